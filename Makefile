@@ -1,0 +1,26 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: install demo test lint
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[grid,formats,examples,dev]"
+	touch $@
+
+demo: install
+	$(BIN)/neural-extremes example rain > .venv/rain.csv
+	$(BIN)/neural-extremes estimate .venv/rain.csv --per-year 365 --threshold 30 --method both \
+		--return-period 10 --return-period 100
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test: lint
+	$(BIN)/python -m pytest -q

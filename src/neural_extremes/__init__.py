@@ -1,0 +1,1 @@
+"""Extreme value statistics with neural Bayes estimators and batched likelihoods."""

@@ -1,0 +1,1 @@
+"""Risk and coverage of an estimator, beside its baselines."""

@@ -1,0 +1,1 @@
+"""Densities, survival functions and quantiles, in logs."""

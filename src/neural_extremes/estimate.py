@@ -1,0 +1,72 @@
+"""A value with its interval."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+
+class Estimate:
+    """A point estimate and the bounds of its interval.
+
+    ``value``, ``lower`` and ``upper`` share one type: a float for one number, otherwise an array
+    or a labelled pandas or xarray object.
+    """
+
+    __slots__ = ("_bounds", "_confidence", "_value")
+
+    def __init__(self, value: Any, lower: Any, upper: Any, confidence: float = 0.95) -> None:
+        self._value = value
+        self._bounds: tuple[Any, Any] | Callable[[], tuple[Any, Any]] = (lower, upper)
+        self._confidence = confidence
+
+    @classmethod
+    def deferred(
+        cls, value: Any, bounds: Callable[[], tuple[Any, Any]], confidence: float
+    ) -> Estimate:
+        """An estimate whose ``bounds()`` are computed when first read, and kept."""
+        estimate = cls(value, None, None, confidence)
+        estimate._bounds = bounds
+        return estimate
+
+    @property
+    def value(self) -> Any:
+        return self._value
+
+    @property
+    def lower(self) -> Any:
+        return self._interval()[0]
+
+    @property
+    def upper(self) -> Any:
+        return self._interval()[1]
+
+    @property
+    def confidence(self) -> float:
+        return self._confidence
+
+    def map(self, function: Callable[[Any], Any], *, decreasing: bool = False) -> Estimate:
+        """The estimate of a monotone function of this quantity. Deferred bounds stay deferred."""
+
+        def bounds() -> tuple[Any, Any]:
+            lower, upper = function(self.lower), function(self.upper)
+            return (upper, lower) if decreasing else (lower, upper)
+
+        return Estimate.deferred(function(self.value), bounds, self.confidence)
+
+    def _interval(self) -> tuple[Any, Any]:
+        if callable(self._bounds):
+            self._bounds = self._bounds()
+        return self._bounds
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Estimate, (self.value, self.lower, self.upper, self.confidence)
+
+    def __repr__(self) -> str:
+        if np.ndim(self.value) == 0:
+            interval = f"{float(self.lower):.5g} to {float(self.upper):.5g}"
+            return f"Estimate({float(self.value):.5g}, {self.confidence * 100:g}%: {interval})"
+        # Printing a large batch must not set off its profile or bootstrap.
+        return f"Estimate with {self.confidence * 100:g}% .lower and .upper; .value:\n{self.value}"

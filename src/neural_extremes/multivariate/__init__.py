@@ -1,0 +1,1 @@
+"""Joint extremes: copula fits, dependence measures and the conditional model."""

@@ -1,0 +1,1 @@
+"""Labels, time, peaks and blocks."""

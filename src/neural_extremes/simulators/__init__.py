@@ -1,0 +1,1 @@
+"""A prior and a batched sampler per model."""

@@ -1,0 +1,1 @@
+"""Exact tail properties."""

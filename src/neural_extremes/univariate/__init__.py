@@ -1,0 +1,1 @@
+"""Tails of one variable at a time."""
