@@ -12,7 +12,8 @@ class Estimate:
     """A point estimate and the bounds of its interval.
 
     ``value``, ``lower`` and ``upper`` share one type: a float for one number, otherwise an array
-    or a labelled pandas or xarray object.
+    or a labelled pandas or xarray object. The bounds are None from an estimator that was trained
+    for a point estimate alone.
     """
 
     __slots__ = ("_bounds", "_confidence", "_value")
@@ -51,6 +52,8 @@ class Estimate:
         """The estimate of a monotone function of this quantity. Deferred bounds stay deferred."""
 
         def bounds() -> tuple[Any, Any]:
+            if self.lower is None:
+                return None, None
             lower, upper = function(self.lower), function(self.upper)
             return (upper, lower) if decreasing else (lower, upper)
 
@@ -61,10 +64,15 @@ class Estimate:
             self._bounds = self._bounds()
         return self._bounds
 
+    def _bounds_are_absent(self) -> bool:
+        return (np.ndim(self.value) == 0 or not callable(self._bounds)) and self.lower is None
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Estimate, (self.value, self.lower, self.upper, self.confidence)
 
     def __repr__(self) -> str:
+        if self._bounds_are_absent():
+            return f"Estimate({self.value}, no interval)"
         if np.ndim(self.value) == 0:
             interval = f"{float(self.lower):.5g} to {float(self.upper):.5g}"
             return f"Estimate({float(self.value):.5g}, {self.confidence * 100:g}%: {interval})"

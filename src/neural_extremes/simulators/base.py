@@ -1,9 +1,12 @@
 """What training knows about a model."""
 
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
+
+from neural_extremes.errors import InputError
 
 
 class Simulation(NamedTuple):
@@ -35,3 +38,79 @@ class Simulator(Protocol):
 
         A plain ``(data, targets)`` tuple will do as well.
         """
+
+
+class Stream(IntEnum):
+    """Part of every seed, so that no assessment sees data that a network was trained on."""
+
+    TRAINING = 1
+    VALIDATION = 2
+    ASSESSMENT = 3
+
+
+def draw(simulator: Simulator, count: int, size: int, *seed: int) -> Simulation:
+    """One checked simulation, as float64 arrays, that depends on ``seed`` alone.
+
+    The global generators are seeded for the call and then put back, so a simulator that uses
+    them instead of ``rng`` is reproducible too.
+    """
+    import torch
+
+    rng = np.random.default_rng(seed)
+    legacy = np.random.get_state()  # noqa: NPY002
+    try:
+        with torch.random.fork_rng(devices=[]):
+            shared = int(rng.integers(2**32))
+            torch.default_generator.manual_seed(shared)
+            np.random.seed(shared)  # noqa: NPY002
+            result = simulator.sample(count, size, rng)
+    finally:
+        np.random.set_state(legacy)  # noqa: NPY002
+
+    name = f"{type(simulator).__name__}.sample"
+    if not isinstance(result, tuple) or len(result) not in (2, 3) or not _named(result[1]):
+        raise InputError(f"{name} must return (data, targets), with targets a dict by name.")
+    data, targets, context = Simulation(*result)
+    data, targets = as_array(data), {key: as_array(value) for key, value in targets.items()}
+    if data.ndim not in (2, 3) or len(data) != count:
+        raise InputError(
+            f"{name} gave data of shape {data.shape}. Return ({count}, {size}) or "
+            f"({count}, {size}, variables): one row per data set."
+        )
+    if np.isinf(data).any():
+        raise InputError(f"{name} gave infinite data. Narrow the prior, or simulate in logs.")
+    for key, value in targets.items():
+        if value.ndim not in (1, 2) or len(value) != count or not np.isfinite(value).all():
+            raise InputError(
+                f"{name} must give one finite {key!r} per data set, with shape ({count},) or "
+                f"({count}, k). It gave shape {value.shape}, {np.sum(~np.isfinite(value))} not finite."
+            )
+    return Simulation(
+        data, targets, None if context is None else as_array(context).reshape(count, -1)
+    )
+
+
+def _named(targets: Any) -> bool:
+    return isinstance(targets, Mapping) and len(targets) > 0
+
+
+def as_array(values: Any) -> np.ndarray:
+    """An array or a tensor, on any device, as a float64 array."""
+    values = values.detach().cpu() if hasattr(values, "detach") else values
+    return np.asarray(values.numpy() if hasattr(values, "numpy") else values, dtype=np.float64)
+
+
+def size_range(simulator: Any) -> tuple[int, int]:
+    """The simulator's ``sizes``, after checking that it meets the protocol."""
+    sizes = getattr(simulator, "sizes", None)
+    if not callable(getattr(simulator, "sample", None)) or isinstance(simulator, type):
+        raise InputError(
+            "A simulator is an object with a method sample(count, size, rng) and an attribute "
+            f"sizes. Pass an instance of such a class, not {simulator!r}."
+        )
+    if np.shape(sizes) != (2,) or sizes is None or not 1 <= sizes[0] <= sizes[1]:
+        raise InputError(
+            f"Set the simulator's sizes to the smallest and largest sample, such as (20, 500), "
+            f"not {sizes!r}."
+        )
+    return int(sizes[0]), int(sizes[1])

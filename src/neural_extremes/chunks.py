@@ -1,0 +1,42 @@
+"""Work on a large batch in pieces that fit the cache, so memory stays flat."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+CHUNK_VALUES = 2**17
+
+
+def row_slices(rows: int, row_cost: int, budget: int = CHUNK_VALUES) -> Iterator[slice]:
+    """Consecutive slices of about ``budget`` values each, at least one row and one slice."""
+    step = max(1, budget // max(1, row_cost))
+    return (slice(start, min(start + step, rows)) for start in range(0, max(rows, 1), step))
+
+
+def map_slices(
+    function: Callable[[slice], Sequence[np.ndarray]],
+    rows: int,
+    row_cost: int,
+    budget: int = CHUNK_VALUES,
+) -> list[np.ndarray]:
+    """Join what ``function`` gives for each slice of rows. Results are written in place."""
+    results: list[np.ndarray] = []
+    for part in row_slices(rows, row_cost, budget):
+        pieces = function(part)
+        if not results:
+            results = [np.empty((rows, *piece.shape[1:]), piece.dtype) for piece in pieces]
+        for result, piece in zip(results, pieces, strict=True):
+            result[part] = piece
+    return results
+
+
+def map_rows(
+    function: Callable[..., Sequence[np.ndarray]], *arrays: np.ndarray, budget: int = CHUNK_VALUES
+) -> list[np.ndarray]:
+    """``function(*arrays)``, for a function that treats the rows of its arrays separately."""
+    return map_slices(
+        lambda part: function(*(array[part] for array in arrays)),
+        len(arrays[0]),
+        arrays[0][:1].size,
+        budget,
+    )
