@@ -1,0 +1,2 @@
+name: interval
+confidence: 0.95

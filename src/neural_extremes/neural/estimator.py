@@ -1,0 +1,214 @@
+"""A trained network with what is needed to use it, save it and load it."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from neural_extremes.checks import check_confidence
+from neural_extremes.chunks import map_slices
+from neural_extremes.errors import InputError, warn
+from neural_extremes.estimate import Estimate
+from neural_extremes.neural.losses import Loss, make_loss
+from neural_extremes.neural.network import Layout, Network, Prediction, make_network
+from neural_extremes.neural.posterior import interpolation_weights, interval_probabilities
+from neural_extremes.simulators.base import as_array
+from neural_extremes.storage import PathLike, read_arrays, shipped_folder, write_arrays
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimator:
+    """A neural Bayes estimator. Call it on data laid out as its simulator's.
+
+    Attributes:
+        network: The torch module.
+        architecture: Its kind and settings.
+        loss: What it was trained to minimise.
+        sizes: The smallest and largest sample that it was trained for.
+        training: The resolved config, with the prior and the seed, and how the run went.
+    """
+
+    network: Network
+    architecture: Mapping[str, Any]
+    loss: Loss
+    sizes: tuple[int, int]
+    training: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def kind(self) -> str:
+        return self.architecture["kind"]
+
+    @property
+    def device(self) -> torch.device:
+        return next(self.network.parameters()).device
+
+    def to(self, device: Any) -> "Estimator":
+        """This estimator on a torch device."""
+        try:
+            if device is None or torch.device(device) == self.device:
+                return self
+            return replace(self, network=copy.deepcopy(self.network).to(device))
+        except (RuntimeError, AssertionError, TypeError, ImportError) as error:
+            raise InputError(
+                f"The device {device!r} cannot be used ({str(error).splitlines()[0]}). "
+                "Leave device out to use the CPU."
+            ) from None
+
+    def predict(self, data: np.ndarray, context: np.ndarray | None = None) -> Prediction:
+        """One forward pass, unchecked and unchunked."""
+        with torch.inference_mode():
+            told = None if context is None else torch.tensor(context, device=self.device)
+            return self.network(torch.tensor(data, device=self.device), told)
+
+    def estimates(
+        self, data: np.ndarray, context: np.ndarray | None, confidence: float
+    ) -> dict[str, Estimate]:
+        """Every target for a batch of any length, unchecked. A point loss gives no bounds."""
+        weights = np.ones((1, 1))
+        if self.loss.outputs > 1 and self.loss.probabilities:
+            wanted = interval_probabilities(confidence)
+            weights = interpolation_weights(self.loss.probabilities, wanted)
+
+        def run(part: slice) -> list[np.ndarray]:
+            prediction = self.predict(data[part], None if context is None else context[part])
+            working = prediction.working @ torch.tensor(weights).to(prediction.working)
+            return [as_array(prediction._replace(working=working).values)]
+
+        (values,) = map_slices(run, len(data), data[:1].size)
+        return {
+            name: Estimate(
+                *[*np.moveaxis(part.numpy(), -1, 0), None, None][:3], confidence=confidence
+            )
+            for name, part in self.network.layout.split(torch.from_numpy(values)).items()
+        }
+
+    def __call__(
+        self, data: Any, context: Any = None, *, confidence: float | None = None
+    ) -> dict[str, Estimate]:
+        """Estimate every target.
+
+        Args:
+            data: One data set, ``(size,)`` or ``(size, variables)``, or a batch of them along a
+                first axis, as the simulator gives them. A replicate with a NaN is missing.
+            context: If the simulator gives one.
+            confidence: 0.95, or that of the interval score if it was trained with one.
+        """
+        confidence = getattr(self.loss, "confidence", 0.95) if confidence is None else confidence
+        data, single = self._checked_data(data)
+        estimates = self.estimates(
+            data, self._checked_context(context, len(data)), check_confidence(confidence)
+        )
+        if single:
+            return {name: estimate.map(lambda x: x[0]) for name, estimate in estimates.items()}
+        return estimates
+
+    def _checked_data(self, data: Any) -> tuple[np.ndarray, bool]:
+        variables = tuple(self.network.layout.variables)
+        try:
+            data = as_array(data)
+        except (TypeError, ValueError):
+            raise InputError("The data must be numbers. Mark missing values with NaN.") from None
+        single = data.ndim == len(variables) + 1
+        data = data[None] if single else data
+        if data.ndim < 2 or data.shape[2:] != variables or not data.size:
+            layout = ", ".join(["size", *map(str, variables)])
+            raise InputError(
+                f"Give data as ({layout}) or (count, {layout}), not {data.shape[single:]}."
+            )
+        if np.isinf(data).any():
+            raise InputError("The data hold infinite values. Replace them with NaN if missing.")
+        sizes = (~np.isnan(data).reshape(*data.shape[:2], -1).any(-1)).sum(1)
+        if not sizes.all():
+            raise InputError(f"Data set {sizes.argmin()} has no complete replicate. Leave it out.")
+        outside = (sizes < self.sizes[0]) | (sizes > self.sizes[1])
+        if outside.any() and self.network.reads_replicates:
+            warn(
+                f"{outside.sum()} data set(s) have a size, such as {sizes[outside][0]}, outside the "
+                f"trained {self.sizes[0]} to {self.sizes[1]}. Train again with wider sizes."
+            )
+        return data, single
+
+    def _checked_context(self, context: Any, count: int) -> np.ndarray | None:
+        width = self.network.layout.context
+        values = np.empty(0) if context is None else as_array(context)
+        if values.size not in (width, count * width) or not np.isfinite(values).all():
+            raise InputError(f"This estimator takes {width} finite context value(s) per data set.")
+        return np.broadcast_to(values.reshape(-1, width), (count, width)) if width else None
+
+    def save(self, path: PathLike) -> None:
+        """Write a checkpoint that :func:`load_estimator` and ``estimator=`` read."""
+        weights = {name: value.cpu().numpy() for name, value in self.network.state_dict().items()}
+        metadata = {
+            "architecture": self.architecture,
+            "layout": asdict(self.network.layout),
+            "loss": self.loss.settings(),
+            "sizes": self.sizes,
+            "training": self.training,
+        }
+        write_arrays(path, "checkpoint", FORMAT_VERSION, weights, metadata)
+
+    def __repr__(self) -> str:
+        return (
+            f"Estimator({self.kind} network for {', '.join(self.network.layout.targets)}; "
+            f"{self.loss.name} loss; sizes {self.sizes[0]} to {self.sizes[1]})"
+        )
+
+
+def load_estimator(path: PathLike) -> Estimator:
+    """Read a checkpoint. No code that the file names is run."""
+    weights, metadata = read_arrays(path, "checkpoint", FORMAT_VERSION)
+    try:
+        loss = make_loss(**metadata["loss"])
+        with torch.random.fork_rng(devices=[]):
+            network = make_network(
+                Layout(**metadata["layout"]), loss.outputs, **metadata["architecture"]
+            )
+        network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
+        smallest, largest = metadata["sizes"]
+        if not all(np.isfinite(value).all() for value in weights.values()):
+            raise ValueError("weights that are not finite")
+        return Estimator(
+            network.eval(),
+            metadata["architecture"],
+            loss,
+            (smallest, largest),
+            metadata["training"],
+        )
+    except (KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"{path} does not hold the network that it describes ({' '.join(str(error).split())}). "
+            "Export the checkpoint again."
+        ) from error
+
+
+def shipped_path(name: str) -> Path:
+    return shipped_folder("checkpoints") / f"{name}.safetensors"
+
+
+@lru_cache(maxsize=32)
+def _shipped(name: str) -> Estimator:
+    return load_estimator(shipped_path(name))
+
+
+def choose_estimator(
+    given: Estimator | PathLike | None, shipped: str, kind: str, device: Any = None
+) -> Estimator:
+    """What a fit's ``estimator=`` and ``device=`` ask for, or else the ``shipped`` checkpoint."""
+    if given is None:
+        return _shipped(shipped).to(device)
+    if not isinstance(given, Estimator | str) and not hasattr(given, "__fspath__"):
+        raise InputError(f"estimator must be an Estimator or a checkpoint's path, not {given!r}.")
+    estimator = given if isinstance(given, Estimator) else load_estimator(given)
+    if estimator.kind != kind or estimator.loss.outputs == 1:
+        raise InputError(
+            f"This fit needs a {kind} network that gives intervals, not {estimator!r}. Train with "
+            f"experiment={shipped} and loss=pinball, or call the estimator directly."
+        )
+    return estimator.to(device)

@@ -1,0 +1,92 @@
+"""The parts that every network is built from."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+
+from neural_extremes.checks import check_choice
+
+_ACTIVATIONS = {"silu": nn.SiLU, "relu": nn.ReLU, "tanh": nn.Tanh}
+
+
+def perceptron(inputs: int, widths: Sequence[int], activation: str = "silu") -> nn.Sequential:
+    """Dense layers, each followed by the activation."""
+    kind = _ACTIVATIONS[check_choice("activation", activation, _ACTIVATIONS)]
+    layers: list[nn.Module] = []
+    for before, after in pairwise([inputs, *widths]):
+        dense = nn.Linear(before, after)
+        # The default start shrinks the signal at each layer, which slows short trainings.
+        nn.init.normal_(dense.weight, std=(1.5 / before) ** 0.5)
+        layers += [dense, kind()]
+    return nn.Sequential(*layers)
+
+
+class DeepSets(nn.Module):
+    """``outer(mean of inner(element), extras)``: the same for every order of the elements.
+
+    Args:
+        features: Per element.
+        extras: Numbers that describe the whole set, such as its size.
+        inner: Widths of the layers applied to each element.
+        outer: Widths of the layers applied after pooling.
+        activation: ``silu``, ``relu`` or ``tanh``.
+        pool_maximum: Pool the maximum beside the mean.
+    """
+
+    def __init__(
+        self,
+        features: int,
+        extras: int,
+        inner: Sequence[int],
+        outer: Sequence[int],
+        activation: str = "silu",
+        pool_maximum: bool = False,
+    ) -> None:
+        super().__init__()
+        self.pool_maximum = pool_maximum
+        self.inner = perceptron(features, inner, activation)
+        self.outer = perceptron(inner[-1] * (1 + pool_maximum) + extras, outer, activation)
+
+    def forward(self, elements: Tensor, mask: Tensor, extras: Tensor) -> Tensor:
+        """``(batch, outer[-1])``.
+
+        Args:
+            elements: ``(batch, n, features)``, finite even where masked.
+            mask: True for an element that is present, ``(batch, n)``.
+            extras: ``(batch, extras)``.
+        """
+        hidden = self.inner(elements)
+        weights = mask.to(hidden.dtype).unsqueeze(1)
+        pooled = [(weights @ hidden).squeeze(1) / weights.sum(-1).clamp(min=1)]
+        if self.pool_maximum:
+            # Every activation is above -1, so this fill never wins against a present element.
+            pooled.append(hidden.masked_fill(~mask.unsqueeze(-1), -1.0).max(1).values)
+        return self.outer(torch.cat([*pooled, extras], dim=-1))
+
+
+class OrderedHead(nn.Module):
+    """``outputs`` rising numbers per target, ``(batch, targets, outputs)``.
+
+    The middle one and the gaps share a learned factor, so that a posterior far narrower than
+    the usual one is as easy to express. A single output is a plain linear layer.
+    """
+
+    def __init__(self, width: int, targets: int, outputs: int) -> None:
+        super().__init__()
+        self.targets, self.outputs = targets, outputs
+        self.linear = nn.Linear(width, targets * (outputs + (outputs > 1)))
+        with torch.no_grad():
+            self.linear.weight.mul_(0.1)
+            self.linear.bias.zero_()
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        raw = self.linear(hidden).unflatten(-1, (self.targets, -1))
+        if self.outputs == 1:
+            return raw
+        centre, log_spread, gaps = raw.split([1, 1, self.outputs - 1], dim=-1)
+        # Row k of `steps` says which outputs gap k moves, and in which direction.
+        gap, output = torch.arange(self.outputs - 1)[:, None], torch.arange(self.outputs)
+        steps = (output > gap).to(raw) - (self.outputs // 2 > gap).to(raw)
+        return (centre + nn.functional.softplus(gaps) @ steps) * log_spread.clamp(-12, 6).exp()

@@ -1,0 +1,24 @@
+"""Any posterior quantile from the few that a network gives."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from neural_extremes.errors import InputError
+
+
+def interval_probabilities(confidence: float) -> tuple[float, float, float]:
+    """Those of the estimate, the lower bound and the upper bound."""
+    return 0.5, (1 - confidence) / 2, (1 + confidence) / 2
+
+
+def interpolation_weights(known: Sequence[float], wanted: Sequence[float]) -> np.ndarray:
+    """``(known, wanted)`` weights, linear in the normal score: exact for a normal posterior."""
+    if min(wanted) < known[0] - 1e-9 or max(wanted) > known[-1] + 1e-9:
+        raise InputError(
+            f"This needs posterior quantiles from {min(wanted):.4g} to {max(wanted):.4g}, but the "
+            f"estimator was trained for {known[0]:.4g} to {known[-1]:.4g}. Ask for less, or train "
+            "with loss=pinball and wider levels."
+        )
+    return np.array([np.interp(ndtri(wanted), ndtri(known), row) for row in np.eye(len(known))])

@@ -1,0 +1,124 @@
+"""The ``train``, ``assess`` and ``simulate`` commands: a Hydra config in, files out."""
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.errors import InstantiationException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from neural_extremes.checks import check_count
+from neural_extremes.errors import InputError, warn
+from neural_extremes.simulators.base import Simulator, Stream, draw, size_range
+from neural_extremes.storage import shipped_folder
+
+Config = dict[str, Any]
+
+
+def _simulator(config: Config) -> Simulator:
+    # An installed command, unlike `python script.py`, does not look in the working folder.
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        return hydra.utils.instantiate(config["simulator"], _convert_="all")
+    except InstantiationException as error:
+        raise InputError(
+            f"The simulator {config['simulator'].get('_target_')} cannot be made: "
+            f"{error.__cause__ or error} Check its name, as module.Class, and its settings."
+        ) from None
+
+
+def _train(config: Config) -> None:
+    from neural_extremes.training.run import EXPORT_NAME, train
+
+    output = Path(config["resume"] or config["output"])
+    estimator = train(
+        _simulator(config),
+        loss=config["loss"],
+        network=config["network"],
+        seed=config["seed"],
+        output=output,
+        resume=config["resume"] is not None,
+        progress=config["progress"],
+        trainer=config["trainer"],
+        prior=config["simulator"],
+        **config["schedule"],
+    )
+    print(f"Validation risk {estimator.training['validation_risk']:.4g}: {output / EXPORT_NAME}")
+
+
+def _assess(config: Config) -> None:
+    from neural_extremes.assessment import assess
+    from neural_extremes.neural.estimator import load_estimator, shipped_path
+
+    if config["estimator"] is None and not shipped_path(config["name"]).is_file():
+        raise InputError("Name the checkpoint to assess, with estimator=PATH.")
+    estimator = load_estimator(config["estimator"] or shipped_path(config["name"]))
+    simulator = _simulator(config)
+    trained = estimator.training.get("config", {}).get("simulator", {})
+    if "_target_" in trained and trained != config["simulator"]:
+        warn("The estimator was trained with other simulator settings than it is assessed with.")
+    assessment = assess(estimator, simulator, seed=config["seed"], **config["assessment"])
+    path = Path(config["output"]) / f"{config['name']}.assessment.csv"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    assessment.save(path)
+    print(f"{assessment}\n\nWritten to {path}")
+
+
+def _simulate(config: Config) -> None:
+    from neural_extremes.training.tabulate import simulation_table
+
+    simulator = _simulator(config)
+    size = config["size"] if config["size"] is not None else size_range(simulator)[0]
+    count, size = check_count("count", config["count"], 1), check_count("size", size, 1)
+    simulation = draw(
+        simulator, count, size, check_count("seed", config["seed"]), Stream.ASSESSMENT
+    )
+    simulation_table(simulation).to_csv(sys.stdout, index=False, lineterminator="\n")
+
+
+_COMMANDS: dict[str, Callable[[Config], None]] = {
+    "train": _train,
+    "assess": _assess,
+    "simulate": _simulate,
+}
+
+
+def run(command: str, arguments: Sequence[str]) -> None:
+    """Run a command with Hydra's arguments. Bad input exits with 2 and one message."""
+
+    def task(config: DictConfig) -> None:
+        try:
+            if OmegaConf.is_missing(config.simulator, "_target_"):
+                raise InputError(
+                    "Choose a model, with experiment=gpd for instance, or name your own with "
+                    "simulator._target_=module.Class."
+                )
+            resolved: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+            _COMMANDS[command](resolved)
+        except (InputError, OmegaConfBaseException) as error:
+            print(f"Error: {error}", file=sys.stderr)
+            raise SystemExit(2) from None
+
+    # Only training needs Hydra's own folder and log; the others would litter the working folder.
+    quiet = ["hydra.output_subdir=null", "hydra/job_logging=disabled"] * (command != "train")
+    quiet += ["hydra.run.dir=."] * (command == "simulate")
+    before, sys.argv = (
+        sys.argv,
+        [f"neural-extremes {command}", *quiet, *_overrides_first(arguments)],
+    )
+    try:
+        hydra.main(str(shipped_folder("configs")), "config", version_base="1.3")(task)()
+    except SystemExit as stop:
+        raise SystemExit(2 if stop.code else 0) from None
+    finally:
+        sys.argv = before
+
+
+def _overrides_first(arguments: Sequence[str]) -> list[str]:
+    """Hydra takes its overrides in one stretch only, but people put --multirun anywhere."""
+    return sorted(arguments, key=lambda word: word.startswith("-") or "=" not in word)

@@ -1,0 +1,64 @@
+"""How long to train, and on what."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from neural_extremes.checks import check_count, check_number
+from neural_extremes.simulators.base import Simulation, Simulator, Stream, draw, size_range
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Attributes:
+    epochs: At most this many rounds of training, each followed by validation.
+    steps: Optimiser steps per epoch, each on fresh simulations.
+    batch: Data sets per group at the smallest sample size.
+    groups: Sample sizes per step, one from each equal part of the range in logs.
+    batch_decay: A group of size n holds ``batch * (n / smallest) ** -batch_decay`` data sets.
+    learning_rate: Adam's peak rate, between a short warm-up and a cosine decay.
+    patience: Stop after this many epochs without a lower validation risk.
+    validation: The fixed validation set is as large as this many steps.
+    """
+
+    epochs: int = 20
+    steps: int = 100
+    batch: int = 128
+    groups: int = 2
+    batch_decay: float = 0.5
+    learning_rate: float = 3e-3
+    patience: int = 10
+    validation: int = 24
+
+    def __post_init__(self) -> None:
+        for name in ("epochs", "steps", "batch", "groups", "patience", "validation"):
+            check_count(name, getattr(self, name), least=1)
+        check_number("learning_rate", self.learning_rate, above=0)
+        check_number("batch_decay", self.batch_decay)
+
+    def rate_factor(self, step: int) -> float:
+        progress = min((step + 1) / (self.epochs * self.steps + 1), 1.0)
+        return min(progress / 0.02, (1 + math.cos(math.pi * progress)) / 2)
+
+    def _group(self, simulator: Simulator, position: float, *seed: int) -> Simulation:
+        smallest, largest = size_range(simulator)
+        # A little past both ends, so that the end sizes themselves are well trained.
+        size = round(smallest * (largest / smallest) ** min(max(1.04 * position - 0.02, 0), 1))
+        count = max(4, round(self.batch * (size / smallest) ** -self.batch_decay))
+        return draw(simulator, count, size, *seed)
+
+    def training_step(
+        self, simulator: Simulator, seed: int, rank: int, step: int
+    ) -> list[Simulation]:
+        """A step's simulations depend on its number alone, so a resumed run sees the same."""
+        key = (seed, Stream.TRAINING, rank, step)
+        positions = (np.arange(self.groups) + np.random.default_rng(key).random()) / self.groups
+        return [self._group(simulator, at, *key, group + 1) for group, at in enumerate(positions)]
+
+    def validation_set(self, simulator: Simulator, seed: int) -> list[Simulation]:
+        count = self.validation * self.groups
+        return [
+            self._group(simulator, (group + 0.5) / count, seed, Stream.VALIDATION, group)
+            for group in range(count)
+        ]
