@@ -1,1 +1,65 @@
 """Extreme value statistics with neural Bayes estimators and batched likelihoods."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from neural_extremes._version import __version__
+
+# Each name loads its module on first use, so that importing the package loads no torch.
+_HOMES = {
+    "Assessment": "assessment.result",
+    "Estimate": "estimate",
+    "Estimator": "neural.estimator",
+    "Fit": "univariate.fit",
+    "FitWarning": "errors",
+    "InputError": "errors",
+    "Simulator": "simulators.base",
+    "assess": "assessment.run",
+    "block_maxima": "series.tools",
+    "decluster": "series.tools",
+    "extremal_index": "series.tools",
+    "fit_gev": "univariate.gev",
+    "fit_gpd": "univariate.gpd",
+    "fit_tail": "univariate.tail",
+    "load": "io.saved",
+    "save": "io.saved",
+    "train": "training.run",
+}
+_MODULES = {
+    "plot": "reporting.plot",
+}
+
+__all__ = ["__version__"]
+__all__ += [*_HOMES, *_MODULES]
+
+if TYPE_CHECKING:
+    from neural_extremes.assessment.result import Assessment as Assessment
+    from neural_extremes.assessment.run import assess as assess
+    from neural_extremes.errors import FitWarning as FitWarning
+    from neural_extremes.errors import InputError as InputError
+    from neural_extremes.estimate import Estimate as Estimate
+    from neural_extremes.io.saved import load as load
+    from neural_extremes.io.saved import save as save
+    from neural_extremes.neural.estimator import Estimator as Estimator
+    from neural_extremes.reporting import plot as plot
+    from neural_extremes.series.tools import block_maxima as block_maxima
+    from neural_extremes.series.tools import decluster as decluster
+    from neural_extremes.series.tools import extremal_index as extremal_index
+    from neural_extremes.simulators.base import Simulator as Simulator
+    from neural_extremes.training.run import train as train
+    from neural_extremes.univariate.fit import Fit as Fit
+    from neural_extremes.univariate.gev import fit_gev as fit_gev
+    from neural_extremes.univariate.gpd import fit_gpd as fit_gpd
+    from neural_extremes.univariate.tail import fit_tail as fit_tail
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{_MODULES[name]}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -40,3 +40,17 @@ def map_rows(
         arrays[0][:1].size,
         budget,
     )
+
+
+def join_padded(pieces: Sequence[np.ndarray]) -> np.ndarray:
+    """Join rows. Tables of different widths are filled out with NaN."""
+    if len({piece.shape[1:] for piece in pieces}) == 1:
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+    width = max(piece.shape[1] for piece in pieces)
+    gaps = [((0, 0), (0, width - piece.shape[1])) for piece in pieces]
+    return np.concatenate(
+        [
+            np.pad(piece, gap, constant_values=np.nan)
+            for piece, gap in zip(pieces, gaps, strict=True)
+        ]
+    )

@@ -46,6 +46,11 @@ class Estimator:
         return self.architecture["kind"]
 
     @property
+    def confidence(self) -> float:
+        """That of its intervals, unless another is asked for."""
+        return getattr(self.loss, "confidence", 0.95)
+
+    @property
     def device(self) -> torch.device:
         return next(self.network.parameters()).device
 
@@ -100,7 +105,7 @@ class Estimator:
             context: If the simulator gives one.
             confidence: 0.95, or that of the interval score if it was trained with one.
         """
-        confidence = getattr(self.loss, "confidence", 0.95) if confidence is None else confidence
+        confidence = self.confidence if confidence is None else confidence
         data, single = self._checked_data(data)
         estimates = self.estimates(
             data, self._checked_context(context, len(data)), check_confidence(confidence)
@@ -130,8 +135,8 @@ class Estimator:
         outside = (sizes < self.sizes[0]) | (sizes > self.sizes[1])
         if outside.any() and self.network.reads_replicates:
             warn(
-                f"{outside.sum()} data set(s) have a size, such as {sizes[outside][0]}, outside the "
-                f"trained {self.sizes[0]} to {self.sizes[1]}. Train again with wider sizes."
+                f"{outside.sum()} data set(s) have a size, such as {sizes[outside][0]}, outside "
+                f"the trained {self.sizes[0]} to {self.sizes[1]}. Train again with wider sizes."
             )
         return data, single
 

@@ -17,6 +17,8 @@ from neural_extremes.simulators.base import Simulation
 _KINDS = {
     "deepsets": "deepsets.DeepSetsNetwork",
     "gpd": "gpd.GPDNetwork",
+    "gev": "gev.GEVNetwork",
+    "tail": "tail.TailNetwork",
 }
 
 

@@ -83,7 +83,8 @@ def draw(simulator: Simulator, count: int, size: int, *seed: int) -> Simulation:
         if value.ndim not in (1, 2) or len(value) != count or not np.isfinite(value).all():
             raise InputError(
                 f"{name} must give one finite {key!r} per data set, with shape ({count},) or "
-                f"({count}, k). It gave shape {value.shape}, {np.sum(~np.isfinite(value))} not finite."
+                f"({count}, k). It gave shape {value.shape}, of which "
+                f"{np.sum(~np.isfinite(value))} are not finite."
             )
     return Simulation(
         data, targets, None if context is None else as_array(context).reshape(count, -1)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import exprel
 
+from neural_extremes.distributions.standard import standard_level
 from neural_extremes.simulators.base import Simulation
 from neural_extremes.simulators.priors import LogUniform, Mixture, Prior, TruncatedNormal, Uniform
 
@@ -15,11 +15,6 @@ RARITIES = np.array([0.25, 0.7, 1.4, 2.3, 3.4, 4.8, 6.9, 9.4, 12.5, 16.12])
 def shape_prior() -> Prior:
     """The prior of the shipped GPD and GEV estimators."""
     return Mixture([TruncatedNormal(-0.7, 1.2, sd=0.25), Uniform(-0.7, 1.2)], [0.7, 0.3])
-
-
-def standard_level(rarity: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    """``(exp(shape * rarity) - 1) / shape``: the GPD or GEV quantile for scale 1."""
-    return rarity * exprel(shape * rarity)
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ def _train(config: Config) -> None:
 
 
 def _assess(config: Config) -> None:
-    from neural_extremes.assessment import assess
+    from neural_extremes.assessment.run import assess
     from neural_extremes.neural.estimator import load_estimator, shipped_path
 
     if config["estimator"] is None and not shipped_path(config["name"]).is_file():

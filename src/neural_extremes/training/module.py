@@ -75,6 +75,9 @@ class Training(lightning.LightningModule):
         risk = self._risk(pairs).item()
         if self._constant_risk is None:
             self._constant_risk = self._best_constant_risk(pairs)
+            if self.logger is not None:
+                first = {"risk/validation": risk}
+                self.logger.log_hyperparams(dict(self.config), first, step=self.global_step - 1)
         self.log("risk/validation", risk, prog_bar=True, batch_size=1)
         self.log("risk/best_constant", self._constant_risk, batch_size=1)
         if risk < self.best["risk"]:

@@ -89,8 +89,6 @@ def train(
         model.calibrate(validation)
         module = Training(model, simulator, objective, plan, validation, config)
         runner = _trainer(plan, folder, progress, trainer or {})
-        if isinstance(runner.logger, TensorBoardLogger):
-            runner.logger.log_hyperparams(config, {"risk/validation": float("nan")})
         runner.fit(module, ckpt_path=state)
 
     if "weights" not in module.best:

@@ -11,15 +11,17 @@ from neural_extremes.simulators.base import Simulation, Simulator, Stream, draw,
 
 @dataclass(frozen=True)
 class Schedule:
-    """Attributes:
-    epochs: At most this many rounds of training, each followed by validation.
-    steps: Optimiser steps per epoch, each on fresh simulations.
-    batch: Data sets per group at the smallest sample size.
-    groups: Sample sizes per step, one from each equal part of the range in logs.
-    batch_decay: A group of size n holds ``batch * (n / smallest) ** -batch_decay`` data sets.
-    learning_rate: Adam's peak rate, between a short warm-up and a cosine decay.
-    patience: Stop after this many epochs without a lower validation risk.
-    validation: The fixed validation set is as large as this many steps.
+    """The ``schedule`` group of the config.
+
+    Attributes:
+        epochs: At most this many rounds of training, each followed by validation.
+        steps: Optimiser steps per epoch, each on fresh simulations.
+        batch: Data sets per group at the smallest sample size.
+        groups: Sample sizes per step, one from each equal part of the range in logs.
+        batch_decay: A group of size n holds ``batch * (n / smallest) ** -batch_decay`` data sets.
+        learning_rate: Adam's peak rate, between a short warm-up and a cosine decay.
+        patience: Stop after this many epochs without a lower validation risk.
+        validation: The fixed validation set is as large as this many steps.
     """
 
     epochs: int = 20

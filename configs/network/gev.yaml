@@ -1,0 +1,3 @@
+kind: gev
+inner: [32, 32]
+outer: [128, 128, 128]

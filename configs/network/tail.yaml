@@ -1,0 +1,2 @@
+kind: tail
+widths: [192, 192, 192]

@@ -1,0 +1,20 @@
+_target_: neural_extremes.simulators.tail.TailSimulator
+sizes: [20, 10000000]
+gumbel_share: 0.4
+limit:
+  _target_: neural_extremes.simulators.priors.Mixture
+  weights: [0.8, 0.2]
+  components:
+    - {_target_: neural_extremes.simulators.priors.TruncatedNormal, mean: 0.1, sd: 0.28, low: -1.1, high: 1.3}
+    - {_target_: neural_extremes.simulators.priors.Uniform, low: -1.1, high: 1.3}
+exponential: {_target_: neural_extremes.simulators.tail.Term, share: 0.7, mean: -0.1, sd: 0.3}
+decay: {_target_: neural_extremes.simulators.priors.LogUniform, low: 0.3, high: 1.5}
+power: {_target_: neural_extremes.simulators.tail.Term, share: 0.85, mean: 0.02, sd: 0.2}
+power_with_limit: {_target_: neural_extremes.simulators.tail.Term, share: 0.2, mean: 0.0, sd: 0.12}
+exponent: {_target_: neural_extremes.simulators.priors.LogUniform, low: 0.35, high: 1.5}
+bump: {_target_: neural_extremes.simulators.tail.Term, share: 0.25, mean: 0.0, sd: 0.15}
+width: {_target_: neural_extremes.simulators.priors.LogUniform, low: 0.6, high: 2.5}
+rounding:
+  _target_: neural_extremes.simulators.gpd.Rounding
+  share: 0.3
+  step: {_target_: neural_extremes.simulators.priors.LogUniform, low: 0.01, high: 1.0}

@@ -1,0 +1,26 @@
+"""Levels and rarities of the GPD and the GEV with location 0 and scale 1, for NumPy arrays.
+
+A level's *rarity* is ``-log(1 - F)`` for the GPD and ``-log(-log F)`` for the GEV. On that scale
+the two have the same quantile function.
+"""
+
+import numpy as np
+
+
+def _nonzero(shape: np.ndarray) -> np.ndarray:
+    # expm1 and log1p are exact for so small an argument, so this gives the limit at shape 0.
+    return np.where(shape == 0, np.float32(1e-20), shape)
+
+
+def standard_level(rarity: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """``(exp(shape * rarity) - 1) / shape``."""
+    shape = _nonzero(shape)
+    with np.errstate(over="ignore"):
+        return np.expm1(shape * rarity) / shape
+
+
+def standard_rarity(level: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """The inverse of :func:`standard_level`: infinite at and beyond an end point."""
+    shape = _nonzero(shape)
+    with np.errstate(divide="ignore"):
+        return np.log1p(np.maximum(shape * level, -1)) / shape

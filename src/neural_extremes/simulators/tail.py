@@ -1,0 +1,142 @@
+"""The upper order statistics of a tail that belongs to no named family.
+
+On the scale t = -log(survival), a quantile function Q has the local shape ``Q''(t) / Q'(t)``,
+which is constant for a GPD. The prior is on that function. Order statistics come exactly from
+gamma spacings, at a cost that does not grow with the sample.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from neural_extremes.distributions.standard import standard_level
+from neural_extremes.simulators.base import Simulation
+from neural_extremes.simulators.gpd import Rounding, shape_prior, to_grid
+from neural_extremes.simulators.priors import LogUniform, Prior
+
+STATISTICS = 40
+#: Targets lie at the ranks ``deepest ** power`` within the record, and at fractions of rank 1.
+_POWERS = np.array([1.0, 0.75, 0.5, 0.25, 0.0])
+_BEYOND = 10.0 ** -np.arange(0.5, 3.1, 0.5)
+_GRID_POINTS = 64
+_BODY = 2.3
+
+
+def statistic_ranks(depth: np.ndarray) -> np.ndarray:
+    """Ranks from 1, the maximum, to ``depth``: consecutive, then log-spaced. ``(..., 40)``."""
+    index, depth = np.arange(STATISTICS), np.asarray(depth)[..., None]
+    geometric = np.rint(depth ** (index / (STATISTICS - 1)))
+    return np.minimum(np.maximum(geometric, index + 1), depth).astype(np.int64)
+
+
+def target_ranks(depth: np.ndarray) -> np.ndarray:
+    """The expected numbers of exceedances, in one record, of the levels that are targets."""
+    within = np.minimum(np.asarray(depth)[..., None] / 2, 64) ** _POWERS
+    return np.concatenate([within, np.broadcast_to(_BEYOND, (*within.shape[:-1], 6))], axis=-1)
+
+
+@dataclass(frozen=True)
+class Term:
+    """A part of the local shape: how often it is there, and the normal law of its size."""
+
+    share: float
+    mean: float
+    sd: float
+
+    def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return (rng.normal(self.mean, self.sd, count) * (rng.random(count) < self.share))[:, None]
+
+
+@dataclass(frozen=True)
+class TailSimulator:
+    """Local shape = limit + a fading exponential + a fading power + a bump.
+
+    The data are the order statistics at :func:`statistic_ranks`, down to the median, and the
+    context is that depth. Targets are ``level`` at :func:`target_ranks`, and ``shape``: the mean
+    local shape from the record's length to 1,000 times that.
+
+    Attributes:
+        limit: The prior of a limiting shape that is not zero.
+        gumbel_share: The probability that the limit is exactly zero.
+        exponential: Its size at the median; it decays at a rate from ``decay``.
+        power: Its size at t = 2.3 where the limit is zero; it decays as t to minus ``exponent``.
+        power_with_limit: The same where the limit is not zero.
+        bump: Its height; it lies anywhere, with a width from ``width``.
+        rounding: Its step is a fraction of Q' at t = 2.3.
+    """
+
+    limit: Prior = field(default_factory=shape_prior)
+    gumbel_share: float = 0.4
+    exponential: Term = Term(0.7, -0.1, 0.3)
+    decay: Prior = field(default_factory=lambda: LogUniform(0.3, 1.5))
+    power: Term = Term(0.85, 0.02, 0.2)
+    power_with_limit: Term = Term(0.2, 0.0, 0.12)
+    exponent: Prior = field(default_factory=lambda: LogUniform(0.35, 1.5))
+    bump: Term = Term(0.25, 0.0, 0.15)
+    width: Prior = field(default_factory=lambda: LogUniform(0.6, 2.5))
+    rounding: Rounding = field(default_factory=lambda: Rounding(0.3, LogUniform(0.01, 1.0)))
+    sizes: tuple[int, int] = (20, 10_000_000)
+
+    def local_shape(self, rarity: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        """``count`` draws of the local shape on a grid of t."""
+
+        def one(prior: Prior) -> np.ndarray:
+            return prior.sample(count, rng)[:, None]
+
+        gumbel = rng.random((count, 1)) < self.gumbel_share
+        power = np.where(
+            gumbel, self.power.sample(count, rng), self.power_with_limit.sample(count, rng)
+        )
+        distance = (rarity - rng.uniform(0, rarity[-1], (count, 1))) / one(self.width)
+        return (
+            np.where(gumbel, 0.0, one(self.limit))
+            + self.exponential.sample(count, rng) * np.exp(-one(self.decay) * (rarity - np.log(2)))
+            + power * np.exp(-one(self.exponent) * np.log((rarity + 0.7) / (_BODY + 0.7)))
+            + self.bump.sample(count, rng) * np.exp(-0.5 * np.minimum(distance**2, 60))
+        )
+
+    def sample(self, count: int, size: int, rng: np.random.Generator) -> Simulation:
+        depth = np.array(max(size // 2, 2))
+        ranks = statistic_ranks(depth)
+        arrivals = rng.standard_gamma(np.diff([0, *ranks, size + 1]), (count, STATISTICS + 1))
+        arrivals = arrivals.cumsum(axis=1)
+        observed = np.log(arrivals[:, -1:] / arrivals[:, :-1])
+        wanted = np.broadcast_to(np.log(size / target_ranks(depth)), (count, 11))
+
+        grid = np.linspace(0, np.log(size) + 8, _GRID_POINTS + 1)
+        tail = _Tail(grid[1], self.local_shape((grid[1:] + grid[:-1]) / 2, count, rng))
+        body = tail.log_slope(np.full((count, 1), _BODY))[:, 0]
+        step = self.rounding.sample(count, rng) * np.exp(body)
+        offset = (step * rng.random(count))[:, None]
+        ends = tail.log_slope(wanted[:, [len(_POWERS) - 1, -1]])
+        return Simulation(
+            data=to_grid(tail.level(observed) + offset, step),
+            targets={
+                "shape": (ends[:, 1] - ends[:, 0]) / -np.log(_BEYOND[-1]),
+                "level": tail.level(wanted) + offset,
+            },
+            context=np.full((count, 1), depth),
+        )
+
+
+class _Tail:
+    """Quantile functions whose local shape is constant within cells of t of the given width."""
+
+    def __init__(self, width: float, shape: np.ndarray) -> None:
+        self.width, self.shape = width, shape
+        self.log_slopes = width * (shape.cumsum(axis=1) - shape)
+        rise = np.exp(self.log_slopes) * standard_level(np.array(width), shape)
+        self.levels = np.pad(rise[:, :-1].cumsum(axis=1), ((0, 0), (1, 0)))
+
+    def _locate(self, rarity: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+        cell = np.minimum((rarity / self.width).astype(np.intp), self.shape.shape[1] - 1)
+        return (np.arange(len(cell))[:, None], cell), rarity - cell * self.width
+
+    def log_slope(self, rarity: np.ndarray) -> np.ndarray:
+        cell, rest = self._locate(rarity)
+        return self.log_slopes[cell] + rest * self.shape[cell]
+
+    def level(self, rarity: np.ndarray) -> np.ndarray:
+        cell, rest = self._locate(rarity)
+        rise = np.exp(self.log_slopes[cell]) * standard_level(rest, self.shape[cell])
+        return self.levels[cell] + rise
