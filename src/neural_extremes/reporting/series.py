@@ -1,0 +1,156 @@
+"""Plots of one variable: a fit's return levels and QQ plot, and guides to a threshold."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+from scipy.special import betaincinv, ndtri
+
+from neural_extremes.checks import check_confidence, check_numbers
+from neural_extremes.errors import FitWarning, InputError
+from neural_extremes.reporting.axes import axes_or_new, band, plain
+from neural_extremes.series.record import Record
+from neural_extremes.univariate.fit import Fit
+from neural_extremes.univariate.gpd import fit_gpd
+
+_MOST_POINTS = 2000
+
+
+def return_levels(
+    fit: Fit, *, series: Any = None, longest: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """The return level curve with its interval, over the observed extremes.
+
+    Args:
+        fit: Without a rate, periods are counted in events instead of years.
+        series: For a batch, a column's name or a position.
+        longest: The longest period shown; by default 30 times the record.
+        ax: Where to draw; by default a new figure.
+    """
+    view = fit._view(series)
+    record = view.period(view.rarity(np.ones(1)))[0]
+    stop = view.rarity(np.array([1 / 30]))[0] if longest is None else view.rarity_of_period(longest)
+    rarity = np.linspace(view.rarity(view.ranks.max(keepdims=True))[0], stop, 120)
+    period, (value, lower, upper) = view.period(rarity), view.levels(rarity, fit.confidence)
+
+    ax = axes_or_new(ax)
+    band(ax, period, value, lower, upper, fit.confidence, f"Estimate ({fit.model}, {view.method})")
+    ax.plot(
+        view.period(view.rarity(view.ranks)),
+        view.values,
+        ".",
+        color="black",
+        markersize=4,
+        label="Observed",
+    )
+    ax.axvline(record, color="grey", linestyle=":", linewidth=1, label="Length of the record")
+    ax.set(xscale="log", xlabel=f"Return period ({view.period_unit})")
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda period, _: f"{period:,.10g}"))
+    # A heavy tail spans orders of magnitude, which would flatten the data on a linear axis.
+    if lower.min() > 0 and upper.max() > 50 * np.median(value):
+        ax.set_yscale("log")
+    ax.set_ylabel(plain(view.name or "Return level"))
+    ax.legend(frameon=False)
+    return ax
+
+
+def qq(fit: Fit, *, series: Any = None, ax: Axes | None = None) -> Axes:
+    """Observed against fitted quantiles, with the band that holds each point if the fit is right."""
+    view = fit._view(series)
+    shown = np.unique(np.geomspace(1, len(view.ranks), _MOST_POINTS).round().astype(int)) - 1
+    ranks, values = view.ranks[::-1][shown], view.values[::-1][shown]
+    tails = np.array([[(1 + fit.confidence) / 2], [0.5], [(1 - fit.confidence) / 2]])
+    passing = view.count * betaincinv(ranks, view.count + 1 - ranks, tails)
+    lower, fitted, upper = (view.levels(view.rarity(each, exact=True))[0] for each in passing)
+
+    ax = axes_or_new(ax)
+    band(ax, fitted, fitted, lower, upper, fit.confidence, "Fit")
+    ax.plot(fitted, values, ".", color="black", markersize=4, label="Observed")
+    ax.set_xlabel("Fitted quantile")
+    ax.set_ylabel(plain(f"Observed {view.name or 'quantile'}"))
+    ax.legend(frameon=False)
+    return ax
+
+
+def _scan(data: Any, thresholds: Any, tail: str) -> tuple[np.ndarray, np.ndarray, float]:
+    """One series and the thresholds to try, both with the tail on top, and the sign that did it."""
+    record = Record.of(data, tail=tail)
+    if not record.labels.single:
+        raise InputError("This plot takes one series. Pick a column.")
+    rows = record.rows(slice(None))
+    values = np.sort(rows.values[rows.present])
+    if rows.infinite[0] or len(values) < 30 or values[len(values) // 2] == values[-11]:
+        raise InputError(
+            "This plot needs at least 30 values that are finite and vary. Check the series."
+        )
+    if thresholds is None:
+        start = values[max(len(values) // 2, len(values) - 5000)]
+        thresholds = record.sign * np.linspace(start, values[-11], 40, endpoint=False)
+    thresholds = record.sign * check_numbers("thresholds", thresholds).ravel()
+    if (thresholds >= values[-10]).any():
+        raise InputError(
+            "Each threshold must leave at least 10 exceedances. Move them towards the bulk."
+        )
+    return values[values > thresholds.min()], thresholds, record.sign
+
+
+def mean_residual_life(
+    data: Any,
+    thresholds: Any = None,
+    *,
+    confidence: float = 0.95,
+    tail: str = "upper",
+    ax: Axes | None = None,
+) -> Axes:
+    """The mean excess against the threshold. It is linear wherever the GPD holds with shape < 1."""
+    values, thresholds, sign = _scan(data, thresholds, tail)
+    excess = np.where(values > thresholds[:, None], values - thresholds[:, None], np.nan)
+    mean, count = np.nanmean(excess, axis=1), (~np.isnan(excess)).sum(axis=1)
+    half = (
+        ndtri((1 + check_confidence(confidence)) / 2)
+        * np.nanstd(excess, axis=1, ddof=1)
+        / np.sqrt(count)
+    )
+    ax = axes_or_new(ax)
+    band(ax, sign * thresholds, mean, mean - half, mean + half, confidence, "Mean excess")
+    ax.set(xlabel="Threshold", ylabel="Mean excess")
+    ax.legend(frameon=False)
+    return ax
+
+
+def threshold_stability(
+    data: Any,
+    thresholds: Any = None,
+    *,
+    method: str = "neural",
+    confidence: float = 0.95,
+    tail: str = "upper",
+    ax: Axes | None = None,
+) -> Axes:
+    """The GPD's shape against the threshold, without declustering. It is level where the GPD holds.
+
+    A cross marks a fit whose status is not ``"ok"``.
+    """
+    values, thresholds, sign = _scan(data, thresholds, tail)
+    copies = np.broadcast_to(values[:, None], (len(values), len(thresholds)))
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        fit = fit_gpd(copies, thresholds, method=method, confidence=confidence, decluster=False)
+    shape, doubtful = fit.parameters["shape"], fit.status != "ok"
+    ax = axes_or_new(ax)
+    band(
+        ax,
+        sign * thresholds,
+        shape.value,
+        shape.lower,
+        shape.upper,
+        confidence,
+        f"Shape ({method})",
+    )
+    if doubtful.any():
+        label = ", ".join(np.unique(fit.status[doubtful]))
+        ax.plot(sign * thresholds[doubtful], shape.value[doubtful], "x", color="C3", label=label)
+    ax.set(xlabel="Threshold", ylabel="Shape")
+    ax.legend(frameon=False)
+    return ax

@@ -1,0 +1,154 @@
+"""When observations were made, and how much time they cover."""
+
+import datetime
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from neural_extremes.errors import InputError
+
+DAY = 86_400.0
+_YEAR_DAYS = {
+    "360_day": 360.0,
+    "noleap": 365.0,
+    "365_day": 365.0,
+    "all_leap": 366.0,
+    "366_day": 366.0,
+}
+_WINDOW = 101
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Strictly increasing times.
+
+    Attributes:
+        seconds: Since the first time, ``(observations,)``.
+        index: The times themselves, with ``year`` and ``month``.
+        order: The positions in the input that sort it; None if it was sorted.
+        year: Its length in seconds.
+    """
+
+    seconds: np.ndarray
+    index: Any
+    order: np.ndarray | None
+    year: float
+
+    @cached_property
+    def step(self) -> float:
+        """The usual time between observations, in seconds."""
+        return float(np.median(np.diff(self.seconds)))
+
+    @cached_property
+    def durations(self) -> np.ndarray:
+        """The seconds that each observation stands for: up to the next one, unless a gap follows.
+
+        The usual spacing is a running median, so the sampling rate may change. In a regular
+        record any longer spacing is a gap. In an irregular one it takes 20 times the usual.
+        """
+        spacing = np.diff(self.seconds)
+        usual = np.full_like(spacing, self.step)
+        if np.ptp(spacing) > 0:
+            from scipy.ndimage import median_filter
+
+            usual = median_filter(spacing, min(_WINDOW, len(spacing) | 1), mode="reflect")
+        regular = np.mean(np.abs(spacing / usual - 1) < 0.12) >= 0.4
+        durations = np.where(spacing > (1.5 if regular else 20) * usual, usual, spacing)
+        return np.append(durations, usual[-1])
+
+    def covered(self, present: np.ndarray) -> np.ndarray:
+        """The seconds that each of ``(series, observations)`` stands for; 0 where it is missing.
+
+        Holes that recur at a steady stride are a coarser sampling, as of a 3-hourly column in an
+        hourly table, and not gaps.
+        """
+        covered = present * self.durations
+        sparse = np.flatnonzero(present.mean(axis=1) < 0.95)
+        rows, columns = np.nonzero(present[sparse])
+        stride = np.diff(columns)
+        if len(stride) >= 8:
+            repeats = np.cumsum(np.append(0, stride[1:] == stride[:-1]))
+            steady = np.flatnonzero((repeats[7:] - repeats[:-7] == 7) & (stride[7:] > 1))
+            steady = np.unique(steady[:, None] + np.arange(8))
+            covered[sparse[rows[steady]], columns[steady]] *= stride[steady]
+        return covered
+
+    def years_observed(self, present: np.ndarray) -> np.ndarray:
+        if present.all():
+            return np.full(len(present), self.durations.sum() / self.year)
+        return self.covered(present).sum(axis=1) / self.year
+
+    def years_spanned(self, present: np.ndarray) -> np.ndarray:
+        """From the first to the last observation of each series."""
+        first, last = present.argmax(axis=1), -1 - present[:, ::-1].argmax(axis=1)
+        return (self.seconds[last] - self.seconds[first]) / self.year
+
+
+def _as_times(index: Any) -> Any:
+    """A DatetimeIndex or a CFTimeIndex, or None if the index holds no times."""
+    import pandas as pd
+
+    if isinstance(index, pd.PeriodIndex):
+        return pd.DatetimeIndex(
+            np.array(index.strftime("%Y-%m-%dT%H:%M:%S").str.zfill(19), "M8[s]")
+        )
+    if isinstance(index, pd.DatetimeIndex) or hasattr(index, "calendar"):
+        return index
+    if index.dtype == object and isinstance(index[0], datetime.date):
+        aware = getattr(index[0], "tzinfo", None) is not None
+        try:
+            return (
+                pd.to_datetime(index, utc=True)
+                if aware
+                else pd.DatetimeIndex(np.array(index, "M8[us]"))
+            )
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The index mixes times with other things ({error}). Make all times."
+            ) from None
+    return None
+
+
+def timeline(index: Any) -> Timeline | None:
+    """The timeline of a pandas or xarray index; None if it holds no times."""
+    times = None if index is None or len(index) < 2 else _as_times(index)
+    if times is None:
+        return None
+    if times.hasnans:
+        raise InputError(
+            f"Observation {times.isna().argmax() + 1} has no time (NaT). Fill in its time or remove it."
+        )
+    ticks = np.asarray(times.asi8)
+    per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[getattr(times, "unit", "us")]
+    order = None if (ticks[1:] > ticks[:-1]).all() else np.argsort(ticks, kind="stable")
+    if order is not None:
+        times, ticks = times[order], ticks[order]
+        repeated = times[1:][ticks[1:] == ticks[:-1]].unique()
+        if len(repeated):
+            raise InputError(
+                f"{len(repeated):,} time(s) are duplicated: {', '.join(map(str, repeated[:3]))}"
+                f"{', ...' * (len(repeated) > 3)}. Keep one value for each, such as the largest. If "
+                "clocks went back, give the time zone. If the rows are separate events, drop the "
+                "times and give the number per year."
+            )
+    # Unsigned, because nanoseconds overflow a signed difference after 292 years.
+    seconds = (ticks.view(np.uint64) - ticks[:1].view(np.uint64)) / per_second
+    return Timeline(
+        seconds, times, order, DAY * _YEAR_DAYS.get(getattr(times, "calendar", ""), 365.25)
+    )
+
+
+def duration_seconds(duration: Any) -> float:
+    """A text such as ``"48h"``, or a time difference, in seconds."""
+    import pandas as pd
+
+    try:
+        has_unit = not isinstance(duration, str) or any(map(str.isalpha, duration))
+        seconds = pd.Timedelta(duration).total_seconds() if has_unit else np.nan
+    except (TypeError, ValueError):
+        seconds = np.nan
+    if not seconds > 0:
+        raise InputError(f'{duration!r} is not a positive duration. Write one like "48h" or "3D".')
+    return seconds

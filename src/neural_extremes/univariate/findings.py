@@ -1,0 +1,148 @@
+"""Every status and note of a fit to one variable, the most serious first."""
+
+import numpy as np
+
+from neural_extremes.status import Finding, Findings, Severity
+
+ORDER: list[Finding] = []
+
+
+def _finding(code: str, severity: Severity, text: str) -> Finding:
+    ORDER.append(Finding(code, severity, text))
+    return ORDER[-1]
+
+
+INFINITE = _finding(
+    "infinite",
+    Severity.FAILURE,
+    "The series holds infinite values. Replace them with NaN if they are missing.",
+)
+NO_DATA = _finding(
+    "no_data", Severity.FAILURE, "Every value is missing (NaN). Pass a series with observations."
+)
+CONSTANT = _finding(
+    "constant",
+    Severity.FAILURE,
+    "The series is constant, so it has no tail. Check the column and the sensor.",
+)
+NO_EXCEEDANCES = _finding(
+    "no_exceedances",
+    Severity.FAILURE,
+    "There are no exceedances: the threshold is {threshold:.6g} and the most extreme value is "
+    "{extreme:.6g}. Move the threshold towards the bulk, or set it by its quantile.",
+)
+FEW_EXCEEDANCES = _finding(
+    "too_few",
+    Severity.FAILURE,
+    "Too few exceedances: {events:.0f} (counting storms, if declustered) beyond {threshold:.6g}, and "
+    "the fit needs at least {needed:.0f}. Move the threshold towards the bulk, or use a longer record.",
+)
+FEW_MAXIMA = _finding(
+    "too_few",
+    Severity.FAILURE,
+    "Too few maxima: {events:.0f} from complete enough years, and the fit needs at least "
+    "{needed:.0f}. Use a longer record, or fit_tail on the raw series.",
+)
+FEW_OBSERVATIONS = _finding(
+    "too_few",
+    Severity.FAILURE,
+    "Too few observations: {observations:.0f}, and the fit needs at least 50. For annual maxima use "
+    "the GEV, and for excesses the GPD. In an array, each column is a series.",
+)
+FEW_EVENTS = _finding(
+    "too_few",
+    Severity.FAILURE,
+    "Too few events: {varying:.0f} storms or values off the floor (such as wet days), and the fit "
+    "needs at least 10. Use a longer record, or a shorter declustering run.",
+)
+FLAT = _finding(
+    "constant",
+    Severity.FAILURE,
+    "The extreme values are constant at {extreme:.6g}, so they show no tail. Check for a capped "
+    "sensor or a code for missing values.",
+)
+OUTLIER = _finding(
+    "outlier",
+    Severity.DOUBT,
+    "The value {suspect:.6g} lies far from all others, like a sentinel for missing data. If it is "
+    "one, replace it with NaN and fit again.",
+)
+CAPPED = _finding(
+    "capped",
+    Severity.DOUBT,
+    "The most extreme value, {extreme:.6g}, recurs as if the sensor were capped there. The true "
+    "levels may then be far more extreme: use an uncapped record.",
+)
+BOUNDARY = _finding(
+    "boundary",
+    Severity.DOUBT,
+    "The likelihood is highest on the boundary, at shape {shape:.2g}, as is common in small samples. "
+    "Its levels are unreliable and it has no standard errors: use the neural method or more data.",
+)
+OUTSIDE_PRIOR = _finding(
+    "outside_prior",
+    Severity.DOUBT,
+    "The data suggest a shape of about {shape:.2g}, outside the estimator's prior, so its numbers "
+    "may be far off. Compare with the likelihood, or train with a wider prior.",
+)
+UNTRAINED_SIZE = _finding(
+    "outside_prior",
+    Severity.DOUBT,
+    "{events:,.0f} events are more than the estimator was trained for. Compare with a GPD fit.",
+)
+POOR_FIT = _finding(
+    "poor_fit",
+    Severity.DOUBT,
+    "The model fits the data poorly (Anderson-Darling statistic {misfit:.1f}). Look at the QQ plot, "
+    "and try a more extreme threshold or the fit that needs none.",
+)
+ROUNDED = _finding(
+    "rounded",
+    Severity.DOUBT,
+    "The values are rounded to {step:.3g}, which biases the likelihood at this threshold. Put the "
+    "threshold halfway between two possible values, or use the neural method.",
+)
+CLUSTERED = _finding(
+    "clustered",
+    Severity.DOUBT,
+    "The extremes come in clusters, but without times each counts as an event of its own, which "
+    "makes the intervals too narrow. Add times, or set decluster to a number of observations, or "
+    "to False to silence this.",
+)
+PATCHY = _finding(
+    "patchy",
+    Severity.NOTICE,
+    "The observations cover {years:.3g} years, under half of the time that they span, and return "
+    "periods count observed time only. If the rest had no events (a list of storms, or one season "
+    "a year), give the number of observations per year.",
+)
+LIKELIHOOD_INSTEAD = _finding(
+    "likelihood",
+    Severity.NOTICE,
+    "{events:,.0f} values are more than the network was trained for, so maximum likelihood was used.",
+)
+DROPPED_YEARS = _finding(
+    "dropped_years", Severity.NOTICE, "Years that are too incomplete were dropped: {dropped}."
+)
+DECLUSTERED_IN_TIME = _finding(
+    "declustered",
+    Severity.NOTE,
+    "Declustered into {events:,.0f} storms, parted by more than {run_hours:.3g} hours. An event is "
+    "a storm, for quantiles and probabilities too.",
+)
+DECLUSTERED = _finding(
+    "declustered",
+    Severity.NOTE,
+    "Declustered into {events:,.0f} storms, parted by more than {run:.0f} observations. An event is "
+    "a storm, for quantiles and probabilities too.",
+)
+TIMED = _finding("timed", Severity.NOTE, "The times cover {years:.4g} years, gaps left out.")
+BLOCKED = _finding("annual", Severity.NOTE, "Fitted to the extremes of {events:.0f} years.")
+CORRECTED = _finding(
+    "corrected", Severity.NOTE, "The values are rounded to {step:.3g}; the fit allows for that."
+)
+
+
+def storms(findings: Findings) -> np.ndarray:
+    """Which series were declustered."""
+    return findings.holds(DECLUSTERED) | findings.holds(DECLUSTERED_IN_TIME)

@@ -1,0 +1,231 @@
+"""Fit the GPD or the GEV to prepared samples, by either method."""
+
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from neural_extremes.checks import check_choice
+from neural_extremes.chunks import map_rows
+from neural_extremes.distributions.standard import standard_level
+from neural_extremes.errors import InputError
+from neural_extremes.univariate.curves import BootstrapCurves, Curves, PosteriorCurves
+from neural_extremes.univariate.profile import NAMES, ProfileCurves
+
+if TYPE_CHECKING:
+    from neural_extremes.neural.estimator import Estimator
+
+_LEAST_FOR_LIKELIHOOD = 10
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some series of a batch, fitted together on the scale ``(value - origin) / unit``.
+
+    Attributes:
+        rows: Their positions in the batch.
+        curves: The fit.
+        origin: ``(series, 1)``.
+        unit: ``(series, 1)``.
+        sample: The values that were fitted, sorted upwards and filled out with NaN.
+        ranks: Those of the sample, from 1 at the top, if it is a selection.
+    """
+
+    rows: np.ndarray
+    curves: Curves
+    origin: np.ndarray
+    unit: np.ndarray
+    sample: np.ndarray
+    ranks: np.ndarray | None = None
+
+    def levels(self, rarity: np.ndarray, probabilities: list[float]) -> np.ndarray:
+        return self.origin + self.unit * self.curves.levels(rarity, probabilities)
+
+    def rarities(self, level: np.ndarray, probabilities: list[float]) -> np.ndarray:
+        return self.curves.rarities((level - self.origin) / self.unit, probabilities)
+
+    def parameter(self, name: str, probabilities: list[float]) -> np.ndarray:
+        value = self.curves.parameter(name, probabilities)
+        return (
+            value if name == "shape" else self.unit.T * value + self.origin.T * (name == "location")
+        )
+
+    @property
+    def own_curves(self) -> Curves:
+        """Without any bootstrap."""
+        return self.curves.estimate if isinstance(self.curves, BootstrapCurves) else self.curves
+
+    def _profile(self) -> ProfileCurves:
+        assert isinstance(self.own_curves, ProfileCurves)
+        return self.own_curves
+
+    def log_likelihood(self) -> np.ndarray:
+        count = (~np.isnan(self.sample)).sum(axis=1)
+        return self._profile().optimum.log_likelihood - count * np.log(self.unit[:, 0])
+
+    @cached_property
+    def standard_errors(self) -> dict[str, np.ndarray]:
+        errors = self._profile().standard_errors()
+        return {
+            name: error * (1 if name == "shape" else self.unit[:, 0])
+            for name, error in errors.items()
+        }
+
+
+def take_rows(whole: Any, rows: np.ndarray) -> Any:
+    """Some series of a part, of its curves or of a frequency. Arrays of one row serve them all."""
+    if isinstance(whole, np.ndarray):
+        return whole if len(whole) == 1 else whole[rows]
+    if isinstance(whole, BootstrapCurves):
+        refits = (rows[:, None] * whole.replicates + np.arange(whole.replicates)).ravel()
+        return replace(
+            whole, estimate=take_rows(whole.estimate, rows), refits=take_rows(whole.refits, refits)
+        )
+    if isinstance(whole, dict):
+        return {name: take_rows(value, rows) for name, value in whole.items()}
+    if hasattr(whole, "_make"):
+        return whole._make(take_rows(value, rows) for value in whole)
+    if is_dataclass(whole) and not isinstance(whole, type):
+        return replace(
+            whole,
+            **{each.name: take_rows(getattr(whole, each.name), rows) for each in fields(whole)},
+        )
+    return whole
+
+
+class Outcome(NamedTuple):
+    """Curves; the shape that the data suggest without a prior; whether that is out of reach."""
+
+    curves: Curves
+    shape: np.ndarray
+    out_of_reach: np.ndarray
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """A model, ``"gpd"`` or ``"gev"``, and its estimator: None for maximum likelihood."""
+
+    model: str
+    estimator: "Estimator | None"
+
+    @classmethod
+    def of(cls, model: str, method: str, estimator: Any, device: Any) -> "Fitter":
+        if check_choice("method", method, ("neural", "mle")) == "mle":
+            if estimator is not None:
+                raise InputError('estimator= goes with method="neural". Leave out one of the two.')
+            return cls(model, None)
+        from neural_extremes.neural.estimator import choose_estimator
+
+        return cls(model, choose_estimator(estimator, model, model, device))
+
+    @property
+    def sizes(self) -> tuple[int, float]:
+        """The fewest values that can be fitted, and the most that the network takes."""
+        return (_LEAST_FOR_LIKELIHOOD, 0) if self.estimator is None else self.estimator.sizes
+
+    def likelihood(self, sample: np.ndarray) -> Outcome:
+        curves = ProfileCurves.fit(self.model, sample)
+        return Outcome(curves, curves.optimum.shape, curves.optimum.on_boundary)
+
+    def neural(
+        self, sample: np.ndarray, step: np.ndarray, start: np.ndarray, rate_error: np.ndarray
+    ) -> Outcome:
+        """The posterior, given ``(series,)`` facts about each sample.
+
+        Args:
+            sample: ``(series, n)``.
+            step: That of the rounding.
+            start: Where the rounding cell of the smallest possible excess begins.
+            rate_error: The standard error of the log of the exceedance rate.
+        """
+        assert self.estimator is not None
+        estimator, probabilities = self.estimator, self.estimator.loss.probabilities or ()
+        names, middle = NAMES[self.model == "gpd" :], probabilities.index(0.5)
+
+        def run(sample: np.ndarray, step: np.ndarray, start: np.ndarray) -> list[np.ndarray]:
+            told = np.column_stack([step, start]).astype(sample.dtype)
+            prediction = estimator.predict(sample - told[:, 1:], told[:, :1])
+            assert prediction.link is not None
+            outputs = (
+                prediction.working,
+                prediction.link.origin[:, -1:],
+                prediction.link.scale[:, -1:],
+            )
+            return [output.cpu().numpy() for output in outputs]
+
+        working, origin, unit = map_rows(run, sample, step, start)
+        shape, table = working[:, len(names) - 1].copy(), working[:, len(names) :]
+        parameters = {"shape": shape, "scale": unit * np.exp(working[:, len(names) - 2])}
+        guide = np.clip(shape[:, middle, None], -0.9, 2.0).astype(np.float64)
+        knots = np.array(estimator.network.get_buffer("rarities").tolist())[None]
+        if self.model == "gev":
+            parameters["location"] = origin + unit * working[:, 0]
+        else:
+            # The network saw excesses over `start`; the scale is reported at the threshold.
+            moved = parameters["scale"] - (guide * start[:, None]).astype(np.float32)
+            parameters["scale"] = np.maximum(moved, parameters["scale"] / 2)
+            knots, table = np.pad(knots, ((0, 0), (1, 0))), np.pad(table, ((0, 0), (1, 0), (0, 0)))
+            if rate_error.any():
+                _allow_for_rate(table, knots, guide, ndtri(probabilities), rate_error)
+        curves = PosteriorCurves(
+            probabilities, knots, table, origin + start[:, None], unit, guide, parameters
+        )
+        return Outcome(curves, *self._against_prior(sample, start, shape[:, middle]))
+
+    def _against_prior(
+        self, sample: np.ndarray, start: np.ndarray, shape: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Near an end of the prior the network holds back, so ask the likelihood for its shape."""
+        assert self.estimator is not None
+        low, high = self.estimator.network.get_buffer("shape_range").tolist()
+        error = 1 / np.sqrt((~np.isnan(sample)).sum(axis=1))
+        near = (shape < low + 0.05 + error) | (shape > high - 0.1 - 2 * error)
+        shape = shape.astype(np.float64)
+        if near.any():
+            shape[near] = self.likelihood(sample[near] - start[near, None]).shape
+        return shape, near & ((shape < low - 1.7 * error) | (shape > high + (1 + high) * error))
+
+    def bootstrap(
+        self, part: Part, replicates: int, parametric: bool, rng: np.random.Generator
+    ) -> Part:
+        curves, sample = part.own_curves, part.sample
+        size = (len(sample), replicates, sample.shape[1])
+        if np.prod(size) > 2**26:
+            raise InputError(
+                f"{replicates} replicates of so many values do not fit in memory. Bootstrap fewer series at a time."
+            )
+        if parametric:
+            scale, shape = (curves.parameter(name, [0.5]).reshape(-1, 1, 1) for name in NAMES[1:])
+            gev = self.model == "gev"
+            draws = scale * standard_level(
+                (rng.gumbel if gev else rng.exponential)(size=size), shape
+            )
+            draws += curves.parameter("location", [0.5]).reshape(-1, 1, 1) if gev else 0
+        else:
+            count = (~np.isnan(sample)).sum(axis=1).reshape(-1, 1, 1)
+            draws = np.take_along_axis(sample[:, None], rng.integers(count, size=size), axis=2)
+            # A resample of one repeated value cannot be fitted: the sample itself stands in.
+            draws = np.where(np.ptp(draws, axis=2, keepdims=True) == 0, sample[:, None], draws)
+        draws = (draws + 0 * sample[:, None]).reshape(-1, size[2])
+        none = np.zeros(len(draws))
+        neural = isinstance(curves, PosteriorCurves)
+        refits = self.neural(draws, none, none, none) if neural else self.likelihood(draws)
+        return replace(part, curves=BootstrapCurves(curves, refits.curves, replicates))
+
+
+def _allow_for_rate(
+    table: np.ndarray,
+    knots: np.ndarray,
+    shape: np.ndarray,
+    scores: np.ndarray,
+    rate_error: np.ndarray,
+) -> None:
+    """Widen the quantiles in place by the doubt about the rate, an independent error in rarity."""
+    slope = np.exp(shape * knots) / np.hypot(1, standard_level(knots, shape))
+    extra = (rate_error[:, None] * slope).astype(np.float32)[..., None] * scores.astype(np.float32)
+    median = table[..., scores == 0]
+    table[:] = median + np.sign(scores).astype(np.float32) * np.sqrt(
+        (table - median) ** 2 + extra**2
+    )

@@ -1,0 +1,101 @@
+"""Signs that a series is not what the model takes it for.
+
+Samples are ``(series, n)``, sorted upwards with the ``count`` present values first.
+"""
+
+import numpy as np
+from scipy.special import bdtrc
+
+from neural_extremes.distributions.standard import standard_rarity
+
+_CODES = np.array([99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768])
+_NEXT_VALUES = 10
+#: Exceeded by about 0.5% of samples from a GPD or a GEV whose parameters were estimated.
+MISFIT_LIMIT = 1.75
+
+
+def from_top(sample: np.ndarray, count: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """The values at ranks ``(series, k)``, where 1 is the largest. Ranks are held to the sample."""
+    last = np.maximum(count[:, None] - 1, 0)
+    return np.take_along_axis(sample, np.clip(count[:, None] - ranks, 0, last), axis=1)
+
+
+def at_rank(sample: np.ndarray, count: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """:func:`from_top`, interpolated linearly between whole ranks."""
+    whole = np.floor(ranks).astype(np.intp)
+    higher = from_top(sample, count, whole)
+    return higher + (ranks - whole) * (from_top(sample, count, whole + 1) - higher)
+
+
+def rounding_step(sample: np.ndarray) -> np.ndarray:
+    """The smallest gap between different values if any are tied, and otherwise 0."""
+    gaps = sample[:, 1:] - sample[:, :-1]
+    # Arithmetic on rounded values leaves differences in the last digits, which are ties too.
+    tied = gaps <= 1e-15 * np.abs(sample[:, 1:])
+    step, rows = np.zeros(len(sample)), tied.any(axis=1)
+    if rows.any():
+        step[rows] = np.fmin.reduce(
+            np.where(tied[rows], np.inf, gaps[rows]), axis=1, initial=np.inf
+        )
+    return np.where(np.isfinite(step), step, 0.0)
+
+
+def _is_code(value: np.ndarray) -> np.ndarray:
+    return (np.abs(np.abs(value)[:, None] / _CODES - 1) < 1e-6).any(axis=1)
+
+
+def low_sentinel(values: np.ndarray, lowest: np.ndarray) -> np.ndarray:
+    """Whether the lowest of unsorted ``values`` is a code such as -999, far from all the others."""
+    found = _is_code(lowest)
+    if found.any():
+        others = np.where(values[found] > lowest[found, None], values[found], np.nan)
+        second, top = np.fmin.reduce(others, axis=1), np.fmax.reduce(others, axis=1)
+        gap = second - lowest[found]
+        found[found] = (lowest[found] < 0) & (gap > np.minimum(top - second, -0.5 * lowest[found]))
+    return found
+
+
+def top_faults(sample: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which series have a top value far above the rest, and which have one that recurs too often."""
+    top, second = from_top(sample, count, np.array([[1, 2]])).T
+    repeats, capped = np.ones(len(sample), np.intp), np.zeros(len(sample), bool)
+    tied = top == second
+    if tied.any():
+        # Number the different values from the top, and compare ties at the first with the next.
+        rising = np.diff(sample[tied], axis=1, append=np.nan) > 0
+        place = rising[:, ::-1].cumsum(axis=1)[:, ::-1]
+        repeats[tied] = (sample[tied] == top[tied, None]).sum(axis=1)
+        others = np.minimum(place[:, 0], _NEXT_VALUES)
+        other_ties = ((place > 0) & (place <= _NEXT_VALUES)).sum(axis=1) - others
+        ties = repeats[tied] - 1
+        capped[tied] = bdtrc(ties - 1, ties + other_ties, 1 / (others + 1)) < 1e-3
+
+    # The gap to the top as a rarity, under a tail fitted generously to the values below it.
+    deep = np.clip(count - repeats, 4, 100)
+    middle = np.rint(np.sqrt(deep)).astype(np.intp)
+    ranks = repeats[:, None] + np.column_stack([np.ones_like(deep), middle, deep])
+    first, mid, low = from_top(sample, count, ranks).T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        upper = (first - mid) / np.log((middle + 0.5) / 1.5)
+        lower = (mid - low) / np.log((deep + 0.5) / (middle + 0.5))
+        half = np.log((deep + 0.5) / 1.5) / 2
+        shape = np.clip(np.log(upper / lower) / half, 0, 1.2) + 1.2 / np.sqrt(deep)
+        scale = np.maximum(upper, lower) * np.exp(shape * half / 2)
+        surprise = standard_rarity((top - first) / scale, shape)
+    return (scale > 0) & (surprise > np.where(_is_code(top), 2.0, 7.0)), capped
+
+
+def misfit(lower: np.ndarray, upper: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """An Anderson-Darling statistic that rounding does not inflate.
+
+    Args:
+        lower: The fitted survival probability at the lower edge of each value's rounding cell.
+        upper: That at its upper edge.
+        count: The number of values.
+    """
+    expected = (np.arange(lower.shape[1], dtype=lower.dtype) + 0.5) / count[:, None].astype(
+        lower.dtype
+    )
+    survival = 1 - expected
+    distance = np.clip(survival, upper, lower) - survival
+    return np.nansum(distance * distance / (expected * survival), axis=1)
