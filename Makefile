@@ -13,8 +13,8 @@ $(INSTALLED): pyproject.toml constraints.txt
 
 demo: install
 	$(BIN)/neural-extremes example rain > .venv/rain.csv
-	$(BIN)/neural-extremes estimate .venv/rain.csv --per-year 365 --threshold 30 --method both \
-		--return-period 10 --return-period 100
+	$(BIN)/neural-extremes estimate .venv/rain.csv --per-year 365
+	$(BIN)/neural-extremes estimate .venv/rain.csv --per-year 365 --threshold 30 --method both
 
 lint: install
 	$(BIN)/ruff check .

@@ -9,7 +9,7 @@ from neural_extremes.simulators.gpd import shape_prior
 
 
 def accuracy():
-    """The 100-year level under the prior: |log((estimate - median) / (truth - median))|, coverage."""
+    """The 100-year level under the prior; error |log((estimate - median) / (truth - median))|."""
     rng, rows = np.random.default_rng(301), []
     for size in (10, 30, 100, 500):
         count = 4000 if size < 100 else 2000

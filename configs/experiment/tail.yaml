@@ -5,7 +5,7 @@ defaults:
 
 name: tail
 schedule:
-  epochs: 16
+  epochs: 40
   steps: 500
   batch: 320
   groups: 3

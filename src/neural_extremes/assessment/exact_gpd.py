@@ -24,7 +24,7 @@ def _nodes(
     count = profile.count[:, None, None]
     # Each tilt's nodes are offset, so that together they leave no gaps in any quantity.
     offsets = (np.arange(tilts.shape[1]) * 0.618 % 1)[:, None]
-    log_factor = ((np.arange(factors) + offsets) / factors - 0.48) * 11 / np.sqrt(count)
+    log_factor = ((np.arange(factors) + offsets) / factors - 0.42) * 12 / np.sqrt(count)
     height = -np.log(scale) - shape - log_factor - np.exp(-log_factor)
     scale, shape = scale * np.exp(log_factor), shape * np.exp(log_factor)
     # d(shape) d(scale) / scale = scale exp(tilt) d(tilt) d(log r).
@@ -54,7 +54,7 @@ def posterior_quantiles(
             kept = weight >= weight.max(axis=1, keepdims=True) - _NEGLIGIBLE
             start = tilts[rows, np.maximum(kept.argmax(axis=1) - 1, 0)]
             stop = tilts[rows, np.minimum(40 - kept[:, ::-1].argmax(axis=1), 39)]
-        nodes = _nodes(profile, prior, np.linspace(start, stop, 120, axis=1), 40)
+        nodes = _nodes(profile, prior, np.linspace(start, stop, 144, axis=1), 48)
         scale, shape, weight = (values.reshape(len(rows), -1) for values in nodes)
         weight = np.exp(weight - weight.max(axis=1, keepdims=True))
         weight /= weight.sum(axis=1, keepdims=True)

@@ -104,7 +104,7 @@ def gev_study(estimator: Estimator, simulator: Any) -> Study:
 
 
 def tail_study(estimator: Estimator, simulator: Any) -> Study:
-    """The simulator gives 40 order statistics, too few for a likelihood; see ``benchmarks/tail.py``."""
+    """A likelihood needs more than 40 order statistics: ``benchmarks/tail.py`` has that match."""
     ranks = target_ranks(np.array(10))
     levels = {
         f"log_level_{times}n": int(np.isclose(ranks, 1 / times).argmax()) for times in (10, 1000)

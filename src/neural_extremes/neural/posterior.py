@@ -22,3 +22,10 @@ def interpolation_weights(known: Sequence[float], wanted: Sequence[float]) -> np
             "with loss=pinball and wider levels."
         )
     return np.array([np.interp(ndtri(wanted), ndtri(known), row) for row in np.eye(len(known))])
+
+
+def widened(quantiles: np.ndarray, probabilities: Sequence[float], error: np.ndarray) -> np.ndarray:
+    """``(..., probabilities)`` quantiles with an independent normal ``error`` ``(...)`` added."""
+    scores = ndtri(probabilities).astype(quantiles.dtype)
+    median, extra = quantiles[..., scores == 0], error.astype(quantiles.dtype)[..., None] * scores
+    return median + np.sign(scores) * np.hypot(quantiles - median, extra)

@@ -57,7 +57,7 @@ def return_levels(
 
 
 def qq(fit: Fit, *, series: Any = None, ax: Axes | None = None) -> Axes:
-    """Observed against fitted quantiles, with the band that holds each point if the fit is right."""
+    """Observed against fitted quantiles, with each point's band if the fit is right."""
     view = fit._view(series)
     shown = np.unique(np.geomspace(1, len(view.ranks), _MOST_POINTS).round().astype(int)) - 1
     ranks, values = view.ranks[::-1][shown], view.values[::-1][shown]

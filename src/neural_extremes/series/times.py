@@ -118,7 +118,8 @@ def timeline(index: Any) -> Timeline | None:
         return None
     if times.hasnans:
         raise InputError(
-            f"Observation {times.isna().argmax() + 1} has no time (NaT). Fill in its time or remove it."
+            f"Observation {times.isna().argmax() + 1} has no time (NaT). Fill in its time or "
+            "remove it."
         )
     ticks = np.asarray(times.asi8)
     per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[getattr(times, "unit", "us")]
@@ -129,9 +130,9 @@ def timeline(index: Any) -> Timeline | None:
         if len(repeated):
             raise InputError(
                 f"{len(repeated):,} time(s) are duplicated: {', '.join(map(str, repeated[:3]))}"
-                f"{', ...' * (len(repeated) > 3)}. Keep one value for each, such as the largest. If "
-                "clocks went back, give the time zone. If the rows are separate events, drop the "
-                "times and give the number per year."
+                f"{', ...' * (len(repeated) > 3)}. Keep one value for each, such as the largest. "
+                "If clocks went back, give the time zone. If the rows are separate events, drop "
+                "the times and give the number per year."
             )
     # Unsigned, because nanoseconds overflow a signed difference after 292 years.
     seconds = (ticks.view(np.uint64) - ticks[:1].view(np.uint64)) / per_second

@@ -107,7 +107,8 @@ def block_maxima(
         where = "" if record.labels.single else f" in {dropped.any(axis=1).sum():,} series"
         listed = years.listed(dropped.any(axis=0, keepdims=True))[0]
         warn(
-            f"Years with under {min_coverage:.0%} of their time observed were dropped{where}: {listed}."
+            f"Years with under {min_coverage:.0%} of their time observed were dropped{where}: "
+            f"{listed}."
         )
     if record.labels.single:
         index = pd.Index(years.names, name="year")

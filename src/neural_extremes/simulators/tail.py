@@ -11,8 +11,8 @@ import numpy as np
 
 from neural_extremes.distributions.standard import standard_level
 from neural_extremes.simulators.base import Simulation
-from neural_extremes.simulators.gpd import Rounding, shape_prior, to_grid
-from neural_extremes.simulators.priors import LogUniform, Prior
+from neural_extremes.simulators.gpd import Rounding, to_grid
+from neural_extremes.simulators.priors import LogUniform, Mixture, Prior, TruncatedNormal, Uniform
 
 STATISTICS = 40
 #: Targets lie at the ranks ``deepest ** power`` within the record, and at fractions of rank 1.
@@ -49,7 +49,7 @@ class Term:
 
 @dataclass(frozen=True)
 class TailSimulator:
-    """Local shape = limit + a fading exponential + a fading power + a bump.
+    """Local shape = limit + two fading exponentials + a fading power + a bump.
 
     The data are the order statistics at :func:`statistic_ranks`, down to the median, and the
     context is that depth. Targets are ``level`` at :func:`target_ranks`, and ``shape``: the mean
@@ -58,18 +58,26 @@ class TailSimulator:
     Attributes:
         limit: The prior of a limiting shape that is not zero.
         gumbel_share: The probability that the limit is exactly zero.
-        exponential: Its size at the median; it decays at a rate from ``decay``.
+        body: Its size at the median; it decays at a rate from ``body_decay``. Any density that
+            is flat at its median has the local shape -1 there, whatever its tail.
+        exponential: The same for a slower term, with a rate from ``decay``.
         power: Its size at t = 2.3 where the limit is zero; it decays as t to minus ``exponent``.
         power_with_limit: The same where the limit is not zero.
         bump: Its height; it lies anywhere, with a width from ``width``.
         rounding: Its step is a fraction of Q' at t = 2.3.
     """
 
-    limit: Prior = field(default_factory=shape_prior)
-    gumbel_share: float = 0.4
-    exponential: Term = Term(0.7, -0.1, 0.3)
-    decay: Prior = field(default_factory=lambda: LogUniform(0.3, 1.5))
-    power: Term = Term(0.85, 0.02, 0.2)
+    limit: Prior = field(
+        default_factory=lambda: Mixture(
+            [TruncatedNormal(-1.1, 1.3, 0.12, 0.28), Uniform(-1.1, 1.3)], [0.8, 0.2]
+        )
+    )
+    gumbel_share: float = 0.45
+    body: Term = Term(0.8, -0.45, 0.45)
+    body_decay: Prior = field(default_factory=lambda: LogUniform(0.9, 2.2))
+    exponential: Term = Term(0.35, -0.04, 0.16)
+    decay: Prior = field(default_factory=lambda: LogUniform(0.15, 0.9))
+    power: Term = Term(0.8, 0.01, 0.21)
     power_with_limit: Term = Term(0.2, 0.0, 0.12)
     exponent: Prior = field(default_factory=lambda: LogUniform(0.35, 1.5))
     bump: Term = Term(0.25, 0.0, 0.15)
@@ -90,6 +98,7 @@ class TailSimulator:
         distance = (rarity - rng.uniform(0, rarity[-1], (count, 1))) / one(self.width)
         return (
             np.where(gumbel, 0.0, one(self.limit))
+            + self.body.sample(count, rng) * np.exp(-one(self.body_decay) * (rarity - np.log(2)))
             + self.exponential.sample(count, rng) * np.exp(-one(self.decay) * (rarity - np.log(2)))
             + power * np.exp(-one(self.exponent) * np.log((rarity + 0.7) / (_BODY + 0.7)))
             + self.bump.sample(count, rng) * np.exp(-0.5 * np.minimum(distance**2, 60))

@@ -28,7 +28,8 @@ def _simulator(config: Config) -> Simulator:
     except InstantiationException as error:
         raise InputError(
             f"The simulator {config['simulator'].get('_target_')} cannot be made: "
-            f"{error.__cause__ or error} Check its name, as module.Class, and its settings."
+            f"{str(error.__cause__ or error).rstrip('.')}. Check its name, as module.Class, and "
+            "its settings."
         ) from None
 
 

@@ -13,6 +13,10 @@ import numpy as np
 from neural_extremes.distributions.standard import standard_level, standard_rarity
 from neural_extremes.neural.posterior import interpolation_weights
 
+#: Guided tables have a unit of this many scales. Interpolation is then linear at low levels and
+#: logarithmic at high ones, and bends where the posterior is too wide for that to matter.
+SCALES_PER_UNIT = 8.0
+
 
 class Curves(Protocol):
     def levels(self, rarity: np.ndarray, probabilities: Sequence[float]) -> np.ndarray:
@@ -74,7 +78,9 @@ class PosteriorCurves:
         return np.sort(self._quantiles(self.table, probabilities), axis=-1)
 
     def _coordinate(self, rarity: np.ndarray) -> np.ndarray:
-        return rarity if self.guide is None else np.arcsinh(standard_level(rarity, self.guide))
+        if self.guide is None:
+            return rarity
+        return np.arcsinh(standard_level(rarity, self.guide) / SCALES_PER_UNIT)
 
     def _continuation(self, curves: np.ndarray, probabilities: Sequence[float]) -> list[np.ndarray]:
         """The location, scale and shape of the GPD through each curve's last two knots."""
@@ -102,7 +108,9 @@ class PosteriorCurves:
         low, high = _ends(curves, segment)
         rarity = start + (stop - start) * (within - low) / np.maximum(high - low, 1e-12)
         if self.guide is not None:
-            rarity = standard_rarity(np.sinh(np.maximum(rarity, -700)), self.guide)
+            rarity = standard_rarity(
+                SCALES_PER_UNIT * np.sinh(np.maximum(rarity, -700)), self.guide
+            )
         last, scale, shape = self._continuation(curves, probabilities)
         return rarity + standard_rarity(np.maximum(level - last, 0) / scale, shape)
 

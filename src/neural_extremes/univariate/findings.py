@@ -34,8 +34,9 @@ NO_EXCEEDANCES = _finding(
 FEW_EXCEEDANCES = _finding(
     "too_few",
     Severity.FAILURE,
-    "Too few exceedances: {events:.0f} (counting storms, if declustered) beyond {threshold:.6g}, and "
-    "the fit needs at least {needed:.0f}. Move the threshold towards the bulk, or use a longer record.",
+    "Too few exceedances: {events:.0f} (counting storms, if declustered) beyond {threshold:.6g}, "
+    "and the fit needs at least {needed:.0f}. Move the threshold towards the bulk, or use a longer "
+    "record.",
 )
 FEW_MAXIMA = _finding(
     "too_few",
@@ -46,8 +47,8 @@ FEW_MAXIMA = _finding(
 FEW_OBSERVATIONS = _finding(
     "too_few",
     Severity.FAILURE,
-    "Too few observations: {observations:.0f}, and the fit needs at least 50. For annual maxima use "
-    "the GEV, and for excesses the GPD. In an array, each column is a series.",
+    "Too few observations: {observations:.0f}, and the fit needs at least 50. For annual maxima "
+    "use the GEV, and for excesses the GPD. In an array, each column is a series.",
 )
 FEW_EVENTS = _finding(
     "too_few",
@@ -76,8 +77,9 @@ CAPPED = _finding(
 BOUNDARY = _finding(
     "boundary",
     Severity.DOUBT,
-    "The likelihood is highest on the boundary, at shape {shape:.2g}, as is common in small samples. "
-    "Its levels are unreliable and it has no standard errors: use the neural method or more data.",
+    "The likelihood is highest on the boundary, at shape {shape:.2g}, as is common in small "
+    "samples. Its levels are unreliable and it has no standard errors: use the neural method or "
+    "more data.",
 )
 OUTSIDE_PRIOR = _finding(
     "outside_prior",
@@ -93,8 +95,8 @@ UNTRAINED_SIZE = _finding(
 POOR_FIT = _finding(
     "poor_fit",
     Severity.DOUBT,
-    "The model fits the data poorly (Anderson-Darling statistic {misfit:.1f}). Look at the QQ plot, "
-    "and try a more extreme threshold or the fit that needs none.",
+    "The model fits the data poorly (Anderson-Darling statistic {misfit:.1f}). Look at the QQ "
+    "plot, and try a more extreme threshold or the fit that needs none.",
 )
 ROUNDED = _finding(
     "rounded",
@@ -119,7 +121,8 @@ PATCHY = _finding(
 LIKELIHOOD_INSTEAD = _finding(
     "likelihood",
     Severity.NOTICE,
-    "{events:,.0f} values are more than the network was trained for, so maximum likelihood was used.",
+    "{events:,.0f} values are more than the network was trained for, so maximum likelihood was "
+    "used.",
 )
 DROPPED_YEARS = _finding(
     "dropped_years", Severity.NOTICE, "Years that are too incomplete were dropped: {dropped}."
@@ -133,8 +136,8 @@ DECLUSTERED_IN_TIME = _finding(
 DECLUSTERED = _finding(
     "declustered",
     Severity.NOTE,
-    "Declustered into {events:,.0f} storms, parted by more than {run:.0f} observations. An event is "
-    "a storm, for quantiles and probabilities too.",
+    "Declustered into {events:,.0f} storms, parted by more than {run:.0f} observations. An event "
+    "is a storm, for quantiles and probabilities too.",
 )
 TIMED = _finding("timed", Severity.NOTE, "The times cover {years:.4g} years, gaps left out.")
 BLOCKED = _finding("annual", Severity.NOTE, "Fitted to the extremes of {events:.0f} years.")

@@ -129,7 +129,7 @@ class Fit:
 
     @property
     def count(self) -> Any:
-        """Per series, the number of exceedances, storms, maxima or observations that were fitted."""
+        """Per series, how many exceedances, storms, maxima or observations were fitted."""
         return self._labels.wrap(self._findings.facts["events"].astype(int))
 
     @property
@@ -169,7 +169,8 @@ class Fit:
         """
         if self._fitter is None:
             raise InputError(
-                "fit_tail has no bootstrap: resampling cannot show the doubt about the tail's form. Use its own intervals."
+                "fit_tail has no bootstrap: resampling cannot show the doubt about the tail's "
+                "form. Use its own intervals."
             )
         check_count("replicates", replicates, least=20)
         parametric = check_choice("kind", kind, ("parametric", "nonparametric")) == "parametric"
@@ -306,7 +307,8 @@ class Fit:
             if self._labels.single:
                 raise InputError(cause)
             warn(
-                f"{common.any(axis=1).sum():,} series got NaN, such as {self._labels.describe(row)}. {cause}"
+                f"{common.any(axis=1).sum():,} series got NaN, such as "
+                f"{self._labels.describe(row)}. {cause}"
             )
         far = fitted & (rarity > self._frequency.highest[:, None] + 1e-9)
         if far.any():
@@ -316,9 +318,9 @@ class Fit:
                 else "a chance of 1e-7 per fitted value"
             )
             warn(
-                f"The {name.replace('_', ' ')} {asked.flat[np.argwhere(far)[0, 1]]:.12g} lies beyond {limit}, "
-                "the farthest that the estimator was trained for. The answer extrapolates, and its "
-                "interval is untested."
+                f"The {name.replace('_', ' ')} {asked.flat[np.argwhere(far)[0, 1]]:.12g} lies "
+                f"beyond {limit}, the farthest that the estimator was trained for. The answer "
+                "extrapolates, and its interval is untested."
             )
         return np.where(common, np.nan, 1.0)
 

@@ -5,19 +5,25 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from neural_extremes.checks import check_choice
 from neural_extremes.chunks import map_rows
 from neural_extremes.distributions.standard import standard_level
 from neural_extremes.errors import InputError
-from neural_extremes.univariate.curves import BootstrapCurves, Curves, PosteriorCurves
+from neural_extremes.neural.posterior import widened
+from neural_extremes.univariate.curves import (
+    SCALES_PER_UNIT,
+    BootstrapCurves,
+    Curves,
+    PosteriorCurves,
+)
 from neural_extremes.univariate.profile import NAMES, ProfileCurves
 
 if TYPE_CHECKING:
     from neural_extremes.neural.estimator import Estimator
 
 _LEAST_FOR_LIKELIHOOD = 10
+_FIRST_KNOTS = np.array([[0.0, 0.03]])
 
 
 @dataclass(frozen=True)
@@ -156,22 +162,34 @@ class Fitter:
             return [output.cpu().numpy() for output in outputs]
 
         working, origin, unit = map_rows(run, sample, step, start)
-        shape, table = working[:, len(names) - 1].copy(), working[:, len(names) :]
-        parameters = {"shape": shape, "scale": unit * np.exp(working[:, len(names) - 2])}
+        shape, scale = working[:, len(names) - 1].copy(), np.exp(working[:, len(names) - 2])
+        parameters, levels = (
+            {"shape": shape, "scale": unit * scale},
+            np.sinh(working[:, len(names) :]),
+        )
         guide = np.clip(shape[:, middle, None], -0.9, 2.0).astype(np.float64)
-        knots = np.array(estimator.network.get_buffer("rarities").tolist())[None]
+        knots = np.array([estimator.network.get_buffer("rarities").tolist()])
         if self.model == "gev":
             parameters["location"] = origin + unit * working[:, 0]
         else:
             # The network saw excesses over `start`; the scale is reported at the threshold.
             moved = parameters["scale"] - (guide * start[:, None]).astype(np.float32)
             parameters["scale"] = np.maximum(moved, parameters["scale"] / 2)
-            knots, table = np.pad(knots, ((0, 0), (1, 0))), np.pad(table, ((0, 0), (1, 0), (0, 0)))
-            if rate_error.any():
-                _allow_for_rate(table, knots, guide, ndtri(probabilities), rate_error)
-        curves = PosteriorCurves(
-            probabilities, knots, table, origin + start[:, None], unit, guide, parameters
-        )
+            # Just above the threshold, the scale alone sets the level.
+            first = (
+                standard_level(_FIRST_KNOTS, guide).astype(np.float32)[..., None] * scale[:, None]
+            )
+            knots, levels = (
+                np.hstack([_FIRST_KNOTS, knots]),
+                np.concatenate([first, levels], axis=1),
+            )
+        table = np.arcsinh(levels / np.float32(SCALES_PER_UNIT))
+        if rate_error.any():
+            slope = scale[:, middle, None] * np.exp(guide * knots) / SCALES_PER_UNIT
+            error = rate_error[:, None] * slope / np.cosh(table[..., middle])
+            table = widened(table, probabilities, error)
+        origin, unit = origin + start[:, None], SCALES_PER_UNIT * unit
+        curves = PosteriorCurves(probabilities, knots, table, origin, unit, guide, parameters)
         return Outcome(curves, *self._against_prior(sample, start, shape[:, middle]))
 
     def _against_prior(
@@ -194,7 +212,8 @@ class Fitter:
         size = (len(sample), replicates, sample.shape[1])
         if np.prod(size) > 2**26:
             raise InputError(
-                f"{replicates} replicates of so many values do not fit in memory. Bootstrap fewer series at a time."
+                f"{replicates} replicates of so many values do not fit in memory. Bootstrap fewer "
+                "series at a time."
             )
         if parametric:
             scale, shape = (curves.parameter(name, [0.5]).reshape(-1, 1, 1) for name in NAMES[1:])
@@ -213,19 +232,3 @@ class Fitter:
         neural = isinstance(curves, PosteriorCurves)
         refits = self.neural(draws, none, none, none) if neural else self.likelihood(draws)
         return replace(part, curves=BootstrapCurves(curves, refits.curves, replicates))
-
-
-def _allow_for_rate(
-    table: np.ndarray,
-    knots: np.ndarray,
-    shape: np.ndarray,
-    scores: np.ndarray,
-    rate_error: np.ndarray,
-) -> None:
-    """Widen the quantiles in place by the doubt about the rate, an independent error in rarity."""
-    slope = np.exp(shape * knots) / np.hypot(1, standard_level(knots, shape))
-    extra = (rate_error[:, None] * slope).astype(np.float32)[..., None] * scores.astype(np.float32)
-    median = table[..., scores == 0]
-    table[:] = median + np.sign(scores).astype(np.float32) * np.sqrt(
-        (table - median) ** 2 + extra**2
-    )

@@ -68,6 +68,6 @@ class Frequency:
         start = "the threshold" if model == "gpd" else "the most extreme quarter of the events"
         place = "below" if tail == "upper" else "above"
         return (
-            f"The {name.replace('_', ' ')} {asked:.6g} lies {place} {start}, where the fit says nothing. "
-            f"Ask for {wanted}{', or move the threshold' * (model == 'gpd')}."
+            f"The {name.replace('_', ' ')} {asked:.6g} lies {place} {start}, where the fit says "
+            f"nothing. Ask for {wanted}{', or move the threshold' * (model == 'gpd')}."
         )

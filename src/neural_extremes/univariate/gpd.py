@@ -36,7 +36,7 @@ def fit_gpd(
     """Fit the generalised Pareto distribution to the values strictly beyond a threshold.
 
     Args:
-        data: One series or a batch: an array, a tensor, or a pandas or xarray object. NaN is missing.
+        data: One series or a batch: array, tensor, pandas or xarray object. NaN is missing.
         threshold: One number, or one per series.
         threshold_quantile: Instead, the sample quantile to use. For the lower tail, 0.05 and
             0.95 both leave the lowest 5%.

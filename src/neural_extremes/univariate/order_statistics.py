@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from neural_extremes.chunks import map_rows
+from neural_extremes.neural.posterior import widened
 from neural_extremes.simulators.tail import STATISTICS, statistic_ranks, target_ranks
 from neural_extremes.univariate.batching import Columns
 from neural_extremes.univariate.curves import PosteriorCurves
@@ -58,10 +59,7 @@ def summarise(sample: np.ndarray, count: np.ndarray, probabilities: Sequence[flo
         near <= varying[:, None], from_top(sample, count, near.astype(np.intp)), np.nan
     )
     step = _step(sample, count, window)
-    median = common[..., scores == 0]
-    common = median + np.sign(scores) * np.hypot(
-        common - median, 0.3 * step[:, None, None] * scores
-    )
+    common = widened(common, probabilities, 0.3 * step[:, None])
     common = np.maximum(common, np.where(piled, sample[:, 0], -np.inf)[:, None, None])
 
     outlier, capped = top_faults(sample, count)

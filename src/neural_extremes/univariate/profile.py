@@ -13,7 +13,7 @@ from neural_extremes.likelihood.information import standard_errors
 
 NAMES = ("location", "scale", "shape")
 
-#: Maps the rows in hand and (location, scale, shape), each (rows, 1, points), to (rows, asked, points).
+#: Maps some rows and their (location, scale, shape), each (rows, 1, points), to a quantity.
 Quantity = Callable[[slice, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 

@@ -10,8 +10,8 @@ from neural_extremes.distributions.standard import standard_rarity
 
 _CODES = np.array([99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768])
 _NEXT_VALUES = 10
-#: Exceeded by about 0.5% of samples from a GPD or a GEV whose parameters were estimated.
-MISFIT_LIMIT = 1.75
+#: Exceeded by under 1% of samples from a GPD or a GEV whose parameters were estimated.
+MISFIT_LIMIT = 2.0
 
 
 def from_top(sample: np.ndarray, count: np.ndarray, ranks: np.ndarray) -> np.ndarray:
@@ -56,7 +56,7 @@ def low_sentinel(values: np.ndarray, lowest: np.ndarray) -> np.ndarray:
 
 
 def top_faults(sample: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which series have a top value far above the rest, and which have one that recurs too often."""
+    """In which series the top value lies far above the rest, and in which it recurs too often."""
     top, second = from_top(sample, count, np.array([[1, 2]])).T
     repeats, capped = np.ones(len(sample), np.intp), np.zeros(len(sample), bool)
     tied = top == second

@@ -1,0 +1,62 @@
+"""The commands, and how their failures and doubts reach the user.
+
+Command modules import the statistics inside their functions, so that ``--help`` is quick.
+"""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from neural_extremes._version import __version__
+from neural_extremes.cli import estimate, example, experiments
+from neural_extremes.errors import FitWarning, InputError
+
+app = typer.Typer(
+    help="Return levels and joint risks, with honest intervals.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+app.command("estimate")(estimate.estimate)
+app.command("example")(example.example)
+for _command in (experiments.simulate, experiments.train, experiments.assess):
+    app.command(context_settings=experiments.PASS_TO_HYDRA)(_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"neural-extremes {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _show_warning(message: Any, *_: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input exits with 2 and one plain message on standard error."""
+    for stream in (sys.stdout, sys.stderr):
+        # A column name must not stop the output on a console with a narrow code page.
+        getattr(stream, "reconfigure", dict)(errors="replace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", FitWarning)
+        warnings.showwarning = _show_warning  # type: ignore[assignment]
+        try:
+            app(arguments, prog_name="neural-extremes")
+        except (InputError, OSError, MemoryError) as error:
+            cause = str(error) or "There is not enough memory. Use fewer rows or columns."
+            print(f"Error: {cause}", file=sys.stderr)
+            raise SystemExit(2) from None

@@ -1,0 +1,189 @@
+"""The ``estimate`` command: return levels for each column of a file."""
+
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from neural_extremes.cli.output import bounds, print_json, print_table, with_interval
+from neural_extremes.cli.reading import AsJSON, Confidence, reads_table
+from neural_extremes.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from neural_extremes.univariate.fit import Fit
+
+Result = dict[str, Any]
+
+
+class Model(StrEnum):
+    tail = "tail"
+    gpd = "gpd"
+    gev = "gev"
+
+
+class Method(StrEnum):
+    neural = "neural"
+    mle = "mle"
+    both = "both"
+
+
+class Tail(StrEnum):
+    upper = "upper"
+    lower = "lower"
+
+
+_OPTIONS = {
+    Model.tail: {"decluster"},
+    Model.gpd: {"decluster", "method", "threshold", "threshold_quantile"},
+    Model.gev: {"method", "start_month"},
+}
+
+
+@reads_table
+def estimate(
+    data: "pd.DataFrame",
+    return_period: Annotated[
+        list[float] | None, typer.Option(help="In years; repeat for several. [default: 10, 100]")
+    ] = None,
+    per_year: Annotated[
+        float | None, typer.Option(help="Observations a year, if the file has no times.")
+    ] = None,
+    model: Annotated[
+        Model | None, typer.Option(help="[default: gpd with a threshold, else tail]")
+    ] = None,
+    threshold: Annotated[float | None, typer.Option(help="For the GPD.")] = None,
+    threshold_quantile: Annotated[
+        float | None, typer.Option(help="For the GPD, such as 0.95.")
+    ] = None,
+    method: Annotated[Method, typer.Option(help="For the GPD and the GEV.")] = Method.neural,
+    confidence: Confidence = 0.95,
+    tail: Annotated[Tail, typer.Option(help="lower is for droughts and cold.")] = Tail.upper,
+    decluster: Annotated[
+        str | None, typer.Option(help="auto, yes, no, a duration such as 48h, or a number of rows.")
+    ] = None,
+    start_month: Annotated[
+        int | None, typer.Option(help="Of the GEV's years, from 1 to 12.")
+    ] = None,
+    cost_ratio: Annotated[
+        float | None,
+        typer.Option(help="Give the cheapest level when too low costs this many times too high."),
+    ] = None,
+    estimator: Annotated[str | None, typer.Option(help="Your own checkpoint.")] = None,
+    as_json: AsJSON = False,
+) -> None:
+    """Return levels, with intervals, for each column of FILE."""
+    import neural_extremes as nex
+
+    model = model or (Model.tail if threshold is None and threshold_quantile is None else Model.gpd)
+    given = {
+        "threshold": threshold,
+        "threshold_quantile": threshold_quantile,
+        "start_month": start_month,
+        "decluster": None if decluster is None else _decluster(decluster),
+        "method": None if method == Method.neural else method,
+    }
+    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    for name in sorted(options.keys() - _OPTIONS[model]):
+        takers = " or ".join(each for each in Model if name in _OPTIONS[each])
+        raise InputError(
+            f"--{name.replace('_', '-')} does not go with the {model} model. Leave it out, or use "
+            f"--model {takers}; the GPD needs --threshold."
+        )
+    rated = per_year is not None or model == Model.gev or data.index.dtype.kind == "M"
+    if return_period and not rated:
+        raise InputError(
+            "A return period needs the rate of the observations. Give --per-year (365 for daily "
+            "values), or a file with times."
+        )
+
+    # One column is one series, so that a failure is an error rather than a status.
+    series = data.iloc[:, 0] if data.shape[1] == 1 else data
+    options |= {"per_year": per_year, "confidence": confidence, "tail": tail.value}
+    results = []
+    for each in (Method.neural, Method.mle) if method == Method.both else (method,):
+        options |= {} if model == Model.tail else {"method": each.value}
+        own = None if each == Method.mle and method == Method.both else estimator
+        fit = getattr(nex, f"fit_{model}")(series, estimator=own, **options)
+        results.append(
+            _results(fit, data, (return_period or [10, 100]) if rated else None, cost_ratio)
+        )
+    if all(result["parameters"]["shape"]["value"] is None for each in results for result in each):
+        raise InputError(f"No column could be fitted. {results[0][0]['notes'][0]}")
+
+    by_series = list(zip(*results, strict=True))
+    if as_json:
+        print_json({"series": [result for methods in by_series for result in methods]})
+    else:
+        for methods in by_series:
+            _print(methods, confidence)
+
+
+def _decluster(text: str) -> Any:
+    words = {"yes": True, "true": True, "no": False, "false": False, "none": False}
+    return int(text) if text.isdecimal() else words.get(text.lower(), text)
+
+
+def _results(
+    fit: "Fit", data: "pd.DataFrame", periods: list[float] | None, cost_ratio: float | None
+) -> list[Result]:
+    import numpy as np
+
+    names, length = list(data.columns), data.count().max()
+
+    def at(*position: int) -> tuple[int, ...]:
+        return position if len(names) > 1 else position[:-1]
+
+    status, method = (np.broadcast_to(each, len(names)) for each in (fit.status, fit.method))
+    notes = [list(fit.notes_for(k)) for k in range(len(names))]
+    if periods is None:
+        # Without a rate there are no years, so answer in events, at about the record's length.
+        counts = 10.0 ** (np.round(np.log10(max(length, 100))) + np.arange(2))
+        levels = fit.quantile(
+            1 - 1 / counts if fit.tail == "upper" else 1 / counts, cost_ratio=cost_ratio
+        )
+        for k, said in enumerate(notes):
+            said += [
+                f"Passed once in {count:,.0f} events: {with_interval(bounds(levels, at(j, k)))}."
+                for j, count in enumerate(counts)
+            ]
+            said.append("For levels in years, give --per-year or a file with times.")
+    else:
+        levels = fit.return_level(periods, cost_ratio=cost_ratio)
+    return [
+        {
+            "name": name,
+            "model": fit.model,
+            "method": str(method[k]),
+            "status": str(status[k]),
+            "notes": notes[k],
+            "parameters": {key: bounds(value, at(k)) for key, value in fit.parameters.items()},
+            "return_levels": [
+                {"period": float(period), **bounds(levels, at(j, k))}
+                for j, period in enumerate(periods or [])
+            ],
+        }
+        for k, name in enumerate(names)
+    ]
+
+
+def _print(methods: tuple[Result, ...], confidence: float) -> None:
+    first = methods[0]
+    rows = [
+        [
+            f"{level['period']:,.10g}-year level",
+            *(with_interval(each["return_levels"][k]) for each in methods),
+        ]
+        for k, level in enumerate(first["return_levels"])
+    ]
+    rows += [
+        [name, *(with_interval(each["parameters"][name]) for each in methods)]
+        for name in first["parameters"]
+    ]
+    rows.append(["status", *(each["status"] for each in methods)])
+    title = f"{first['name']}: {first['model']} model, {confidence * 100:g}% intervals"
+    print_table(title, ["", *(each["method"] for each in methods)], rows)
+    notes = dict.fromkeys(note for each in methods for note in each["notes"])
+    if notes:
+        print("\n".join(notes), end="\n\n")

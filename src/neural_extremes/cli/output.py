@@ -1,0 +1,56 @@
+"""Tables and JSON on standard output."""
+
+import json
+import math
+from collections.abc import Sequence
+from typing import Any
+
+
+def number(value: Any) -> float | None:
+    """For JSON, which has neither NaN nor infinity."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def bounds(estimate: Any, position: Any = ()) -> dict[str, float | None]:
+    """The value, lower and upper bound at one position of an estimate."""
+    import numpy as np
+
+    parts = {name: getattr(estimate, name) for name in ("value", "lower", "upper")}
+    return {
+        name: None if part is None else number(np.asarray(part)[position])
+        for name, part in parts.items()
+    }
+
+
+def with_interval(estimate: dict[str, Any]) -> str:
+    """``106.3 (80.86, 185)``, with more digits where the interval is narrow for its size."""
+    value, lower, upper = (estimate[name] for name in ("value", "lower", "upper"))
+    if value is None or lower is None or upper is None:
+        return "-" if value is None else f"{value:.4g}"
+    digits = 4 + (
+        min(int(math.log10(max(abs(value) / (upper - lower), 1))), 10) if upper > lower else 0
+    )
+    texts = (
+        f"{x:.0f}" if 10**digits <= abs(x) < 1e9 else f"{x:.{digits}g}"
+        for x in (value, lower, upper)
+    )
+    return "{} ({}, {})".format(*texts)
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, allow_nan=False))
+
+
+def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    """Cells are plain text, never markup, and are never cut short."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    console = Console(markup=False, highlight=False, emoji=False, width=10_000)
+    table = Table(*header, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for row in rows:
+        table.add_row(*map(str, row))
+    console.print(title, style="bold")
+    console.print(table)
+    console.print()

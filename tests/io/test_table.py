@@ -1,0 +1,204 @@
+import gzip
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import neural_extremes as nex
+from neural_extremes.io import read_table, text
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("tables") / "table.csv"
+
+    def read(content, **options):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_table(path, **options)
+
+    return read
+
+
+@settings(max_examples=150)
+@given(
+    seed=st.integers(0, 10**6),
+    columns=st.integers(1, 3),
+    dialect=st.sampled_from(
+        [
+            (",", "."),
+            (";", "."),
+            (";", ","),
+            ("\t", ","),
+            (" ", "."),
+            (" ", ","),
+            ("|", "."),
+            (", ", "."),
+        ]
+    ),
+    dates=st.sampled_from(
+        [
+            None,
+            "%Y-%m-%d",
+            "%d/%m/%Y",
+            "%m/%d/%Y",
+            "%d.%m.%Y",
+            "%d-%b-%Y",
+            "%Y-%m-%dT%H:%M:%SZ",
+            "%Y-%m-%d-%H",
+        ]
+    ),
+    preamble=st.sampled_from([[], ["Gauge readings", ""], ["# exported, unchecked", "# by hand"]]),
+    missing=st.sampled_from(["NA", "NaN", "-", "n/a"]),
+    header=st.booleans(),
+    end=st.sampled_from(["\n", "\r\n", "\r"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    zipped=st.booleans(),
+)
+def test_every_dialect_gives_the_same_table(
+    read, seed, columns, dialect, dates, preamble, missing, header, end, encoding, zipped
+):
+    rng, (delimiter, decimal) = np.random.default_rng(seed), dialect
+    header = header or bool(preamble) or decimal == ","
+    values, days = (
+        rng.normal(0, 50, (40, columns)).round(2),
+        pd.date_range("1999-12-20", periods=40),
+    )
+    values[rng.integers(1, 39, 3), 0] = np.nan
+    names = ["débit", "level", "wind"][:columns]
+    rows = [
+        [missing if np.isnan(x) else str(x).replace(".", decimal) for x in row] for row in values
+    ]
+    rows = (
+        [[day.strftime(dates), *row] for day, row in zip(days, rows, strict=True)]
+        if dates
+        else rows
+    )
+    lines = [delimiter.join(row) for row in [["date"] * bool(dates) + names] * header + rows]
+    content = end.join([*preamble, *lines]).encode(encoding)
+    table = read(gzip.compress(content) if zipped else content).numeric()
+    np.testing.assert_array_equal(table.to_numpy(), values)
+    assert not header or list(table.columns) == names
+    assert not dates or (table.index == days).all()
+
+
+@given(st.text('0123456789,.;-\t\n" aeN#/:', max_size=60) | st.binary(max_size=40))
+@settings(max_examples=400)
+@pytest.mark.filterwarnings("ignore::neural_extremes.errors.FitWarning")
+def test_any_file_gives_finite_numbers_or_an_input_error(read, content):
+    try:
+        values = read(content).numeric().to_numpy()
+    except nex.InputError:
+        return
+    assert not np.isinf(values).any()
+
+
+@pytest.mark.parametrize(
+    ("content", "values", "times"),
+    [
+        ('q\n"1,234.5"\n"12.5"\n', [1234.5, 12.5], None),
+        ("q;site\n1.234,5;a\n1\u00a0000,25;b\n", [1234.5, 1000.25], None),
+        ("q\n1\n\n3\n", [1, np.nan, 3], None),
+        ("q\nNA\n2\n3\n", [np.nan, 2, 3], None),
+        ('"","q"\n"1",5.5\n"2",7\n', [5.5, 7], None),
+        ("q,\n1,\n,\n2,\n", [1, 2], None),
+        ("date,q\n,kg\n2001-01-01,1\n2001-01-02,2\n", [1, 2], ["2001-01-01", "2001-01-02"]),
+        ("date,1001\n2001-01-01,1\n2001-01-02,2\n", [1, 2], ["2001-01-01", "2001-01-02"]),
+        (
+            "#YY MM DD hh mm WVHT\n#yr mo dy hr mn m\n2020 01 02 03 50  1.5\n2020 01 02 04 50 "
+            "12.0\n",
+            [1.5, 12],
+            ["2020-01-02T03:50", "2020-01-02T04:50"],
+        ),
+        (
+            "Date,Time,q\n1 Jan 2001,1:30 PM,1\n2 Jan 2001,12:00 AM,2\n",
+            [1, 2],
+            ["2001-01-01T13:30", "2001-01-02"],
+        ),
+        (
+            "t,q\n2001-10-28 02:00+02:00,1\n2001-10-28 02:00+01:00,2\n",
+            [1, 2],
+            ["2001-10-28T00", "2001-10-28T01"],
+        ),
+        ("date,q\n1500-03-01,1\n2500-03-01,2\n", [1, 2], ["1500-03-01", "2500-03-01"]),
+        ("date,q\n20010131,1\n20010201,2\n", [1, 2], ["2001-01-31", "2001-02-01"]),
+        ("date,q\n36922,1\n36922.25,2\n", [1, 2], ["2001-01-31", "2001-01-31T06"]),
+        ("year,mm\n2001,1\n2002,2\n", [1, 2], ["2001", "2002"]),
+        ("year,q\n2001,1\n2001,2\n", [1, 2], None),
+    ],
+)
+def test_forms_that_people_write(read, content, values, times):
+    table = read(content).numeric()
+    np.testing.assert_array_equal(table.to_numpy(), np.array(values)[:, None])
+    if times is None:
+        assert isinstance(table.index, pd.RangeIndex)
+    else:
+        np.testing.assert_array_equal(table.index.to_numpy(), np.array(times, "M8[s]"))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("a,b\n", "no rows of numbers"),
+        ("a,b\n1,2\n3,oops\n5,6\n", "Line 3, column 'b': 'oops'"),
+        ("a\nabout 3\n1\n2\n", "Line 2, column 'a': 'about 3'"),
+        ("a,b\n1,inf\n3,4\n", "Line 2, column 'b'"),
+        ("a,b\n" + "1,2\n" * 20 + "1,2,3\n", "Line 22 has 3 cells"),
+        ("a b\n" + "1.5 2\n" * 20 + "1\n", "Line 22 has 1 cells"),
+        ("a,a\n1.5,2\n", "Two columns"),
+        ("site,q\nx,1\ny,2\nTotal,3\n", "summary row"),
+        ("d,q\n01/02/2001,1\n02/02/2001,2\n", "--date-order"),
+        ("d,q\n01/02/01,1\n02/02/01,2\n", "four-digit year"),
+        ("d,q\n2001-02-28,1\n2001-02-30,2\n", "Line 3.*not a valid time"),
+        ("a;b\n1,234;5\n2,345;6\n", "--decimal"),
+        ("12,5\n13,5\n", "one number or two"),
+        (b"PK\x03\x04rest", "Export it as CSV"),
+        (gzip.compress(b"a\n1\n2\n")[:-6], "damaged gzip"),
+    ],
+)
+def test_what_cannot_be_read_safely_is_named(read, content, message):
+    with pytest.raises(nex.InputError, match=message):
+        read(content).numeric()
+
+
+def test_options_settle_what_is_ambiguous(read):
+    table = read("d;q\n01/02/2001;1,234\n02/02/2001;2\n", date_order="mdy", decimal=",").numeric()
+    assert table["q"].to_dict() == {
+        pd.Timestamp("2001-01-02"): 1.234,
+        pd.Timestamp("2001-02-02"): 2,
+    }
+    assert read("сток\n1\n2\n".encode("cp1251"), encoding="cp1251").column("СТОК") == "сток"
+
+
+def test_a_sentinel_warns_until_it_is_declared(read):
+    with pytest.warns(nex.FitWarning, match="--na=-999"):
+        read("q\n1\n-999.0\n2\n").numeric()
+    assert read("q\n1\n-999.0\nM\n2\n", na=[-999, "M"]).numeric()["q"].count() == 2
+
+
+def test_columns_are_found_loosely_and_a_bad_one_spoils_no_other(read):
+    table = read("Title\nHs (m) ,Tz\n1,2\n3,x\n4,5\n")
+    assert table.numeric(["hs"]).to_dict("list") == {"Hs (m)": [1, 3, 4]}
+    assert "Skipped 1 line" in table.notes[0]
+    with pytest.raises(nex.InputError, match="Choose from"):
+        table.numeric(["period"])
+
+
+def test_standard_input_and_the_size_limit(read, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"q\n1\n2\n")))
+    assert read_table("-").numeric()["q"].tolist() == [1, 2]
+    monkeypatch.setattr(text, "MOST_BYTES", 100)
+    with pytest.raises(nex.InputError, match="Split it"):
+        read(gzip.compress(b"1\n" * 1000))
+
+
+def test_public_files_read_as_published(data_folder):
+    assert read_table(data_folder / "buoy/A.txt").numeric().shape == (82_805, 2)
+    danube = read_table(data_folder / "danube/daily.csv.gz").numeric()
+    np.testing.assert_array_equal(
+        danube, pd.read_csv(data_folder / "danube/daily.csv.gz", index_col=0)
+    )
+    assert read_table(data_folder / "danube/summer_peaks.csv").numeric().shape == (428, 31)

@@ -1,0 +1,50 @@
+"""Each shipped checkpoint belongs to its committed config and to its shipped assessment."""
+
+import hydra
+import numpy as np
+import pandas as pd
+import pytest
+from omegaconf import OmegaConf
+
+import neural_extremes as nex
+from neural_extremes.assessment.study import study_for
+from neural_extremes.neural.estimator import shipped_path
+from neural_extremes.simulators.base import Stream, draw
+from neural_extremes.storage import shipped_folder
+
+NAMES = sorted(path.stem for path in (shipped_folder("configs") / "experiment").iterdir())
+
+
+def experiment(name):
+    with hydra.initialize_config_dir(str(shipped_folder("configs")), version_base="1.3"):
+        return hydra.compose("config", [f"experiment={name}", "output=."])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_checkpoint_was_trained_by_its_committed_config(name):
+    trained, committed = (
+        nex.load(shipped_path(name)).training["config"],
+        OmegaConf.to_container(experiment(name), resolve=True),
+    )
+    assert trained == {key: committed[key] for key in trained}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_shipped_assessment_comes_from_the_shipped_weights(name):
+    config, estimator = experiment(name), nex.load(shipped_path(name))
+    simulator, size = (
+        hydra.utils.instantiate(config.simulator, _convert_="all"),
+        config.assessment.sizes[0],
+    )
+    simulation = draw(
+        simulator, config.assessment.count, size, config.seed, Stream.ASSESSMENT, size, 1
+    )
+    study = study_for(estimator, simulator)
+    estimates = study.methods["neural"](simulation, 0.95).estimates
+    risks = {
+        key: np.abs(estimates[key].value - truth).mean()
+        for key, truth in study.truth(simulation).items()
+    }
+    table = pd.read_csv(shipped_path(name).with_suffix(".assessment.csv"))
+    shipped = table.query("size == @size and group == 'all' and method == 'neural'")
+    assert risks == pytest.approx(shipped.set_index("quantity")["risk"].to_dict(), rel=1e-3)
