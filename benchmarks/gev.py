@@ -22,14 +22,16 @@ def accuracy():
         for method in ("neural", "mle"):
             fit = nex.fit_gev(data, method=method)
             estimate = fit.return_level(100)
-            error = np.abs(np.log(np.maximum(estimate.value - median, 1e-300) / (level - median)))
+            error = np.abs(
+                np.log(((estimate.value - median) / (level - median))[estimate.value > median])
+            )
             rows.append(
                 {
                     "n": size,
                     "method": method,
                     "mean error": error.mean(),
                     "median error": np.median(error),
-                    "below the median": (estimate.value <= median).sum(),
+                    "below the median, left out": (estimate.value <= median).sum(),
                     "coverage": covers(estimate, level),
                     "location": covers(fit.parameters["location"], 0.0),
                     "with a status": np.mean(fit.status != "ok"),

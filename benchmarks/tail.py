@@ -47,6 +47,9 @@ DEVELOPMENT = {
     "F(6, 12)": stats.f(6, 12),
     "log-Laplace(5)": stats.loglaplace(5),
     "Tukey lambda(-0.14)": stats.tukeylambda(-0.14),
+    "Tukey lambda(-0.3)": stats.tukeylambda(-0.3),
+    "Johnson SU(0, 0.9)": stats.johnsonsu(0, 0.9),
+    "Dagum(4, 0.3)": stats.burr(4, 0.3),
     "half-Cauchy": stats.halfcauchy(),
 }
 SIZES = (500, 5000)

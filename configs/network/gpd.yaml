@@ -1,3 +1,3 @@
 kind: gpd
-inner: [16, 16]
-outer: [128, 128, 128]
+inner: [8]
+outer: [96, 96, 96]

@@ -1,16 +1,16 @@
 _target_: neural_extremes.simulators.tail.TailSimulator
 sizes: [20, 10000000]
-gumbel_share: 0.45
+gumbel_share: 0.33
 limit:
   _target_: neural_extremes.simulators.priors.Mixture
   weights: [0.8, 0.2]
   components:
-    - {_target_: neural_extremes.simulators.priors.TruncatedNormal, mean: 0.12, sd: 0.28, low: -1.1, high: 1.3}
+    - {_target_: neural_extremes.simulators.priors.TruncatedNormal, mean: 0.18, sd: 0.27, low: -1.1, high: 1.3}
     - {_target_: neural_extremes.simulators.priors.Uniform, low: -1.1, high: 1.3}
 body: {_target_: neural_extremes.simulators.tail.Term, share: 0.8, mean: -0.45, sd: 0.45}
 body_decay: {_target_: neural_extremes.simulators.priors.LogUniform, low: 0.9, high: 2.2}
-exponential: {_target_: neural_extremes.simulators.tail.Term, share: 0.35, mean: -0.04, sd: 0.16}
-decay: {_target_: neural_extremes.simulators.priors.LogUniform, low: 0.15, high: 0.9}
+exponential: {_target_: neural_extremes.simulators.tail.Term, share: 0.55, mean: -0.1, sd: 0.18}
+decay: {_target_: neural_extremes.simulators.priors.LogUniform, low: 0.2, high: 0.9}
 power: {_target_: neural_extremes.simulators.tail.Term, share: 0.8, mean: 0.01, sd: 0.21}
 power_with_limit: {_target_: neural_extremes.simulators.tail.Term, share: 0.2, mean: 0.0, sd: 0.12}
 exponent: {_target_: neural_extremes.simulators.priors.LogUniform, low: 0.35, high: 1.5}

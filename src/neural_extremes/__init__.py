@@ -8,6 +8,7 @@ from neural_extremes._version import __version__
 # Each name loads its module on first use, so that importing the package loads no torch.
 _HOMES = {
     "Assessment": "assessment.result",
+    "CopulaFit": "multivariate.copula",
     "Estimate": "estimate",
     "Estimator": "neural.estimator",
     "Fit": "univariate.fit",
@@ -18,11 +19,15 @@ _HOMES = {
     "block_maxima": "series.tools",
     "decluster": "series.tools",
     "extremal_index": "series.tools",
+    "fit_copula": "multivariate.copula",
     "fit_gev": "univariate.gev",
     "fit_gpd": "univariate.gpd",
     "fit_tail": "univariate.tail",
+    "joint_tail": "multivariate.joint_tail",
     "load": "io.saved",
+    "pairwise_dependence": "multivariate.pairwise",
     "save": "io.saved",
+    "tail_dependence": "multivariate.measures",
     "train": "training.run",
 }
 _MODULES = {
@@ -40,6 +45,11 @@ if TYPE_CHECKING:
     from neural_extremes.estimate import Estimate as Estimate
     from neural_extremes.io.saved import load as load
     from neural_extremes.io.saved import save as save
+    from neural_extremes.multivariate.copula import CopulaFit as CopulaFit
+    from neural_extremes.multivariate.copula import fit_copula as fit_copula
+    from neural_extremes.multivariate.joint_tail import joint_tail as joint_tail
+    from neural_extremes.multivariate.measures import tail_dependence as tail_dependence
+    from neural_extremes.multivariate.pairwise import pairwise_dependence as pairwise_dependence
     from neural_extremes.neural.estimator import Estimator as Estimator
     from neural_extremes.reporting import plot as plot
     from neural_extremes.series.tools import block_maxima as block_maxima

@@ -36,13 +36,19 @@ def test_shipped_assessment_comes_from_the_shipped_weights(name):
         hydra.utils.instantiate(config.simulator, _convert_="all"),
         config.assessment.sizes[0],
     )
-    simulation = draw(
-        simulator, config.assessment.count, size, config.seed, Stream.ASSESSMENT, size, 1
-    )
     study = study_for(estimator, simulator)
+    simulation = draw(
+        study.simulator or simulator,
+        config.assessment.count,
+        size,
+        config.seed,
+        Stream.ASSESSMENT,
+        size,
+        1,
+    )
     estimates = study.methods["neural"](simulation, 0.95).estimates
     risks = {
-        key: np.abs(estimates[key].value - truth).mean()
+        key: np.ma.masked_invalid(np.abs(estimates[key].value - truth)).mean()
         for key, truth in study.truth(simulation).items()
     }
     table = pd.read_csv(shipped_path(name).with_suffix(".assessment.csv"))

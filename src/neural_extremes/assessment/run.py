@@ -53,7 +53,7 @@ def assess(
     study, loss = study_for(estimator, simulator), estimator.loss.point
     methods = {**study.methods, **{name: _method(own) for name, own in (baselines or {}).items()}}
 
-    rows = []
+    rows, simulator = [], study.simulator or simulator
     for size in np.atleast_1d(sizes).tolist():
         size = check_count("Each size", size, least=1)
         simulation, other = (

@@ -1,7 +1,7 @@
 """What to measure for one kind of estimator, and what to compare it with."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -13,6 +13,8 @@ from neural_extremes.simulators.base import Simulation
 
 # The function that makes the study for a network kind. Other kinds get `plain_study`.
 _STUDIES = {
+    "conditional": "conditional.conditional_study",
+    "copula": "copula.copula_study",
     "gpd": "univariate.gpd_study",
     "gev": "univariate.gev_study",
     "tail": "univariate.tail_study",
@@ -39,12 +41,14 @@ class Study:
         methods: By name, the estimator's own first.
         by: A quantity by whose true value the results are also broken down.
         edges: Those of its bins; by default its quartiles.
+        simulator: One to use in place of the given one.
     """
 
     truth: Callable[[Simulation], Mapping[str, np.ndarray]]
     methods: Mapping[str, Method]
     by: str | None = None
-    edges: tuple[float, ...] = field(default=())
+    edges: tuple[float, ...] = ()
+    simulator: Any = None
 
 
 def plain_study(estimator: Estimator, simulator: Any) -> Study:

@@ -1,11 +1,11 @@
 """Studies of the GPD, GEV and threshold-free estimators.
 
 Levels are assessed in logs, as heights above the threshold (GPD), above the true median (GEV), or
-above the true level that a record passes many times (no threshold), so that errors have no unit.
+above the sample median (no threshold), so that errors have no unit.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 from operator import itemgetter
 from typing import Any
 
@@ -18,6 +18,7 @@ from neural_extremes.estimate import Estimate
 from neural_extremes.neural.estimator import Estimator
 from neural_extremes.neural.posterior import interval_probabilities
 from neural_extremes.simulators.base import Simulation
+from neural_extremes.simulators.gpd import Rounding
 from neural_extremes.simulators.tail import target_ranks
 from neural_extremes.univariate.fitter import Fitter
 
@@ -31,14 +32,17 @@ _GEV_MEDIAN = -np.log(np.log(2))
 
 
 def _log_height(height: np.ndarray) -> np.ndarray:
-    return np.log(np.maximum(height, 1e-300))
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum(height, 0))
 
 
 def _estimate(values: np.ndarray, confidence: float) -> Estimate:
     return Estimate(values[0], values[1], values[2], confidence)
 
 
-def _parametric_study(model: str, estimator: Estimator, levels: dict[str, float]) -> Study:
+def _parametric_study(
+    model: str, estimator: Estimator, simulator: Any, levels: dict[str, float]
+) -> Study:
     rarities = np.array([list(levels.values())])
 
     def true_level(simulation: Simulation, rarity: Any) -> np.ndarray:
@@ -74,11 +78,19 @@ def _parametric_study(model: str, estimator: Estimator, levels: dict[str, float]
 
         return answer
 
-    return Study(truth, {"neural": method(True), "mle": method(False)}, "shape", _SHAPE_EDGES)
+    # The baselines take values as exact, so rounding would flatter the network.
+    exact = (
+        replace(simulator, rounding=Rounding())
+        if is_dataclass(simulator) and hasattr(simulator, "rounding")
+        else None
+    )  # type: ignore[type-var]
+    return Study(
+        truth, {"neural": method(True), "mle": method(False)}, "shape", _SHAPE_EDGES, exact
+    )
 
 
 def gpd_study(estimator: Estimator, simulator: Any) -> Study:
-    study = _parametric_study("gpd", estimator, _GPD_LEVELS)
+    study = _parametric_study("gpd", estimator, simulator, _GPD_LEVELS)
 
     def quantities(scale: np.ndarray, shape: np.ndarray) -> list[np.ndarray]:
         levels = [np.log(scale * standard_level(rarity, shape)) for rarity in _GPD_LEVELS.values()]
@@ -100,7 +112,7 @@ def gpd_study(estimator: Estimator, simulator: Any) -> Study:
 
 
 def gev_study(estimator: Estimator, simulator: Any) -> Study:
-    return _parametric_study("gev", estimator, _GEV_LEVELS)
+    return _parametric_study("gev", estimator, simulator, _GEV_LEVELS)
 
 
 def tail_study(estimator: Estimator, simulator: Any) -> Study:
@@ -111,7 +123,7 @@ def tail_study(estimator: Estimator, simulator: Any) -> Study:
     }
 
     def heights(level: np.ndarray, simulation: Simulation) -> np.ndarray:
-        return _log_height(level - simulation.targets["level"][:, :1])
+        return _log_height(level - simulation.data[:, -1:])
 
     def truth(simulation: Simulation) -> dict[str, np.ndarray]:
         true = heights(simulation.targets["level"], simulation)

@@ -18,26 +18,26 @@ Result = dict[str, Any]
 
 
 class Model(StrEnum):
-    tail = "tail"
-    gpd = "gpd"
-    gev = "gev"
+    TAIL = "tail"
+    GPD = "gpd"
+    GEV = "gev"
 
 
 class Method(StrEnum):
-    neural = "neural"
-    mle = "mle"
-    both = "both"
+    NEURAL = "neural"
+    MLE = "mle"
+    BOTH = "both"
 
 
 class Tail(StrEnum):
-    upper = "upper"
-    lower = "lower"
+    UPPER = "upper"
+    LOWER = "lower"
 
 
 _OPTIONS = {
-    Model.tail: {"decluster"},
-    Model.gpd: {"decluster", "method", "threshold", "threshold_quantile"},
-    Model.gev: {"method", "start_month"},
+    Model.TAIL: {"decluster"},
+    Model.GPD: {"decluster", "method", "threshold", "threshold_quantile"},
+    Model.GEV: {"method", "start_month"},
 }
 
 
@@ -57,9 +57,9 @@ def estimate(
     threshold_quantile: Annotated[
         float | None, typer.Option(help="For the GPD, such as 0.95.")
     ] = None,
-    method: Annotated[Method, typer.Option(help="For the GPD and the GEV.")] = Method.neural,
+    method: Annotated[Method, typer.Option(help="For the GPD and the GEV.")] = Method.NEURAL,
     confidence: Confidence = 0.95,
-    tail: Annotated[Tail, typer.Option(help="lower is for droughts and cold.")] = Tail.upper,
+    tail: Annotated[Tail, typer.Option(help="lower is for droughts and cold.")] = Tail.UPPER,
     decluster: Annotated[
         str | None, typer.Option(help="auto, yes, no, a duration such as 48h, or a number of rows.")
     ] = None,
@@ -76,13 +76,13 @@ def estimate(
     """Return levels, with intervals, for each column of FILE."""
     import neural_extremes as nex
 
-    model = model or (Model.tail if threshold is None and threshold_quantile is None else Model.gpd)
+    model = model or (Model.TAIL if threshold is None and threshold_quantile is None else Model.GPD)
     given = {
         "threshold": threshold,
         "threshold_quantile": threshold_quantile,
         "start_month": start_month,
         "decluster": None if decluster is None else _decluster(decluster),
-        "method": None if method == Method.neural else method,
+        "method": None if method == Method.NEURAL else method,
     }
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     for name in sorted(options.keys() - _OPTIONS[model]):
@@ -91,7 +91,7 @@ def estimate(
             f"--{name.replace('_', '-')} does not go with the {model} model. Leave it out, or use "
             f"--model {takers}; the GPD needs --threshold."
         )
-    rated = per_year is not None or model == Model.gev or data.index.dtype.kind == "M"
+    rated = per_year is not None or model == Model.GEV or data.index.dtype.kind == "M"
     if return_period and not rated:
         raise InputError(
             "A return period needs the rate of the observations. Give --per-year (365 for daily "
@@ -102,9 +102,9 @@ def estimate(
     series = data.iloc[:, 0] if data.shape[1] == 1 else data
     options |= {"per_year": per_year, "confidence": confidence, "tail": tail.value}
     results = []
-    for each in (Method.neural, Method.mle) if method == Method.both else (method,):
-        options |= {} if model == Model.tail else {"method": each.value}
-        own = None if each == Method.mle and method == Method.both else estimator
+    for each in (Method.NEURAL, Method.MLE) if method == Method.BOTH else (method,):
+        options |= {} if model == Model.TAIL else {"method": each.value}
+        own = None if each == Method.MLE and method == Method.BOTH else estimator
         fit = getattr(nex, f"fit_{model}")(series, estimator=own, **options)
         results.append(
             _results(fit, data, (return_period or [10, 100]) if rated else None, cost_ratio)

@@ -22,14 +22,12 @@ def bounds(estimate: Any, position: Any = ()) -> dict[str, float | None]:
     }
 
 
-def with_interval(estimate: dict[str, Any]) -> str:
+def with_interval(estimate: dict[str, Any], digits: int = 4) -> str:
     """``106.3 (80.86, 185)``, with more digits where the interval is narrow for its size."""
     value, lower, upper = (estimate[name] for name in ("value", "lower", "upper"))
     if value is None or lower is None or upper is None:
         return "-" if value is None else f"{value:.4g}"
-    digits = 4 + (
-        min(int(math.log10(max(abs(value) / (upper - lower), 1))), 10) if upper > lower else 0
-    )
+    digits += min(int(math.log10(max(abs(value) / (upper - lower), 1))), 10) if upper > lower else 0
     texts = (
         f"{x:.0f}" if 10**digits <= abs(x) < 1e9 else f"{x:.{digits}g}"
         for x in (value, lower, upper)

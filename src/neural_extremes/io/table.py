@@ -19,7 +19,7 @@ _DELIMITERS = {"tab": "\t", r"\t": "\t", "space": " "}
 _SUMMARY = re.compile(r"(grand )?total|sum|summe|mean|average", re.IGNORECASE)
 
 
-def _find(name: str, columns: Iterable[str]) -> str:
+def find_column(name: str, columns: Iterable[str]) -> str:
     """The column of that name, whatever its case, padding or unit in brackets."""
     columns = list(columns)
     for key in (
@@ -43,7 +43,7 @@ class Table:
     """A file's contents.
 
     Attributes:
-        frame: Columns of floats or of text, in the file's order, indexed by its times if it has any.
+        frame: Columns of floats or text, in the file's order, indexed by its times if it has any.
         notes: What was skipped or decided.
     """
 
@@ -54,7 +54,7 @@ class Table:
 
     def column(self, name: str) -> str:
         """The file's own spelling of a column's name."""
-        return _find(name, self.frame.columns)
+        return find_column(name, self.frame.columns)
 
     def numeric(self, names: Sequence[str] | None = None) -> pd.DataFrame:
         """The named columns, or all that hold measurements. A bad cell in one is an error."""
@@ -117,7 +117,9 @@ def read_table(
 
     times, used = None, list[str]()
     if time != "none":
-        times, used = find_times(cells, time and _find(time, cells.columns), date_order, notes)
+        times, used = find_times(
+            cells, time and find_column(time, cells.columns), date_order, notes
+        )
     frame = pd.DataFrame(
         {name: column for name, column in cells.columns.items() if name not in used}
     )

@@ -141,7 +141,8 @@ def gev_region(maxima: np.ndarray, optimum: GEVOptimum, confidence: float) -> li
     # All tilts of all series at once, with the series varying fastest.
     gumbel = profile.at(tilts.ravel(), np.tile(np.arange(len(floor)), _TILT_POINTS))
     floor = np.tile(floor, _TILT_POINTS)
-    rates = np.exp(spread(*np.log(gumbel.rate_span(floor)), _RATE_POINTS).T)
+    least, most = gumbel.rate_span(floor)
+    rates = np.exp(spread(np.log(least), np.log(most), _RATE_POINTS).T)
     heights, centres = np.stack([gumbel.height(rate)[:2] for rate in rates], axis=1)
     shifts = np.moveaxis(log_rate_bounds(heights - floor), -1, 0) / rates
     by_series = (-1, _TILT_POINTS, len(profile.count))

@@ -87,12 +87,11 @@ class Estimator:
             return [as_array(prediction._replace(working=working).values)]
 
         (values,) = map_slices(run, len(data), data[:1].size)
-        return {
-            name: Estimate(
-                *[*np.moveaxis(part.numpy(), -1, 0), None, None][:3], confidence=confidence
-            )
-            for name, part in self.network.layout.split(torch.from_numpy(values)).items()
-        }
+        estimates = {}
+        for name, part in self.network.layout.split(torch.from_numpy(values)).items():
+            value, lower, upper = [*np.moveaxis(part.numpy(), -1, 0), None, None][:3]
+            estimates[name] = Estimate(value, lower, upper, confidence)
+        return estimates
 
     def __call__(
         self, data: Any, context: Any = None, *, confidence: float | None = None

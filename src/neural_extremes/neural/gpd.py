@@ -105,8 +105,8 @@ class GPDNetwork(LevelNetwork):
         self,
         layout: Layout,
         outputs: int,
-        inner: Sequence[int] = (16, 16),
-        outer: Sequence[int] = (128, 128, 128),
+        inner: Sequence[int] = (8,),
+        outer: Sequence[int] = (96, 96, 96),
     ) -> None:
         super().__init__(layout, outputs, RARITIES)
         self.require_targets("log_scale", "shape", "level")
@@ -138,7 +138,7 @@ class GPDNetwork(LevelNetwork):
             (step * scale * (-tilt).exp()).asinh(),
             self.edge_features(shape, regular / root),
         ]
-        hidden = self.sets(torch.stack(elements, -1), mask, torch.cat(extras, 1))
+        hidden = self.sets(torch.stack(elements).permute(1, 2, 0), mask, torch.cat(extras, 1))
 
         level, slope = plug_in_level(self.rarities, shape)
         # The delta method, with the inverse of the expected information.
@@ -156,5 +156,5 @@ class GPDNetwork(LevelNetwork):
             anchor[..., None] + unit[..., None] * self.head(hidden),
             unit,
             Link(origin, torch.where(compress, full_scale, 1.0), compress),
-            {"scale": full_scale[:, 0], "shape": shape[:, 0]},
+            {"shape": shape[:, 0]},
         )

@@ -57,12 +57,19 @@ class DeepSets(nn.Module):
             mask: True for an element that is present, ``(batch, n)``.
             extras: ``(batch, extras)``.
         """
-        hidden = self.inner(elements)
-        weights = mask.to(hidden.dtype).unsqueeze(1)
-        pooled = [(weights @ hidden).squeeze(1) / weights.sum(-1).clamp(min=1)]
+        # With the features first, narrow layers run several times faster.
+        hidden = elements.flatten(0, 1).T
+        for layer in self.inner:
+            dense = isinstance(layer, nn.Linear)
+            hidden = (
+                torch.addmm(layer.bias[:, None], layer.weight, hidden) if dense else layer(hidden)
+            )
+        hidden = hidden.unflatten(1, mask.shape)
+        total = (hidden if mask.all() else hidden * mask).sum(-1)
+        pooled = [total.T / mask.sum(-1, keepdim=True).clamp(min=1)]
         if self.pool_maximum:
             # Every activation is above -1, so this fill never wins against a present element.
-            pooled.append(hidden.masked_fill(~mask.unsqueeze(-1), -1.0).max(1).values)
+            pooled.append(hidden.masked_fill(~mask, -1.0).max(-1).values.T)
         return self.outer(torch.cat([*pooled, extras], dim=-1))
 
 
@@ -89,4 +96,6 @@ class OrderedHead(nn.Module):
         # Row k of `steps` says which outputs gap k moves, and in which direction.
         gap, output = torch.arange(self.outputs - 1)[:, None], torch.arange(self.outputs)
         steps = (output > gap).to(raw) - (self.outputs // 2 > gap).to(raw)
-        return (centre + nn.functional.softplus(gaps) @ steps) * log_spread.clamp(-12, 6).exp()
+        return (centre + nn.functional.softplus(gaps.contiguous()) @ steps) * log_spread.clamp(
+            -12, 6
+        ).exp()

@@ -68,6 +68,8 @@ def qq(fit: Fit, *, series: Any = None, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     band(ax, fitted, fitted, lower, upper, fit.confidence, "Fit")
     ax.plot(fitted, values, ".", color="black", markersize=4, label="Observed")
+    if lower.min() > 0 and upper.max() > 50 * np.median(values):
+        ax.set(xscale="log", yscale="log")
     ax.set_xlabel("Fitted quantile")
     ax.set_ylabel(plain(f"Observed {view.name or 'quantile'}"))
     ax.legend(frameon=False)

@@ -1,6 +1,6 @@
 """Exceedances that come in clusters: how strongly, and the peak of each."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import bdtrc
@@ -11,7 +11,8 @@ _MATERIAL_INDEX = 0.8
 _SIGNIFICANCE = 1e-4
 
 
-class Exceedances(NamedTuple):
+@dataclass(frozen=True)
+class Exceedances:
     """Values above a threshold, in time order, filled out with NaN.
 
     Attributes:

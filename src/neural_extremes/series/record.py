@@ -3,7 +3,7 @@
 import datetime
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from neural_extremes.series.labels import Labels, as_batch
 from neural_extremes.series.times import Timeline, duration_seconds, timeline
 
 
-class Rows(NamedTuple):
+@dataclass(frozen=True)
+class Rows:
     """Some series in time order, as float64, with the extremes of interest on top.
 
     Attributes:

@@ -105,7 +105,7 @@ def block_maxima(
     )
     if dropped.any():
         where = "" if record.labels.single else f" in {dropped.any(axis=1).sum():,} series"
-        listed = years.listed(dropped.any(axis=0, keepdims=True))[0]
+        listed = years.listed(dropped.max(axis=0)[None])[0]
         warn(
             f"Years with under {min_coverage:.0%} of their time observed were dropped{where}: "
             f"{listed}."

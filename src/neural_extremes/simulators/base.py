@@ -109,7 +109,7 @@ def size_range(simulator: Any) -> tuple[int, int]:
             "A simulator is an object with a method sample(count, size, rng) and an attribute "
             f"sizes. Pass an instance of such a class, not {simulator!r}."
         )
-    if np.shape(sizes) != (2,) or sizes is None or not 1 <= sizes[0] <= sizes[1]:
+    if sizes is None or np.shape(sizes) != (2,) or not 1 <= sizes[0] <= sizes[1]:
         raise InputError(
             f"Set the simulator's sizes to the smallest and largest sample, such as (20, 500), "
             f"not {sizes!r}."

@@ -16,7 +16,7 @@ from neural_extremes.simulators.priors import LogUniform, Mixture, Prior, Trunca
 
 STATISTICS = 40
 #: Targets lie at the ranks ``deepest ** power`` within the record, and at fractions of rank 1.
-_POWERS = np.array([1.0, 0.75, 0.5, 0.25, 0.0])
+_POWERS = np.array([1.0, 0.88, 0.75, 0.6, 0.42, 0.22, 0.0])
 _BEYOND = 10.0 ** -np.arange(0.5, 3.1, 0.5)
 _GRID_POINTS = 64
 _BODY = 2.3
@@ -32,7 +32,9 @@ def statistic_ranks(depth: np.ndarray) -> np.ndarray:
 def target_ranks(depth: np.ndarray) -> np.ndarray:
     """The expected numbers of exceedances, in one record, of the levels that are targets."""
     within = np.minimum(np.asarray(depth)[..., None] / 2, 64) ** _POWERS
-    return np.concatenate([within, np.broadcast_to(_BEYOND, (*within.shape[:-1], 6))], axis=-1)
+    return np.concatenate(
+        [within, np.broadcast_to(_BEYOND, (*within.shape[:-1], len(_BEYOND)))], axis=-1
+    )
 
 
 @dataclass(frozen=True)
@@ -69,14 +71,14 @@ class TailSimulator:
 
     limit: Prior = field(
         default_factory=lambda: Mixture(
-            [TruncatedNormal(-1.1, 1.3, 0.12, 0.28), Uniform(-1.1, 1.3)], [0.8, 0.2]
+            [TruncatedNormal(-1.1, 1.3, 0.18, 0.27), Uniform(-1.1, 1.3)], [0.8, 0.2]
         )
     )
-    gumbel_share: float = 0.45
+    gumbel_share: float = 0.33
     body: Term = Term(0.8, -0.45, 0.45)
     body_decay: Prior = field(default_factory=lambda: LogUniform(0.9, 2.2))
-    exponential: Term = Term(0.35, -0.04, 0.16)
-    decay: Prior = field(default_factory=lambda: LogUniform(0.15, 0.9))
+    exponential: Term = Term(0.55, -0.1, 0.18)
+    decay: Prior = field(default_factory=lambda: LogUniform(0.2, 0.9))
     power: Term = Term(0.8, 0.01, 0.21)
     power_with_limit: Term = Term(0.2, 0.0, 0.12)
     exponent: Prior = field(default_factory=lambda: LogUniform(0.35, 1.5))
@@ -110,7 +112,7 @@ class TailSimulator:
         arrivals = rng.standard_gamma(np.diff([0, *ranks, size + 1]), (count, STATISTICS + 1))
         arrivals = arrivals.cumsum(axis=1)
         observed = np.log(arrivals[:, -1:] / arrivals[:, :-1])
-        wanted = np.broadcast_to(np.log(size / target_ranks(depth)), (count, 11))
+        wanted = np.tile(np.log(size / target_ranks(depth)), (count, 1))
 
         grid = np.linspace(0, np.log(size) + 8, _GRID_POINTS + 1)
         tail = _Tail(grid[1], self.local_shape((grid[1:] + grid[:-1]) / 2, count, rng))

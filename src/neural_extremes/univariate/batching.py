@@ -17,7 +17,7 @@ Columns = dict[str, np.ndarray]
 
 _BLOCK_SERIES = 4096
 _BLOCK_VALUES = 2**24
-_READ_VALUES = 2**18
+_READ_VALUES = 2**19
 
 
 def fit_in_blocks(

@@ -67,8 +67,11 @@ class PosteriorCurves:
     parameters: dict[str, np.ndarray]
 
     def _quantiles(self, known: np.ndarray, probabilities: Sequence[float]) -> np.ndarray:
-        weights = interpolation_weights(self.probabilities, probabilities)
-        return (weights.T @ known.reshape(-1, len(weights)).T).reshape(-1, *known.shape[:-1])
+        weights = interpolation_weights(self.probabilities, probabilities).round(12)
+        # At most two tabulated quantiles count for each wanted one.
+        return np.array(
+            [sum(known[..., k] * column[k] for k in np.flatnonzero(column)) for column in weights.T]
+        )
 
     def parameter(self, name: str, probabilities: Sequence[float]) -> np.ndarray:
         return self._quantiles(self.parameters[name], probabilities)

@@ -18,6 +18,7 @@ from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.fitter import Fitter, Part, take_rows
 from neural_extremes.univariate.frequency import Frequency
 from neural_extremes.univariate.profile import ProfileCurves
+from neural_extremes.univariate.reported import Reported
 from neural_extremes.univariate.view import View
 
 _PARAMETERS = {"gpd": ("scale", "shape"), "gev": ("location", "scale", "shape"), "tail": ("shape",)}
@@ -27,7 +28,7 @@ Question = Callable[[Part, list[float]], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Reported):
     """A fitted tail of one series or of a batch, from ``fit_tail``, ``fit_gpd`` or ``fit_gev``.
 
     Answers have the labels of the input, and a list of questions adds a first axis.
@@ -98,22 +99,6 @@ class Fit:
         return MappingProxyType(self._parameters)
 
     @property
-    def status(self) -> Any:
-        """Per series: ``"ok"``, or a short code for what is wrong."""
-        return self._labels.wrap(self._findings.codes())
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What is wrong, and what the fit decided, in sentences."""
-        if self._labels.single:
-            return self.notes_for(0)
-        return tuple(self._findings.summary(self._labels.describe))
-
-    def notes_for(self, position: int) -> tuple[str, ...]:
-        """The notes on one series of a batch, by its position in the flattened batch."""
-        return tuple(self._findings.sentences(position))
-
-    @property
     def method(self) -> Any:
         """``"neural"`` or ``"mle"``; per series if some were too large for the network."""
         instead = self._findings.holds(found.LIKELIHOOD_INSTEAD)
@@ -180,15 +165,8 @@ class Fit:
 
     def __repr__(self) -> str:
         method = self.method if isinstance(self.method, str) else "neural and mle"
-        lines = [f"Fit of the {self.tail} tail: model {self.model}, method {method}"]
-        if self._labels.single:
-            lines += [f"  status: {self.status}", f"  events: {self.count:,}"]
-            lines += [f"  {name}: {value}" for name, value in self.parameters.items()]
-        else:
-            lines += [
-                f"  {self._findings.count:,} series, {np.sum(self._findings.codes() == 'ok'):,} ok"
-            ]
-        return "\n".join(lines + [f"  {note}" for note in self.notes])
+        title = f"Fit of the {self.tail} tail: model {self.model}, method {method}"
+        return self._describe(title, lambda: {"events": self.count, **self.parameters})
 
     @property
     def _sign(self) -> float:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from neural_extremes.checks import check_choice
 from neural_extremes.chunks import map_rows
 from neural_extremes.distributions.standard import standard_level
 from neural_extremes.errors import InputError
+from neural_extremes.neural.choice import estimator_for
 from neural_extremes.neural.posterior import widened
 from neural_extremes.univariate.curves import (
     SCALES_PER_UNIT,
@@ -118,13 +118,7 @@ class Fitter:
 
     @classmethod
     def of(cls, model: str, method: str, estimator: Any, device: Any) -> "Fitter":
-        if check_choice("method", method, ("neural", "mle")) == "mle":
-            if estimator is not None:
-                raise InputError('estimator= goes with method="neural". Leave out one of the two.')
-            return cls(model, None)
-        from neural_extremes.neural.estimator import choose_estimator
-
-        return cls(model, choose_estimator(estimator, model, model, device))
+        return cls(model, estimator_for(method, estimator, model, model, device))
 
     @property
     def sizes(self) -> tuple[int, float]:
@@ -159,9 +153,9 @@ class Fitter:
                 prediction.link.origin[:, -1:],
                 prediction.link.scale[:, -1:],
             )
-            return [output.cpu().numpy() for output in outputs]
+            return [output.cpu().numpy() for output in (*outputs, *prediction.pilot.values())]
 
-        working, origin, unit = map_rows(run, sample, step, start)
+        working, origin, unit, *pilot = map_rows(run, sample, step, start)
         shape, scale = working[:, len(names) - 1].copy(), np.exp(working[:, len(names) - 2])
         parameters, levels = (
             {"shape": shape, "scale": unit * scale},
@@ -190,20 +184,16 @@ class Fitter:
             table = widened(table, probabilities, error)
         origin, unit = origin + start[:, None], SCALES_PER_UNIT * unit
         curves = PosteriorCurves(probabilities, knots, table, origin, unit, guide, parameters)
-        return Outcome(curves, *self._against_prior(sample, start, shape[:, middle]))
 
-    def _against_prior(
-        self, sample: np.ndarray, start: np.ndarray, shape: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Near an end of the prior the network holds back, so ask the likelihood for its shape."""
-        assert self.estimator is not None
-        low, high = self.estimator.network.get_buffer("shape_range").tolist()
-        error = 1 / np.sqrt((~np.isnan(sample)).sum(axis=1))
-        near = (shape < low + 0.05 + error) | (shape > high - 0.1 - 2 * error)
-        shape = shape.astype(np.float64)
-        if near.any():
-            shape[near] = self.likelihood(sample[near] - start[near, None]).shape
-        return shape, near & ((shape < low - 1.7 * error) | (shape > high + (1 + high) * error))
+        low, high = estimator.network.get_buffer("shape_range").tolist()
+        error = 1 / np.sqrt(np.count_nonzero(~np.isnan(sample), axis=1))
+        suggested = (pilot[0] if pilot else shape[:, middle]).astype(np.float64)
+        # Near an end of the prior the posterior holds back, so it cannot show a shape beyond it.
+        near = (suggested < low + 0.05 + error) | (suggested > high - 0.1 - 2 * error)
+        if not pilot and near.any():
+            suggested[near] = self.likelihood(sample[near]).shape
+        beyond = (suggested < low - 1.4 * error) | (suggested > high + (1 + high) * error)
+        return Outcome(curves, suggested, beyond)
 
     def bootstrap(
         self, part: Part, replicates: int, parametric: bool, rng: np.random.Generator

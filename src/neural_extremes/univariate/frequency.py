@@ -65,7 +65,11 @@ class Frequency:
             wanted = "a more extreme level"
         elif name == "return_period" and self.rate is not None:
             wanted = f"a period above {np.exp(self.lowest[row]) / self.rate[row]:.3g} years"
-        start = "the threshold" if model == "gpd" else "the most extreme quarter of the events"
+        start = (
+            "the threshold"
+            if model == "gpd"
+            else "the tail (the top quarter of observations, or three quarters of storms)"
+        )
         place = "below" if tail == "upper" else "above"
         return (
             f"The {name.replace('_', ' ')} {asked:.6g} lies {place} {start}, where the fit says "

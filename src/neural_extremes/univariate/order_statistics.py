@@ -27,8 +27,13 @@ _RUNG = 0.35
 _HEAVIEST_SHAPE = 1.3
 
 
-def summarise(sample: np.ndarray, count: np.ndarray, probabilities: Sequence[float]) -> Columns:
-    """All that the fit needs of ``(series, n)`` values, sorted upwards and filled out with NaN."""
+def summarise(
+    sample: np.ndarray, count: np.ndarray, reach: np.ndarray, probabilities: Sequence[float]
+) -> Columns:
+    """All that the fit needs of ``(series, n)`` values, sorted upwards and filled out with NaN.
+
+    ``reach`` is the rank of the commonest level to answer for.
+    """
     # A pile of ties at the bottom, such as dry days, says nothing about the tail.
     varying, piled = (
         count.copy(),
@@ -40,12 +45,12 @@ def summarise(sample: np.ndarray, count: np.ndarray, probabilities: Sequence[flo
     statistics = from_top(sample, count, statistic_ranks(depth))
 
     first = np.ceil((1.25 * target_ranks(depth)[:, :1]) ** 0.25 / _RUNG)
-    rungs = int(max(np.max(np.ceil((count[:, None] / 4) ** 0.25 / _RUNG) - first), 0)) + 2
+    rungs = int(max(np.max(np.ceil(reach[:, None] ** 0.25 / _RUNG) - first), 0)) + 2
     ladder = (_RUNG * (first + np.arange(rungs))) ** 4
     # The rank that passes a level is binomial; this is its quantile, corrected for skew.
     scores, share = (
         ndtri(probabilities),
-        np.minimum(ladder / np.maximum(count[:, None], 1), 0.5)[..., None],
+        np.minimum(ladder / np.maximum(count[:, None], 1), 0.8)[..., None],
     )
     spread = np.sqrt(ladder[..., None] * (1 - share))
     ranks = ladder[..., None] + 0.5 - scores * spread + (scores**2 - 1) * (1 - 2 * share) / 6
@@ -59,7 +64,8 @@ def summarise(sample: np.ndarray, count: np.ndarray, probabilities: Sequence[flo
         near <= varying[:, None], from_top(sample, count, near.astype(np.intp)), np.nan
     )
     step = _step(sample, count, window)
-    common = widened(common, probabilities, 0.3 * step[:, None])
+    if step.any():
+        common = widened(common, probabilities, 0.3 * step[:, None])
     common = np.maximum(common, np.where(piled, sample[:, 0], -np.inf)[:, None, None])
 
     outlier, capped = top_faults(sample, count)

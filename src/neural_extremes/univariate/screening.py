@@ -98,4 +98,5 @@ def misfit(lower: np.ndarray, upper: np.ndarray, count: np.ndarray) -> np.ndarra
     )
     survival = 1 - expected
     distance = np.clip(survival, upper, lower) - survival
-    return np.nansum(distance * distance / (expected * survival), axis=1)
+    terms = distance * distance / (expected * survival)
+    return terms.sum(axis=1) if (count == lower.shape[1]).all() else np.nansum(terms, axis=1)

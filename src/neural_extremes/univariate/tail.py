@@ -19,6 +19,11 @@ from neural_extremes.univariate.screening import from_top
 _LEAST_OBSERVATIONS = 50
 
 
+def _reach(events: np.ndarray, storms: np.ndarray) -> np.ndarray:
+    """The rank of the commonest level answered for. Storm peaks are all in the tail already."""
+    return events * np.where(storms, 0.75, 0.25)
+
+
 def fit_tail(
     data: Any,
     *,
@@ -63,7 +68,10 @@ def fit_tail(
             sample[chosen, : storms.values.shape[1]] = np.sort(storms.values[chosen], axis=1)
             sample[chosen, storms.values.shape[1] :] = np.nan
             count = np.where(chosen, storms.count, count)
-        return summarise(sample, count, probabilities) | {"clustered": clustered, "run": run}
+        return summarise(sample, count, _reach(count, chosen), probabilities) | {
+            "clustered": clustered,
+            "run": run,
+        }
 
     def solve(columns: Columns) -> tuple[list[Part], Findings]:
         masks, facts = common_findings(record, columns)
@@ -84,7 +92,7 @@ def fit_tail(
     frequency = Frequency(
         share=1 / events,
         rate=rate_of(record, np.ones(findings.count), findings.facts["years"]),
-        lowest=-np.log(events / 4),
+        lowest=-np.log(_reach(events, found.storms(findings))),
         highest=np.full(findings.count, np.log(1000)),
     )
     return Fit(

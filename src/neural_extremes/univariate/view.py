@@ -35,11 +35,13 @@ class View:
 
     @property
     def _kept(self) -> np.ndarray:
-        """The columns of the sample that are shown: for a selection, those in the upper quarter."""
+        """The columns of the sample that are shown: for a selection, those within the fit's reach."""
         if self.part.ranks is None:
             return np.arange(self.count)
         ranks = self.part.ranks[0]
-        return np.flatnonzero((ranks <= self.count / 4) & (np.diff(ranks, append=0) != 0))
+        return np.flatnonzero(
+            (ranks <= np.exp(-self.frequency.lowest[0])) & (np.diff(ranks, append=0) != 0)
+        )
 
     @property
     def ranks(self) -> np.ndarray:

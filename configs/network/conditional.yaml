@@ -1,0 +1,3 @@
+kind: conditional
+inner: [24, 24]
+outer: [128, 128, 128]

@@ -1,0 +1,141 @@
+"""The ``dependence`` command: which columns are extreme together, and how often all are."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from neural_extremes.cli.output import bounds, print_json, print_table, with_interval
+from neural_extremes.cli.reading import (
+    AsJSON,
+    Confidence,
+    KnownMargins,
+    Seed,
+    named_numbers,
+    reads_table,
+)
+from neural_extremes.errors import InputError, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MEASURES = ("measure", "chi", "chi_bar", "eta", "hill_eta")
+
+
+@reads_table
+def dependence(
+    data: "pd.DataFrame",
+    quantile: Annotated[
+        float | None,
+        typer.Option(
+            help="Give the chance that every column passes this quantile. [default: 0.99]"
+        ),
+    ] = None,
+    column_quantile: Annotated[
+        list[str] | None, typer.Option(help="COLUMN=QUANTILE for a column with its own.")
+    ] = None,
+    measure_quantile: Annotated[
+        float | None, typer.Option(help="Of the measures. [default: leaves 50 rows, up to 0.99]")
+    ] = None,
+    clusters: Annotated[
+        int | None, typer.Option(help="Their number. [default: found from the data]")
+    ] = None,
+    threshold_probability: Annotated[float, typer.Option(help="Of the joint tail's fit.")] = 0.25,
+    pairs: Annotated[
+        int, typer.Option(min=1, help="How many of the most dependent pairs to list.")
+    ] = 20,
+    known_margins: KnownMargins = None,
+    bootstrap: Annotated[int, typer.Option(help="Resamples of the rows.")] = 200,
+    confidence: Confidence = 0.95,
+    seed: Seed = 0,
+    as_json: AsJSON = False,
+) -> None:
+    """Measures of tail dependence between the columns of FILE, clusters, and a joint probability.
+
+    Rows are taken to be independent.
+    """
+    import numpy as np
+
+    import neural_extremes as nex
+    from neural_extremes.multivariate.pairwise import quantile_for
+
+    level = (
+        quantile_for(int(data.count().median())) if measure_quantile is None else measure_quantile
+    )
+    pairwise = nex.pairwise_dependence(
+        data, quantile=level, clusters=clusters, known_margins=known_margins, confidence=confidence
+    )
+    first, second = np.triu_indices(data.shape[1], 1)
+    strength = pairwise.measure.value.to_numpy()[first, second]
+    top = np.argsort(-strength, kind="stable")[: min(pairs, np.isfinite(strength).sum())]
+    listed = np.column_stack([first[top], second[top]])
+    measures = nex.tail_dependence(data.to_numpy()[:, listed].swapaxes(0, 1), confidence=confidence)
+    estimates = {
+        name: getattr(measures, name)(min(level, 1 - 10 / measures.count.min()))
+        for name in _MEASURES[1:]
+    }
+    rows: list[dict[str, Any]] = [
+        {"columns": list(data.columns[pair]), "measure": bounds(pairwise.measure, tuple(pair))}
+        | {name: bounds(estimate, k) for name, estimate in estimates.items()}
+        for k, pair in enumerate(listed)
+    ]
+
+    levels = dict.fromkeys(data.columns, 0.99 if quantile is None else quantile) | named_numbers(
+        "--column-quantile", column_quantile, data
+    )
+    joint: dict[str, Any] | None = None
+    try:
+        fit = nex.joint_tail(
+            data,
+            levels,
+            clusters=pairwise.clusters,
+            threshold_probability=threshold_probability,
+            known_margins=known_margins,
+            bootstrap=bootstrap,
+            confidence=confidence,
+            seed=seed,
+        )
+        joint = {
+            "quantiles": levels,
+            "log_probability": bounds(fit.log_probability),
+            "probability": bounds(fit.probability),
+            "notes": fit.notes,
+        }
+    except InputError as error:
+        if quantile is not None or column_quantile:
+            raise
+        warn(f"There is no joint probability. {error}")
+
+    if as_json:
+        print_json(
+            {
+                "measure_quantile": level,
+                "pairs": rows,
+                "clusters": pairwise.clusters,
+                "joint": joint,
+            }
+        )
+        return
+    print_table(
+        f"{len(rows)} of {len(first):,} pairs at the {level:.4g} quantile, with "
+        f"{confidence * 100:g}% intervals. The measure is {pairwise.independence:.2f} under "
+        "independence.",
+        ["pair", *_MEASURES],
+        [
+            [", ".join(row["columns"]), *(with_interval(row[name], digits=2) for name in _MEASURES)]
+            for row in rows
+        ],
+    )
+    print_table(
+        "Clusters",
+        ["size", "columns"],
+        [[len(names), ", ".join(names)] for names in pairwise.clusters],
+    )
+    if joint is not None:
+        asked = " or ".join(f"{each:g}" for each in sorted(set(levels.values())))
+        cells = [with_interval(joint[name]) for name in ("probability", "log_probability")]
+        print_table(
+            f"Every column above its {asked} quantile in one row",
+            ["probability", "its log"],
+            [cells],
+        )
+        print("\n".join(joint["notes"]))

@@ -1,0 +1,104 @@
+"""Checks of tables and of batches of pairs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from neural_extremes.checks import check_numbers
+from neural_extremes.distributions.margins import to_log_survival
+from neural_extremes.distributions.ranks import mid_ranks
+from neural_extremes.errors import InputError
+from neural_extremes.series.labels import Labels, as_batch
+
+
+def as_pairs(data: Any) -> tuple[np.ndarray, Labels]:
+    """``(sets, n, 2)`` from ``(..., n, 2)``, and the labels of the batch."""
+    values, labels, _ = as_batch(data.values if hasattr(data, "dims") else data)
+    shape = (values.shape[1], *labels.shape)
+    if len(shape) < 2 or shape[-1] != 2:
+        raise InputError(f"Pairs have the shape (..., n, 2), not {shape}. Give two columns.")
+    return values.T.reshape(-1, shape[-2], 2), Labels(shape[:-2])
+
+
+def as_table(data: Any, least: int) -> tuple[np.ndarray, list[Any]]:
+    """``(variables, rows)`` floats and the names, for columns with ``least`` values that vary."""
+    if isinstance(data, Mapping):
+        import pandas as pd
+
+        data = pd.DataFrame(data)
+    values, labels, _ = as_batch(data)
+    if len(labels.shape) != 1 or len(values) < 2:
+        raise InputError("Give a table with a column per variable, and at least two of them.")
+    names = list(range(len(values)) if labels.columns is None else labels.columns.tolist())
+    if len(set(names)) < len(names):
+        raise InputError(
+            f"Two columns are called {next(n for n in names if names.count(n) > 1)!r}. Rename one."
+        )
+    count = np.count_nonzero(~np.isnan(values), axis=1)
+    faults = {
+        "holds infinite values. Replace them with NaN if they are missing": np.isinf(values).any(
+            axis=1
+        ),
+        f"has fewer than {least} values. Leave it out": count < least,
+        "is constant. Leave it out": np.fmin.reduce(values, axis=1)
+        == np.fmax.reduce(values, axis=1),
+    }
+    for fault, found in faults.items():
+        if found.any():
+            raise InputError(f"Column {names[found.argmax()]!r} {fault}.")
+    return np.array(values, dtype=np.float64, order="C"), names
+
+
+def positions(names: Sequence[Any], wanted: Any) -> list[int]:
+    """Of one column or a list of them."""
+    index = {name: k for k, name in enumerate(names)}
+    one = (
+        isinstance(wanted, str)
+        or not np.iterable(wanted)
+        or (isinstance(wanted, tuple) and wanted in index)
+    )
+    wanted = [wanted] if one else list(wanted)
+    for name in wanted:
+        if name not in index:
+            listed = ", ".join(map(repr, names[:20])) + ", ..." * (len(names) > 20)
+            raise InputError(f"There is no column {name!r}. Choose from: {listed}.")
+    return [index[name] for name in wanted]
+
+
+def per_column(
+    name: str, given: Any, names: Sequence[Any], above: float, below: float
+) -> np.ndarray:
+    """One number, a list, or a mapping by name, as one number per column."""
+    if hasattr(given, "keys"):
+        positions(names, list(given.keys()))
+        absent = [column for column in names if column not in given]
+        if absent:
+            raise InputError(f"{name} has no value for column {absent[0]!r}. Give one for each.")
+        given = [given[column] for column in names]
+    numbers = check_numbers(name, given, above, below)
+    if numbers.shape not in ((), (len(names),)):
+        raise InputError(f"{name} must be one number, or one for each of the {len(names)} columns.")
+    return numbers + np.zeros(len(names))
+
+
+def log_survivals(
+    values: np.ndarray, names: Sequence[Any], known_margins: str | None
+) -> np.ndarray:
+    """Of each of ``(variables, rows)``: from its rank, or from the margin that it is known to have."""
+    if known_margins is None:
+        return np.log1p(
+            -mid_ranks(values) / (np.count_nonzero(~np.isnan(values), axis=1, keepdims=True) + 1)
+        )
+    result = to_log_survival(values, known_margins)
+    # The mean survival probability is 1/2 whatever the dependence, so a gross error shows here.
+    count = np.count_nonzero(~np.isnan(values), axis=1)
+    wrong = np.isinf(result).any(axis=1) | (
+        np.abs(np.nanmean(np.exp(result), axis=1) - 0.5) > 0.04 + 1.5 / np.sqrt(count)
+    )
+    if wrong.any():
+        raise InputError(
+            f"Column {names[wrong.argmax()]!r} is not on standard {known_margins} margins. "
+            "Transform it, or leave known_margins out."
+        )
+    return result

@@ -1,0 +1,187 @@
+"""Empirical measures of tail dependence between two variables, from their ranks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv, gammaincinv, ndtri
+
+from neural_extremes.checks import check_confidence, check_number, check_numbers
+from neural_extremes.distributions.ranks import pair_ranks
+from neural_extremes.errors import InputError
+from neural_extremes.estimate import Estimate
+from neural_extremes.multivariate.copula import joint_levels
+from neural_extremes.multivariate.inputs import as_pairs
+from neural_extremes.series.labels import Labels
+from neural_extremes.status import Finding, Findings, Severity
+from neural_extremes.univariate.reported import Reported
+
+_LEAST_PAIRS = 30
+_LEAST_FOR_HILL = 10
+
+_INFINITE = Finding(
+    "infinite", Severity.FAILURE, "The pairs hold infinite values. Replace them with NaN."
+)
+_TOO_FEW = Finding(
+    "too_few", Severity.FAILURE, "Too few complete pairs: {size:.0f}, and at least 30 are needed."
+)
+_CONSTANT = Finding("constant", Severity.FAILURE, "One variable is constant. Check the columns.")
+_INCOMPLETE = Finding(
+    "incomplete", Severity.NOTE, "{incomplete:,.0f} rows with a missing value were left out."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TailDependence(Reported):
+    """Measures for one set of pairs or a batch. A list of quantiles adds a first axis."""
+
+    confidence: float
+    _labels: Labels
+    _findings: Findings
+    _rarity: np.ndarray  #: -log(1 - F) of ``(2, sets, n)``, and -inf in an incomplete row.
+
+    @property
+    def count(self) -> Any:
+        """The number of complete pairs."""
+        return self._labels.wrap(self._size.copy())
+
+    def chi(self, quantile: Any) -> Estimate:
+        """The chance that one variable passes its quantile, given that the other does."""
+        asked, _, chi = self._conditional(quantile)
+        return self._estimate(chi, asked)
+
+    def eta(self, quantile: Any) -> Estimate:
+        """``log(1 - p) / log P(both pass their p quantile)``: 1/2 under independence."""
+        asked, share, chi = self._conditional(quantile)
+        with np.errstate(divide="ignore"):
+            return self._estimate(np.log(share) / np.log(share * chi), asked)
+
+    def chi_bar(self, quantile: Any) -> Estimate:
+        """``2 eta - 1``: 0 under independence, and tending to 1 under asymptotic dependence."""
+        return self.eta(quantile).map(lambda eta: 2 * eta - 1)
+
+    def hill_eta(self, threshold_quantile: Any = 0.95) -> Estimate:
+        """The Hill estimate: the mean excess of the smaller of the two on exponential margins."""
+        asked = check_numbers("threshold_quantile", threshold_quantile, 0, 1)
+        smaller = self._rarity.min(axis=0)
+        return self._estimate(
+            np.stack([self._hill(smaller, each)[0] for each in asked.ravel()], 1), asked
+        )
+
+    def joint_exceedance_probability(
+        self, quantile: Any, second: Any = None, *, threshold_quantile: float = 0.95
+    ) -> Estimate:
+        """The Ledford-Tawn extrapolation, (2.1) of Heffernan and Tawn (2004).
+
+        The region where both pass their quantiles is slid down the diagonal of exponential
+        margins until it holds the share ``1 - threshold_quantile`` of the pairs, and that share is
+        scaled back by ``exp(-distance / eta)``. It suits levels that are about equally extreme.
+        """
+        levels, threshold = (
+            joint_levels(quantile, second),
+            check_number("threshold_quantile", threshold_quantile, 0, 1),
+        )
+        eta, _, count = self._hill(self._rarity.min(axis=0), threshold)
+        results = []
+        for corner in -np.log1p(-levels.reshape(-1, 2)):
+            distance = -self._hill((self._rarity - corner[:, None, None]).min(axis=0), threshold)[1]
+            if (distance < 0)[~self._findings.failed].any():
+                raise InputError(
+                    "That region is not extreme: it holds many of the pairs. Use chi, or raise "
+                    "threshold_quantile."
+                )
+            spread = ndtri((1 + self.confidence) / 2) / np.sqrt(count)
+            value, lower, upper = (
+                np.log(count / np.maximum(self._size, 1)) - np.maximum(distance, 0) / eta
+            )
+            logs = np.stack(
+                [
+                    value,
+                    value - np.hypot(value - lower, spread),
+                    value + np.hypot(upper - value, spread),
+                ]
+            )
+            results.append(np.exp(np.minimum(logs, -corner.max())))
+        return self._estimate(np.stack(results, axis=1), levels[..., 0])
+
+    def __repr__(self) -> str:
+        return self._describe(
+            "Tail dependence", lambda: {"chi(0.9)": self.chi(0.9), "eta(0.9)": self.eta(0.9)}
+        )
+
+    @property
+    def _size(self) -> np.ndarray:
+        return self._findings.facts["size"]
+
+    @property
+    def _tails(self) -> np.ndarray:
+        return np.array([(1 - self.confidence) / 2, (1 + self.confidence) / 2])
+
+    def _estimate(self, values: np.ndarray, asked: np.ndarray) -> Estimate:
+        value, lower, upper = (
+            self._labels.wrap(each, asked)
+            for each in np.where(self._findings.failed, np.nan, values)
+        )
+        return Estimate(value, lower, upper, self.confidence)
+
+    def _conditional(self, quantile: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The quantiles, the share of values above each, and chi with its Jeffreys interval."""
+        asked = check_numbers("The quantile", quantile, 0, 1)
+        counts = []
+        for level in -np.log1p(-asked.ravel()):
+            above = self._rarity > level + 1e-12
+            counts.append([*above.sum(axis=2), above.all(axis=0).sum(axis=1)])
+        first, second, both = np.swapaxes(counts, 0, 1)
+        empty = (np.minimum(first, second) == 0) | (np.maximum(first, second) == self._size)
+        if (empty & ~self._findings.failed).any():
+            raise InputError(
+                "The quantile "
+                f"{asked.flat[(empty & ~self._findings.failed).any(axis=1).argmax()]:g} has no "
+                "values on one side of it. Ask for one within the data, or extrapolate with a "
+                "fitted copula."
+            )
+        trials = np.maximum((first + second) / 2, 1)
+        lower, upper = betaincinv(both + 0.5, trials - both + 0.5, self._tails[:, None, None])
+        chi = np.stack([both / trials, lower * (both > 0), np.where(both == trials, 1, upper)])
+        return asked, np.minimum(trials / np.maximum(self._size, 1), 1 - 1e-12), chi
+
+    def _hill(
+        self, smaller: np.ndarray, quantile: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Eta with its bounds, the threshold, and the number of values above that."""
+        wanted, failed = (
+            np.floor((1 - quantile) * self._size + 1e-9).astype(np.intp),
+            self._findings.failed,
+        )
+        ordered = np.sort(np.where(failed[:, None], 0, smaller), axis=1)
+        threshold = np.take_along_axis(ordered, -1 - np.minimum(wanted, self._size - 1)[:, None], 1)
+        count = (ordered > threshold).sum(axis=1)
+        if (np.minimum(count + count // 2, wanted) < _LEAST_FOR_HILL)[~failed].any():
+            raise InputError(
+                f"threshold_quantile={quantile:g} leaves under {_LEAST_FOR_HILL} pairs above it. "
+                "Lower it."
+            )
+        # Values tied with the threshold count with no excess, as they would if parted slightly.
+        count, total = (
+            np.maximum(wanted, 1),
+            np.maximum(ordered - threshold, 0).sum(axis=1) + failed,
+        )
+        eta = np.stack([total / count, *total / gammaincinv(count, self._tails[::-1, None])])
+        return np.minimum(eta, 1), threshold[:, 0], count
+
+
+def tail_dependence(pairs: Any, *, confidence: float = 0.95) -> TailDependence:
+    """Chi, chi-bar and eta of independent pairs ``(..., n, 2)``, with no model of their dependence."""
+    values, labels = as_pairs(pairs)
+    ranks, size = pair_ranks(values)
+    constant = (np.fmin.reduce(ranks, axis=2) == np.fmax.reduce(ranks, axis=2)).any(axis=0)
+    masks = {
+        _INFINITE: np.isinf(values).any(axis=(1, 2)),
+        _TOO_FEW: size < _LEAST_PAIRS,
+        _CONSTANT: constant,
+        _INCOMPLETE: size < values.shape[1],
+    }
+    findings = Findings.of(len(size), masks, {"size": size, "incomplete": values.shape[1] - size})
+    findings.report(None if labels.single else labels.describe)
+    rarity = np.nan_to_num(-np.log1p(-ranks / (size + 1)[:, None]), nan=-np.inf)
+    return TailDependence(check_confidence(confidence), labels, findings, rarity)

@@ -1,0 +1,22 @@
+"""From a fit's ``method``, ``estimator`` and ``device`` to a network, without torch until needed."""
+
+from typing import TYPE_CHECKING, Any
+
+from neural_extremes.checks import check_choice
+from neural_extremes.errors import InputError
+
+if TYPE_CHECKING:
+    from neural_extremes.neural.estimator import Estimator
+
+
+def estimator_for(
+    method: str, given: Any, shipped: str, kind: str, device: Any
+) -> "Estimator | None":
+    """The ``given`` estimator or else the ``shipped`` one; None for the likelihood."""
+    if check_choice("method", method, ("neural", "mle")) == "mle":
+        if given is not None:
+            raise InputError('estimator= goes with method="neural". Leave out one of the two.')
+        return None
+    from neural_extremes.neural.estimator import choose_estimator
+
+    return choose_estimator(given, shipped, kind, device)

@@ -1,0 +1,92 @@
+"""Plots of dependence between extremes."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from neural_extremes.checks import check_choice, check_numbers
+from neural_extremes.errors import InputError
+from neural_extremes.multivariate.joint_tail import JointTail
+from neural_extremes.multivariate.measures import TailDependence
+from neural_extremes.multivariate.pairwise import PairwiseDependence
+from neural_extremes.reporting.axes import axes_or_new, band, plain
+
+_MOST_LABELS = 60
+# Each measure's label, range, and value under independence at a quantile.
+_MEASURES = {
+    "chi": (r"$\chi(p)$", 0, lambda p: 1 - p),
+    "chi_bar": (r"$\bar\chi(p)$", -1, lambda p: 0 * p),
+    "eta": (r"$\eta(p)$", 0, lambda p: 0.5 + 0 * p),
+    "hill_eta": (r"Hill estimate of $\eta$", 0, lambda p: 0.5 + 0 * p),
+}
+
+
+def tail_dependence(
+    measures: TailDependence, measure: str = "chi", quantiles: Any = None, *, ax: Axes | None = None
+) -> Axes:
+    """``chi``, ``chi_bar``, ``eta`` or ``hill_eta`` against the quantile, for one set of pairs."""
+    label, least, independent = _MEASURES[check_choice("measure", measure, _MEASURES)]
+    if np.ndim(measures.count):
+        raise InputError("This plot takes one set of pairs, not a batch.")
+    if quantiles is None:
+        quantiles = 1 - np.geomspace(0.5, 12 / measures.count, 40)
+    quantiles = check_numbers("quantiles", quantiles, 0, 1).ravel()
+    estimate, ax = getattr(measures, measure)(quantiles), axes_or_new(ax)
+    band(
+        ax,
+        quantiles,
+        estimate.value,
+        estimate.lower,
+        estimate.upper,
+        measures.confidence,
+        "Estimate",
+    )
+    ax.plot(quantiles, independent(quantiles), ":", color="grey", label="Independence")
+    ticks = [
+        p
+        for p in (0.5, 0.8, 0.9, 0.95, 0.99, 0.999, 0.9999)
+        if quantiles.min() <= p <= quantiles.max()
+    ]
+    ax.set(xscale="logit", xlabel="Quantile p", ylabel=label, ylim=(least - 0.02, 1.02))
+    ax.set_xticks(ticks, map(str, ticks))
+    ax.minorticks_off()
+    ax.legend(frameon=False)
+    return ax
+
+
+def dependence_map(pairwise: PairwiseDependence, *, ax: Axes | None = None) -> Axes:
+    """A heat map of the pairwise measure, with each cluster gathered and outlined."""
+    from matplotlib.patches import Rectangle
+    from scipy.cluster.hierarchy import leaves_list
+
+    measure = pairwise.measure.value
+    place = {measure.index[leaf]: k for k, leaf in enumerate(leaves_list(pairwise.linkage))}
+    names = [
+        name for cluster in pairwise.clusters for name in sorted(cluster, key=place.__getitem__)
+    ]
+    ax, start = axes_or_new(ax), -0.5
+    image = ax.imshow(measure.loc[names, names], vmin=0, vmax=0.5, interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax, label="Extremal dependence measure")
+    for size in map(len, pairwise.clusters):
+        ax.add_patch(
+            Rectangle((start, start), size, size, fill=False, edgecolor="white", linewidth=1.2)
+        )
+        start += size
+    if len(names) <= _MOST_LABELS:
+        labels, font = [plain(name) for name in names], min(10, 230 / len(names))
+        ax.set_xticks(range(len(names)), labels, rotation=90, fontsize=font)
+        ax.set_yticks(range(len(names)), labels, fontsize=font)
+    return ax
+
+
+def joint_tail_stability(
+    joint: JointTail, threshold_probabilities: Any = None, *, ax: Axes | None = None
+) -> Axes:
+    """The log probability against the threshold. Choose the least one from which it is level."""
+    logs, ax = joint.stability(threshold_probabilities), axes_or_new(ax)
+    band(ax, logs.value.index, logs.value, logs.lower, logs.upper, logs.confidence, "Estimate")
+    ax.axvline(joint.threshold_probability, color="grey", linestyle=":", label="Threshold used")
+    ax.set(xlabel="Threshold probability", ylabel="Log probability")
+    ax.legend(frameon=False)
+    return ax

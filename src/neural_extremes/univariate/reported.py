@@ -1,0 +1,42 @@
+"""The status and notes that every batched fit has."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from neural_extremes.series.labels import Labels
+from neural_extremes.status import Findings
+
+
+class Reported:
+    _labels: Labels
+    _findings: Findings
+
+    @property
+    def status(self) -> Any:
+        """Per series: ``"ok"``, or a short code for what is wrong."""
+        return self._labels.wrap(self._findings.codes())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What is wrong, and what the fit decided, in sentences."""
+        if self._labels.single:
+            return self.notes_for(0)
+        return tuple(self._findings.summary(self._labels.describe))
+
+    def notes_for(self, position: int) -> tuple[str, ...]:
+        """The notes on one series of a batch, by its position in the flattened batch."""
+        return tuple(self._findings.sentences(position))
+
+    def _describe(self, title: str, details: Callable[[], Mapping[str, Any]]) -> str:
+        """For printing: the ``details`` of a single fit, or a count for a batch; then the notes."""
+        if self._labels.single:
+            lines = [
+                f"{name}: {value}" for name, value in {"status": self.status, **details()}.items()
+            ]
+        else:
+            lines = [
+                f"{self._findings.count:,} series, {np.sum(self._findings.codes() == 'ok'):,} ok"
+            ]
+        return "\n  ".join([title, *lines, *self.notes])
