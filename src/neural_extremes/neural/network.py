@@ -16,7 +16,6 @@ from neural_extremes.simulators.base import Simulation
 # A checkpoint names its kind, and only this table turns a name into code.
 _KINDS = {
     "conditional": "conditional.ConditionalNetwork",
-    "conditional": "conditional.ConditionalNetwork",
     "copula": "copula.CopulaNetwork",
     "deepsets": "deepsets.DeepSetsNetwork",
     "gpd": "gpd.GPDNetwork",
