@@ -103,6 +103,14 @@ def test_any_file_gives_finite_numbers_or_an_input_error(read, content):
         ("q\n1\n\n3\n", [1, np.nan, 3], None),
         ("q\nNA\n2\n3\n", [np.nan, 2, 3], None),
         ('"","q"\n"1",5.5\n"2",7\n', [5.5, 7], None),
+        ("q\n\n2\n3\n", [np.nan, 2, 3], None),
+        ("q,\n1.5,-\n2.5,-\n", [1.5, 2.5], None),
+        (",q\n7,5.5\n2,7\n", [5.5, 7], None),
+        (
+            "t,q\n2001-01-01T00:00:01.25-03:30,1\n2001-1-2 4:00Z,2\n",
+            [1, 2],
+            ["2001-01-01T03:30:01.25", "2001-01-02T04"],
+        ),
         ("q,\n1,\n,\n2,\n", [1, 2], None),
         ("date,q\n,kg\n2001-01-01,1\n2001-01-02,2\n", [1, 2], ["2001-01-01", "2001-01-02"]),
         ("date,1001\n2001-01-01,1\n2001-01-02,2\n", [1, 2], ["2001-01-01", "2001-01-02"]),
@@ -135,7 +143,7 @@ def test_forms_that_people_write(read, content, values, times):
     if times is None:
         assert isinstance(table.index, pd.RangeIndex)
     else:
-        np.testing.assert_array_equal(table.index.to_numpy(), np.array(times, "M8[s]"))
+        np.testing.assert_array_equal(table.index.to_numpy(), np.array(times, "M8[ms]"))
 
 
 @pytest.mark.parametrize(
@@ -148,6 +156,7 @@ def test_forms_that_people_write(read, content, values, times):
         ("a,b\n1,inf\n3,4\n", "Line 2, column 'b'"),
         ("a,b\n" + "1,2\n" * 20 + "1,2,3\n", "Line 22 has 3 cells"),
         ("a b\n" + "1.5 2\n" * 20 + "1\n", "Line 22 has 1 cells"),
+        ("Date,Time,q\n2001-01-01,,1\n2001-01-01,01:00,2\n", "Line 2, column 'Time'"),
         ("a,a\n1.5,2\n", "Two columns"),
         ("site,q\nx,1\ny,2\nTotal,3\n", "summary row"),
         ("d,q\n01/02/2001,1\n02/02/2001,2\n", "--date-order"),
@@ -155,7 +164,9 @@ def test_forms_that_people_write(read, content, values, times):
         ("d,q\n2001-02-28,1\n2001-02-30,2\n", "Line 3.*not a valid time"),
         ("a;b\n1,234;5\n2,345;6\n", "--decimal"),
         ("12,5\n13,5\n", "one number or two"),
-        (b"PK\x03\x04rest", "Export it as CSV"),
+        ("a,b\n5,1.5,2.5\n3,2.5,3.5\n", "header names 2 columns"),
+        ("t,q\n2001-01-01 00:00+01:00,1\n2001-01-01 01:00,2\n", "Line 3.*no UTC offset"),
+        ('a,b\n1,"x\ny"\n2,z\n3,z\n', "^Line 2 has an unclosed"),
         (gzip.compress(b"a\n1\n2\n")[:-6], "damaged gzip"),
     ],
 )
@@ -187,6 +198,41 @@ def test_columns_are_found_loosely_and_a_bad_one_spoils_no_other(read):
         table.numeric(["period"])
 
 
+def test_names_stay_on_their_columns_when_r_leaves_row_numbers_unnamed(read):
+    table = read('"a"\t"b"\n"1"\t1.5\t2\n"2"\t3.5\t4\n')
+    assert table.numeric().to_dict("list") == {"a": [1.5, 3.5], "b": [2, 4]}
+
+
+def test_a_sentinel_warns_also_among_larger_values(read):
+    with pytest.warns(nex.FitWarning, match="--na=9999"):
+        read("q\n12000\n9999\n800\n").numeric()
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("q\n1\n\n3\n", "line 3, count as missing"),
+        ("year,q\n2001,1\n2002,2\n", "'year' labels the rows"),
+        ("q\n1\n2\n# 3\n", "Skipped 1 empty or comment"),
+        ("t,q\n2001-01-01 00:00+01:00,1\n2001-01-02 00:00+01:00,2\n", "converted to UTC"),
+    ],
+)
+def test_decisions_are_noted(read, content, note):
+    assert note in " ".join(read(content).notes)
+
+
+def test_units_come_from_their_row_or_from_brackets(read):
+    table = read("Hs (m),Tz,n\n,[s],-\n1.5,2,3\n2.5,3,4\n")
+    assert table.units == {"Hs (m)": "m", "Tz": "s"}
+
+
+def test_changing_what_a_table_gave_leaves_it_as_it_was(read):
+    table = read("q\n1\n2\n")
+    for frame in (table.frame, table.numeric()):
+        frame.iloc[0, 0] = 5
+    assert table.numeric()["q"].tolist() == [1, 2]
+
+
 def test_standard_input_and_the_size_limit(read, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"q\n1\n2\n")))
     assert read_table("-").numeric()["q"].tolist() == [1, 2]
@@ -201,4 +247,7 @@ def test_public_files_read_as_published(data_folder):
     np.testing.assert_array_equal(
         danube, pd.read_csv(data_folder / "danube/daily.csv.gz", index_col=0)
     )
+    for path in (data_folder / "utopia").glob("*.csv"):
+        expected = pd.read_csv(path).select_dtypes("number")
+        np.testing.assert_allclose(read_table(path).numeric(), expected, rtol=1e-12)
     assert read_table(data_folder / "danube/summer_peaks.csv").numeric().shape == (428, 31)

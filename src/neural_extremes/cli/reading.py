@@ -13,6 +13,8 @@ from neural_extremes.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from neural_extremes.io import Table
+
 Columns = Annotated[
     list[str] | None,
     typer.Option(
@@ -27,27 +29,28 @@ KnownMargins = Annotated[
 Seed = Annotated[int, typer.Option(help="For the bootstrap and any simulation.")]
 
 
-def _file_options(
+def _option(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Reading the file")
+
+
+def _read(
     file: Annotated[
-        str, typer.Argument(help="A text table, or - for standard input.", metavar="FILE")
+        str,
+        typer.Argument(
+            help="Text, Excel, Parquet or NetCDF; - for standard input.", metavar="FILE"
+        ),
     ],
-    column: Columns = None,
-    na: Annotated[
-        list[str] | None, typer.Option(help="A cell that means missing, such as -999.")
-    ] = None,
-    time: Annotated[str | None, typer.Option(help="The column of times, or none.")] = None,
-    date_order: Annotated[
-        str | None, typer.Option(help="dmy or mdy, if it cannot be told.")
-    ] = None,
-    decimal: Annotated[
-        str | None, typer.Option(help="The decimal mark, if it cannot be told.")
-    ] = None,
-    delimiter: Annotated[str | None, typer.Option(help="One character, tab or space.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="Such as cp1251.")] = None,
-) -> tuple["pd.DataFrame", tuple[str, ...]]:
+    na: Annotated[list[str] | None, _option("A cell that means missing, such as -999.")] = None,
+    time: Annotated[str | None, _option("The column of times, or none.")] = None,
+    date_order: Annotated[str | None, _option("dmy or mdy, if it cannot be told.")] = None,
+    decimal: Annotated[str | None, _option("The decimal mark, if it cannot be told.")] = None,
+    delimiter: Annotated[str | None, _option("One character, tab or space.")] = None,
+    encoding: Annotated[str | None, _option("Such as cp1251.")] = None,
+    sheet: Annotated[str | None, _option("Of a workbook, if several hold data.")] = None,
+) -> "Table":
     from neural_extremes.io import read_table
 
-    table = read_table(
+    return read_table(
         file,
         na=na or (),
         time=time,
@@ -55,27 +58,44 @@ def _file_options(
         decimal=decimal,
         delimiter=delimiter,
         encoding=encoding,
+        sheet=sheet,
     )
-    return table.numeric(column), table.notes
 
 
-def reads_table(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the file's options in place of its first parameter, a DataFrame."""
-    shared = inspect.signature(_file_options).parameters
-    file, column, *rest = shared.values()
-    own = list(inspect.signature(command).parameters.values())[1:]
+def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    """All as keywords, which is how typer passes them, so that any order is valid."""
+    parameters = inspect.signature(function).parameters.values()
+    return [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
 
-    @functools.wraps(command)
-    def run(**options: Any) -> None:
-        data, notes = _file_options(**{name: options.pop(name) for name in shared})
-        command(data, **options)
-        for note in notes:
-            print(f"Note: {note}", file=sys.stderr)
 
-    parameters = [file, column, *own, *rest]
+def _signed(run: Callable[..., None], parameters: list[inspect.Parameter]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+def reads_file(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command FILE and its options in place of its first parameter, a ``Table``."""
+    shared = _parameters(_read)
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        table = _read(**{each.name: options.pop(each.name) for each in shared})
+        command(table, **options)
+        for note in table.notes:
+            print(f"Note: {note}", file=sys.stderr)
+
+    return _signed(run, [shared[0], *_parameters(command)[1:], *shared[1:]])
+
+
+def reads_table(command: Callable[..., None]) -> Callable[..., None]:
+    """As :func:`reads_file`, with ``--column``: the first parameter is a DataFrame of numbers."""
+
+    def run(table: "Table", column: Columns = None, **options: Any) -> None:
+        command(table.numeric(column), **options)
+
+    parameters = _parameters(run)[:2] + _parameters(command)[1:]
+    return reads_file(_signed(functools.wraps(command)(run), parameters))
 
 
 def named_numbers(option: str, words: list[str] | None, data: "pd.DataFrame") -> dict[str, float]:

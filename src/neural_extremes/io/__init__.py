@@ -1,5 +1,6 @@
 """Tables from files, and saved estimators."""
 
 from neural_extremes.io.table import Table, read_table
+from neural_extremes.io.writing import check_not_input, write_csv
 
-__all__ = ["Table", "read_table"]
+__all__ = ["Table", "check_not_input", "read_table", "write_csv"]

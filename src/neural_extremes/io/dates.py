@@ -13,9 +13,10 @@ _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
 _CLOCK = r"(\d{1,2})(?::(\d\d)(?::(\d\d(?:\.\d+)?))?)? ?([ap]m)?"
 _DATE = re.compile(
     rf"(\d{{1,4}}|{_MONTH})(?:[-/. ]|\. )(\d{{1,2}}|{_MONTH})(?:(?:[-/. ]|[,.] )(\d{{1,4}}))?"
-    rf"(?:(?:[ t_-]|, ){_CLOCK} ?(?:z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?)?",
+    rf"(?:(?:[ t_-]|, ){_CLOCK} ?(z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?)?",
     re.IGNORECASE | re.ASCII,
 )
+_LONGEST = 50
 _PARTS = {
     "year": ("year", "yyyy", "yy", "yr", "jahr"),
     "month": ("month", "mm", "mo", "mon", "monat"),
@@ -62,25 +63,57 @@ def compose(parts: Mapping[str, np.ndarray], complain: Complain) -> pd.DatetimeI
     return pd.DatetimeIndex(days.astype("M8[ms]") + np.rint(1000 * seconds).astype(np.int64))
 
 
-def parse_dates(cells: pd.Series, order: str | None, complain: Complain) -> pd.DatetimeIndex:
+def _fields(cells: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Each group of the date pattern as a number, and its width: both ``(groups, cells)``.
+
+    Cells that differ only in their digits share one match, so a column needs very few. A month's
+    name has the width -1, an absent group 0. "pm" and a minus sign are 1, "am" and a plus sign 0.
+    """
+    text = cells.where(cells.str.len() <= _LONGEST, "").to_numpy(str)
+    letters = np.minimum(text.view(np.uint32), 127).astype(np.uint8).reshape(len(text), -1)
+    digit = (letters >= ord("0")) & (letters <= ord("9"))
+    shapes = np.where(digit, np.uint8(ord("0")), letters).view(f"S{letters.shape[1]}").ravel()
+    values = np.zeros((_DATE.groups, len(text)))
+    widths = np.zeros(values.shape, np.int8)
+    for shape, rows in pd.Series(shapes).groupby(shapes, sort=False).indices.items():
+        match = _DATE.fullmatch(shape.decode().lower())
+        for k, word in enumerate(match.groups() if match else ()):
+            if match is None or word is None:
+                continue
+            widths[k, rows] = -1 if word[:3] in _MONTHS else len(word)
+            if word[0] == "0":
+                places = [at for at in range(*match.span(k + 1)) if shape[at] == ord("0")]
+                whole = (letters[:, places][rows] - ord("0")) @ 10.0 ** np.arange(len(places))[::-1]
+                values[k, rows] = whole / 10.0 ** len(word.partition(".")[2])
+            elif word[:3] in _MONTHS:
+                values[k, rows] = _MONTHS.index(word[:3]) + 1
+            else:
+                values[k, rows] = word in ("pm", "-")
+    return values, widths
+
+
+def parse_dates(
+    cells: pd.Series, order: str | None, complain: Complain, notes: list[str]
+) -> pd.DatetimeIndex:
     """Times from text. Those with an offset are converted to UTC."""
-    fields = cells.str.lower().str.extract(rf"^(?:{_DATE.pattern})$").astype(object)
-    text = [fields[k].fillna("").to_numpy(str) for k in range(fields.shape[1])]
-    if (text[0] == "").any():
-        raise complain(int((text[0] == "").argmax()), "is not a time. Correct it or remove the row")
-
-    def number(field: np.ndarray, default: float) -> np.ndarray:
-        words, which = np.unique(field, return_inverse=True)
-        values = [_MONTHS.index(w[:3]) + 1 if w.isalpha() else float(w or default) for w in words]
-        return np.array(values, float)[which]
-
-    first, second, third = number(text[0], 0), number(text[1], 0), number(text[2], 1)
-    year_first = (np.strings.str_len(text[0]) == 4) & np.strings.isdigit(text[0])
-    short = ~year_first & (np.strings.str_len(text[2]) < 4)
+    values, widths = _fields(cells)
+    if (widths[0] == 0).any():
+        raise complain(
+            int((widths[0] == 0).argmax()), "is not a time. Correct it or remove the row"
+        )
+    first, second, third, hour, minute, seconds, afternoon, _, west, hours, minutes = values
+    zoned = (widths[7] > 0) | (widths[8] > 0)
+    if widths[8].any():
+        if not zoned.all():
+            raise complain(int(zoned.argmin()), "has no UTC offset, but others have. Give it one")
+        notes.append("Times with a UTC offset were converted to UTC.")
+    third = np.where(widths[2] == 0, 1, third)
+    year_first = widths[0] == 4
+    short = ~year_first & (widths[2] < 4)
     if short.any():
         raise complain(int(short.argmax()), "has no four-digit year. Write the years in full")
-    month_first = np.strings.isalpha(text[0])
-    unsure = ~year_first & ~month_first & ~np.strings.isalpha(text[1])
+    month_first = widths[0] < 0
+    unsure = ~year_first & ~month_first & (widths[1] > 0)
     if unsure.any():
         if order is None and (first[unsure] > 12).any() == (second[unsure] > 12).any():
             raise complain(
@@ -88,15 +121,14 @@ def parse_dates(cells: pd.Series, order: str | None, complain: Complain) -> pd.D
                 "could have the day or the month first. Say which, with --date-order dmy or mdy",
             )
         month_first |= unsure & (order == "mdy" if order else (second[unsure] > 12).any())
-    hour = number(text[3], 0)
     parts = {
         "year": np.where(year_first, first, third),
         "month": np.where(month_first, first, second),
         "day": np.where(year_first, third, np.where(month_first, second, first)),
-        "hour": np.where(text[6] == "", hour, hour % 12 + 12 * (text[6] == "pm")),
-        "minute": number(text[4], 0),
-        "second": number(text[5], 0),
-        "offset": np.where(text[7] == "-", -1, 1) * (60 * number(text[8], 0) + number(text[9], 0)),
+        "hour": np.where(widths[6] == 0, hour, hour % 12 + 12 * afternoon),
+        "minute": minute,
+        "second": seconds,
+        "offset": (1 - 2 * west) * (60 * hours + minutes),
     }
     return compose(parts, complain)
 

@@ -33,6 +33,7 @@ class Layout:
     Attributes:
         delimiter: One character; a space stands for any run of spaces and tabs.
         names: One per column; empty where the file gives none.
+        units: The cells of the row of units, if there is one.
         rows: The lines that hold data.
         numbers: Their line numbers, from 1.
         sample: The cells of some rows from all over the table.
@@ -40,6 +41,7 @@ class Layout:
 
     delimiter: str
     names: list[str]
+    units: list[str]
     rows: list[str]
     numbers: list[int]
     sample: list[list[str]]
@@ -164,6 +166,20 @@ class _Rows:
         return header if header >= 0 and self.could_be_header(head[header]) else None, first
 
 
+def _names(header: list[str], top: list[list[str]], width: int, delimiter: str) -> list[str]:
+    """One name per column. A short header must not put its names on the wrong numbers."""
+    unnamed = (cell for row in top for cell in row[len(header) : width])
+    if len(header) < width and (delimiter == " " or any(map(is_number, unnamed))):
+        # R's write.table gives its row numbers no name.
+        counted = all(row[0] == str(k) for k, row in enumerate(top, 1))
+        if len(header) == width - 1 and counted:
+            return ["", *header]
+        raise InputError(
+            f"The header names {len(header)} columns, but the rows have {width}. Name each one."
+        )
+    return [*header, *[""] * width][:width]
+
+
 def find_layout(
     lines: list[str], delimiter: str | None, decimal: str | None, notes: list[str]
 ) -> Layout:
@@ -192,12 +208,10 @@ def find_layout(
     head = [split(lines[k] if k >= plain[0] else lines[k].lstrip("#%/ "), delimiter) for k in top]
     header, first = _Rows(sample, width).locate(head)
     start = max(top[first], plain[0])
-    names = [""] * width if header is None else [*head[header], *[""] * width][:width]
-    if header is not None and len(head[header]) < width and delimiter == " ":
-        raise InputError(
-            f"The header names {len(head[header])} columns, but the rows have {width}. Name each "
-            "one."
-        )
+    names, units = [""] * width, []
+    if header is not None:
+        names = _names(head[header], head[first:], width, delimiter)
+        units = head[header + 1] if header + 1 < first else []
 
     skipped = [k + 1 for k in filled if k < start and (header is None or k != top[header])]
     if skipped:
@@ -208,15 +222,24 @@ def find_layout(
     kept = [k for k in plain if k >= start]
     if width == 1:
         # With one column, an empty line is an empty cell.
-        kept = sorted({*kept, *(k for k in range(kept[0], kept[-1]) if not lines[k].strip(' \t"'))})
-    if kept[-1] - kept[0] + 1 > len(kept):
+        after = kept[0] if header is None else top[first - 1] + 1
+        blank = [k for k in range(after, kept[-1]) if not lines[k].strip(' \t"')]
+        if blank:
+            notes.append(
+                f"{len(blank)} empty line(s), the first being line {blank[0] + 1}, count as "
+                "missing values."
+            )
+        kept = sorted(kept + blank)
+    if filled[-1] - kept[0] + 1 > len(kept):
         notes.append(
-            f"Skipped {kept[-1] - kept[0] + 1 - len(kept)} empty or comment line(s) among the rows."
+            f"Skipped {filled[-1] - kept[0] + 1 - len(kept)} empty or comment line(s) among or "
+            "below the rows."
         )
     rows = [lines[k] for k in kept]
     return Layout(
         delimiter,
         names,
+        units,
         rows,
         [k + 1 for k in kept],
         [split(row, delimiter) for row in _spread(rows)],

@@ -1,17 +1,17 @@
 """The one reader of tables."""
 
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 
 import pandas as pd
 
 from neural_extremes.checks import check_choice
 from neural_extremes.errors import InputError, warn
-from neural_extremes.io.cells import cell_error, read_cells
-from neural_extremes.io.layout import find_layout
+from neural_extremes.io.formats import load_cells
 from neural_extremes.io.numbers import sentinel
-from neural_extremes.io.text import read_lines
 from neural_extremes.io.timing import find_times, is_row_label
 from neural_extremes.storage import PathLike
 
@@ -43,21 +43,33 @@ class Table:
     """A file's contents.
 
     Attributes:
-        frame: Columns of floats or text, in the file's order, indexed by its times if it has any.
+        source: The path that was read, or ``"-"``.
         notes: What was skipped or decided.
+        units: By column, where the file states them.
     """
 
-    frame: pd.DataFrame
+    source: str
     notes: tuple[str, ...]
+    units: Mapping[str, str]
+    _frame: pd.DataFrame
     _faults: Mapping[str, str]
     _data: tuple[str, ...]
 
+    @property
+    def frame(self) -> pd.DataFrame:
+        """A copy of all columns, in the file's order, indexed by its times if it has any.
+
+        Bad cells are not checked here: take numbers from :meth:`numeric`.
+        """
+        return self._frame.copy()
+
     def column(self, name: str) -> str:
         """The file's own spelling of a column's name."""
-        return find_column(name, self.frame.columns)
+        return find_column(name, self._frame.columns)
 
     def numeric(self, names: Sequence[str] | None = None) -> pd.DataFrame:
         """The named columns, or all that hold measurements. A bad cell in one is an error."""
+        names = [names] if isinstance(names, str) else names
         chosen = list(dict.fromkeys(map(self.column, names))) if names else list(self._data)
         if not chosen:
             raise InputError(
@@ -66,18 +78,19 @@ class Table:
         for name in chosen:
             if name in self._faults:
                 raise InputError(self._faults[name])
-            if self.frame[name].dtype.kind != "f":
+            if self._frame[name].dtype.kind != "f":
+                example = next(iter(self._frame[name].dropna()), "")
                 raise InputError(
-                    f"Column {name!r} holds text, such as {self.frame[name].dropna().iloc[0]!r}. "
+                    f"Column {name!r} holds text, such as {str(example)!r}. "
                     "Choose a column of numbers."
                 )
-            code = sentinel(self.frame[name].to_numpy())
+            code = sentinel(self._frame[name].to_numpy())
             if code is not None:
                 warn(
                     f"Column {name!r} holds {code:g}. If that means missing, declare it with "
                     f"--na={code:g}"
                 )
-        return self.frame[chosen]
+        return self._frame[chosen]
 
 
 def read_table(
@@ -89,8 +102,9 @@ def read_table(
     encoding: str | None = None,
     delimiter: str | None = None,
     time: str | None = None,
+    sheet: str | None = None,
 ) -> Table:
-    """Read a text table, gzipped or not. Whatever is left out is detected, or asked for.
+    """Read text, Excel, Parquet or NetCDF. Whatever is left out is detected, or asked for.
 
     Args:
         source: A path, or ``"-"`` for standard input.
@@ -100,6 +114,7 @@ def read_table(
         encoding: Such as ``"cp1251"``.
         delimiter: One character, ``"tab"`` or ``"space"``.
         time: The column of times, or ``"none"`` to use no times.
+        sheet: Its name, if several sheets of a workbook hold data.
     """
     decimal = decimal and check_choice("decimal mark", decimal, (".", ","))
     date_order = date_order and check_choice("date order", date_order, ("dmy", "mdy"))
@@ -107,13 +122,20 @@ def read_table(
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
         raise InputError(f"The delimiter must be one character, tab or space, not {delimiter!r}.")
     notes: list[str] = []
-    layout = find_layout(read_lines(source, encoding, notes), delimiter, decimal, notes)
-    cells = read_cells(layout, [str(code).strip() for code in na], decimal, notes)
+    codes = [str(code).strip() for code in ([na] if isinstance(na, str | int | float) else na)]
+    cells = load_cells(
+        source,
+        notes,
+        na=codes,
+        decimal=decimal,
+        encoding=encoding,
+        delimiter=delimiter,
+        time=time,
+        sheet=sheet,
+    )
     for name, column in cells.columns.items():
         if _SUMMARY.fullmatch(str(column.iloc[-1]).rstrip(":")):
-            raise cell_error(
-                cells.lines[-1], name, column.iloc[-1], "marks a summary row. Remove that row"
-            )
+            raise cells.error(len(column) - 1, name, "marks a summary row. Remove that row")
 
     times, used = None, list[str]()
     if time != "none":
@@ -123,13 +145,15 @@ def read_table(
     frame = pd.DataFrame(
         {name: column for name, column in cells.columns.items() if name not in used}
     )
+    has_header = not all(re.fullmatch(r"column \d+", name) for name in cells.columns)
     data = [
         name
         for name in frame
-        if frame[name].dtype.kind == "f" and not is_row_label(name, frame[name])
+        if frame[name].dtype.kind == "f" and not is_row_label(name, frame[name], has_header)
     ]
     if len(data) < frame.shape[1]:
         others = ", ".join(repr(name) for name in frame if name not in data)
         notes.append(f"Columns of text or row labels, not used unless named: {others}.")
     frame = frame if times is None or frame.empty else frame.set_axis(times.rename("time"))
-    return Table(frame, tuple(notes), cells.faults, tuple(data))
+    units = MappingProxyType({name: unit for name, unit in cells.units.items() if name in frame})
+    return Table(os.fspath(source), tuple(notes), units, frame, cells.faults, tuple(data))

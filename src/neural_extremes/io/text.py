@@ -19,18 +19,11 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_BINARY = {
-    b"PK\x03\x04": "an Excel workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1": "a Parquet file",
-    b"\x89HDF": "a NetCDF or HDF5 file",
-    b"CDF\x01": "a NetCDF file",
-    b"CDF\x02": "a NetCDF file",
-}
 
 
-def _content(source: PathLike) -> bytes:
-    too_large = InputError(f"{source} holds over 1 GiB of text. Split it, or load it in Python.")
+def read_bytes(source: PathLike) -> bytes:
+    """A file's content, gzipped or not; ``"-"`` is standard input."""
+    too_large = InputError(f"{source} holds over 1 GiB. Split it, or load it in Python.")
     try:
         if os.fspath(source) == "-":
             content = sys.stdin.buffer.read(MOST_BYTES + 1)
@@ -50,11 +43,9 @@ def _content(source: PathLike) -> bytes:
     return content
 
 
-def read_lines(source: PathLike, encoding: str | None, notes: list[str]) -> list[str]:
-    """The lines of a text file, gzipped or not; ``"-"`` is standard input."""
-    content = _content(source)
-    if content[:4] in _BINARY:
-        raise InputError(f"{source} is {_BINARY[content[:4]]}, not text. Export it as CSV.")
+def decode_lines(
+    content: bytes, source: PathLike, encoding: str | None, notes: list[str]
+) -> list[str]:
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if marked is None and content[:400].count(0) > len(content[:400]) // 3:
         marked = "utf-16-be" if content[0] == 0 else "utf-16-le"

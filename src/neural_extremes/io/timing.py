@@ -8,7 +8,7 @@ import pandas as pd
 
 from neural_extremes.errors import InputError
 from neural_extremes.io import dates
-from neural_extremes.io.cells import Cells, cell_error
+from neural_extremes.io.cells import Cells, holds_times
 
 _TIME_NAME = re.compile(r"(\w+_)?(date|datum|time|datetime|timestamp)(\W.*)?", re.IGNORECASE)
 _ROW_NAME = re.compile(
@@ -18,29 +18,53 @@ _ROW_NAME = re.compile(
 
 def _mostly(cells: pd.Series, test: Callable[[str], bool]) -> bool:
     sample = cells.dropna().iloc[:200]
-    return cells.dtype.kind != "f" and sum(map(test, sample)) > len(sample) / 2
+    return cells.dtype.kind != "f" and sum(test(str(cell)) for cell in sample) > len(sample) / 2
+
+
+def _index(times: pd.Series) -> pd.Index:
+    if times.dtype.kind == "M":
+        return pd.DatetimeIndex(times)
+    # Only xarray makes times of other calendars, so it is installed.
+    from xarray import CFTimeIndex
+
+    return CFTimeIndex(times.to_numpy())
 
 
 def find_times(
     cells: Cells, chosen: str | None, order: str | None, notes: list[str]
-) -> tuple[pd.DatetimeIndex | None, list[str]]:
+) -> tuple[pd.Index | None, list[str]]:
     """The times of the rows, if any, and the columns that they were made from."""
     columns = cells.columns
 
     def complain_about(name: str) -> dates.Complain:
-        return lambda row, problem: cell_error(cells.lines[row], name, columns[name][row], problem)
+        return lambda row, problem: cells.error(row, name, problem)
 
     candidates = list(columns) if chosen is None else [chosen]
-    written = [name for name in candidates if _mostly(columns[name], dates.is_date)]
+    written = [
+        name
+        for name in candidates
+        if holds_times(columns[name]) or _mostly(columns[name], dates.is_date)
+    ]
     if len(written) > 1:
         notes.append(f"Times were taken from {written[0]!r}. For {written[1]!r}, use --time.")
     named = [name for name in candidates if chosen or _TIME_NAME.fullmatch(name)]
     for name in [*written, *named]:
-        times: pd.DatetimeIndex | None = None
-        if name in written:
+        times: pd.Index | None = None
+        if holds_times(columns[name]):
+            if columns[name].hasnans:
+                row = int(columns[name].isna().argmax())
+                raise cells.error(row, name, "is not a time. Correct it or remove the row")
+            times, used = _index(columns[name]), [name]
+        elif name in written:
             clocks = [other for other in columns if _mostly(columns[other], dates.is_clock)][:1]
+            if clocks and columns[clocks[0]].hasnans:
+                row = int(columns[clocks[0]].isna().argmax())
+                raise cells.error(row, clocks[0], "is not a time. Correct it or remove the row")
             text = columns[name] + " " + columns[clocks[0]] if clocks else columns[name]
-            times, used = dates.parse_dates(text, order, complain_about(name)), [name, *clocks]
+            times, used = (
+                dates.parse_dates(text, order, complain_about(name), notes),
+                [name, *clocks],
+            )
         elif columns[name].dtype.kind == "f" and columns[name].notna().any():
             found = dates.numeric_dates(columns[name].to_numpy(), complain_about(name))
             if found is not None and (chosen or "dat" in name.lower() or found[1].startswith("Y")):
@@ -67,12 +91,17 @@ def find_times(
     for name in parts.values():
         if name in cells.faults:
             raise InputError(cells.faults[name])
+    if len(parts) == 1:
+        notes.append(f"Column {parts['year']!r} labels the rows, one a year, and is not data.")
     values = {part: columns[name].to_numpy() for part, name in parts.items()}
     return dates.compose(values, complain_about(parts["year"])), list(parts.values())
 
 
-def is_row_label(name: str, values: pd.Series) -> bool:
+def is_row_label(name: str, values: pd.Series, has_header: bool) -> bool:
     """Whether a column of numbers counts rows or time, rather than measuring something."""
+    if name.lower() in ("rownames", "unnamed: 0") or (has_header and name == "column 1"):
+        # Rows that were filtered or sorted keep their old numbers.
+        return bool(values.is_unique and (values % 1 == 0).all())
     if _TIME_NAME.fullmatch(name) or name.lower() == "year":
         return bool(values.is_monotonic_increasing) or name.lower() == "year"
     return bool(_ROW_NAME.fullmatch(name) and (values.diff().iloc[1:] == 1).all())

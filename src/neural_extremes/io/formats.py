@@ -1,0 +1,36 @@
+"""Which format a file has, by its content rather than its name."""
+
+from collections.abc import Sequence
+
+from neural_extremes.errors import InputError
+from neural_extremes.io.cells import Cells, read_cells
+from neural_extremes.io.excel import sheet_lines
+from neural_extremes.io.layout import find_layout
+from neural_extremes.io.text import decode_lines, read_bytes
+from neural_extremes.io.typed import netcdf_cells, parquet_cells
+from neural_extremes.storage import PathLike
+
+
+def load_cells(
+    source: PathLike,
+    notes: list[str],
+    *,
+    na: Sequence[str],
+    decimal: str | None,
+    encoding: str | None,
+    delimiter: str | None,
+    time: str | None,
+    sheet: str | None,
+) -> Cells:
+    content = read_bytes(source)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        layout = find_layout(sheet_lines(content, sheet, decimal, notes), "\t", decimal, notes)
+        return read_cells(layout, na, decimal or ".", notes, place="Row")
+    if sheet is not None:
+        raise InputError(f"{source} is not a workbook, so it has no sheets. Leave out --sheet.")
+    if content.startswith(b"PAR1\x15") or (content[:4] == content[-4:] == b"PAR1"):
+        return parquet_cells(content, na, decimal, notes)
+    if content.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        return netcdf_cells(content, time, na, decimal, notes)
+    layout = find_layout(decode_lines(content, source, encoding, notes), delimiter, decimal, notes)
+    return read_cells(layout, na, decimal, notes)

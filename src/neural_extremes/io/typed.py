@@ -1,0 +1,109 @@
+"""Parquet and NetCDF, whose columns come with their types."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neural_extremes.errors import InputError
+from neural_extremes.io.cells import Cells, type_columns, unique_names
+from neural_extremes.io.extras import check_size, decoding, need
+from neural_extremes.io.numbers import decimal_mark, tidy
+
+
+def _cells(
+    raw: pd.DataFrame, units: dict[str, str], na: Sequence[str], decimal: str | None
+) -> Cells:
+    if raw.empty:
+        raise InputError("The file is empty. Check the export that made it.")
+    raw.columns = unique_names([tidy(str(name)) for name in raw.columns])
+    texts = (cell for _, column in raw.items() for cell in column[:600] if isinstance(cell, str))
+    decimal = decimal or decimal_mark(map(tidy, texts), "")
+    return type_columns(raw, range(1, len(raw) + 1), units, na, decimal, place="Row")
+
+
+def parquet_cells(
+    content: bytes, na: Sequence[str], decimal: str | None, notes: list[str]
+) -> Cells:
+    parquet, arrow = (need(name, "Parquet", "formats") for name in ("pyarrow.parquet", "pyarrow"))
+    with decoding("Parquet"):
+        file = parquet.ParquetFile(arrow.BufferReader(content))
+        check_size(file.metadata.num_rows * file.metadata.num_columns)
+        table = file.read()
+        raw = table.to_pandas(date_as_object=False)
+        for field in table.schema:
+            if field.name in raw and arrow.types.is_decimal(field.type):
+                raw[field.name] = raw[field.name].astype(np.float64)
+            elif field.name in raw and arrow.types.is_nested(field.type):
+                notes.append(f"Skipped column {field.name!r}, whose cells are lists or records.")
+                del raw[field.name]
+        numbered = not any(raw.index.names) and raw.index.dtype.kind in "iu"
+        raw = raw.reset_index(drop=numbered, allow_duplicates=True)
+    return _cells(raw, {}, na, decimal)
+
+
+def _time_dimension(dataset: Any, time: str | None) -> str:
+    dated = [
+        name
+        for name, index in dataset.indexes.items()
+        if name in dataset.dims and (index.dtype.kind == "M" or hasattr(index, "calendar"))
+    ]
+    found = [name for name in dated if time and name.casefold() == time.casefold()] or dated
+    found = found or list(dataset.dims)
+    if len(found) != 1:
+        raise InputError(
+            f"The file has no single time axis among its dimensions {list(dataset.dims)}. Name it "
+            "with --time, or give its coordinate units such as 'days since 1950-01-01'."
+        )
+    return found[0]
+
+
+def _series(name: str, variable: Any, along: str) -> list[tuple[str, np.ndarray]]:
+    """One column, or one for each station."""
+    if variable.ndim == 1:
+        return [(name, variable.to_numpy())]
+    variable = variable.transpose(..., along)
+    labels = variable[variable.dims[0]].to_numpy()
+    return [
+        (f"{name} {label.decode(errors='replace') if isinstance(label, bytes) else label}", values)
+        for label, values in zip(labels, variable.to_numpy(), strict=True)
+    ]
+
+
+def netcdf_cells(
+    content: bytes, time: str | None, na: Sequence[str], decimal: str | None, notes: list[str]
+) -> Cells:
+    engine = "scipy" if content.startswith(b"CDF") else "h5netcdf"
+    xarray, *_ = (need(name, "NetCDF", "grid") for name in ("xarray", "cftime", engine))
+    with (
+        decoding("NetCDF"),
+        xarray.open_dataset(
+            io.BytesIO(content), engine=engine, decode_timedelta=False, decode_coords="all"
+        ) as dataset,
+    ):
+        along = _time_dimension(dataset, time)
+        variables = {
+            name: variable.squeeze([d for d, n in variable.sizes.items() if n == 1 and d != along])
+            for name, variable in dataset.data_vars.items()
+            if along in variable.dims
+        }
+        variables = {name: variable for name, variable in variables.items() if variable.ndim <= 2}
+        if not variables:
+            raise InputError(
+                f"The file has no series along {along!r}, only grids or constants. Select a "
+                "point or stations from it first."
+            )
+        skipped = ", ".join(repr(name) for name in dataset.data_vars if name not in variables)
+        if skipped:
+            notes.append(f"Skipped variables that are no series along {along!r}: {skipped}.")
+        check_size(sum(variable.size for variable in variables.values()))
+        columns, units = [], {}
+        if along in dataset.indexes:
+            columns.append(pd.Series(dataset[along].to_numpy(), name=along))
+        for name, variable in variables.items():
+            for label, values in _series(name, variable, along):
+                columns.append(pd.Series(values, name=label))
+                units[tidy(label)] = str(variable.attrs.get("units", ""))
+    return _cells(pd.concat(columns, axis=1), units, na, decimal)

@@ -1,0 +1,48 @@
+"""Tables to CSV, without harm to other files or to whoever opens the result."""
+
+import os
+import sys
+from typing import Any, TextIO
+
+import pandas as pd
+
+from neural_extremes.errors import InputError
+from neural_extremes.storage import PathLike, replacing
+
+
+def check_not_input(output: PathLike, source: PathLike) -> None:
+    """Refuse an output that is the input under any name, also through a link or ``< file``."""
+    try:
+        read = os.fstat(sys.stdin.fileno()) if os.fspath(source) == "-" else os.stat(source)
+        same = os.path.samestat(read, os.stat(output))
+    except (OSError, ValueError):
+        return  # What does not exist cannot be overwritten.
+    if same:
+        raise InputError(f"{output} is the input file. Choose another name for the output.")
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+    if not isinstance(cell, str):
+        return cell
+    # The csv module leaves a lone carriage return unquoted, where it would start a new row.
+    text = cell.replace("\r\n", "\n").replace("\r", "\n")
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def write_csv(frame: pd.DataFrame, target: PathLike | TextIO) -> None:
+    """Write UTF-8 CSV to a stream, or to a path whole or not at all.
+
+    The index comes first, unless it is unnamed and merely numbers the rows.
+    """
+    labelled = any(frame.index.names) or frame.index.dtype.kind not in "iu"
+    table = frame.reset_index(allow_duplicates=True) if labelled else frame.copy()
+    for k, dtype in enumerate(table.dtypes):
+        if dtype.kind not in "fiubMm":
+            table.isetitem(k, table.iloc[:, k].astype(object).map(_as_text))
+    table = table.rename(columns=_as_text)
+    if isinstance(target, str | os.PathLike):
+        with replacing(target) as temporary:
+            table.to_csv(temporary, index=False, lineterminator="\n")
+    else:
+        table.to_csv(target, index=False, lineterminator="\n")
