@@ -5,7 +5,7 @@ defaults:
 
 name: tail
 schedule:
-  epochs: 40
+  epochs: 30
   steps: 500
   batch: 320
   groups: 3

@@ -1,6 +1,6 @@
 _target_: neural_extremes.simulators.tail.TailSimulator
 sizes: [20, 10000000]
-gumbel_share: 0.33
+gumbel_share: 0.38
 limit:
   _target_: neural_extremes.simulators.priors.Mixture
   weights: [0.8, 0.2]
@@ -11,7 +11,7 @@ body: {_target_: neural_extremes.simulators.tail.Term, share: 0.8, mean: -0.45, 
 body_decay: {_target_: neural_extremes.simulators.priors.LogUniform, low: 0.9, high: 2.2}
 exponential: {_target_: neural_extremes.simulators.tail.Term, share: 0.55, mean: -0.1, sd: 0.18}
 decay: {_target_: neural_extremes.simulators.priors.LogUniform, low: 0.2, high: 0.9}
-power: {_target_: neural_extremes.simulators.tail.Term, share: 0.8, mean: 0.01, sd: 0.21}
+power: {_target_: neural_extremes.simulators.tail.Term, share: 0.8, mean: 0.06, sd: 0.21}
 power_with_limit: {_target_: neural_extremes.simulators.tail.Term, share: 0.2, mean: 0.0, sd: 0.12}
 exponent: {_target_: neural_extremes.simulators.priors.LogUniform, low: 0.35, high: 1.5}
 bump: {_target_: neural_extremes.simulators.tail.Term, share: 0.25, mean: 0.0, sd: 0.15}

@@ -8,6 +8,7 @@ from neural_extremes._version import __version__
 # Each name loads its module on first use, so that importing the package loads no torch.
 _HOMES = {
     "Assessment": "assessment.result",
+    "ConditionalModel": "multivariate.conditional.model",
     "CopulaFit": "multivariate.copula",
     "Estimate": "estimate",
     "Estimator": "neural.estimator",
@@ -19,6 +20,7 @@ _HOMES = {
     "block_maxima": "series.tools",
     "decluster": "series.tools",
     "extremal_index": "series.tools",
+    "fit_conditional": "multivariate.conditional.fit",
     "fit_copula": "multivariate.copula",
     "fit_gev": "univariate.gev",
     "fit_gpd": "univariate.gpd",
@@ -45,6 +47,8 @@ if TYPE_CHECKING:
     from neural_extremes.estimate import Estimate as Estimate
     from neural_extremes.io.saved import load as load
     from neural_extremes.io.saved import save as save
+    from neural_extremes.multivariate.conditional.fit import fit_conditional as fit_conditional
+    from neural_extremes.multivariate.conditional.model import ConditionalModel as ConditionalModel
     from neural_extremes.multivariate.copula import CopulaFit as CopulaFit
     from neural_extremes.multivariate.copula import fit_copula as fit_copula
     from neural_extremes.multivariate.joint_tail import joint_tail as joint_tail

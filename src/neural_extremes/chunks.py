@@ -1,6 +1,8 @@
 """Work on a large batch in pieces that fit the cache, so memory stays flat."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -54,3 +56,21 @@ def join_padded(pieces: Sequence[np.ndarray]) -> np.ndarray:
             for piece, gap in zip(pieces, gaps, strict=True)
         ]
     )
+
+
+def map_arrays(whole: Any, function: Callable[[np.ndarray], np.ndarray]) -> Any:
+    """A copy of nested dataclasses, named tuples and dicts, with a function of each array."""
+    if isinstance(whole, np.ndarray):
+        return function(whole)
+    if isinstance(whole, dict):
+        return {name: map_arrays(value, function) for name, value in whole.items()}
+    if hasattr(whole, "_make"):
+        return whole._make(map_arrays(value, function) for value in whole)
+    if is_dataclass(whole) and not isinstance(whole, type):
+        return replace(
+            whole,
+            **{
+                each.name: map_arrays(getattr(whole, each.name), function) for each in fields(whole)
+            },
+        )
+    return whole

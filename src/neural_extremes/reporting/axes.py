@@ -24,5 +24,8 @@ def band(
     """A line within its shaded interval."""
     (line,) = ax.plot(x, value, label=label)
     interval = f"{confidence * 100:g}% interval"
-    ax.fill_between(x, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0, label=interval)
+    if lower is not None:
+        ax.fill_between(
+            x, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0, label=interval
+        )
     ax.grid(alpha=0.25)

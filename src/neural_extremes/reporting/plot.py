@@ -1,5 +1,10 @@
 """``nex.plot``: each function draws on matplotlib axes, and returns them."""
 
+from neural_extremes.reporting.conditional import (
+    dependence_stability,
+    residuals,
+    simulated_over_observed,
+)
 from neural_extremes.reporting.dependence import (
     dependence_map,
     joint_tail_stability,
@@ -14,10 +19,13 @@ from neural_extremes.reporting.series import (
 
 __all__ = [
     "dependence_map",
+    "dependence_stability",
     "joint_tail_stability",
     "mean_residual_life",
     "qq",
+    "residuals",
     "return_levels",
+    "simulated_over_observed",
     "tail_dependence",
     "threshold_stability",
 ]

@@ -74,12 +74,12 @@ class TailSimulator:
             [TruncatedNormal(-1.1, 1.3, 0.18, 0.27), Uniform(-1.1, 1.3)], [0.8, 0.2]
         )
     )
-    gumbel_share: float = 0.33
+    gumbel_share: float = 0.38
     body: Term = Term(0.8, -0.45, 0.45)
     body_decay: Prior = field(default_factory=lambda: LogUniform(0.9, 2.2))
     exponential: Term = Term(0.55, -0.1, 0.18)
     decay: Prior = field(default_factory=lambda: LogUniform(0.2, 0.9))
-    power: Term = Term(0.8, 0.01, 0.21)
+    power: Term = Term(0.8, 0.06, 0.21)
     power_with_limit: Term = Term(0.2, 0.0, 0.12)
     exponent: Prior = field(default_factory=lambda: LogUniform(0.35, 1.5))
     bump: Term = Term(0.25, 0.0, 0.15)

@@ -15,7 +15,7 @@ from neural_extremes.neural.posterior import interval_probabilities
 from neural_extremes.series.labels import Labels
 from neural_extremes.status import Findings
 from neural_extremes.univariate import findings as found
-from neural_extremes.univariate.fitter import Fitter, Part, take_rows
+from neural_extremes.univariate.fitter import Fitter, Part, take_row
 from neural_extremes.univariate.frequency import Frequency
 from neural_extremes.univariate.profile import ProfileCurves
 from neural_extremes.univariate.reported import Reported
@@ -178,13 +178,13 @@ class Fit(Reported):
         if self._findings.failed[row]:
             raise InputError(f"That series could not be fitted. {self.notes_for(row)[0]}")
         part = next(part for part in self._parts if row in part.rows)
-        frequency = take_rows(self._frequency, np.array([row]))
+        frequency = take_row(self._frequency, row, self._findings.count)
         return View(
             name=self._labels.name if self._labels.columns is None else self._labels.columns[row],
             method="mle" if isinstance(part.own_curves, ProfileCurves) else "neural",
             sign=self._sign,
             count=int(self._findings.facts["events"][row]),
-            part=take_rows(part, np.flatnonzero(part.rows == row)),
+            part=take_row(part, int(np.searchsorted(part.rows, row)), len(part.rows)),
             frequency=replace(frequency, rate=frequency.share)
             if frequency.rate is None
             else frequency,

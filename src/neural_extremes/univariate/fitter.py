@@ -1,12 +1,12 @@
 """Fit the GPD or the GEV to prepared samples, by either method."""
 
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from neural_extremes.chunks import map_rows
+from neural_extremes.chunks import map_arrays, map_rows
 from neural_extremes.distributions.standard import standard_level
 from neural_extremes.errors import InputError
 from neural_extremes.neural.choice import estimator_for
@@ -80,25 +80,14 @@ class Part:
         }
 
 
-def take_rows(whole: Any, rows: np.ndarray) -> Any:
-    """Some series of a part, of its curves or of a frequency. Arrays of one row serve them all."""
-    if isinstance(whole, np.ndarray):
-        return whole if len(whole) == 1 else whole[rows]
-    if isinstance(whole, BootstrapCurves):
-        refits = (rows[:, None] * whole.replicates + np.arange(whole.replicates)).ravel()
-        return replace(
-            whole, estimate=take_rows(whole.estimate, rows), refits=take_rows(whole.refits, refits)
-        )
-    if isinstance(whole, dict):
-        return {name: take_rows(value, rows) for name, value in whole.items()}
-    if hasattr(whole, "_make"):
-        return whole._make(take_rows(value, rows) for value in whole)
-    if is_dataclass(whole) and not isinstance(whole, type):
-        return replace(
-            whole,
-            **{each.name: take_rows(getattr(whole, each.name), rows) for each in fields(whole)},
-        )
-    return whole
+def take_row(whole: Any, row: int, rows: int) -> Any:
+    """One of the ``rows`` series of a part or a frequency, with its bootstrap replicates if any."""
+
+    def take(array: np.ndarray) -> np.ndarray:
+        each = len(array) // rows
+        return array[row * each : (row + 1) * each] if each else array
+
+    return map_arrays(whole, take)
 
 
 class Outcome(NamedTuple):
@@ -159,7 +148,7 @@ class Fitter:
         shape, scale = working[:, len(names) - 1].copy(), np.exp(working[:, len(names) - 2])
         parameters, levels = (
             {"shape": shape, "scale": unit * scale},
-            np.sinh(working[:, len(names) :]),
+            np.sinh(working[:, len(names) :].clip(-80, 80)),
         )
         guide = np.clip(shape[:, middle, None], -0.9, 2.0).astype(np.float64)
         knots = np.array([estimator.network.get_buffer("rarities").tolist()])

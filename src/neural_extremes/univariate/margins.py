@@ -4,7 +4,7 @@ Values are ``(replicates, variables, n)``, and so is every array that a margin h
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -125,6 +125,21 @@ class SplicedMargin:
             else np.maximum(exceedances, 0.5) / np.maximum(count, 1)
         )
         return cls(body, threshold, exceedances, share, scale[..., None], shape[..., None])
+
+    def reflected(self, centre: "SplicedMargin") -> "SplicedMargin":
+        """Bootstrap replicates turned from what the estimate might have been to what the truth may be.
+
+        The shape's estimate is biased low, so its replicates lie lower still, whereas the truth
+        tends to lie higher. They are reflected about the ``centre`` in the logs of ``1 + shape`` and
+        ``scale (1 + shape)``, whose errors are independent and hardly depend on the truth.
+        """
+        own, central = (np.maximum(1 + margin.shape, 0.25) for margin in (self, centre))
+        growth = central**2 / own
+        return replace(
+            self,
+            shape=growth - 1,
+            scale=(centre.scale * central) ** 2 / (self.scale * own * growth),
+        )
 
     def to_log_survival(self, values: np.ndarray) -> np.ndarray:
         rarity = standard_rarity(np.maximum(values - self.threshold, 0) / self.scale, self.shape)

@@ -1,0 +1,185 @@
+"""The ``joint`` command: the conditional extremes model for the columns of a file."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from neural_extremes.cli.output import bounds, print_json, print_table, with_interval
+from neural_extremes.cli.reading import (
+    AsJSON,
+    Columns,
+    Confidence,
+    KnownMargins,
+    Seed,
+    named_numbers,
+    reads_file,
+)
+from neural_extremes.errors import InputError
+
+if TYPE_CHECKING:
+    from neural_extremes.io import Table
+    from neural_extremes.multivariate.conditional.model import ConditionalModel
+
+#: Above this many exceedances over all pairs and replicates, intervals wait to be asked for.
+_QUICK_BOOTSTRAP = 10**7
+
+
+@reads_file
+def joint(
+    table: "Table",
+    column: Columns = None,
+    given: Annotated[
+        list[str] | None, typer.Option(help="A column to condition on. [default: all]")
+    ] = None,
+    above: Annotated[
+        list[str] | None,
+        typer.Option(help="COLUMN=LEVEL: a lower limit of the event whose chance is wanted."),
+    ] = None,
+    below: Annotated[
+        list[str] | None, typer.Option(help="COLUMN=LEVEL: an upper limit of it.")
+    ] = None,
+    margin_quantile: Annotated[float, typer.Option(help="Above it each column is a GPD.")] = 0.9,
+    dependence_quantile: Annotated[float, typer.Option(help="Above it the model holds.")] = 0.9,
+    margins: Annotated[str, typer.Option(help="laplace or gumbel.")] = "laplace",
+    known_margins: KnownMargins = None,
+    residuals: Annotated[
+        str | None,
+        typer.Option(
+            help="empirical, independent, kernel, gaussian_copula or infill. [default: gaussian_copula if cells are missing, else empirical]"
+        ),
+    ] = None,
+    constrain: Annotated[
+        bool | None, typer.Option(help="Keef's constraints. [default: where defined]")
+    ] = None,
+    method: Annotated[str, typer.Option(help="mle or neural.")] = "mle",
+    textbook: Annotated[
+        bool,
+        typer.Option(
+            "--textbook", help="Take the fit at its word: no allowance for asymptotic dependence."
+        ),
+    ] = False,
+    intervals: Annotated[
+        bool | None, typer.Option(help="Bootstrap every pair's parameters. [default: if quick]")
+    ] = None,
+    years: Annotated[
+        float | None, typer.Option(help="Simulate the events of so many years, into --output.")
+    ] = None,
+    above_quantile: Annotated[
+        float | None, typer.Option(help="What makes a simulated event extreme.")
+    ] = None,
+    output: Annotated[str | None, typer.Option(help="A CSV file for the simulated events.")] = None,
+    per_year: Annotated[
+        float | None, typer.Option(help="Rows a year, if the file has no times.")
+    ] = None,
+    bootstrap: Annotated[int, typer.Option(help="Replicates; 0 for no intervals.")] = 200,
+    confidence: Confidence = 0.95,
+    seed: Seed = 0,
+    as_json: AsJSON = False,
+) -> None:
+    """Fit the conditional extremes model to FILE; give joint probabilities and simulated events."""
+    import neural_extremes as nex
+    from neural_extremes.io import check_not_input, write_csv
+
+    data = table.numeric(column)
+    limits = named_numbers("--above", above, data), named_numbers("--below", below, data)
+    if (years is None) != (output is None):
+        raise InputError(
+            "--years and --output go together: how much to simulate, and where to write it."
+        )
+    if output is not None:
+        check_not_input(output, table.source)
+    law = residuals or ("gaussian_copula" if data.isna().any(axis=None) else "empirical")
+    model = nex.fit_conditional(
+        data,
+        margin_quantile=margin_quantile,
+        dependence_quantile=dependence_quantile,
+        given=[table.column(name) for name in given] if given else None,
+        margins=margins,
+        known_margins=known_margins,
+        residuals=law,
+        constrain=constrain,
+        method=method,
+        bootstrap=bootstrap,
+        confidence=confidence,
+        per_year=per_year,
+        seed=seed,
+    )
+    notes, result = [*model.notes, f"The residual law is {law}."], dict[str, Any](probability=None)
+    if above or below:
+        chance = model.probability(*limits, textbook=textbook, seed=seed)
+        result["probability"] = {
+            "above": limits[0],
+            "below": limits[1],
+            **bounds(chance),
+            "is_bound": chance.is_bound,
+        }
+        notes += chance.notes
+    if years is not None and output is not None:
+        events = model.event_set(years, above_quantile=above_quantile, seed=seed)
+        write_csv(events.reset_index(), output)
+        notes.append(f"Wrote {len(events):,} events to {output}.")
+    if intervals is None:
+        intervals = method == "neural" or model.count.sum() * bootstrap <= _QUICK_BOOTSTRAP
+        notes += ["The bootstrap of every pair would be slow, so it waits for --intervals."] * (
+            not intervals
+        )
+    if intervals and method == "mle" and bootstrap:
+        notes.append(f"{model.failed_replicates} of {bootstrap} bootstrap replicates failed.")
+    result = {"pairs": _pairs(model, intervals), **result, "notes": notes}
+    if as_json:
+        print_json(result)
+    else:
+        _print(result, model)
+
+
+def _pairs(model: "ConditionalModel", intervals: bool) -> list[dict[str, Any]]:
+    from neural_extremes.estimate import Estimate
+
+    estimates = {
+        name: each if intervals else Estimate(each.value, None, None)
+        for name, each in model.parameters.items()
+    }
+    estimates = {
+        name: each.map(lambda series: series.to_numpy()) for name, each in estimates.items()
+    }
+    return [
+        {
+            "given": given,
+            "variable": variable,
+            "count": count,
+            "parameters": {name: bounds(each, k) for name, each in estimates.items()},
+        }
+        for k, ((given, variable), count) in enumerate(model.count.items())
+    ]
+
+
+def _print(result: dict[str, Any], model: "ConditionalModel") -> None:
+    print_table(
+        f"Conditional model by {model.method}, {model.confidence * 100:g}% intervals",
+        ["given", "variable", "count", *model.parameters],
+        [
+            [
+                row["given"],
+                row["variable"],
+                row["count"],
+                *(with_interval(each, digits=3) for each in row["parameters"].values()),
+            ]
+            for row in result["pairs"]
+        ],
+    )
+    chance = result["probability"]
+    if chance is not None:
+        event = [
+            f"{name} {sign} {level:g}"
+            for sign, side in ((">", "above"), ("<", "below"))
+            for name, level in chance[side].items()
+        ]
+        rows = [["per row", "at most " * chance["is_bound"] + with_interval(chance, digits=3)]]
+        if model.per_year is not None:
+            yearly = {
+                end: None if chance[end] is None else chance[end] * model.per_year
+                for end in ("value", "lower", "upper")
+            }
+            rows.append(["rows a year", with_interval(yearly, digits=3)])
+        print_table(" and ".join(event), ["", "probability"], rows)
+    print("\n".join(result["notes"]))

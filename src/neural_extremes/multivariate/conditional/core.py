@@ -1,0 +1,284 @@
+"""The fitted conditional model: its parameters and simulations, and the parts that answers share."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neural_extremes.checks import check_count, check_number
+from neural_extremes.errors import InputError
+from neural_extremes.estimate import Estimate
+from neural_extremes.multivariate.conditional.answers import Inquiry, percentiles
+from neural_extremes.multivariate.conditional.bootstrap import Bootstrap
+from neural_extremes.multivariate.conditional.fitted import Fitted
+from neural_extremes.multivariate.conditional.sampling import any_extreme, residual_law
+from neural_extremes.multivariate.conditional.settings import Settings
+from neural_extremes.multivariate.inputs import positions
+from neural_extremes.univariate.margins import SplicedMargin
+
+_MOST_BOOTSTRAP_VALUES = 2**25
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelCore:
+    """What was fitted.
+
+    Attributes:
+        confidence: That of every interval.
+        per_year: Rows a year, if known.
+        notes: What the fit decided, and what is doubtful.
+    """
+
+    confidence: float
+    per_year: float | None
+    notes: tuple[str, ...]
+    _bootstrap: Bootstrap
+
+    @property
+    def _point(self) -> Fitted:
+        return self._bootstrap.point
+
+    @property
+    def _settings(self) -> Settings:
+        return self._bootstrap.settings
+
+    @property
+    def variables(self) -> list[Any]:
+        return list(self._settings.names)
+
+    @property
+    def given(self) -> list[Any]:
+        """The columns that can be conditioned on."""
+        return [self._settings.names[column] for column in self._point.given]
+
+    @property
+    def method(self) -> str:
+        return "mle" if self._settings.estimator is None else "neural"
+
+    @property
+    def constrained(self) -> bool:
+        """Whether Keef's constraints were applied."""
+        return self._settings.limits.keef
+
+    @cached_property
+    def _pairs(self) -> tuple[np.ndarray, pd.MultiIndex]:
+        others = self._point.given[:, None] != self._point.columns
+        sites, columns = np.nonzero(others)
+        names = pd.Index(self.variables, tupleize_cols=False)
+        return others, pd.MultiIndex(
+            [names, names], [self._point.given[sites], columns], names=["given", "variable"]
+        ).remove_unused_levels()
+
+    def _by_pair(self, values: np.ndarray) -> pd.Series:
+        return pd.Series(values[self._pairs[0]], self._pairs[1])
+
+    @cached_property
+    def _replicates(self) -> dict[str, np.ndarray]:
+        """Every parameter in every bootstrap replicate."""
+        if self._bootstrap.replicates * self._pairs[0].size > _MOST_BOOTSTRAP_VALUES:
+            raise InputError(
+                "There are too many pairs to bootstrap them all. Fit with fewer columns in given."
+            )
+        pieces = [
+            {name: each.parameters[name] for name in self._names} | _margin_parameters(each)
+            for each in self._bootstrap.fits(self._point.columns, self._point.given)
+        ]
+        return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+    @property
+    def _names(self) -> list[str]:
+        return [
+            "alpha",
+            "beta",
+            *["c", "d"] * self._settings.limits.gumbel,
+            "mu",
+            "sigma",
+            *["delta"] * self._settings.delta_laplace,
+        ]
+
+    def _bootstrapped(
+        self, name: str, value: np.ndarray, label: Callable[[np.ndarray], Any]
+    ) -> Estimate:
+        def bounds() -> tuple[Any, Any]:
+            if f"{name}_lower" in self._point.parameters:
+                return label(self._point.parameters[f"{name}_lower"][0]), label(
+                    self._point.parameters[f"{name}_upper"][0]
+                )
+            if not self._bootstrap.replicates:
+                return None, None
+            lower, upper = percentiles(self._replicates[name] + 0 * value, self.confidence)
+            return label(np.minimum(lower, value)), label(np.maximum(upper, value))
+
+        return Estimate.deferred(label(value), bounds, self.confidence)
+
+    @cached_property
+    def _parameters(self) -> dict[str, Estimate]:
+        return {
+            name: self._bootstrapped(name, self._point.parameters[name][0], self._by_pair)
+            for name in self._names
+        }
+
+    @property
+    def parameters(self) -> Mapping[str, Estimate]:
+        """``alpha``, ``beta``, ``mu`` and ``sigma`` as Series by (given, variable).
+
+        Gumbel margins add ``c`` and ``d``, and the delta-Laplace likelihood ``delta``.
+        """
+        return MappingProxyType(self._parameters)
+
+    @property
+    def margin_parameters(self) -> Mapping[str, Estimate]:
+        """The ``threshold``, ``scale`` and ``shape`` of each column's GPD; empty for known margins."""
+        return {
+            name: self._bootstrapped(
+                name, value[0], lambda values: pd.Series(values, self.variables)
+            )
+            for name, value in _margin_parameters(self._point).items()
+        }
+
+    @property
+    def count(self) -> pd.Series:
+        """The number of exceedances behind each pair."""
+        return self._by_pair(self._point.parameters["count"][0]).astype(int)
+
+    @property
+    def log_likelihood(self) -> pd.Series | None:
+        """The pseudo-log-likelihood of each pair; None for the neural method."""
+        values = self._point.parameters.get("log_likelihood")
+        return None if values is None else self._by_pair(values[0])
+
+    @property
+    def failed_replicates(self) -> int:
+        """In how many bootstrap replicates some pair could not be fitted. This runs the bootstrap."""
+        if not self._bootstrap.replicates:
+            return 0
+        return int(
+            (np.isnan(self._replicates["alpha"]) > np.isnan(self._point.parameters["alpha"]))
+            .any(axis=(1, 2))
+            .sum()
+        )
+
+    def simulate(
+        self, size: int, *, given: Any = None, above_quantile: float | None = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """Events in the data's units, from the fit alone.
+
+        Args:
+            size: Their number.
+            given: The column that is extreme in each; by default, at least one of ``given`` is.
+            above_quantile: What extreme means; by default, above the dependence quantile.
+            seed: For the draws.
+        """
+        size, rng = check_count("size", size, 1), np.random.default_rng(check_count("seed", seed))
+        sites = self._point.given if given is None else self._site(given)
+        fitted, log_survival = (
+            self._inquiry(self._point.columns, sites).point,
+            self._log_survival(sites, above_quantile),
+        )
+        laws = [residual_law(fitted, site, self._settings.residuals) for site in range(len(sites))]
+        kept, tried = np.empty((len(fitted.columns), 0)), 0
+        while kept.shape[1] < size:
+            more = min(
+                int((size - kept.shape[1]) * (tried + 1) / (kept.shape[1] + 1)) + 1,
+                2**24 // len(fitted.columns),
+            )
+            counts = rng.multinomial(more, np.full(len(sites), 1 / len(sites)))
+            kept, tried = (
+                np.hstack([kept, any_extreme(fitted, laws, counts, log_survival, rng)]),
+                tried + more,
+            )
+        return self._table(kept[:, :size])
+
+    def event_set(
+        self, years: float, *, above_quantile: float | None = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """As many events as so many years hold, each with some column above ``above_quantile``.
+
+        The index is the year of each event, from 1.
+        """
+        years, rng = (
+            check_number("years", years, above=0),
+            np.random.default_rng(check_count("seed", seed)),
+        )
+        sites = self._point.given
+        fitted, log_survival = (
+            self._inquiry(self._point.columns, sites).point,
+            self._log_survival(sites, above_quantile),
+        )
+        counts = rng.poisson(years * self._rate() * np.exp(log_survival), len(sites))
+        laws = [residual_law(fitted, site, self._settings.residuals) for site in range(len(sites))]
+        table = self._table(any_extreme(fitted, laws, counts, log_survival, rng))
+        return table.set_axis(
+            pd.Index(np.sort(rng.uniform(0, years, len(table))).astype(int) + 1, name="year")
+        )
+
+    def __repr__(self) -> str:
+        title = f"Conditional model of {len(self.variables)} variables, given {len(self.given)}; {self._settings.margins} margins, {self.method}"
+        table = pd.DataFrame(
+            {name: estimate.value for name, estimate in self.parameters.items()}
+            | {"count": self.count}
+        )
+        return "\n".join(
+            [title, table.to_string(max_rows=30, float_format="{:.3f}".format), *self.notes]
+        )
+
+    def _table(self, standard: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(self._point.to_original(standard[None])[0].T, columns=self.variables)
+
+    def _rate(self) -> float:
+        if self.per_year is None:
+            raise InputError(
+                "Years need the rate of the rows. Fit with per_year, or with a time index."
+            )
+        return self.per_year
+
+    def _site(self, given: Any) -> np.ndarray:
+        columns = positions(self.variables, given)
+        if len(columns) != 1 or columns[0] not in self._point.given:
+            raise InputError(
+                "Condition on one of the columns that the model was fitted for, "
+                f"{self.given[:20]}, not on {given!r}."
+            )
+        return np.array(columns)
+
+    def _log_survival(self, sites: np.ndarray, quantile: float | None) -> float:
+        """Of the level that makes these columns extreme."""
+        least = self._settings.dependence_quantile[sites]
+        quantile = (
+            least.max() if quantile is None else check_number("above_quantile", quantile, 0, 1)
+        )
+        if quantile < least.max():
+            raise InputError(
+                f"The {quantile:g} quantile of {self.variables[sites[least.argmax()]]!r} is not "
+                f"extreme: the model holds above its {least.max():g} quantile. Ask for a higher "
+                "one, or fit with a lower dependence_quantile."
+            )
+        return float(np.log1p(-quantile))
+
+    def _inquiry(
+        self,
+        columns: np.ndarray,
+        given: np.ndarray,
+        textbook: bool = True,
+        draws: int = 1000,
+        seed: int = 0,
+    ) -> Inquiry:
+        return Inquiry(
+            self._bootstrap,
+            columns,
+            given,
+            self.confidence,
+            textbook,
+            True,
+            check_count("draws", draws, 1000),
+            check_count("seed", seed),
+        )
+
+
+def _margin_parameters(fitted: Fitted) -> dict[str, np.ndarray]:
+    names = ("threshold", "scale", "shape") if isinstance(fitted.margin, SplicedMargin) else ()
+    return {name: getattr(fitted.margin, name)[..., 0] for name in names}

@@ -1,0 +1,168 @@
+"""The questions that can be put to a batch of fits. Each gives one answer per replicate."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from neural_extremes.distributions.kernel import count_up_to, quantiles
+from neural_extremes.distributions.margins import from_log_survival
+from neural_extremes.multivariate.conditional.fitted import Fitted
+from neural_extremes.multivariate.conditional.integral import box_integral
+from neural_extremes.multivariate.conditional.sampling import (
+    events,
+    ordinary_rows,
+    partition,
+    residual_law,
+    weighted_events,
+)
+
+Rng = np.random.Generator
+#: Maps events in their own units, ``(replicates, columns, n)``, to ``(replicates, n)``.
+EventFunction = Callable[[np.ndarray], np.ndarray]
+
+_REPEATS = 8
+
+
+def _tally(pieces: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """From hits and weights: the probability, its variance, and three of the heaviest weight."""
+    total = np.zeros((1, 3))
+    for hits, weights in pieces:
+        terms = hits * weights
+        # Neighbours are from neighbouring strata, so their differences show the noise that is left.
+        noise = (np.diff(terms, axis=1) ** 2).sum(axis=1) / 2
+        total = total + np.column_stack([terms.sum(axis=1), noise, 3 * weights.max(axis=1)])
+    return total
+
+
+def _per_site(draws: int, fitted: Fitted) -> int:
+    return max(draws // len(fitted.given), 200)
+
+
+@dataclass(frozen=True)
+class Box:
+    """``lower < value < upper`` in the data's units. Both are ``(columns,)``, and may be infinite."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    law: str
+
+    def bounds(self, fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
+        """On the standard margin, ``(replicates, columns)``."""
+        ends = np.stack([self.lower, np.nextafter(self.upper, -np.inf)], axis=-1) + np.zeros(
+            (len(fitted), 1, 1)
+        )
+        open_ = np.isinf([self.lower, self.upper]).T
+        standard = np.where(open_, [-np.inf, np.inf], fitted.to_standard(np.where(open_, 0, ends)))
+        return standard[..., 0], standard[..., 1]
+
+    def simulate(self, fitted: Fitted, draws: int, rng: Rng) -> np.ndarray:
+        lower, upper = self.bounds(fitted)
+
+        def inside(events: np.ndarray) -> np.ndarray:
+            return ((events > lower[..., None]) & (events <= upper[..., None])).all(axis=1)
+
+        # The largest conditioning column is above every extreme bound of the others too.
+        levels = lower[:, fitted.given]
+        least = np.where(levels > fitted.thresholds, levels, -np.inf).max(axis=1, keepdims=True)
+        pieces = partition(
+            fitted, self.law, np.maximum(fitted.thresholds, least), _per_site(draws, fitted), rng
+        )
+        total, (rows, weights) = (
+            _tally((inside(each), weights) for each, weights in pieces),
+            ordinary_rows(fitted),
+        )
+        total[:, 0] += np.vecdot(inside(rows), weights)
+        return np.where(
+            np.isnan(lower + np.minimum(upper, 0)).any(axis=1, keepdims=True), np.nan, total
+        )
+
+    def integrate(self, fitted: Fitted, draws: int, rng: Rng) -> np.ndarray:
+        repeats = _REPEATS if draws > 10_000 else 1
+        points = 2 ** int(np.log2(max(draws / repeats / 50, 32)))
+        lower, upper = self.bounds(fitted)
+        values = box_integral(
+            fitted,
+            np.maximum(
+                lower, np.where(np.arange(len(self.lower)) == fitted.given[0], 1e-3, -np.inf)
+            ),
+            upper,
+            points,
+            repeats,
+            rng,
+        )
+        return np.column_stack(
+            [values.mean(axis=1), values.var(axis=1) / max(repeats - 1, 1), np.zeros(len(values))]
+        )
+
+
+@dataclass(frozen=True)
+class OfFunction:
+    """Questions about any function of an event, over the partition and the ordinary rows."""
+
+    function: EventFunction
+    law: str
+
+    def _pieces(self, fitted: Fitted, draws: int, rng: Rng) -> list[tuple[np.ndarray, np.ndarray]]:
+        pieces = chain(
+            partition(fitted, self.law, fitted.thresholds, _per_site(draws, fitted), rng),
+            [ordinary_rows(fitted)],
+        )
+        return [
+            (self.function(np.nan_to_num(fitted.to_original(each))), weights)
+            for each, weights in pieces
+        ]
+
+    def probability(self, fitted: Fitted, draws: int, rng: Rng) -> np.ndarray:
+        *drawn, (hits, weights) = self._pieces(fitted, draws, rng)
+        total = _tally(drawn)
+        total[:, 0] += np.vecdot(hits, weights)
+        return total
+
+    def sample(self, fitted: Fitted, draws: int, rng: Rng) -> np.ndarray:
+        """The function's values and their weights, ``(replicates, 2, n)``."""
+        return np.concatenate(
+            [np.stack(piece, axis=1) for piece in self._pieces(fitted, draws, rng)], axis=2
+        )
+
+
+def weighted_levels(sample: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """For each replicate of :meth:`OfFunction.sample`, the levels passed with the ``chances``."""
+    order = np.argsort(-sample[:, 0], axis=1)
+    values, above = (
+        np.take_along_axis(sample[:, 0], order, 1),
+        np.take_along_axis(sample[:, 1], order, 1).cumsum(axis=1),
+    )
+    places = np.minimum(count_up_to(above, chances[None]), values.shape[1] - 1)
+    return np.take_along_axis(values, places, 1) + 0 * above[:, -1:]
+
+
+@dataclass(frozen=True)
+class GivenExtreme:
+    """Questions given that the one conditioning column is above the level of a log survival."""
+
+    log_survival: float
+    law: str
+
+    def _events(self, fitted: Fitted, draws: int, rng: Rng) -> np.ndarray:
+        rarity = -np.log1p(-(np.arange(draws) + rng.random((len(fitted), draws))) / draws)
+        return fitted.to_original(
+            events(fitted, 0, residual_law(fitted, 0, self.law), self.log_survival - rarity, rng)
+        )
+
+    def mean(self, fitted: Fitted, draws: int, rng: Rng) -> np.ndarray:
+        return self._events(fitted, draws, rng).mean(axis=2)
+
+    def quantile(self, probability: float, fitted: Fitted, draws: int, rng: Rng) -> np.ndarray:
+        return quantiles(
+            np.sort(self._events(fitted, draws, rng), axis=2), np.array([probability])
+        )[..., 0]
+
+    def at_least(self, count: int, fitted: Fitted, draws: int, rng: Rng) -> np.ndarray:
+        level = from_log_survival(self.log_survival, fitted.scale)
+        drawn, weights = weighted_events(
+            fitted, 0, self.law, np.full(len(fitted), level), draws, rng
+        )
+        weights = np.where(np.isnan(drawn).any(axis=1), np.nan, weights / np.exp(self.log_survival))
+        return _tally([((drawn >= level).sum(axis=1) > count, weights)])

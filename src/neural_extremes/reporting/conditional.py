@@ -1,0 +1,90 @@
+"""Diagnostic plots of the conditional model."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from neural_extremes.multivariate.conditional.model import ConditionalModel
+from neural_extremes.multivariate.inputs import positions
+from neural_extremes.reporting.axes import axes_or_new, band, plain
+
+
+def dependence_stability(
+    model: ConditionalModel,
+    given: Any,
+    variable: Any,
+    quantiles: Any = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Alpha and beta against the dependence quantile. They are level where the model holds."""
+    ax = axes_or_new(ax)
+    for name, estimate in model.threshold_stability(given, variable, quantiles).items():
+        band(
+            ax,
+            estimate.value.index,
+            estimate.value,
+            estimate.lower,
+            estimate.upper,
+            model.confidence,
+            name,
+        )
+    ax.set(xlabel="Dependence quantile", title=plain(f"{variable} given {given}"))
+    ax.legend(frameon=False, ncols=2)
+    return ax
+
+
+def residuals(
+    model: ConditionalModel, given: Any, variable: Any, *, ax: Axes | None = None
+) -> Axes:
+    """Residuals against the conditioning value. Neither their level nor their spread should drift."""
+    table, ax = model.residuals(given), axes_or_new(ax)
+    values = table.iloc[:, positions(list(table.columns), variable)[0]].dropna().sort_index()
+    ax.plot(values.index, values, ".", color="black", markersize=3, alpha=0.6)
+    window = values.rolling(max(len(values) // 4, 5), center=True)
+    for level, style in ((0.1, ":"), (0.5, "-"), (0.9, ":")):
+        ax.plot(
+            values.index,
+            window.quantile(level),
+            style,
+            color="C0",
+            label="Running 10%, 50% and 90%" if level == 0.5 else None,
+        )
+    ax.set(xlabel=plain(f"{given} on the standard margin"), ylabel=plain(f"Residual of {variable}"))
+    ax.legend(frameon=False)
+    return ax
+
+
+def simulated_over_observed(
+    model: ConditionalModel,
+    given: Any,
+    variable: Any,
+    *,
+    above_quantile: float | None = None,
+    seed: int = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """Events from the model behind the data, in the data's units."""
+    columns, ax = positions(model.variables, [given, variable]), axes_or_new(ax)
+    events = model.simulate(2000, given=given, above_quantile=above_quantile, seed=seed)
+    observed = model._point.to_original(model._point.standard)[0, columns]
+    ax.plot(
+        *events.iloc[:, columns].to_numpy().T,
+        ".",
+        color="C1",
+        markersize=3,
+        alpha=0.4,
+        label="Simulated",
+    )
+    ax.plot(
+        *observed[:, ~np.isnan(observed).any(axis=0)],
+        ".",
+        color="black",
+        markersize=3,
+        alpha=0.6,
+        label="Observed",
+    )
+    ax.set(xlabel=plain(given), ylabel=plain(variable))
+    ax.legend(frameon=False, markerscale=3)
+    return ax
