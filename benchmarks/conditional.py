@@ -18,6 +18,36 @@ TABLE_2 = {
     ("C", True): ["-0.6 (-8.6, 5.3)", "0.6 (-13, 8.2)", "0.8 (-18, 9.8)"],
     ("D", True): ["-0.6 (-10, 7.3)", "-0.1 (-15, 9.2)", "-0.1 (-25, 12)"],
 }
+# 1,000 times the probability at the three quantiles, from Tables 1 and 2 of Towe et al. (2019).
+TABLES_2019 = {
+    (5, "known", "empirical"): ["1.97 (1.50, 2.48)", "0.39 (0.30, 0.50)", "0.20 (0.15, 0.25)"],
+    (5, "known", "kernel"): ["1.63 (1.22, 2.03)", "0.32 (0.24, 0.41)", "0.16 (0.12, 0.20)"],
+    (5, "known", "gaussian_copula"): [
+        "1.90 (1.44, 2.30)",
+        "0.38 (0.28, 0.46)",
+        "0.19 (0.14, 0.23)",
+    ],
+    (5, "estimated", "empirical"): ["1.38 (1.08, 1.87)", "0.18 (0.05, 0.26)", "0.07 (0.01, 0.12)"],
+    (5, "estimated", "kernel"): ["1.10 (0.85, 1.45)", "0.13 (0.04, 0.22)", "0.06 (0.01, 0.10)"],
+    (5, "estimated", "gaussian_copula"): [
+        "1.46 (1.03, 2.00)",
+        "0.20 (0.07, 0.31)",
+        "0.09 (0.02, 0.14)",
+    ],
+    (10, "known", "empirical"): ["1.49 (0.98, 1.87)", "0.30 (0.20, 0.37)", "0.15 (0.10, 0.19)"],
+    (10, "known", "kernel"): ["0.79 (0.52, 1.05)", "0.16 (0.10, 0.21)", "0.08 (0.05, 0.11)"],
+    (10, "known", "gaussian_copula"): [
+        "1.34 (1.00, 1.65)",
+        "0.27 (0.20, 0.33)",
+        "0.13 (0.10, 0.17)",
+    ],
+    (20, "known", "empirical"): ["1.09 (0.84, 1.50)", "0.22 (0.17, 0.30)", "0.11 (0.10, 0.19)"],
+    (20, "known", "gaussian_copula"): [
+        "1.12 (0.81, 1.33)",
+        "0.22 (0.16, 0.27)",
+        "0.11 (0.08, 0.13)",
+    ],
+}
 DISTRIBUTIONS = {
     "A": copulas.Logistic(0.5),
     "B": copulas.AsymmetricLogistic({(0, 1): (0.2, [0.9, 0.25])}),
@@ -73,14 +103,15 @@ def table_2004():
 
 
 def tables_2019():
-    """Tables 1 and 2 of Towe et al. (2019): 1,000 x P(all above a quantile), 25 logistic samples."""
+    """Tables 1 and 2 of Towe et al. (2019): 1,000 x P(all above a quantile), 25 logistic
+    samples.
+    """
     rows, quantiles = [], np.array([0.99, 0.998, 0.999])
-    known = {"fixed": {"alpha": 1, "beta": 0}}
-    for d, fits in (
-        (5, {"known": known, "estimated": {"constrain": False}, "neural": {"method": "neural"}}),
-        (10, {"known": known, "neural": {"method": "neural"}}),
-        (20, {"known": known, "neural": {"method": "neural"}}),
-    ):
+    for d in (5, 10, 20):
+        fits = {"known": {"fixed": {"alpha": 1, "beta": 0}}} | (
+            {"estimated": {"constrain": False}} if d == 5 else {}
+        )
+        fits |= {"neural": {"method": "neural"}, "default": {}}
         terms = np.array(
             [
                 (-1) ** m * special.comb(d, m) * np.expm1(m**0.75 * np.log(quantiles))
@@ -92,11 +123,9 @@ def tables_2019():
             copulas.Logistic(0.75, d).sample(5000, "laplace", [502, seed]) for seed in range(25)
         ]
         for fit, options in fits.items():
-            for law in (
-                ["empirical", "kernel", "gaussian_copula"]
-                if fit != "neural"
-                else ["gaussian_copula"]
-            ):
+            for law in ["empirical", "kernel", "gaussian_copula"][
+                2 * (fit in ("neural", "default")) :
+            ]:
                 models = [
                     nex.fit_conditional(
                         table,
@@ -113,18 +142,25 @@ def tables_2019():
                 values = [
                     [
                         model.probability(
-                            dict.fromkeys(range(d), level), textbook=True, draws=20_000, **how
+                            dict.fromkeys(range(d), level),
+                            textbook=fit != "default",
+                            draws=20_000,
+                            **how,
                         ).value
                         for model in models
                     ]
                     for level in stats.laplace.ppf(quantiles)
                 ]
                 rows.append([d, fit, law, *(spread(1000 * np.array(each), 2) for each in values)])
+                if (d, fit, law) in TABLES_2019:
+                    rows.append([d, fit, "  as printed", *TABLES_2019[d, fit, law]])
     show(pd.DataFrame(rows, columns=["d", "alpha, beta", "residuals", *map(str, quantiles)]))
 
 
 def coverage(count=100):
-    """Both above a marginal 1e-4, n = 2,000: 95% coverage, and the median of estimate over truth."""
+    """Both above a marginal 1e-4, n = 2,000: 95% coverage, and the median of estimate over
+    truth.
+    """
     level, rows = stats.gumbel_r.isf(1e-4), []
     pairs = {
         "logistic(0.5)": copulas.Logistic(0.5),

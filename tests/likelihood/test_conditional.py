@@ -100,7 +100,7 @@ def test_negative_dependence_on_gumbel_margins_recovers_c_and_d():
 def test_delta_laplace_matches_scipys_generalised_normal():
     rng = np.random.default_rng(4)
     x = 1 + rng.exponential(size=1000)
-    y = 0.5 * x + x**0.3 * stats.gennorm.rvs(1.3, 0.2, 0.8, len(x), rng)
+    y = 0.5 * x + x**0.3 * stats.gennorm.rvs(1.3, 0.2, 0.8, len(x), random_state=rng)
     pairs = Pairs(x[None], y[None, None])
     ours = refine_delta_laplace(pairs, Restrictions(), fit_pairs(pairs, Restrictions()))
     theirs = optimize.minimize(

@@ -5,7 +5,7 @@ above the sample median (no threshold), so that errors have no unit.
 """
 
 from collections.abc import Callable
-from dataclasses import is_dataclass, replace
+from dataclasses import replace
 from operator import itemgetter
 from typing import Any
 
@@ -18,7 +18,8 @@ from neural_extremes.estimate import Estimate
 from neural_extremes.neural.estimator import Estimator
 from neural_extremes.neural.posterior import interval_probabilities
 from neural_extremes.simulators.base import Simulation
-from neural_extremes.simulators.gpd import Rounding
+from neural_extremes.simulators.gev import GEVSimulator
+from neural_extremes.simulators.gpd import GPDSimulator, Rounding
 from neural_extremes.simulators.tail import target_ranks
 from neural_extremes.univariate.fitter import Fitter
 
@@ -79,11 +80,8 @@ def _parametric_study(
         return answer
 
     # The baselines take values as exact, so rounding would flatter the network.
-    exact = (
-        replace(simulator, rounding=Rounding())
-        if is_dataclass(simulator) and hasattr(simulator, "rounding")
-        else None
-    )  # type: ignore[type-var]
+    rounds = isinstance(simulator, GPDSimulator | GEVSimulator)
+    exact = replace(simulator, rounding=Rounding()) if rounds else None
     return Study(
         truth, {"neural": method(True), "mle": method(False)}, "shape", _SHAPE_EDGES, exact
     )

@@ -45,7 +45,10 @@ def joint(
     residuals: Annotated[
         str | None,
         typer.Option(
-            help="empirical, independent, kernel, gaussian_copula or infill. [default: gaussian_copula if cells are missing, else empirical]"
+            help=(
+                "empirical, independent, kernel, gaussian_copula or infill. [default: "
+                "gaussian_copula if cells are missing, else empirical]"
+            )
         ),
     ] = None,
     constrain: Annotated[

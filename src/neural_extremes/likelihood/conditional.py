@@ -171,7 +171,8 @@ def _shared_alpha(
 
 
 def fit_pairs(pairs: Pairs, limits: Restrictions, members: np.ndarray | None = None) -> Solution:
-    """``alpha``, ``beta``, ``c``, ``d``, ``mu``, ``sigma`` and ``log_likelihood``, as ``members.ravel()``.
+    """``alpha``, ``beta``, ``c``, ``d``, ``mu``, ``sigma`` and ``log_likelihood``, as
+    ``members.ravel()``.
 
     ``members`` is ``(problems, pairs that share)``; by default each pair stands alone. Sigma has
     the divisor n - 1.

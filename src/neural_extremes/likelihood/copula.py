@@ -77,7 +77,9 @@ def _gaussian_terms(scores: np.ndarray, above: np.ndarray, correlation: np.ndarr
 
 
 class CensoredLikelihood:
-    """That of each data set. The wholly censored pairs are one last term, with their number as weight."""
+    """That of each data set. The wholly censored pairs are one last term, with their number as
+    weight.
+    """
 
     def __init__(self, family: str, pairs: CensoredPairs) -> None:
         self.family, self.size = family, pairs.size
@@ -194,7 +196,8 @@ class CensoredLikelihood:
                 reach = np.geomspace(0.003, 1, _CLOUD_POINTS)[:, None, None]
                 points = best + reach * (even - best)
             else:
-                # Step from a known point by the difference of two others, as evolution strategies do.
+                # Step from a known point by the difference of two others, as evolution strategies
+                # do.
                 picks = (even[:, 0, :, None] * inside.sum(axis=0)).astype(np.intp)
                 known = np.argsort(~inside, axis=0, kind="stable")[picks, rows]
                 base, first, second = cloud[known, rows].swapaxes(0, 1)

@@ -22,7 +22,9 @@ class KeefConstraints:
 
     @cached_property
     def _data(self) -> tuple[np.ndarray, np.ndarray]:
-        """x and y, with a present value in place of each missing one, which leaves extremes alone."""
+        """x and y, with a present value in place of each missing one, which leaves extremes
+        alone.
+        """
         present = self.pairs.present > 0
         source = np.where(present, np.arange(present.shape[1]), present.argmax(axis=1)[:, None])
         x = np.repeat(self.pairs.x, self.pairs.width, axis=0)
@@ -89,7 +91,9 @@ def _slack(
     start: np.ndarray,
     limit: np.ndarray,
 ) -> np.ndarray:
-    """The least of ``(1 - alpha) t - t ** beta z + limit`` over t, both extremes and the members."""
+    """The least of ``(1 - alpha) t - t ** beta z + limit`` over t, both extremes and the
+    members.
+    """
     z, gap, beta = (
         _extremes(w - alpha[:, None, None] * v),
         np.maximum(1 - alpha, 1e-13)[:, None],

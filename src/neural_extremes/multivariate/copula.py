@@ -42,7 +42,9 @@ class CopulaFit(Reported):
 
     @property
     def parameters(self) -> Mapping[str, Estimate]:
-        """``dependence`` (1 is independence) or ``correlation``; and any ``weight_1``, ``weight_2``."""
+        """``dependence`` (1 is independence) or ``correlation``; and any ``weight_1``,
+        ``weight_2``.
+        """
         return MappingProxyType(self._parameters)
 
     @cached_property
@@ -83,14 +85,18 @@ class CopulaFit(Reported):
 
     @property
     def log_likelihood(self) -> Any:
-        """The censored pseudo-log-likelihood at its maximum; None unless the method is ``"mle"``."""
+        """The censored pseudo-log-likelihood at its maximum; None unless the method is
+        ``"mle"``.
+        """
         if any(isinstance(answers, PosteriorAnswers) for _, answers in self._parts):
             return None
         return self._labels.wrap(self._gather(lambda answers: answers.log_likelihood, ()))
 
     @property
     def aic(self) -> Any:
-        """Lower is better, among fits to the same pairs and ``censor_quantile``. Needs ``"mle"``."""
+        """Lower is better, among fits to the same pairs and ``censor_quantile``. Needs
+        ``"mle"``.
+        """
         if self.log_likelihood is None:
             raise InputError('The AIC needs the maximum of the likelihood. Fit with method="mle".')
         return 2 * len(FAMILIES[self.family].ranges) - 2 * self.log_likelihood

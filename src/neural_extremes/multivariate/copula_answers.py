@@ -1,8 +1,8 @@
 """What a fitted copula implies, by either method.
 
-A ``value`` is ``(sets, ...)``, and its lower and upper ``bounds`` ``(2, sets, ...)``. A quantity is a
-parameter's name, ``"chi"``, ``"eta"``, or marginal log survivals ``(asked, 2)`` for the log chance
-of passing both.
+A ``value`` is ``(sets, ...)``, and its lower and upper ``bounds`` ``(2, sets, ...)``. A quantity is
+a parameter's name, ``"chi"``, ``"eta"``, or marginal log survivals ``(asked, 2)`` for the log
+chance of passing both.
 """
 
 from dataclasses import dataclass
@@ -94,7 +94,9 @@ class PosteriorAnswers:
 
 @dataclass(frozen=True)
 class LikelihoodAnswers:
-    """The optimum ``(sets, parameters)``, with profile intervals that allow for the use of ranks."""
+    """The optimum ``(sets, parameters)``, with profile intervals that allow for the use of
+    ranks.
+    """
 
     family: str
     pairs: CensoredPairs

@@ -85,7 +85,9 @@ def per_column(
 def log_survivals(
     values: np.ndarray, names: Sequence[Any], known_margins: str | None
 ) -> np.ndarray:
-    """Of each of ``(variables, rows)``: from its rank, or from the margin that it is known to have."""
+    """Of each of ``(variables, rows)``: from its rank, or from the margin that it is known to
+    have.
+    """
     if known_margins is None:
         return np.log1p(
             -mid_ranks(values) / (np.count_nonzero(~np.isnan(values), axis=1, keepdims=True) + 1)

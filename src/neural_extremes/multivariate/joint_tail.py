@@ -134,7 +134,10 @@ class JointTail:
         return Estimate(value, lower, upper, confidence)
 
     def __repr__(self) -> str:
-        title = f"Joint tail over {len(self.clusters)} cluster(s); log probability: {self.log_probability}"
+        title = (
+            f"Joint tail over {len(self.clusters)} cluster(s); log probability: "
+            f"{self.log_probability}"
+        )
         return "\n  ".join([title, *self.notes])
 
 

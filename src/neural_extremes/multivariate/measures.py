@@ -171,7 +171,9 @@ class TailDependence(Reported):
 
 
 def tail_dependence(pairs: Any, *, confidence: float = 0.95) -> TailDependence:
-    """Chi, chi-bar and eta of independent pairs ``(..., n, 2)``, with no model of their dependence."""
+    """Chi, chi-bar and eta of independent pairs ``(..., n, 2)``, with no model of their
+    dependence.
+    """
     values, labels = as_pairs(pairs)
     ranks, size = pair_ranks(values)
     constant = (np.fmin.reduce(ranks, axis=2) == np.fmax.reduce(ranks, axis=2)).any(axis=0)

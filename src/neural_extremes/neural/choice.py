@@ -1,4 +1,6 @@
-"""From a fit's ``method``, ``estimator`` and ``device`` to a network, without torch until needed."""
+"""From a fit's ``method``, ``estimator`` and ``device`` to a network, without torch until
+needed.
+"""
 
 from typing import TYPE_CHECKING, Any
 

@@ -60,10 +60,10 @@ class DeepSets(nn.Module):
         # With the features first, narrow layers run several times faster.
         hidden = elements.flatten(0, 1).T
         for layer in self.inner:
-            dense = isinstance(layer, nn.Linear)
-            hidden = (
-                torch.addmm(layer.bias[:, None], layer.weight, hidden) if dense else layer(hidden)
-            )
+            if isinstance(layer, nn.Linear):
+                hidden = torch.addmm(layer.bias[:, None], layer.weight, hidden)
+            else:
+                hidden = layer(hidden)
         hidden = hidden.unflatten(1, mask.shape)
         total = (hidden if mask.all() else hidden * mask).sum(-1)
         pooled = [total.T / mask.sum(-1, keepdim=True).clamp(min=1)]

@@ -38,7 +38,9 @@ def dependence_stability(
 def residuals(
     model: ConditionalModel, given: Any, variable: Any, *, ax: Axes | None = None
 ) -> Axes:
-    """Residuals against the conditioning value. Neither their level nor their spread should drift."""
+    """Residuals against the conditioning value. Neither their level nor their spread should
+    drift.
+    """
     table, ax = model.residuals(given), axes_or_new(ax)
     values = table.iloc[:, positions(list(table.columns), variable)[0]].dropna().sort_index()
     ax.plot(values.index, values, ".", color="black", markersize=3, alpha=0.6)

@@ -41,7 +41,8 @@ class Residuals:
 
 @dataclass(frozen=True)
 class ConditionalSimulator:
-    """Exceedances x of a threshold on Laplace margins, each with its y. The context is the threshold.
+    """Exceedances x of a threshold on Laplace margins, each with its y. The context is the
+    threshold.
 
     Targets: ``alpha``, ``beta``, ``mu`` and ``log_sigma``. The priors of mu and sigma come from
     the spread of y, and its mean's offset from ``alpha x``, one unit above the threshold.

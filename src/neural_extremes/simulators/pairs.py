@@ -81,9 +81,9 @@ class PairSimulator:
         if isinstance(copula, AsymmetricLogistic):
             rates = np.exp(np.stack([np.maximum(LOG_RATIOS, 0), np.maximum(-LOG_RATIOS, 0)], -1))
             targets["share"] = copula.deficit(rates[:, None]).T
-        level = self.censor_quantile
+        prior = self.censor_quantile
         level = (
-            np.full(count, level) if isinstance(level, int | float) else level.sample(count, rng)
+            np.full(count, prior) if isinstance(prior, int | float) else prior.sample(count, rng)
         )
         return Simulation(
             copula.sample(size, "exponential", rng), targets, np.clip(level, 0, 0.95)[:, None]

@@ -45,7 +45,8 @@ class ConditionalDistribution:
         log_density: That of X.
         log_conditional_survival: ``(y, x)`` to ``log P(Y > y | X = x)``.
         support: That of X.
-        x_margin: The name of a standard margin, such as ``"laplace"``, if X has one. That saves time.
+        x_margin: The name of a standard margin, such as ``"laplace"``, if X has one. That saves
+            time.
         y_margin: The same for Y. By default its margin is derived from the model.
     """
 

@@ -43,7 +43,9 @@ class ExactHeffernanTawn:
 
     @property
     def eta(self) -> float | None:
-        """Table 1 of Tendijck et al. (2023). None where joint survival falls faster than any power."""
+        """Table 1 of Tendijck et al. (2023). None where joint survival falls faster than any
+        power.
+        """
         alpha, beta, gamma, delta = self.alpha, self.beta, self.gamma, self.delta
         if not self._critical:
             return alpha or None

@@ -21,7 +21,8 @@ class HaverWinterstein:
 
     The height x is log-normal up to ``join`` and Weibull above. The log-normal part is scaled so
     that the whole has mass 1. Given x, the log of the period is normal, with the mean
-    ``mean[0] + mean[1] x ** mean[2]`` and the variance ``variance[0] + variance[1] exp(-variance[2] x)``.
+    ``mean[0] + mean[1] x ** mean[2]`` and the variance ``variance[0]
+    + variance[1] exp(-variance[2] x)``.
     """
 
     log_mean: float = 0.893

@@ -41,7 +41,9 @@ def _first_points(lower: float, upper: float) -> np.ndarray:
 def _hidden_turns(
     function: LogFunction, x: np.ndarray, floored: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where to insert which points, if the function leaves the range of two neighbours between them."""
+    """Where to insert which points, if the function leaves the range of two neighbours between
+    them.
+    """
     probes = x[:-1, None] + np.diff(x)[:, None] * np.arange(1, 16) / 16
     inside = np.maximum(evaluate(function, probes.ravel()), -1e300).reshape(probes.shape)
     path = np.column_stack([floored[:-1], inside, floored[1:]])

@@ -127,11 +127,12 @@ class SplicedMargin:
         return cls(body, threshold, exceedances, share, scale[..., None], shape[..., None])
 
     def reflected(self, centre: "SplicedMargin") -> "SplicedMargin":
-        """Bootstrap replicates turned from what the estimate might have been to what the truth may be.
+        """Bootstrap replicates turned from what the estimate might have been to what the truth may
+        be.
 
         The shape's estimate is biased low, so its replicates lie lower still, whereas the truth
-        tends to lie higher. They are reflected about the ``centre`` in the logs of ``1 + shape`` and
-        ``scale (1 + shape)``, whose errors are independent and hardly depend on the truth.
+        tends to lie higher. They are reflected about the ``centre`` in the logs of ``1 + shape``
+        and ``scale (1 + shape)``, whose errors are independent and hardly depend on the truth.
         """
         own, central = (np.maximum(1 + margin.shape, 0.25) for margin in (self, centre))
         growth = central**2 / own

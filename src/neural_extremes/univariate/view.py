@@ -35,7 +35,9 @@ class View:
 
     @property
     def _kept(self) -> np.ndarray:
-        """The columns of the sample that are shown: for a selection, those within the fit's reach."""
+        """The columns of the sample that are shown: for a selection, those within the fit's
+        reach.
+        """
         if self.part.ranks is None:
             return np.arange(self.count)
         ranks = self.part.ranks[0]

@@ -206,7 +206,7 @@ def test_the_bootstrap_has_the_spread_of_repeated_samples_and_ignores_its_pieces
 
 @pytest.mark.filterwarnings("ignore:The residuals|The GPD")
 def test_failed_replicates_are_counted_and_shown():
-    table = TABLE[["a", "b"]].assign(b=TABLE["b"].where(TABLE.index < 125))
+    table = TABLE[["a", "b"]].assign(b=TABLE["b"].where((TABLE["a"] > 2.4).cumsum() <= 12))
     model = nex.fit_conditional(table, given="a", known_margins="gumbel", bootstrap=50)
     with pytest.warns(
         nex.FitWarning, match=f"{model.failed_replicates} of 50 bootstrap replicates failed"

@@ -52,7 +52,10 @@ def check_usable(fitted: Fitted, law: str, names: list[Any]) -> None:
         residuals, others = fitted.residuals(site), names[:column] + names[column + 1 :]
         complete, seen = complete_rows(residuals).sum(), ~np.isnan(residuals[0])
         if law in ("empirical", "kernel") and complete < max(LEAST_ROWS, seen[column].sum() / 4):
-            cause = f'Only {complete} of the {seen[column].sum()} rows in which {names[column]!r} is extreme are complete. Use residuals="gaussian_copula", which takes them all.'
+            cause = (
+                f"Only {complete} of the {seen[column].sum()} rows in which {names[column]!r} is "
+                'extreme are complete. Use residuals="gaussian_copula", which takes them all.'
+            )
             if complete < LEAST_ROWS:
                 raise InputError(cause)
             warn(cause)
@@ -73,7 +76,8 @@ def check_usable(fitted: Fitted, law: str, names: list[Any]) -> None:
 class Inquiry:
     """Questions about some ``columns`` of the table, conditioning on ``given`` among them.
 
-    ``classes`` weighs asymptotic dependence against the fit, unless the answer is to be ``textbook``.
+    ``classes`` weighs asymptotic dependence against the fit, unless the answer is to be
+    ``textbook``.
     """
 
     bootstrap: Bootstrap

@@ -36,7 +36,9 @@ class Bootstrap:
         return np.unique(np.concatenate([columns, *self.settings.margin_groups])), given
 
     def fits(self, columns: np.ndarray, given: np.ndarray) -> Iterator[Fitted]:
-        """The replicates, some at a time. The last few small sets are kept for the next question."""
+        """The replicates, some at a time. The last few small sets are kept for the next
+        question.
+        """
         wide, sites = self._needed(columns, given)
         key = (wide.tobytes(), sites.tobytes())
         if (
@@ -77,7 +79,8 @@ class Bootstrap:
                 spacings[..., :-1] / np.take_along_axis(spacings, present, 2), 1 - 1e-12
             )
             ranked = np.empty(resample.shape)
-            # Ties are parted at random, or the order of the rows would part them alike in every column.
+            # Ties are parted at random, or the order of the rows would part them alike in every
+            # column.
             keys = np.where(missing, np.inf, resample + 1e-9 * (spacings[..., 1:] * 1e3 % 1))
             np.put_along_axis(ranked, keys.argsort(axis=2), uniform, 2)
             values = point.margin.from_log_survival(np.where(missing, np.nan, np.log1p(-ranked)))

@@ -18,7 +18,9 @@ from neural_extremes.multivariate.inputs import positions
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnosable(ModelCore):
     def residuals(self, given: Any) -> pd.DataFrame:
-        """The other columns' residuals, indexed by the conditioning value on the standard margin."""
+        """The other columns' residuals, indexed by the conditioning value on the standard
+        margin.
+        """
         fitted = self._point.select(self._point.columns, self._site(given))
         index = pd.Index(fitted.exceedances(0)[0][0], name=given)
         return pd.DataFrame(fitted.residuals(0)[0].T, index, self.variables).drop(columns=[given])
@@ -59,7 +61,8 @@ class Diagnosable(ModelCore):
         }
 
     def independence_tests(self, given: Any) -> pd.DataFrame:
-        """Rank tests of whether each residual's ``level`` or ``spread`` follows the conditioning value.
+        """Rank tests of whether each residual's ``level`` or ``spread`` follows the conditioning
+        value.
 
         A small p-value says that the threshold is too low. The parameters were fitted to the same
         values, so large ones say little.
@@ -88,7 +91,9 @@ class Diagnosable(ModelCore):
     def gaussian_copula_test(
         self, given: Any, *, simulations: int = 400, seed: int = 0
     ) -> pd.DataFrame:
-        """Whether the residuals have a Gaussian copula: the ``mean`` and ``kurtosis`` statistics."""
+        """Whether the residuals have a Gaussian copula: the ``mean`` and ``kurtosis``
+        statistics.
+        """
         residuals = self.residuals(given).dropna(axis=1, how="all").to_numpy().T
         if len(residuals) < 2:
             raise InputError("A copula of residuals needs at least three columns in all.")

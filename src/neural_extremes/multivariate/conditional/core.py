@@ -1,4 +1,6 @@
-"""The fitted conditional model: its parameters and simulations, and the parts that answers share."""
+"""The fitted conditional model: its parameters and simulations, and the parts that answers
+share.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -132,7 +134,9 @@ class ModelCore:
 
     @property
     def margin_parameters(self) -> Mapping[str, Estimate]:
-        """The ``threshold``, ``scale`` and ``shape`` of each column's GPD; empty for known margins."""
+        """The ``threshold``, ``scale`` and ``shape`` of each column's GPD; empty for known
+        margins.
+        """
         return {
             name: self._bootstrapped(
                 name, value[0], lambda values: pd.Series(values, self.variables)
@@ -153,7 +157,9 @@ class ModelCore:
 
     @property
     def failed_replicates(self) -> int:
-        """In how many bootstrap replicates some pair could not be fitted. This runs the bootstrap."""
+        """In how many bootstrap replicates some pair could not be fitted. This runs the
+        bootstrap.
+        """
         if not self._bootstrap.replicates:
             return 0
         return int(
@@ -217,7 +223,10 @@ class ModelCore:
         )
 
     def __repr__(self) -> str:
-        title = f"Conditional model of {len(self.variables)} variables, given {len(self.given)}; {self._settings.margins} margins, {self.method}"
+        title = (
+            f"Conditional model of {len(self.variables)} variables, given {len(self.given)}; "
+            f"{self._settings.margins} margins, {self.method}"
+        )
         table = pd.DataFrame(
             {name: estimate.value for name, estimate in self.parameters.items()}
             | {"count": self.count}

@@ -45,7 +45,8 @@ def heavy_tails(fitted: Fitted, site: int) -> np.ndarray:
     """Which columns' residuals have an upper tail clearly heavier than ``delta = 1 / (1 - beta)``.
 
     Such a residual would in the end give the column a heavier tail than its own margin allows
-    (Tendijck et al. 2023, Proposition 3). The tail is judged by the first two moments above the median.
+    (Tendijck et al. 2023, Proposition 3). The tail is judged by the first two moments above the
+    median.
     """
     residuals = fitted.residuals(site)[0]
     excess = np.fmax(residuals - quantiles(np.sort(residuals, axis=1), np.array([0.5])), 0)

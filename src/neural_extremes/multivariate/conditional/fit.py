@@ -130,7 +130,8 @@ def _check_combination(settings: Settings) -> None:
         or settings.delta_laplace
     ):
         raise InputError(
-            'The network fits each pair freely on Laplace margins. For Gumbel margins, fixed or shared parameters, or another likelihood, use method="mle".'
+            "The network fits each pair freely on Laplace margins. For Gumbel margins, fixed or "
+            'shared parameters, or another likelihood, use method="mle".'
         )
     if settings.delta_laplace and settings.pairs_linked:
         raise InputError(
@@ -248,7 +249,8 @@ def _pair_doubts(fitted: Fitted, settings: Settings) -> list[str]:
         outside |= (fitted.parameters["sigma"][0] < 0.04) | (fitted.parameters["beta"][0] < -1)
         if outside.any():
             doubts.append(
-                f'The count, threshold or fit of {_pairs(outside, fitted, names)} is outside the network\'s training. Use method="mle".'
+                f"The count, threshold or fit of {_pairs(outside, fitted, names)} is outside the "
+                'network\'s training. Use method="mle".'
             )
     return doubts
 

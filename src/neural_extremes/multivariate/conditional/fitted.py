@@ -104,7 +104,9 @@ class Fitted:
         return Normalisation(*(self.parameters[name][:, site, :, None] for name in OWN))
 
     def exceedances(self, site: int) -> tuple[np.ndarray, np.ndarray]:
-        """x ``(replicates, m)`` above the threshold and every column with it, filled out with NaN."""
+        """x ``(replicates, m)`` above the threshold and every column with it, filled out with
+        NaN.
+        """
         thresholds = np.where(self.thresholds[:, site] > 0, self.thresholds[:, site], np.inf)
         return gather(
             self.standard, np.arange(len(self)), self.given[[site] * len(self)], thresholds

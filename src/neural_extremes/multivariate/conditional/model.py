@@ -78,7 +78,8 @@ class ConditionalModel(Diagnosable):
         inquiry, box, notes = self._box(above, below, given, integral, textbook, draws, seed)
         if integral and (self._settings.residuals != "gaussian_copula" or len(inquiry.columns) < 2):
             raise InputError(
-                'The integral needs at least two columns, and a fit with residuals="gaussian_copula".'
+                "The integral needs at least two columns, and a fit with "
+                'residuals="gaussian_copula".'
             )
         return inquiry.probability(box.integrate if integral else box.simulate, notes)
 
@@ -92,7 +93,9 @@ class ConditionalModel(Diagnosable):
         draws: int = DRAWS,
         seed: int = 0,
     ) -> Probability:
-        """The chance that at least ``count`` other columns pass their quantile when ``given`` does."""
+        """The chance that at least ``count`` other columns pass their quantile when ``given``
+        does.
+        """
         if check_count("count", count, 1) >= len(self.variables):
             raise InputError(
                 f"There are only {len(self.variables) - 1} other columns, not {count}."
@@ -140,7 +143,9 @@ class ConditionalModel(Diagnosable):
         draws: int = DRAWS,
         seed: int = 0,
     ) -> Estimate:
-        """A high quantile of a function of one row, such as ``lambda events: events.sum(axis=1)``."""
+        """A high quantile of a function of one row, such as
+        ``lambda events: events.sum(axis=1)``.
+        """
         chances = 1 - check_numbers("probability", probability, 0.5, 1)
         inquiry, question = self._of_function(function, columns, None, textbook, draws, seed)
         sample = inquiry.of_cases(question.sample)
@@ -277,9 +282,10 @@ class ConditionalModel(Diagnosable):
                 'An extreme event needs a lower limit. Give above={"column": level}, or a region.'
             )
         ends = np.array([[-np.inf], [np.inf]]).repeat(len(self.variables), axis=1)
-        for side, limits in enumerate((above, {} if below is None else below)):
+        sides: list[Any] = [above, {} if below is None else below]
+        for side, limits in enumerate(sides):
             ends[side, positions(self.variables, list(limits.keys()))] = check_numbers(
-                "Each limit", [limits[key] for key in limits.keys()]
+                "Each limit", [value for _, value in limits.items()]
             )
         if (ends[0] >= ends[1]).any():
             raise InputError(

@@ -42,7 +42,9 @@ def _per_site(draws: int, fitted: Fitted) -> int:
 
 @dataclass(frozen=True)
 class Box:
-    """``lower < value < upper`` in the data's units. Both are ``(columns,)``, and may be infinite."""
+    """``lower < value < upper`` in the data's units. Both are ``(columns,)``, and may be
+    infinite.
+    """
 
     lower: np.ndarray
     upper: np.ndarray
@@ -61,7 +63,7 @@ class Box:
         lower, upper = self.bounds(fitted)
 
         def inside(events: np.ndarray) -> np.ndarray:
-            return ((events > lower[..., None]) & (events <= upper[..., None])).all(axis=1)
+            return ((events > lower[..., None]) & (events <= upper[..., None])).min(axis=1)
 
         # The largest conditioning column is above every extreme bound of the others too.
         levels = lower[:, fitted.given]

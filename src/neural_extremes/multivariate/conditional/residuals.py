@@ -99,7 +99,9 @@ class GaussianCopula:
 
 
 class Infill(GaussianCopula):
-    """The rows themselves, with each gap drawn from the copula given the rest (Keef et al. 2009)."""
+    """The rows themselves, with each gap drawn from the copula given the rest (Keef et al.
+    2009).
+    """
 
     def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
         replicates, dimension, rows = self.scores.shape

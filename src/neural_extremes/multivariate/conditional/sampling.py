@@ -86,9 +86,11 @@ def any_extreme(
     log_survival: float,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """``(columns, kept)``: of ``counts`` draws above a level at each site, those where it is largest."""
+    """``(columns, kept)``: of ``counts`` draws above a level at each site, those where it is
+    largest.
+    """
     kept = [np.empty((len(fitted.columns), 0))]
-    for site in np.flatnonzero(counts):
+    for site in np.flatnonzero(counts).tolist():
         draws = events(
             fitted,
             site,

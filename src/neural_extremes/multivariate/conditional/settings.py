@@ -120,7 +120,8 @@ def restrictions(
     defined = not gumbel and not neural
     if constrain and not defined:
         raise InputError(
-            'Keef\'s constraints are defined for margins="laplace" and method="mle". Use those, or leave constrain out.'
+            'Keef\'s constraints are defined for margins="laplace" and method="mle". Use those, or '
+            "leave constrain out."
         )
     keef = defined and len(values) < 2 and (constrain is None or bool(constrain))
     return Restrictions(gumbel, keef, values, shared)

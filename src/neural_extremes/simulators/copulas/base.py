@@ -20,7 +20,8 @@ class Copula(ABC):
 
         Args:
             size: Rows per parameter set.
-            margins: ``uniform``, ``exponential``, ``laplace``, ``gumbel``, ``frechet`` or ``normal``.
+            margins: ``uniform``, ``exponential``, ``laplace``, ``gumbel``, ``frechet`` or
+                ``normal``.
             seed: Or a NumPy generator.
         """
         draws = self._log_survivals(check_count("size", size, 1), np.random.default_rng(seed))

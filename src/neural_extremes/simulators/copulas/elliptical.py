@@ -23,7 +23,9 @@ _LOG_WEIGHTS = np.log(0.1) + _LOG_NODES - _NODES
 
 
 def normal_survival(first: np.ndarray, second: np.ndarray, correlation: np.ndarray) -> np.ndarray:
-    """The bivariate normal's joint survival by Owen's T: fast, but only to about 1e-16 absolutely."""
+    """The bivariate normal's joint survival by Owen's T: fast, but only to about 1e-16
+    absolutely.
+    """
     h, k = (np.where(z == 0, 1e-150, z) for z in (first, second))
     spread = np.sqrt(np.maximum(1 - correlation**2, 1e-30))
     wedges = owens_t(h, (k / h - correlation) / spread) + owens_t(k, (h / k - correlation) / spread)

@@ -79,7 +79,9 @@ def _logistic_deficit(x: np.ndarray, dependence: np.ndarray) -> np.ndarray:
 def _logistic_exponentials(
     dependence: np.ndarray, size: int, variables: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """``(E / S) ** dependence`` with S positive stable, drawn by Kanter's formula (Stephenson 2003)."""
+    """``(E / S) ** dependence`` with S positive stable, drawn by Kanter's formula (Stephenson
+    2003).
+    """
     shape, a = (*dependence.shape, size), np.minimum(dependence, 1 - 1e-15)[..., None]
     angle = np.pi * (1 - rng.random(shape))
     log_power = a * np.log(np.sin(a * angle)) - np.log(np.sin(angle))
@@ -158,7 +160,8 @@ class AsymmetricLogistic(ExtremeValue):
         return 1 / inverse
 
     def _inverted_beta(self, i: int, j: int) -> np.ndarray:
-        # Any weight of j apart from i keeps j bounded; else the weakest shared part sets its growth.
+        # Any weight of j apart from i keeps j bounded; else the weakest shared part sets its
+        # growth.
         shared = [(dependence, w[..., j] * (w[..., i] > 0)) for dependence, w in self._parts]
         weakest = np.max(
             np.broadcast_arrays(0.0, *(dependence * (w > 0) for dependence, w in shared)), axis=0
@@ -193,7 +196,9 @@ class DiscreteSpectral(ExtremeValue):
 
 
 class Inverted(Copula):
-    """An extreme value copula with its tails exchanged, which makes it asymptotically independent."""
+    """An extreme value copula with its tails exchanged, which makes it asymptotically
+    independent.
+    """
 
     def __init__(self, copula: ExtremeValue) -> None:
         if not isinstance(copula, ExtremeValue):
