@@ -47,7 +47,7 @@ def levels(fit, periods=(5, 100)):
 @quiet
 @every_fit
 @few
-@given(samples, st.sampled_from([(1e-12, 0), (1e12, 0), (1, 1e9), (0.3, -40)]))
+@given(samples, st.sampled_from([(1e-12, 0), (1e12, 0), (1e-250, 0), (1, 1e9), (0.3, -40)]))
 def test_a_change_of_unit_changes_nothing_else(fit, data, unit):
     factor, shift = unit
     plain, moved = fit(data), fit(data * factor + shift)

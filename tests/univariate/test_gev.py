@@ -68,6 +68,11 @@ def test_a_raw_series_is_reduced_to_the_maxima_of_its_complete_years():
     assert nex.fit_gev(dated).return_level(50).value == fit.return_level(50).value
 
 
+def test_maxima_that_are_mostly_equal_get_a_status():
+    with pytest.warns(nex.FitWarning, match="rounded"):
+        assert nex.fit_gev([1.0] * 18 + [2, 3], method="mle").status == "rounded"
+
+
 def test_a_period_of_one_year_and_too_few_maxima_are_refused():
     with pytest.raises(nex.InputError, match="above 1"):
         nex.fit_gev(SEA_LEVELS).return_level(1)

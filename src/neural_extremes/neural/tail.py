@@ -43,7 +43,8 @@ class TailNetwork(Network):
             for function in (statistic_ranks, target_ranks)
         )
         gaps = data[:, :-1] - data[:, 1:]
-        span = (data[:, :1] - data[:, -1:]).clamp(min=1e-200)
+        span = data[:, :1] - data[:, -1:]
+        span = span.where(span > 0, 1e-200)
         tied = ((gaps <= 0) & (ranks.diff() > 0)).any(1, keepdim=True)
         step = gaps.where(gaps > 0, span).amin(1, keepdim=True) * tied
 

@@ -92,6 +92,12 @@ UNTRAINED_SIZE = _finding(
     Severity.DOUBT,
     "{events:,.0f} events are more than the estimator was trained for. Compare with a GPD fit.",
 )
+COARSE = _finding(
+    "rounded",
+    Severity.DOUBT,
+    "The values are rounded to {step:.3g}, about as much as they vary, so they say little about "
+    "the tail's form. Use finer records.",
+)
 POOR_FIT = _finding(
     "poor_fit",
     Severity.DOUBT,

@@ -45,7 +45,7 @@ def solve(
     usable = ~Findings.of(series, masks, {}).failed
     by_network = usable & (count <= fitter.sizes[1])
 
-    shape, statistic, bias = np.zeros((3, series))
+    shape, statistic, bias, coarseness = np.zeros((4, series))
     out_of_reach, parts = np.zeros(series, bool), []
     for neural, rows in (
         (True, np.flatnonzero(by_network)),
@@ -68,6 +68,7 @@ def solve(
             outcome = fitter.likelihood(sample)
         shape[rows], out_of_reach[rows] = outcome.shape, outcome.out_of_reach
         scale = outcome.curves.parameter("scale", [0.5])[0]
+        coarseness[rows] = step / scale
         bias[rows] = (
             np.sqrt(count[rows])
             * (step if fitter.estimator is not None else 2 * np.abs(start))
@@ -81,6 +82,7 @@ def solve(
     masks |= {
         found.BOUNDARY: out_of_reach & ~by_network,
         found.OUTSIDE_PRIOR: out_of_reach & by_network,
+        found.COARSE: coarseness > 0.8,
         found.POOR_FIT: statistic > MISFIT_LIMIT,
         found.ROUNDED if fitter.estimator is None else found.CORRECTED: bias > 1,
         found.LIKELIHOOD_INSTEAD: ~by_network & (fitter.estimator is not None),

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -156,6 +158,12 @@ def test_the_answer_says_how_the_dependence_class_was_weighed():
     assert "weight of 0." in models[0].probability({0: 6, 1: 6}).notes[0]
     assert "rule it out" in models[1].probability({0: 4, 1: 4}).notes[0]
     assert models[0].probability({0: 6, 1: 6}, textbook=True).notes == ()
+
+
+def test_an_event_in_one_column_is_its_margins_and_survives_pickling():
+    chance = pickle.loads(pickle.dumps(fit(bootstrap=50).probability({"a": 4})))
+    assert chance.lower < stats.gumbel_r.sf(4) < chance.upper < 2 * chance.value
+    assert not chance.is_bound
 
 
 def test_no_hit_gives_a_bound_and_never_zero():

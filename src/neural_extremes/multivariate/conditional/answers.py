@@ -34,6 +34,10 @@ class Probability(Estimate):
     notes: tuple[str, ...]
     numerical_error: float
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        extras = {name: getattr(self, name) for name in Probability.__slots__}
+        return Probability, super().__reduce__()[1], (None, extras)
+
     def __repr__(self) -> str:
         return "\n  ".join([super().__repr__(), *self.notes])
 

@@ -53,6 +53,10 @@ def fit_dependence(fitted: Fitted, settings: Settings, confidence: float | None 
     """With a ``confidence``, a network's bounds are kept too, as ``alpha_lower`` and so on."""
     replicates, width, rows = fitted.standard.shape
     sites = len(fitted.given)
+    if width == 1:
+        return replace(
+            fitted, parameters={name: np.full((replicates, 1, 1), own) for name, own in OWN.items()}
+        )
     others = np.arange(width - 1) + (np.arange(width - 1) >= fitted.given[:, None])
     # Linked pairs must meet in one piece, so then a piece is a whole number of tables.
     unit = sites if settings.pairs_linked else 1
