@@ -15,6 +15,7 @@ _HOMES = {
     "Fit": "univariate.fit",
     "FitWarning": "errors",
     "InputError": "errors",
+    "RegressionFit": "regression.result",
     "Simulator": "simulators.base",
     "assess": "assessment.run",
     "block_maxima": "series.tools",
@@ -24,6 +25,7 @@ _HOMES = {
     "fit_copula": "multivariate.copula",
     "fit_gev": "univariate.gev",
     "fit_gpd": "univariate.gpd",
+    "fit_regression": "regression.fit",
     "fit_tail": "univariate.tail",
     "joint_tail": "multivariate.joint_tail",
     "load": "io.saved",
@@ -55,6 +57,8 @@ if TYPE_CHECKING:
     from neural_extremes.multivariate.measures import tail_dependence as tail_dependence
     from neural_extremes.multivariate.pairwise import pairwise_dependence as pairwise_dependence
     from neural_extremes.neural.estimator import Estimator as Estimator
+    from neural_extremes.regression.fit import fit_regression as fit_regression
+    from neural_extremes.regression.result import RegressionFit as RegressionFit
     from neural_extremes.reporting import plot as plot
     from neural_extremes.series.tools import block_maxima as block_maxima
     from neural_extremes.series.tools import decluster as decluster

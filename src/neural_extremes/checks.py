@@ -52,3 +52,10 @@ def check_number(name: str, value: Any, above: float = -np.inf, below: float = n
     if number.ndim:
         raise InputError(f"{name} must be one number, not {value!r}.")
     return float(number)
+
+
+def check_replicates(bootstrap: Any, seed: Any) -> np.random.Generator:
+    """The generator of a bootstrap that is either left out or large enough to mean something."""
+    if check_count("bootstrap", bootstrap) in range(1, 20):
+        raise InputError(f"bootstrap must be at least 20, or 0 for no intervals, not {bootstrap}.")
+    return np.random.default_rng(check_count("seed", seed))

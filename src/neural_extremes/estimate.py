@@ -72,7 +72,8 @@ class Estimate:
 
     def __repr__(self) -> str:
         if self._bounds_are_absent():
-            return f"Estimate({self.value}, no interval)"
+            shown = f"{float(self.value):.5g}" if np.ndim(self.value) == 0 else self.value
+            return f"Estimate({shown}, no interval)"
         if np.ndim(self.value) == 0:
             interval = f"{float(self.lower):.5g} to {float(self.upper):.5g}"
             return f"Estimate({float(self.value):.5g}, {self.confidence * 100:g}%: {interval})"

@@ -13,6 +13,7 @@ from neural_extremes.simulators.base import Stream, draw
 from neural_extremes.storage import shipped_folder
 
 NAMES = sorted(path.stem for path in (shipped_folder("configs") / "experiment").iterdir())
+NAMES.remove("from_file")  # It is trained for one user's file.
 
 
 def experiment(name):

@@ -55,7 +55,7 @@ def estimate(
     ] = None,
     threshold: Annotated[float | None, typer.Option(help="For the GPD.")] = None,
     threshold_quantile: Annotated[
-        float | None, typer.Option(help="For the GPD, such as 0.95.")
+        str | None, typer.Option(help="For the GPD, such as 0.95, or auto.")
     ] = None,
     method: Annotated[Method, typer.Option(help="For the GPD and the GEV.")] = Method.NEURAL,
     confidence: Confidence = 0.95,

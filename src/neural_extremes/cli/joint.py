@@ -38,6 +38,9 @@ def joint(
     below: Annotated[
         list[str] | None, typer.Option(help="COLUMN=LEVEL: an upper limit of it.")
     ] = None,
+    covariate: Annotated[
+        list[str] | None, typer.Option(help="A column on which the dependence may depend.")
+    ] = None,
     margin_quantile: Annotated[float, typer.Option(help="Above it each column is a GPD.")] = 0.9,
     dependence_quantile: Annotated[float, typer.Option(help="Above it the model holds.")] = 0.9,
     margins: Annotated[str, typer.Option(help="laplace or gumbel.")] = "laplace",
@@ -83,7 +86,10 @@ def joint(
     import neural_extremes as nex
     from neural_extremes.io import check_not_input, write_csv
 
-    data = table.numeric(column)
+    covariates = table.checked(covariate) if covariate else None
+    data = table.numeric(column).drop(
+        columns=[] if covariates is None else list(covariates), errors="ignore"
+    )
     limits = named_numbers("--above", above, data), named_numbers("--below", below, data)
     if (years is None) != (output is None):
         raise InputError(
@@ -100,6 +106,7 @@ def joint(
         margins=margins,
         known_margins=known_margins,
         residuals=law,
+        covariates=covariates,
         constrain=constrain,
         method=method,
         bootstrap=bootstrap,

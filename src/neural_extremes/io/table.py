@@ -92,6 +92,21 @@ class Table:
                 )
         return self._frame[chosen]
 
+    def checked(self, names: Sequence[str] | None = None) -> pd.DataFrame:
+        """As :meth:`numeric`, but columns of text come too, to serve as factors."""
+        names = [names] if isinstance(names, str) else names
+        text = [
+            name
+            for name in self._frame
+            if self._frame[name].dtype.kind != "f" and name not in self._faults
+        ]
+        every = [name for name in self._frame if name in text or name in self._data]
+        chosen = list(dict.fromkeys(map(self.column, names))) if names else every
+        numbers = [name for name in chosen if name not in text]
+        if numbers or not chosen:
+            self.numeric(numbers)
+        return self._frame[chosen]
+
 
 def read_table(
     source: PathLike,

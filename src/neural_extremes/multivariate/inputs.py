@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.checks import check_numbers
+from neural_extremes.checks import check_number, check_numbers
 from neural_extremes.distributions.margins import to_log_survival
 from neural_extremes.distributions.ranks import mid_ranks
 from neural_extremes.errors import InputError
 from neural_extremes.series.labels import Labels, as_batch
+from neural_extremes.series.times import timeline
 
 
 def as_pairs(data: Any) -> tuple[np.ndarray, Labels]:
@@ -104,3 +105,13 @@ def log_survivals(
             "Transform it, or leave known_margins out."
         )
     return result
+
+
+def rows_per_year(table: Any, per_year: float | None) -> float | None:
+    """As stated, or else from the time that a DataFrame's index covers; None if unknown."""
+    if per_year is not None:
+        return check_number("per_year", per_year, above=0)
+    index = table.index if hasattr(table, "columns") else None
+    # Events may share a date, and then their times say nothing about the rate.
+    times = None if index is None or not index.is_unique else timeline(index)
+    return None if times is None else len(table) * times.year / float(times.durations.sum())

@@ -2,7 +2,9 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from scipy.special import betaincinv
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -29,3 +31,26 @@ def band(
             x, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0, label=interval
         )
     ax.grid(alpha=0.25)
+
+
+def rank_chances(ranks: np.ndarray, count: int, confidence: float) -> np.ndarray:
+    """The chance of passing each rank from the top: its high end, its median and its low end."""
+    tails = np.array([[(1 + confidence) / 2], [0.5], [(1 - confidence) / 2]])
+    return betaincinv(ranks, count + 1 - ranks, tails)
+
+
+def qq_axes(
+    ax: Axes | None,
+    fitted: np.ndarray,
+    observed: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    confidence: float,
+    name: str,
+) -> Axes:
+    ax = axes_or_new(ax)
+    band(ax, fitted, fitted, lower, upper, confidence, "Fit")
+    ax.plot(fitted, observed, ".", color="black", markersize=4, label="Observed")
+    ax.set(xlabel=plain(f"Fitted {name}"), ylabel=plain(f"Observed {name}"))
+    ax.legend(frameon=False)
+    return ax

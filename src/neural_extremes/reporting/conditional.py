@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from neural_extremes.distributions.margins import from_log_survival
+from neural_extremes.errors import InputError
 from neural_extremes.multivariate.conditional.model import ConditionalModel
 from neural_extremes.multivariate.inputs import positions
-from neural_extremes.reporting.axes import axes_or_new, band, plain
+from neural_extremes.reporting.axes import axes_or_new, band, plain, qq_axes, rank_chances
 
 
 def dependence_stability(
@@ -70,7 +72,7 @@ def simulated_over_observed(
     """Events from the model behind the data, in the data's units."""
     columns, ax = positions(model.variables, [given, variable]), axes_or_new(ax)
     events = model.simulate(2000, given=given, above_quantile=above_quantile, seed=seed)
-    observed = model._point.to_original(model._point.standard)[0, columns]
+    observed = model._point.to_original(model._point.standard, model._point.rows)[0, columns]
     ax.plot(
         *events.iloc[:, columns].to_numpy().T,
         ".",
@@ -90,3 +92,27 @@ def simulated_over_observed(
     ax.set(xlabel=plain(given), ylabel=plain(variable))
     ax.legend(frameon=False, markerscale=3)
     return ax
+
+
+def sum_qq(
+    model: ConditionalModel,
+    *,
+    above_quantile: float | None = None,
+    seed: int = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """The rows' sums against the model's, on its standard margin, where some column is extreme.
+
+    It checks all conditioning columns' models together (Richards et al. 2024, section 3.1).
+    """
+    point, log_survival = model._point, model._log_survival(model._point.given, above_quantile)
+    events, _ = model._standard_events(20_000, point.given, log_survival, seed)
+    data = point.standard[0][:, ~np.isnan(point.standard[0]).any(axis=0)]
+    extreme = (data[point.given] > from_log_survival(log_survival, point.scale)).any(axis=0)
+    if extreme.sum() < 5:
+        raise InputError("Fewer than 5 complete rows are extreme. Lower above_quantile.")
+    observed = np.sort(data[:, extreme].sum(axis=0))[::-1]
+    ranks = np.unique(np.geomspace(1, len(observed), 1000).round().astype(int))
+    chances = rank_chances(ranks, len(observed), model.confidence)
+    lower, fitted, upper = np.quantile(events.sum(axis=0), 1 - chances)
+    return qq_axes(ax, fitted, observed[ranks - 1], lower, upper, model.confidence, "sum")

@@ -4,12 +4,14 @@ from neural_extremes.reporting.conditional import (
     dependence_stability,
     residuals,
     simulated_over_observed,
+    sum_qq,
 )
 from neural_extremes.reporting.dependence import (
     dependence_map,
     joint_tail_stability,
     tail_dependence,
 )
+from neural_extremes.reporting.regression import effect, exponential_qq
 from neural_extremes.reporting.series import (
     mean_residual_life,
     qq,
@@ -20,12 +22,15 @@ from neural_extremes.reporting.series import (
 __all__ = [
     "dependence_map",
     "dependence_stability",
+    "effect",
+    "exponential_qq",
     "joint_tail_stability",
     "mean_residual_life",
     "qq",
     "residuals",
     "return_levels",
     "simulated_over_observed",
+    "sum_qq",
     "tail_dependence",
     "threshold_stability",
 ]

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
-from scipy.special import betaincinv, ndtri
+from scipy.special import ndtri
 
 from neural_extremes.checks import check_confidence, check_numbers
 from neural_extremes.errors import FitWarning, InputError
-from neural_extremes.reporting.axes import axes_or_new, band, plain
+from neural_extremes.reporting.axes import axes_or_new, band, plain, qq_axes, rank_chances
 from neural_extremes.series.record import Record
 from neural_extremes.univariate.fit import Fit
 from neural_extremes.univariate.gpd import fit_gpd
@@ -61,18 +61,11 @@ def qq(fit: Fit, *, series: Any = None, ax: Axes | None = None) -> Axes:
     view = fit._view(series)
     shown = np.unique(np.geomspace(1, len(view.ranks), _MOST_POINTS).round().astype(int)) - 1
     ranks, values = view.ranks[::-1][shown], view.values[::-1][shown]
-    tails = np.array([[(1 + fit.confidence) / 2], [0.5], [(1 - fit.confidence) / 2]])
-    passing = view.count * betaincinv(ranks, view.count + 1 - ranks, tails)
+    passing = view.count * rank_chances(ranks, view.count, fit.confidence)
     lower, fitted, upper = (view.levels(view.rarity(each, exact=True))[0] for each in passing)
-
-    ax = axes_or_new(ax)
-    band(ax, fitted, fitted, lower, upper, fit.confidence, "Fit")
-    ax.plot(fitted, values, ".", color="black", markersize=4, label="Observed")
+    ax = qq_axes(ax, fitted, values, lower, upper, fit.confidence, view.name or "quantile")
     if lower.min() > 0 and upper.max() > 50 * np.median(values):
         ax.set(xscale="log", yscale="log")
-    ax.set_xlabel("Fitted quantile")
-    ax.set_ylabel(plain(f"Observed {view.name or 'quantile'}"))
-    ax.legend(frameon=False)
     return ax
 
 

@@ -29,6 +29,16 @@ def statistic_ranks(depth: np.ndarray) -> np.ndarray:
     return np.minimum(np.maximum(geometric, index + 1), depth).astype(np.int64)
 
 
+def order_rarities(
+    ranks: np.ndarray, size: int, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """``-log(survival)`` at the given ranks of ``count`` samples, ``(count, ranks)``."""
+    arrivals = rng.standard_gamma(np.diff([0, *ranks, size + 1]), (count, len(ranks) + 1)).cumsum(
+        axis=1
+    )
+    return np.log(arrivals[:, -1:] / arrivals[:, :-1])
+
+
 def target_ranks(depth: np.ndarray) -> np.ndarray:
     """The expected numbers of exceedances, in one record, of the levels that are targets."""
     within = np.minimum(np.asarray(depth)[..., None] / 2, 64) ** _POWERS
@@ -108,10 +118,7 @@ class TailSimulator:
 
     def sample(self, count: int, size: int, rng: np.random.Generator) -> Simulation:
         depth = np.array(max(size // 2, 2))
-        ranks = statistic_ranks(depth)
-        arrivals = rng.standard_gamma(np.diff([0, *ranks, size + 1]), (count, STATISTICS + 1))
-        arrivals = arrivals.cumsum(axis=1)
-        observed = np.log(arrivals[:, -1:] / arrivals[:, :-1])
+        observed = order_rarities(statistic_ranks(depth), size, count, rng)
         wanted = np.tile(np.log(size / target_ranks(depth)), (count, 1))
 
         grid = np.linspace(0, np.log(size) + 8, _GRID_POINTS + 1)

@@ -37,8 +37,9 @@ def _train(config: Config) -> None:
     from neural_extremes.training.run import EXPORT_NAME, train
 
     output = Path(config["resume"] or config["output"])
+    simulator = _simulator(config)
     estimator = train(
-        _simulator(config),
+        simulator,
         loss=config["loss"],
         network=config["network"],
         seed=config["seed"],
@@ -49,7 +50,12 @@ def _train(config: Config) -> None:
         prior=config["simulator"],
         **config["schedule"],
     )
-    print(f"Validation risk {estimator.training['validation_risk']:.4g}: {output / EXPORT_NAME}")
+    risks = estimator.training["validation_risk"], estimator.training["constant_risk"]
+    print("Validation risk {:.4g}, against {:.4g} for the best constant.".format(*risks))
+    if hasattr(simulator, "observed"):
+        for name, estimate in estimator(simulator.observed).items():
+            print(f"{name} of the observed data: {estimate}")
+    print(f"Written to {output / EXPORT_NAME}")
 
 
 def _assess(config: Config) -> None:

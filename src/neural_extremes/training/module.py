@@ -37,7 +37,7 @@ class Training(lightning.LightningModule):
         self.network, self.simulator, self.loss = network, simulator, loss
         self.schedule, self.validation, self.config = schedule, validation, config
         self.best: dict[str, Any] = {"risk": math.inf}
-        self._constant_risk: float | None = None
+        self.constant_risk: float | None = None
 
     def _predict(self, simulation: Simulation) -> tuple[Prediction, Tensor]:
         data = torch.as_tensor(simulation.data, device=self.device)
@@ -73,13 +73,13 @@ class Training(lightning.LightningModule):
     def validation_step(self, *_: Any) -> None:
         pairs = [self._predict(simulation) for simulation in self.validation]
         risk = self._risk(pairs).item()
-        if self._constant_risk is None:
-            self._constant_risk = self._best_constant_risk(pairs)
+        if self.constant_risk is None:
+            self.constant_risk = self._best_constant_risk(pairs)
             if self.logger is not None:
                 first = {"risk/validation": risk}
                 self.logger.log_hyperparams(dict(self.config), first, step=self.global_step - 1)
         self.log("risk/validation", risk, prog_bar=True, batch_size=1)
-        self.log("risk/best_constant", self._constant_risk, batch_size=1)
+        self.log("risk/best_constant", self.constant_risk, batch_size=1)
         if risk < self.best["risk"]:
             weights = copy.deepcopy(self.network.state_dict())
             self.best = {"risk": risk, "step": self.global_step, "weights": weights}

@@ -99,6 +99,7 @@ def train(
         "steps": runner.global_step,
         "best_step": module.best["step"],
         "validation_risk": module.best["risk"],
+        "constant_risk": module.constant_risk,
         "seconds": round(time.perf_counter() - started),
     }
     estimator = Estimator(model.cpu().eval(), config["network"], objective, sizes, record)

@@ -16,13 +16,14 @@ from neural_extremes.univariate.fit import Fit
 from neural_extremes.univariate.fitter import Fitter, Part
 from neural_extremes.univariate.frequency import Frequency
 from neural_extremes.univariate.screening import at_rank
+from neural_extremes.univariate.threshold_choice import stationary_thresholds
 
 
 def fit_gpd(
     data: Any,
     threshold: Any = None,
     *,
-    threshold_quantile: float | None = None,
+    threshold_quantile: float | str | None = None,
     per_year: Any = None,
     method: str = "neural",
     confidence: float = 0.95,
@@ -39,7 +40,8 @@ def fit_gpd(
         data: One series or a batch: array, tensor, pandas or xarray object. NaN is missing.
         threshold: One number, or one per series.
         threshold_quantile: Instead, the sample quantile to use. For the lower tail, 0.05 and
-            0.95 both leave the lowest 5%.
+            0.95 both leave the lowest 5%. ``"auto"`` chooses it by twsMAD; the intervals then leave
+            out the doubt about that choice, which those of :func:`fit_tail` hold.
         per_year: Observations a year. Without it the rate comes from a time index.
         method: ``"neural"`` for posterior medians and intervals, or ``"mle"`` for maximum
             likelihood and profile intervals.
@@ -60,9 +62,10 @@ def fit_gpd(
         )
     record = Record.of(data, axis, dim, tail, per_year)
     declustering = Declustering.of(decluster, record.times)
+    automatic = isinstance(threshold_quantile, str) and threshold_quantile == "auto"
     if threshold_quantile is None:
         thresholds = record.sign * per_series("threshold", threshold, record.labels)
-    else:
+    elif not automatic:
         share = 1 - check_number("threshold_quantile", threshold_quantile, 0, 1)
         share = share if tail == "upper" else min(share, 1 - share)
     fitter = Fitter.of("gpd", method, estimator, device)
@@ -70,6 +73,8 @@ def fit_gpd(
     def extract(rows: Rows, where: slice) -> Columns:
         if threshold_quantile is None:
             origin = thresholds[where]
+        elif automatic:
+            origin = stationary_thresholds(np.sort(rows.values, axis=1))
         else:
             rank = 1 + share * (rows.count[:, None] - 1)
             origin = at_rank(np.sort(rows.values, axis=1), rows.count, rank.round(9))[:, 0]

@@ -76,7 +76,7 @@ def test_dependence_matches_texmex(season, margins):
 
 def test_where_texmex_differs_on_gumbel_margins_ours_is_the_higher_likelihood():
     model = fit(margins="gumbel", given="O3")
-    (x,), (y,) = model._point.exceedances(0)
+    (x,), (y,), _ = model._point.exceedances(0)
     scale = x**-0.030415
     theirs = stats.norm.logpdf(
         y[4], 0.07114 - 0.116151 * np.log(x) + 0.074016 * scale, 0.990891 * scale

@@ -14,6 +14,7 @@ import numpy as np
 from neural_extremes.chunks import row_slices
 from neural_extremes.multivariate.conditional.fitted import Fitted
 from neural_extremes.multivariate.conditional.fitting import fit_dependence, fit_margins
+from neural_extremes.multivariate.conditional.regression import fit_slopes
 from neural_extremes.multivariate.conditional.settings import Settings
 
 _CHUNK_VALUES = 2**21
@@ -33,6 +34,8 @@ class Bootstrap:
         """The columns and conditioning columns on which the fits of these depend."""
         if self.settings.pairs_linked:
             return self.point.columns, self.point.given
+        if self.point.covariates.terms:
+            return self.point.columns, given
         return np.unique(np.concatenate([columns, *self.settings.margin_groups])), given
 
     def fits(self, columns: np.ndarray, given: np.ndarray) -> Iterator[Fitted]:
@@ -66,9 +69,8 @@ class Bootstrap:
         shown = self.progress and (console.is_terminal or console.is_jupyter)
         for part in track(parts, "Bootstrap", console=console, transient=True, disable=not shown):
             count = part.stop - part.start
-            resample = point.standard[0][
-                :, (resampler.random((count, rows)) * rows).astype(np.intp)
-            ].swapaxes(0, 1)
+            picks = (resampler.random((count, rows)) * rows).astype(np.intp)
+            resample = point.standard[0][:, picks].swapaxes(0, 1)
             missing = np.isnan(resample)
             present = rows - missing.sum(axis=2, keepdims=True)
             # Sums of exponential spacings give sorted uniforms, as many as there are values.
@@ -84,4 +86,9 @@ class Bootstrap:
             keys = np.where(missing, np.inf, resample + 1e-9 * (spacings[..., 1:] * 1e3 % 1))
             np.put_along_axis(ranked, keys.argsort(axis=2), uniform, 2)
             values = point.margin.from_log_survival(np.where(missing, np.nan, np.log1p(-ranked)))
-            yield fit_dependence(fit_margins(values, columns, given, self.settings), self.settings)
+            fitted = fit_margins(values, columns, given, picks, self.settings)
+            yield (
+                fit_slopes(fitted, point, 0.05)
+                if point.covariates.terms
+                else fit_dependence(fitted, self.settings)
+            )

@@ -25,7 +25,7 @@ def dependent_weights(fitted: Fitted) -> np.ndarray:
     """``(given, columns)`` for a single table, from both directions of a pair where both exist."""
     losses = np.full((len(fitted.columns),) * 2, np.nan)
     for site, column in enumerate(fitted.given):
-        x, y = fitted.exceedances(site)
+        x, y, _ = fitted.exceedances(site)
         pairs, every = Pairs(x, y), np.arange(y.shape[1])
         best = fit_pairs(pairs, Restrictions())["log_likelihood"]
         loss = best - pairs.moments(0.0 * every, every).log_likelihood(np.ones(len(every)))

@@ -17,6 +17,7 @@ from neural_extremes.estimate import Estimate
 from neural_extremes.multivariate.conditional.answers import Inquiry, percentiles
 from neural_extremes.multivariate.conditional.bootstrap import Bootstrap
 from neural_extremes.multivariate.conditional.fitted import Fitted
+from neural_extremes.multivariate.conditional.regression import aic
 from neural_extremes.multivariate.conditional.sampling import any_extreme, residual_law
 from neural_extremes.multivariate.conditional.settings import Settings
 from neural_extremes.multivariate.inputs import positions
@@ -99,7 +100,8 @@ class ModelCore:
             *["c", "d"] * self._settings.limits.gumbel,
             "mu",
             "sigma",
-            *["delta"] * self._settings.delta_laplace,
+            *["delta"] * ("delta" in self._point.parameters),
+            *self._point.covariates.all_slopes,
         ]
 
     def _bootstrapped(
@@ -128,7 +130,9 @@ class ModelCore:
     def parameters(self) -> Mapping[str, Estimate]:
         """``alpha``, ``beta``, ``mu`` and ``sigma`` as Series by (given, variable).
 
-        Gumbel margins add ``c`` and ``d``, and the delta-Laplace likelihood ``delta``.
+        Gumbel margins add ``c`` and ``d``, and the delta-Laplace likelihood ``delta``. Covariates
+        add slopes such as ``alpha:season``, per unit of the covariate and on the link's scale;
+        ``alpha`` and ``beta`` are then those at the mean covariates.
         """
         return MappingProxyType(self._parameters)
 
@@ -156,6 +160,16 @@ class ModelCore:
         return None if values is None else self._by_pair(values[0])
 
     @property
+    def covariate_terms(self) -> Mapping[str, tuple[Any, ...]]:
+        """The covariates that ``alpha`` and ``beta`` follow; empty for a fit without any."""
+        return {name: tuple(each) for name, each in self._point.covariates.terms.items()}
+
+    @property
+    def aic(self) -> float | None:
+        """Of a fit with covariates, summed over the conditioning columns; otherwise None."""
+        return aic(self._point) if self._point.covariates.terms else None
+
+    @property
     def failed_replicates(self) -> int:
         """In how many bootstrap replicates some pair could not be fitted. This runs the
         bootstrap.
@@ -179,25 +193,26 @@ class ModelCore:
             above_quantile: What extreme means; by default, above the dependence quantile.
             seed: For the draws.
         """
-        size, rng = check_count("size", size, 1), np.random.default_rng(check_count("seed", seed))
         sites = self._point.given if given is None else self._site(given)
-        fitted, log_survival = (
-            self._inquiry(self._point.columns, sites).point,
-            self._log_survival(sites, above_quantile),
-        )
+        log_survival = self._log_survival(sites, above_quantile)
+        return self._table(*self._standard_events(size, sites, log_survival, seed))
+
+    def _standard_events(
+        self, size: int, sites: np.ndarray, log_survival: float, seed: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        size, rng = check_count("size", size, 1), np.random.default_rng(check_count("seed", seed))
+        fitted = self._inquiry(self._point.columns, sites).point
         laws = [residual_law(fitted, site, self._settings.residuals) for site in range(len(sites))]
-        kept, tried = np.empty((len(fitted.columns), 0)), 0
-        while kept.shape[1] < size:
+        pieces, kept, tried = [], 0, 0
+        while kept < size:
             more = min(
-                int((size - kept.shape[1]) * (tried + 1) / (kept.shape[1] + 1)) + 1,
-                2**24 // len(fitted.columns),
+                int((size - kept) * (tried + 1) / (kept + 1)) + 1, 2**24 // len(fitted.columns)
             )
             counts = rng.multinomial(more, np.full(len(sites), 1 / len(sites)))
-            kept, tried = (
-                np.hstack([kept, any_extreme(fitted, laws, counts, log_survival, rng)]),
-                tried + more,
-            )
-        return self._table(kept[:, :size])
+            pieces.append(any_extreme(fitted, laws, counts, log_survival, rng))
+            kept, tried = kept + len(pieces[-1][1]), tried + more
+        values, rows = (np.hstack(each)[..., :size] for each in zip(*pieces, strict=True))
+        return values, rows
 
     def event_set(
         self, years: float, *, above_quantile: float | None = None, seed: int = 0
@@ -217,7 +232,7 @@ class ModelCore:
         )
         counts = rng.poisson(years * self._rate() * np.exp(log_survival), len(sites))
         laws = [residual_law(fitted, site, self._settings.residuals) for site in range(len(sites))]
-        table = self._table(any_extreme(fitted, laws, counts, log_survival, rng))
+        table = self._table(*any_extreme(fitted, laws, counts, log_survival, rng))
         return table.set_axis(
             pd.Index(np.sort(rng.uniform(0, years, len(table))).astype(int) + 1, name="year")
         )
@@ -235,8 +250,9 @@ class ModelCore:
             [title, table.to_string(max_rows=30, float_format="{:.3f}".format), *self.notes]
         )
 
-    def _table(self, standard: np.ndarray) -> pd.DataFrame:
-        return pd.DataFrame(self._point.to_original(standard[None])[0].T, columns=self.variables)
+    def _table(self, standard: np.ndarray, rows: np.ndarray) -> pd.DataFrame:
+        values = self._point.to_original(standard[None], rows[None])[0]
+        return pd.DataFrame(values.T, columns=self.variables)
 
     def _rate(self) -> float:
         if self.per_year is None:

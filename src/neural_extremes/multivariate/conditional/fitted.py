@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from neural_extremes.chunks import map_arrays
 from neural_extremes.distributions.margins import from_log_survival, to_log_survival
+from neural_extremes.multivariate.conditional.covariates import Covariates
 from neural_extremes.series.clusters import Exceedances
 from neural_extremes.univariate.margins import Margin
 
@@ -16,7 +18,7 @@ OWN = {"alpha": 1.0, "beta": 0.0, "c": 0.0, "d": 0.0}
 
 @dataclass(frozen=True)
 class Normalisation:
-    """``y = alpha x + c - d log(x) + x ** beta z``. Fields are ``(replicates, variables, 1)``."""
+    """``y = alpha x + c - d log(x) + x ** beta z``. Fields broadcast to the values."""
 
     alpha: np.ndarray
     beta: np.ndarray
@@ -42,7 +44,7 @@ class Normalisation:
 
 @dataclass(frozen=True)
 class Fitted:
-    """Every array but the two of positions has the replicates along its first axis.
+    """Every array but the positions and covariates has the replicates along its first axis.
 
     Attributes:
         columns: The table's columns that are present.
@@ -50,6 +52,8 @@ class Fitted:
         scale: The name of the standard margin.
         margin: Of the columns.
         standard: The data on the standard margin, ``(replicates, columns, rows)``.
+        rows: The table's row behind each, ``(replicates, rows)``.
+        covariates: Of the table's rows.
         thresholds: ``(replicates, given)``, on that margin.
         parameters: By name, ``(replicates, given, columns)``; NaN where a pair could not be fitted.
     """
@@ -59,11 +63,18 @@ class Fitted:
     scale: str
     margin: Margin
     standard: np.ndarray
+    rows: np.ndarray
+    covariates: Covariates
     thresholds: np.ndarray
     parameters: dict[str, np.ndarray]
 
     def __len__(self) -> int:
         return len(self.standard)
+
+    @property
+    def own(self) -> dict[str, float]:
+        """The parameters that shape an event, with their values for a variable given itself."""
+        return OWN | dict.fromkeys(self.covariates.all_slopes, 0.0)
 
     def select(self, columns: np.ndarray, given: np.ndarray) -> "Fitted":
         """Some columns, given some of those. Both are positions in the table, in rising order."""
@@ -78,15 +89,17 @@ class Fitted:
             self.scale,
             map_arrays(self.margin, lambda array: array[:, every]),
             self.standard[:, every],
+            self.rows,
+            self.covariates,
             self.thresholds[:, sites],
-            {name: self.parameters[name][:, sites][:, :, every] for name in OWN},
+            {name: self.parameters[name][:, sites][:, :, every] for name in self.parameters},
         )
 
     def replicates(self, part: slice) -> "Fitted":
         return self._with(lambda array: array[part])
 
     def _with(self, function: Callable[[np.ndarray], np.ndarray]) -> "Fitted":
-        names = ("margin", "standard", "thresholds", "parameters")
+        names = ("margin", "standard", "rows", "thresholds", "parameters")
         return replace(self, **{name: map_arrays(getattr(self, name), function) for name in names})
 
     def with_dependent(self, dependent: np.ndarray) -> "Fitted":
@@ -95,39 +108,66 @@ class Fitted:
             lambda array: np.broadcast_to(array, (len(dependent), *array.shape[1:]))
         )
         parameters = {
-            name: np.where(dependent, own, self.parameters[name]) for name, own in OWN.items()
+            name: np.where(dependent, own, self.parameters[name]) for name, own in self.own.items()
         }
         return replace(copies, parameters=parameters)
 
-    def normalisation(self, site: int) -> Normalisation:
-        """Given ``given[site]``."""
-        return Normalisation(*(self.parameters[name][:, site, :, None] for name in OWN))
+    def normalisation(self, site: int, rows: np.ndarray) -> Normalisation:
+        """Given ``given[site]``, at the covariates of ``(replicates, n)`` rows."""
+        values = {name: self.parameters[name][:, site, :, None] for name in self.own}
+        alpha, beta = (self.covariates.vary(name, values, rows) for name in ("alpha", "beta"))
+        return Normalisation(alpha, beta, values["c"], values["d"])
 
-    def exceedances(self, site: int) -> tuple[np.ndarray, np.ndarray]:
-        """x ``(replicates, m)`` above the threshold and every column with it, filled out with
-        NaN.
+    def exceedances(self, site: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """x ``(replicates, m)`` above the threshold, filled out with NaN; every column; their
+        rows.
         """
         thresholds = np.where(self.thresholds[:, site] > 0, self.thresholds[:, site], np.inf)
-        return gather(
+        x, y, places = gather(
             self.standard, np.arange(len(self)), self.given[[site] * len(self)], thresholds
         )
+        return x, y, np.take_along_axis(self.rows, places, 1)
 
     def residuals(self, site: int) -> np.ndarray:
         """``(replicates, columns, m)``; those of the conditioning column are 0."""
-        return self.normalisation(site).residuals(*self.exceedances(site))
+        x, y, rows = self.exceedances(site)
+        return self.normalisation(site, rows).residuals(x, y)
+
+    @property
+    def row_margins(self) -> dict[int, Any]:
+        """By position in ``columns``, the margins that differ from row to row.
+
+        Such a column enters ``margin`` as its Laplace value in its own row.
+        """
+        margins = self.covariates.margins
+        return {
+            k: margins[column]
+            for k, column in enumerate(self.columns.tolist())
+            if column in margins
+        }
 
     def to_standard(self, values: np.ndarray) -> np.ndarray:
+        """A margin that differs from row to row is taken over all rows."""
+        values = values.copy()
+        for k, margin in self.row_margins.items():
+            overall = [margin.overall_log_survival(level[:1]) for level in values[:, k].T]
+            values[:, k] = from_log_survival(np.concatenate(overall), "laplace")
         return from_log_survival(self.margin.to_log_survival(values), self.scale)
 
-    def to_original(self, standard: np.ndarray) -> np.ndarray:
-        return self.margin.from_log_survival(to_log_survival(standard, self.scale))
+    def to_original(self, standard: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        values = self.margin.from_log_survival(to_log_survival(standard, self.scale))
+        for k, margin in self.row_margins.items():
+            values[:, k] = margin.take(rows).from_log_survival(
+                to_log_survival(values[:, k], "laplace")
+            )
+        return values
 
 
 def gather(
     standard: np.ndarray, replicates: np.ndarray, columns: np.ndarray, thresholds: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each (replicate, column, threshold): x ``(groups, m)`` and y ``(groups, columns, m)``."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each (replicate, column, threshold): x ``(groups, m)``, all columns, their places."""
     above = Exceedances.of(standard[replicates, columns], thresholds)
     rows = np.nan_to_num(above.columns).astype(np.intp)
     y = standard[replicates[:, None, None], np.arange(standard.shape[1])[:, None], rows[:, None]]
-    return above.values, y + 0 * above.values[:, None]
+    return above.values, y + 0 * above.values[:, None], rows

@@ -19,7 +19,7 @@ NEURAL_THRESHOLDS = (0.1, 5.3)
 
 
 def fit_margins(
-    values: np.ndarray, columns: np.ndarray, given: np.ndarray, settings: Settings
+    values: np.ndarray, columns: np.ndarray, given: np.ndarray, rows: np.ndarray, settings: Settings
 ) -> Fitted:
     """For ``(replicates, columns, rows)`` values; ``columns`` and ``given`` are the table's."""
     margin: Margin
@@ -46,7 +46,17 @@ def fit_margins(
     thresholds = quantiles(
         np.sort(standard[:, sites], axis=-1), settings.dependence_quantile[given, None]
     )[..., 0]
-    return Fitted(columns, sites, settings.margins, margin, standard, thresholds, {})
+    return Fitted(
+        columns,
+        sites,
+        settings.margins,
+        margin,
+        standard,
+        rows,
+        settings.covariates,
+        thresholds,
+        {},
+    )
 
 
 def fit_dependence(fitted: Fitted, settings: Settings, confidence: float | None = None) -> Fitted:
@@ -65,7 +75,7 @@ def fit_dependence(fitted: Fitted, settings: Settings, confidence: float | None 
     def solve(part: slice) -> list[np.ndarray]:
         table, site = np.divmod(np.arange(part.start * unit, part.stop * unit), sites)
         thresholds = fitted.thresholds[table, site]
-        x, y = gather(
+        x, y, _ = gather(
             fitted.standard, table, fitted.given[site], np.where(thresholds > 0, thresholds, np.inf)
         )
         y = np.take_along_axis(y, others[site][..., None], 1)

@@ -80,7 +80,9 @@ def box_integral(
         rarity = -length * np.expm1(-nodes / length)
         x = from_log_survival(start - rarity, fitted.scale)
         bounds = [
-            np.delete(fitted.normalisation(0).residuals(x, bound[..., None]), own, axis=1)
+            np.delete(
+                fitted.normalisation(0, fitted.rows).residuals(x, bound[..., None]), own, axis=1
+            )
             for bound in (lower, upper)
         ]
         low, high = (

@@ -81,6 +81,8 @@ class ConditionalModel(Diagnosable):
                 "The integral needs at least two columns, and a fit with "
                 'residuals="gaussian_copula".'
             )
+        if integral and (self._point.covariates.all_slopes or self._point.row_margins):
+            raise InputError('The integral takes no covariates. Use method="simulation".')
         return inquiry.probability(box.integrate if integral else box.simulate, notes)
 
     def at_least(
@@ -252,9 +254,10 @@ class ConditionalModel(Diagnosable):
 
     def _ordinary_note(self, inquiry: Inquiry, hits: OfFunction) -> list[str]:
         """Say so if a rare event can happen with none of the conditioning columns extreme."""
-        rows, weights = ordinary_rows(inquiry.point)
+        ordinary = ordinary_rows(inquiry.point)
         unmodelled = [self.variables[k] for k in np.setdiff1d(inquiry.columns, inquiry.given)]
-        seen = (hits.function(inquiry.point.to_original(rows)) * (weights > 0)).sum()
+        values = inquiry.point.to_original(ordinary.values, ordinary.rows)
+        seen = (hits.function(values) * (ordinary.weights > 0)).sum()
         if unmodelled and seen < 20:
             warn(
                 f"Events in which only columns such as {unmodelled[0]!r} are extreme are counted "

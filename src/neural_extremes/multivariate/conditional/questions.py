@@ -60,22 +60,21 @@ class Box:
         return standard[..., 0], standard[..., 1]
 
     def simulate(self, fitted: Fitted, draws: int, rng: Rng) -> np.ndarray:
+        if fitted.row_margins:
+            # A limit is then rarer in some rows than in others, so compare in the data's units.
+            def within(values: np.ndarray) -> np.ndarray:
+                return ((values > self.lower[:, None]) & (values < self.upper[:, None])).min(axis=1)
+
+            return OfFunction(within, self.law).probability(fitted, draws, rng)
         lower, upper = self.bounds(fitted)
 
-        def inside(events: np.ndarray) -> np.ndarray:
-            return ((events > lower[..., None]) & (events <= upper[..., None])).min(axis=1)
+        def inside(values: np.ndarray) -> np.ndarray:
+            return ((values > lower[..., None]) & (values <= upper[..., None])).min(axis=1)
 
-        # The largest conditioning column is above every extreme bound of the others too.
-        levels = lower[:, fitted.given]
-        least = np.where(levels > fitted.thresholds, levels, -np.inf).max(axis=1, keepdims=True)
-        pieces = partition(
-            fitted, self.law, np.maximum(fitted.thresholds, least), _per_site(draws, fitted), rng
-        )
-        total, (rows, weights) = (
-            _tally((inside(each), weights) for each, weights in pieces),
-            ordinary_rows(fitted),
-        )
-        total[:, 0] += np.vecdot(inside(rows), weights)
+        pieces = partition(fitted, self.law, lower[:, fitted.given], _per_site(draws, fitted), rng)
+        total = _tally((inside(each.values), each.weights) for each in pieces)
+        ordinary = ordinary_rows(fitted)
+        total[:, 0] += np.vecdot(inside(ordinary.values), ordinary.weights)
         return np.where(
             np.isnan(lower + np.minimum(upper, 0)).any(axis=1, keepdims=True), np.nan, total
         )
@@ -112,8 +111,8 @@ class OfFunction:
             [ordinary_rows(fitted)],
         )
         return [
-            (self.function(np.nan_to_num(fitted.to_original(each))), weights)
-            for each, weights in pieces
+            (self.function(np.nan_to_num(fitted.to_original(each.values, each.rows))), each.weights)
+            for each in pieces
         ]
 
     def probability(self, fitted: Fitted, draws: int, rng: Rng) -> np.ndarray:
@@ -149,9 +148,9 @@ class GivenExtreme:
 
     def _events(self, fitted: Fitted, draws: int, rng: Rng) -> np.ndarray:
         rarity = -np.log1p(-(np.arange(draws) + rng.random((len(fitted), draws))) / draws)
-        return fitted.to_original(
-            events(fitted, 0, residual_law(fitted, 0, self.law), self.log_survival - rarity, rng)
-        )
+        law = residual_law(fitted, 0, self.law)
+        drawn = events(fitted, 0, law, self.log_survival - rarity, rng)
+        return fitted.to_original(drawn.values, drawn.rows)
 
     def mean(self, fitted: Fitted, draws: int, rng: Rng) -> np.ndarray:
         return self._events(fitted, draws, rng).mean(axis=2)
@@ -163,8 +162,6 @@ class GivenExtreme:
 
     def at_least(self, count: int, fitted: Fitted, draws: int, rng: Rng) -> np.ndarray:
         level = from_log_survival(self.log_survival, fitted.scale)
-        drawn, weights = weighted_events(
-            fitted, 0, self.law, np.full(len(fitted), level), draws, rng
-        )
-        weights = np.where(np.isnan(drawn).any(axis=1), np.nan, weights / np.exp(self.log_survival))
-        return _tally([((drawn >= level).sum(axis=1) > count, weights)])
+        drawn = weighted_events(fitted, 0, self.law, np.full(len(fitted), level), draws, rng)
+        hits = (drawn.values >= level).sum(axis=1) > count
+        return _tally([(hits, drawn.weights / np.exp(self.log_survival))])

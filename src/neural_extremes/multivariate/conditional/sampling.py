@@ -1,6 +1,7 @@
 """Events from a fitted model, on its standard margin."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,8 +14,21 @@ _REACH = 60.0
 _SPREAD = 2.0
 
 
-def residual_law(fitted: Fitted, site: int, law: str) -> ResidualLaw:
-    """Of every column but the conditioning one."""
+@dataclass(frozen=True)
+class Events:
+    """``values`` ``(replicates, columns, n)``, the ``rows`` whose covariates they have, and
+    ``weights``.
+    """
+
+    values: np.ndarray
+    rows: np.ndarray
+    weights: np.ndarray
+
+
+def residual_law(fitted: Fitted, site: int, law: str) -> ResidualLaw | None:
+    """Of every column but the conditioning one; None if there is no other."""
+    if len(fitted.columns) == 1:
+        return None
     return LAWS[law](np.delete(fitted.residuals(site), fitted.given[site], axis=1))
 
 
@@ -24,23 +38,32 @@ def events(
     law: ResidualLaw | None,
     log_survival: np.ndarray,
     rng: np.random.Generator,
-) -> np.ndarray:
-    """``(replicates, columns, size)``, given the conditioning column's ``(replicates, size)``."""
+) -> Events:
+    """Given the conditioning column's ``(replicates, size)``: Algorithm 1 of Richards et al.
+    (2024).
+    """
     x = from_log_survival(log_survival, fitted.scale)
-    if law is None:
-        return x[:, None]
-    return fitted.normalisation(site).values(
-        x, np.insert(law.sample(x.shape[1], rng), fitted.given[site], 0, axis=1)
+    varies = fitted.covariates.all_slopes or fitted.covariates.margins
+    rows = (
+        rng.integers(fitted.standard.shape[2], size=x.shape)
+        if varies
+        else np.zeros(x.shape, np.intp)
     )
+    values = x[:, None]
+    if law is not None:
+        residuals = np.insert(law.sample(x.shape[1], rng), fitted.given[site], 0, axis=1)
+        values = fitted.normalisation(site, rows).values(x, residuals)
+    return Events(values, rows, np.ones(x.shape))
 
 
 def weighted_events(
     fitted: Fitted, site: int, law: str, start: np.ndarray, size: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Events above the ``start`` of each replicate, and weights that add up to the chance of that.
+) -> Events:
+    """Events above the ``start`` of each replicate, with weights that add up to the chance of that.
 
     The conditioning value is stratified, and has a tail far heavier than its true one, so that
-    levels many orders of magnitude rarer get their share of the draws.
+    levels many orders of magnitude rarer get their share of the draws. A failed replicate has
+    NaN weights.
     """
     share = (np.arange(size) + rng.random((len(fitted), size))) / size * _REACH / (_REACH + _SPREAD)
     rarity = _SPREAD * share / (1 - share)
@@ -49,54 +72,64 @@ def weighted_events(
     weights *= np.where(np.isposinf(start)[:, None], 0, np.exp(log_start)) / weights.sum(
         axis=1, keepdims=True
     )
-    chosen = residual_law(fitted, site, law) if len(fitted.columns) > 1 else None
-    return events(fitted, site, chosen, log_start - rarity, rng), weights
+    drawn = events(fitted, site, residual_law(fitted, site, law), log_start - rarity, rng)
+    return replace(drawn, weights=np.where(np.isnan(drawn.values).any(axis=1), np.nan, weights))
 
 
 def partition(
-    fitted: Fitted, law: str, starts: np.ndarray, size: int, rng: np.random.Generator
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Weighted events that together cover all extreme ones: (1.1) of Heffernan and Tawn (2004).
+    fitted: Fitted, law: str, limits: np.ndarray, size: int, rng: np.random.Generator
+) -> Iterator[Events]:
+    """Weighted events that together cover all the extreme ones above the given columns' ``limits``.
 
-    An event belongs to the largest of the conditioning columns that are above their thresholds,
-    and has the weight 0 in the draws of any other. A failed replicate has NaN weights.
+    Of the conditioning columns that are above their thresholds, an event belongs to the largest:
+    (1.1) of Heffernan and Tawn (2004). With covariates it belongs to them all in equal parts, by
+    the importance weights of Algorithm 2 of Richards et al. (2024).
     """
+    starts, shared = np.maximum(fitted.thresholds, limits), bool(fitted.covariates.terms)
+    if not shared:
+        # The largest is above every extreme limit of the others too.
+        starts = np.maximum(
+            starts, np.where(limits > fitted.thresholds, limits, -np.inf).max(axis=1, keepdims=True)
+        )
     for site in range(len(fitted.given)):
-        draws, weights = weighted_events(fitted, site, law, starts[:, site], size, rng)
-        rivals = draws[:, fitted.given]
-        largest = np.where(rivals > fitted.thresholds[..., None], rivals, -np.inf).argmax(axis=1)
-        yield draws, np.where(np.isnan(draws).any(axis=1), np.nan, weights * (largest == site))
+        drawn = weighted_events(fitted, site, law, starts[:, site], size, rng)
+        rivals = drawn.values[:, fitted.given]
+        extreme = rivals > fitted.thresholds[..., None]
+        part = (
+            1 / np.maximum(extreme.sum(axis=1), 1)
+            if shared
+            else np.where(extreme, rivals, -np.inf).argmax(axis=1) == site
+        )
+        yield replace(drawn, weights=drawn.weights * part)
 
 
-def ordinary_rows(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
+def ordinary_rows(fitted: Fitted) -> Events:
     """The data, weighted to stand for the events in which no conditioning column is extreme."""
     complete = ~np.isnan(fitted.standard).any(axis=1)
     ordinary = complete & (fitted.standard[:, fitted.given] <= fitted.thresholds[..., None]).all(
         axis=1
     )
-    return np.nan_to_num(fitted.standard), ordinary / np.maximum(
-        complete.sum(axis=1, keepdims=True), 1
+    return Events(
+        np.nan_to_num(fitted.standard),
+        fitted.rows,
+        ordinary / np.maximum(complete.sum(axis=1, keepdims=True), 1),
     )
 
 
 def any_extreme(
     fitted: Fitted,
-    laws: list[ResidualLaw],
+    laws: list[ResidualLaw | None],
     counts: np.ndarray,
     log_survival: float,
     rng: np.random.Generator,
-) -> np.ndarray:
-    """``(columns, kept)``: of ``counts`` draws above a level at each site, those where it is
-    largest.
-    """
-    kept = [np.empty((len(fitted.columns), 0))]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of each site's draws, those where it is the largest: ``(columns, kept)``, and their rows."""
+    values, rows = [np.empty((len(fitted.columns), 0))], [np.empty(0, np.intp)]
     for site in np.flatnonzero(counts).tolist():
-        draws = events(
-            fitted,
-            site,
-            laws[site],
-            log_survival - rng.standard_exponential((1, counts[site])),
-            rng,
-        )[0]
-        kept.append(draws[:, draws[fitted.given].argmax(axis=0) == site])
-    return rng.permutation(np.hstack(kept), axis=1)
+        rarity = rng.standard_exponential((1, counts[site]))
+        drawn = events(fitted, site, laws[site], log_survival - rarity, rng)
+        own = drawn.values[0, fitted.given].argmax(axis=0) == site
+        values.append(drawn.values[0][:, own])
+        rows.append(drawn.rows[0, own])
+    order = rng.permutation(sum(map(len, rows)))
+    return np.hstack(values)[:, order], np.concatenate(rows)[order]

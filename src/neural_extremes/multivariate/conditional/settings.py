@@ -9,6 +9,7 @@ import numpy as np
 from neural_extremes.checks import check_choice, check_number
 from neural_extremes.errors import InputError
 from neural_extremes.likelihood.conditional import Restrictions
+from neural_extremes.multivariate.conditional.covariates import Covariates
 from neural_extremes.multivariate.inputs import positions
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ class Settings:
     delta_laplace: bool
     estimator: "Estimator | None"
     residuals: str
+    covariates: Covariates
 
     @property
     def least_exceedances(self) -> int:
@@ -102,7 +104,7 @@ def restrictions(
     constrain: bool | None,
     fixed: Mapping[str, float] | None,
     shared: frozenset[str],
-    neural: bool,
+    plain: bool,
 ) -> Restrictions:
     gumbel = check_choice("margins", margins, ("laplace", "gumbel")) == "gumbel"
     values = {
@@ -117,10 +119,11 @@ def restrictions(
             f"alpha lies in [{0 if gumbel else -1}, 1] and beta in [-5, 1), so they cannot be "
             f"fixed at {values}."
         )
-    defined = not gumbel and not neural
+    defined = not gumbel and plain
     if constrain and not defined:
         raise InputError(
-            'Keef\'s constraints are defined for margins="laplace" and method="mle". Use those, or '
+            'Keef\'s constraints are defined for margins="laplace" and method="mle", without '
+            "covariates. Use those, or "
             "leave constrain out."
         )
     keef = defined and len(values) < 2 and (constrain is None or bool(constrain))

@@ -1,0 +1,103 @@
+"""The ``regress`` command: extremes of one column as they vary with the others."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from neural_extremes.cli.output import bounds, print_json, print_table, with_interval
+from neural_extremes.cli.reading import AsJSON, Confidence, Seed, named_numbers, reads_file
+
+if TYPE_CHECKING:
+    from neural_extremes.io import Table
+
+_TERMS = "such as 'Season + s(Speed)'. [default: chosen by BIC]"
+
+
+@reads_file
+def regress(
+    table: "Table",
+    response: Annotated[str, typer.Option(help="The column whose extremes are wanted.")],
+    covariate: Annotated[
+        list[str] | None, typer.Option(help="A column that terms may use. [default: all others]")
+    ] = None,
+    threshold_terms: Annotated[str | None, typer.Option(help=f"Of the threshold, {_TERMS}")] = None,
+    scale_terms: Annotated[str | None, typer.Option(help=f"Of the log scale, {_TERMS}")] = None,
+    shape_terms: Annotated[str | None, typer.Option(help=f"Of the shape, {_TERMS}")] = None,
+    cyclic: Annotated[
+        list[str] | None, typer.Option(help="COLUMN=PERIOD, such as Direction=360.")
+    ] = None,
+    threshold_quantile: Annotated[str, typer.Option(help="Such as 0.9, or auto.")] = "auto",
+    quantile: Annotated[
+        list[float] | None, typer.Option(help="Repeat for several. [default: 0.999, 0.9999]")
+    ] = None,
+    return_period: Annotated[
+        list[float] | None, typer.Option(help="In years; repeat for several.")
+    ] = None,
+    at: Annotated[
+        str | None, typer.Option(help="A file of covariate rows to answer for as well.")
+    ] = None,
+    per_year: Annotated[
+        float | None, typer.Option(help="Rows a year, if the file has no times.")
+    ] = None,
+    bootstrap: Annotated[int, typer.Option(help="Replicates; 0 for no intervals.")] = 400,
+    confidence: Confidence = 0.95,
+    seed: Seed = 0,
+    as_json: AsJSON = False,
+) -> None:
+    """Fit a threshold and a GPD that follow the covariates in FILE, and give high quantiles."""
+    import neural_extremes as nex
+    from neural_extremes.io import read_table
+
+    data = table.checked([response, *covariate] if covariate else None)
+    new = None if at is None else read_table(at)
+    fit = nex.fit_regression(
+        data,
+        table.column(response),
+        threshold_terms=threshold_terms,
+        scale_terms=scale_terms,
+        shape_terms=shape_terms,
+        cyclic=named_numbers("--cyclic", cyclic, data),
+        threshold_quantile=threshold_quantile,
+        per_year=per_year,
+        bootstrap=bootstrap,
+        confidence=confidence,
+        seed=seed,
+    )
+    rows = (
+        None
+        if new is None
+        else new.checked(fit.covariates).set_axis(fit.covariates, axis=1)
+        if fit.covariates
+        else new.frame
+    )
+    questions: list[tuple[str, float, Any]] = [
+        ("quantile", each, fit.quantile)
+        for each in quantile or ([] if return_period else [0.999, 0.9999])
+    ]
+    questions += [("period", each, fit.return_level) for each in return_period or []]
+    answers: list[dict[str, Any]] = []
+    for name, asked, answer in questions:
+        answers.append({name: asked, **bounds(answer(asked)), "rows": []})
+        if rows is not None:
+            by_row = answer(asked, rows)
+            answers[-1]["rows"] = [bounds(by_row, k) for k in range(len(rows))]
+
+    if as_json:
+        summary = {
+            "response": fit.response,
+            "threshold_quantile": fit.threshold_quantile,
+            "terms": fit.terms,
+        }
+        print_json(summary | {"levels": answers, "notes": fit.notes})
+        return
+    print(fit, end="\n\n")
+    lines = [["all", *map(with_interval, answers)]]
+    lines += [
+        [f"{k + 1} of {at}", *(with_interval(each["rows"][k]) for each in answers)]
+        for k in range(len(answers[0]["rows"]))
+    ]
+    header = [
+        f"quantile {asked:.10g}" if name == "quantile" else f"{asked:g} years"
+        for name, asked, _ in questions
+    ]
+    print_table(f"Levels with {confidence * 100:g}% intervals", ["covariates", *header], lines)

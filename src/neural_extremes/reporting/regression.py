@@ -1,0 +1,50 @@
+"""Plots of a regression."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from neural_extremes.regression.result import RegressionFit
+from neural_extremes.reporting.axes import axes_or_new, band, plain, qq_axes, rank_chances
+
+_MOST_POINTS = 1000
+_MOST_LEVELS = 60
+
+
+def effect(fit: RegressionFit, column: Any, part: str = "scale", *, ax: Axes | None = None) -> Axes:
+    """What a covariate adds to the ``threshold``, the log ``scale`` or the ``shape``."""
+    estimate, ax = fit.effect(column, part), axes_or_new(ax)
+    values = estimate.value
+    if len(values) <= _MOST_LEVELS:
+        errors = (
+            None if estimate.lower is None else [values - estimate.lower, estimate.upper - values]
+        )
+        ax.errorbar([plain(level) for level in values.index], values, errors, fmt="o", capsize=4)
+        ax.margins(x=0.3)
+    else:
+        band(ax, values.index, values, estimate.lower, estimate.upper, fit.confidence, "Effect")
+        seen = fit._table[column].dropna().quantile(np.linspace(0, 1, 101))
+        ax.plot(
+            seen,
+            0 * seen + 0.02,
+            "|",
+            color="black",
+            markersize=5,
+            transform=ax.get_xaxis_transform(),
+            label="Percentiles of the data",
+        )
+        ax.legend(frameon=False)
+    ax.axhline(0, color="grey", linestyle=":", linewidth=1)
+    ax.set(xlabel=plain(column), ylabel=f"Effect on the {'log ' * (part == 'scale')}{part}")
+    return ax
+
+
+def exponential_qq(fit: RegressionFit, *, ax: Axes | None = None) -> Axes:
+    """The exceedances on the exponential scale, against that distribution's quantiles."""
+    rarities = np.sort(fit.residuals.to_numpy())[::-1]
+    ranks = np.unique(np.geomspace(1, fit.count, _MOST_POINTS).round().astype(int))
+    lower, expected, upper = -np.log(rank_chances(ranks, len(rarities), fit.confidence))
+    return qq_axes(
+        ax, expected, rarities[ranks - 1], lower, upper, fit.confidence, "exponential quantile"
+    )

@@ -1,0 +1,1 @@
+"""Covariates to design matrices and penalties."""

@@ -1,0 +1,168 @@
+"""One covariate's columns in a design matrix. Each term is centred, and 0 where it is missing.
+
+Smooths are rotated so that their roughness is the plain sum of squares of their coefficients.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import BSpline
+
+from neural_extremes.errors import InputError
+
+_KNOTS = 9
+_PERIODIC_KNOTS = 12
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A column for each level but the first."""
+
+    levels: tuple[Any, ...]
+    shares: np.ndarray
+
+    @classmethod
+    def of(cls, values: pd.Series) -> "Factor":
+        shares = (
+            values.dropna()
+            .astype(object)
+            .value_counts(normalize=True)
+            .sort_index(key=lambda x: x.astype(str))
+        )
+        return cls(tuple(shares.index), shares.to_numpy()[1:])
+
+    @property
+    def penalised(self) -> np.ndarray:
+        return np.zeros(len(self.shares), bool)
+
+    def columns(self, values: pd.Series) -> np.ndarray:
+        codes = pd.Index(self.levels, dtype=object).get_indexer(values.astype(object))
+        if (codes < 0).any():
+            raise InputError(
+                f"Column {values.name!r} has the level {values[codes < 0].iloc[0]!r}, which the "
+                f"fit never saw. Use one of {list(self.levels)}, or leave the cell missing."
+            )
+        return np.eye(len(self.levels))[codes, 1:] - self.shares
+
+
+def numbers(values: pd.Series) -> np.ndarray:
+    try:
+        result = values.to_numpy(np.float64)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"Column {values.name!r} must hold numbers, as it did in the fit. Convert it."
+        ) from None
+    if np.isinf(result).any():
+        raise InputError(
+            f"Column {values.name!r} holds infinite values. Make them NaN if they are missing."
+        )
+    return result
+
+
+@dataclass(frozen=True)
+class Linear:
+    """The covariate in standard deviations from its mean. It was seen from ``low`` to ``high``."""
+
+    mean: float
+    sd: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, values: pd.Series) -> "Linear":
+        x = numbers(values.dropna())
+        return cls(x.mean(), x.std(), x.min(), x.max())
+
+    @property
+    def penalised(self) -> np.ndarray:
+        return np.zeros(1, bool)
+
+    def columns(self, values: pd.Series) -> np.ndarray:
+        return ((numbers(values) - self.mean) / self.sd)[:, None]
+
+
+def _wiggles(basis: np.ndarray, penalty: np.ndarray, flat: int) -> np.ndarray:
+    """Spline coefficients of the curves outside the penalty's ``flat`` null space, equally
+    rough.
+    """
+    values, vectors = np.linalg.eigh(penalty)
+    curves = vectors[:, flat:] / np.sqrt(values[flat:])
+    return curves / (basis @ curves).std(axis=0).max()
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """A line plus a cubic spline whose squared second derivative is penalised.
+
+    Outside the range of the data the spline is held level, which leaves the line.
+    """
+
+    line: Linear
+    knots: np.ndarray
+    curves: np.ndarray
+    trend: np.ndarray
+
+    @classmethod
+    def of(cls, values: pd.Series) -> "Smooth":
+        line = Linear.of(values)
+        x = line.columns(values.dropna())[:, 0]
+        even = np.linspace(0, 1, min(_KNOTS, len(np.unique(x)) - 2))
+        # Between even spacing, which wastes knots on a long tail, and quantiles, which starve it.
+        knots = np.pad((np.quantile(x, even) + x.min() + even * np.ptp(x)) / 2, 3, mode="edge")
+        nodes, weights = np.polynomial.legendre.leggauss(2)
+        half = np.diff(knots[3:-3])[:, None] / 2
+        spline = BSpline(knots, np.eye(len(knots) - 4), 3)
+        bends = spline((knots[3:-4, None] + half * (1 + nodes)).ravel(), nu=2)
+        curves = _wiggles(spline(x), (bends.T * (half * weights).ravel()) @ bends, 2)
+        trend = np.linalg.lstsq(np.column_stack([np.ones_like(x), x]), spline(x) @ curves)[0]
+        return cls(line, knots, curves, trend)
+
+    @property
+    def penalised(self) -> np.ndarray:
+        return np.arange(1 + self.curves.shape[1]) > 0
+
+    def columns(self, values: pd.Series) -> np.ndarray:
+        x = self.line.columns(values)
+        held = np.clip(x, self.knots[0], self.knots[-1])
+        return np.hstack(
+            [
+                x,
+                BSpline(self.knots, self.curves, 3)(held[:, 0])
+                - self.trend[0]
+                - held * self.trend[1],
+            ]
+        )
+
+
+@dataclass(frozen=True)
+class Periodic:
+    """A periodic cubic spline whose squared second differences are penalised."""
+
+    period: float
+    curves: np.ndarray
+    centre: np.ndarray
+
+    @staticmethod
+    def _basis(values: pd.Series, period: float, curves: np.ndarray) -> np.ndarray:
+        spline = BSpline(np.arange(-3.0, _PERIODIC_KNOTS + 4), np.vstack([curves, curves[:3]]), 3)
+        return spline(numbers(values) / period % 1 * _PERIODIC_KNOTS)
+
+    @classmethod
+    def of(cls, values: pd.Series, period: float) -> "Periodic":
+        identity = np.eye(_PERIODIC_KNOTS)
+        bends = np.roll(identity, 1, 0) - 2 * identity + np.roll(identity, -1, 0)
+        basis = cls._basis(values.dropna(), period, identity)
+        curves = _wiggles(basis, bends.T @ bends, 1)
+        return cls(period, curves, (basis @ curves).mean(axis=0))
+
+    @property
+    def penalised(self) -> np.ndarray:
+        return np.ones(len(self.centre), bool)
+
+    def columns(self, values: pd.Series) -> np.ndarray:
+        return self._basis(values, self.period, self.curves) - self.centre
+
+
+Basis = Factor | Linear | Smooth | Periodic

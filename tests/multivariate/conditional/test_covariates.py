@@ -1,0 +1,95 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, stats
+
+import neural_extremes as nex
+
+
+def correlation(index):
+    return 0.55 + 0.35 * index
+
+
+def draw(rows, seed):
+    """Gaussian pairs on Laplace margins, whose correlation follows ``index``."""
+    rng = np.random.default_rng(seed)
+    index, (a, noise) = rng.uniform(-1, 1, rows), rng.normal(size=(2, rows))
+    b = correlation(index) * a + np.sqrt(1 - correlation(index) ** 2) * noise
+    pair = stats.laplace.ppf(stats.norm.cdf([a, b]))
+    return pd.DataFrame({"a": pair[0], "b": pair[1], "index": index, "idle": rng.normal(size=rows)})
+
+
+def both_above(chance):
+    level = stats.norm.isf(chance)
+
+    def density(a, index):
+        rho = correlation(index)
+        return stats.norm.pdf(a) * stats.norm.sf((level - rho * a) / np.sqrt(1 - rho**2)) / 2
+
+    index = np.linspace(-1, 1, 101)
+    return integrate.simpson(integrate.quad_vec(lambda a: density(a, index), level, 12)[0], x=index)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return nex.fit_conditional(
+        draw(10_000, 0), covariates=["index", "idle"], known_margins="laplace", bootstrap=40
+    )
+
+
+def test_aic_finds_the_covariate_and_its_sign(model):
+    assert "index" in model.covariate_terms["alpha"]
+    assert (model.parameters["alpha:index"].lower > 0).all()
+    none = nex.fit_conditional(
+        draw(10_000, 0), covariates=["index", "idle"], covariate_terms={}, known_margins="laplace"
+    )
+    assert none.aic > model.aic + 100
+
+
+@pytest.mark.parametrize("chance", [0.02, 0.001])
+def test_a_joint_probability_is_that_of_the_mixture(model, chance):
+    level = stats.laplace.isf(chance)
+    found = model.probability({"a": level, "b": level})
+    assert found.value == pytest.approx(both_above(chance), rel=0.25)
+
+
+def test_importance_weights_keep_a_margin(model):
+    level = stats.laplace.isf(0.01)
+    assert model.probability(region=lambda events: events.a > level).value == pytest.approx(
+        0.01, rel=0.1
+    )
+
+
+def test_the_sums_of_a_right_model_lie_in_their_band(model):
+    fitted, observed = nex.plot.sum_qq(model).lines[1].get_data()
+    assert np.median(np.abs(fitted - observed)) < 0.3
+
+
+def test_a_regression_serves_as_a_margin():
+    table = draw(6000, 1)
+    table["a"] = stats.expon.isf(stats.laplace.sf(table.a)) * np.exp(table.idle / 2)
+    terms = {"threshold_terms": "s(idle)", "scale_terms": "idle", "shape_terms": "1"}
+    margin = nex.fit_regression(table, "a", threshold_quantile=0.7, bootstrap=0, **terms)
+    model = nex.fit_conditional(table.drop(columns="index"), margin_fits={"a": margin}, bootstrap=0)
+    event = (table.a > 6) & (table.b > 2)
+    assert model.variables == ["a", "b"]
+    assert model.probability({"a": 6, "b": 2}).value == pytest.approx(event.mean(), rel=0.25)
+    assert model.simulate(2000, given="b").a.mean() == pytest.approx(
+        table.a[table.b > table.b.quantile(0.9)].mean(), rel=0.15
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"covariates": ["depth"]}, "no column 'depth'"),
+        ({"covariate_terms": {"alpha": ["index"]}}, "needs covariates"),
+        ({"covariates": ["index"], "covariate_terms": {"mu": ["index"]}}, "covariate_terms"),
+        ({"covariates": ["index"], "margins": "gumbel"}, "Laplace"),
+        ({"covariates": ["index"], "dependence_quantile": 0.988}, "too few exceedances"),
+        ({"covariates": pd.DataFrame({"depth": [1.0, 2.0]})}, "rows are not those"),
+    ],
+)
+def test_bad_covariates_are_explained(options, message):
+    with pytest.raises(nex.InputError, match=message):
+        nex.fit_conditional(draw(1000, 2), **options)
