@@ -206,13 +206,9 @@ def speed():
         "shape_terms": "Season + WindSpeed",
         "threshold_quantile": 0.972,
     }
-    print(
-        f"One fit: {seconds(lambda: nex.fit_regression(table, 'Y', **options, **paper), 3):.2f} s"
-    )
-    print(
-        "Automatic, with intervals: "
-        f"{seconds(lambda: nex.fit_regression(table, 'Y', **options).quantile(LEVEL).lower, 1):.1f} s"
-    )
+    one = seconds(lambda: nex.fit_regression(table, "Y", **options, **paper), 3)
+    whole = seconds(lambda: nex.fit_regression(table, "Y", **options).quantile(LEVEL).lower, 1)
+    print(f"One fit: {one:.2f} s. Automatic, with intervals: {whole:.1f} s")
     law, threshold_terms, scale_terms = DESIGNS["Gumbel"]
     for rows in (20_000, 200_000):
         large = simulate(law, rows, np.random.default_rng(605))

@@ -82,7 +82,7 @@ def _tail(data: Data, threshold: np.ndarray, scale: Design, shape: Design) -> St
     groups = np.concatenate(
         [scale.groups, np.where(shape.groups < 0, -1, shape.groups + 2 * len(scale.terms))]
     )
-    needed = max(20, _PER_COEFFICIENT * (np.sum(groups < 0) + len(set(groups[groups >= 0]))))
+    needed = max(20, _PER_COEFFICIENT * int(np.sum(groups < 0) + len(set(groups[groups >= 0]))))
     if len(above) < needed:
         raise InputError(
             f"Too few exceedances for the terms: {len(above)}, and scale = {scale} with shape = "

@@ -174,20 +174,27 @@ def _scan(
 
 def _doubts(fit: AdditiveFit, above: np.ndarray, values: np.ndarray) -> list[str]:
     outlier, capped = top_faults(np.sort(values)[None], np.array([len(values)]))
-    found = {
-        "The fit did not converge. Use fewer terms.": not (
-            fit.threshold.fit.converged and fit.tail.fit.converged
+    spacings = np.diff(np.flatnonzero(above))[None] * 1.0
+    found = [
+        (
+            not (fit.threshold.fit.converged and fit.tail.fit.converged),
+            "The fit did not converge. Use fewer terms.",
         ),
-        "The GPD fits the exceedances poorly. Look at the QQ plot, and try a higher threshold or other terms.": relative_scores(
-            fit.rarities
-        )
-        > _POOR_SCORE,
-        f"The response {values.max():.6g} lies far from all others, like a sentinel. If it is one, make it NaN.": outlier[
-            0
-        ],
-        "The largest response recurs, as if the sensor were capped.": capped[0],
-        "The exceedances come in runs of rows, so the intervals are too narrow. Use one row per storm.": is_clustered(
-            np.diff(np.flatnonzero(above))[None] * 1.0, np.array([len(values)])
-        )[0],
-    }
-    return [text for text, holds in found.items() if holds]
+        (
+            relative_scores(fit.rarities) > _POOR_SCORE,
+            "The GPD fits the exceedances poorly. Look at the QQ plot, and try a higher threshold "
+            "or other terms.",
+        ),
+        (
+            outlier[0],
+            f"The response {values.max():.6g} lies far from all others, like a sentinel. If it is "
+            "one, make it NaN.",
+        ),
+        (capped[0], "The largest response recurs, as if the sensor were capped."),
+        (
+            is_clustered(spacings, np.array([len(values)]))[0],
+            "The exceedances come in runs of rows, so the intervals are too narrow. Use one row "
+            "per storm.",
+        ),
+    ]
+    return [text for holds, text in found if holds]
