@@ -8,6 +8,7 @@ from neural_extremes._version import __version__
 # Each name loads its module on first use, so that importing the package loads no torch.
 _HOMES = {
     "Assessment": "assessment.result",
+    "BinnedModel": "regression.binned.model",
     "ConditionalModel": "multivariate.conditional.model",
     "CopulaFit": "multivariate.copula",
     "Estimate": "estimate",
@@ -21,6 +22,7 @@ _HOMES = {
     "block_maxima": "series.tools",
     "decluster": "series.tools",
     "extremal_index": "series.tools",
+    "fit_binned": "regression.binned.fit",
     "fit_conditional": "multivariate.conditional.fit",
     "fit_copula": "multivariate.copula",
     "fit_gev": "univariate.gev",
@@ -31,6 +33,7 @@ _HOMES = {
     "load": "io.saved",
     "pairwise_dependence": "multivariate.pairwise",
     "save": "io.saved",
+    "storm_peaks": "series.storms",
     "tail_dependence": "multivariate.measures",
     "train": "training.run",
 }
@@ -57,9 +60,12 @@ if TYPE_CHECKING:
     from neural_extremes.multivariate.measures import tail_dependence as tail_dependence
     from neural_extremes.multivariate.pairwise import pairwise_dependence as pairwise_dependence
     from neural_extremes.neural.estimator import Estimator as Estimator
+    from neural_extremes.regression.binned.fit import fit_binned as fit_binned
+    from neural_extremes.regression.binned.model import BinnedModel as BinnedModel
     from neural_extremes.regression.fit import fit_regression as fit_regression
     from neural_extremes.regression.result import RegressionFit as RegressionFit
     from neural_extremes.reporting import plot as plot
+    from neural_extremes.series.storms import storm_peaks as storm_peaks
     from neural_extremes.series.tools import block_maxima as block_maxima
     from neural_extremes.series.tools import decluster as decluster
     from neural_extremes.series.tools import extremal_index as extremal_index

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from neural_extremes._version import __version__
-from neural_extremes.cli import dependence, estimate, example, experiments, joint, regress
+from neural_extremes.cli import contour, dependence, estimate, example, experiments, joint, regress
 from neural_extremes.errors import FitWarning, InputError
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app = typer.Typer(
 app.command("estimate")(estimate.estimate)
 app.command("joint")(joint.joint)
 app.command("regress")(regress.regress)
+app.command("contour")(contour.contour)
 app.command("dependence")(dependence.dependence)
 app.command("example")(example.example)
 for _command in (experiments.simulate, experiments.train, experiments.assess):

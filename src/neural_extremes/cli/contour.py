@@ -1,0 +1,228 @@
+"""The ``contour`` command: from a record to storms, bins, return levels and design contours."""
+
+import functools
+import inspect
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from neural_extremes.cli.output import bounds, print_table, with_interval
+from neural_extremes.cli.reading import named_numbers, reads_file
+from neural_extremes.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from neural_extremes.io import Table
+
+_PEAKS = ("level", "level_quantile", "separation")
+_OWN = ("file", "output", "return_period", "kind", "through_lock_point")
+_DIRECTION = re.compile(r"direction|(^|[^a-z])(dir|wdir|mwd)([^a-z]|$)", re.IGNORECASE)
+
+
+def _settings(path: str) -> dict[str, Any]:
+    import neural_extremes as nex
+    from neural_extremes.io.settings import read_settings
+
+    return read_settings(
+        path, [*_OWN, *_PEAKS, *list(inspect.signature(nex.fit_binned).parameters)[1:]]
+    )
+
+
+@reads_file
+def _contour(
+    table: "Table",
+    main: Annotated[
+        str | None, typer.Option(help="The column that defines a storm. [default: the first]")
+    ] = None,
+    associated: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A column that goes with it. [default: all but covariates and directions]"
+        ),
+    ] = None,
+    bins: Annotated[
+        list[str] | None,
+        typer.Option(help="COLUMN=EDGE,EDGE,... or none. [default: up to four seasons]"),
+    ] = None,
+    cyclic: Annotated[
+        list[str] | None, typer.Option(help="COLUMN=PERIOD, such as Direction=360.")
+    ] = None,
+    return_period: Annotated[
+        list[float] | None, typer.Option(help="In years; repeat for several. [default: 1, 20, 100]")
+    ] = None,
+    kind: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="direct_sampling, constant_exceedance or constant_density. [default: all]"
+        ),
+    ] = None,
+    level: Annotated[
+        float | None, typer.Option(help="Storms lie above it. [default: the 0.75 quantile]")
+    ] = None,
+    separation: Annotated[
+        str | None, typer.Option(help="A longer lull ends a storm. [default: 24h]")
+    ] = None,
+    years: Annotated[
+        float | None, typer.Option(help="The time observed, if the rows are storm peaks already.")
+    ] = None,
+    bootstrap: Annotated[
+        int | None, typer.Option(help="Replicates; 0 for none. [default: 100]")
+    ] = None,
+    confidence: Annotated[
+        float | None, typer.Option(help="Of every interval. [default: 0.95]")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="For all that is random. [default: 0]")] = None,
+    output: Annotated[
+        str | None, typer.Option(help="The folder to write to. [default: contours]")
+    ] = None,
+    settings: Annotated[
+        str | None, typer.Option(help="A YAML file of settings. Options override it.")
+    ] = None,
+) -> None:
+    """Storm peaks, return levels and design contours of FILE, as tables and figures in a folder.
+
+    FILE may also be a YAML file of settings that names the record as 'file'.
+    """
+    given = {
+        name: value
+        for name, value in locals().items()
+        if value is not None and name not in ("table", "settings")
+    }
+    import neural_extremes as nex
+    from neural_extremes.checks import check_choice, check_numbers
+    from neural_extremes.regression.binned.contouring import KINDS
+
+    options = (_settings(settings) if settings else {}) | given
+    options.pop("file", None)
+    if bins:
+        options["bins"] = _edges(bins)
+    folder = Path(str(options.pop("output", "contours")))
+    periods = sorted(
+        set(
+            check_numbers(
+                "The return period", options.pop("return_period", [1, 20, 100]), above=0
+            ).ravel()
+        )
+    )
+    kinds = [
+        check_choice("kind of contour", each, KINDS)
+        for each in _listed(options.pop("kind", list(KINDS)))
+    ]
+    locked = bool(options.pop("through_lock_point", True))
+
+    storms = _storms(table, options)
+    if cyclic:
+        options["cyclic"] = named_numbers("--cyclic", cyclic, storms)
+    model = nex.fit_binned(storms, **options)
+    _write(model, storms, folder, table.source, (periods, kinds, locked, options.get("seed", 0)))
+
+    print(model, end="\n\n")
+    if "level" in storms.attrs:
+        print(f"A storm is a spell of {options['main']} above {storms.attrs['level']:.4g}.\n")
+    levels = model.return_level(periods)
+    print_table(
+        f"Return levels over all bins, with {model.confidence * 100:g}% intervals",
+        ["years", str(options["main"])],
+        [[f"{period:g}", with_interval(bounds(levels, k))] for k, period in enumerate(periods)],
+    )
+    print(f"Wrote the tables and figures to {folder}.")
+
+
+@functools.wraps(_contour)
+def contour(**options: Any) -> None:
+    path = Path(options["file"])
+    if path.suffix.lower() in (".yaml", ".yml"):
+        record = _settings(options["file"]).get("file")
+        if record is None:
+            raise InputError(f"{path} names no record. Add a line such as 'file: waves.csv'.")
+        options |= {"file": str(path.parent / str(record)), "settings": str(path)}
+    _contour(**options)
+
+
+def _listed(names: Any) -> list[str]:
+    return [str(each) for each in names] if isinstance(names, list) else [str(names)]
+
+
+def _edges(words: list[str]) -> dict[str, list[float]]:
+    try:
+        pairs = [word.rsplit("=", 1) for word in words if word != "none"]
+        return {name: [float(edge) for edge in edges.split(",")] for name, edges in pairs}
+    except ValueError:
+        raise InputError(
+            f"Write --bins as COLUMN=EDGE,EDGE,..., such as season=90,270, not {words}."
+        ) from None
+
+
+def _storms(table: "Table", options: dict[str, Any]) -> "pd.DataFrame":
+    """One row per storm. ``options`` is left with the arguments of ``fit_binned``."""
+    import neural_extremes as nex
+    from neural_extremes.regression.binned.fit import season_edges
+
+    own_season = any(name.strip().casefold() == "season" for name in table.frame)
+    for key in ("bins", "cyclic"):
+        if isinstance(options.get(key), dict):
+            options[key] = {
+                "season"
+                if str(name).casefold() == "season" and not own_season
+                else table.column(str(name)): value
+                for name, value in options[key].items()
+            }
+    covariates = [name for name in options.get("bins") or () if name in table.frame]
+    free = [] if "main" in options and "associated" in options else list(table.numeric())
+    free = [
+        name
+        for name in free
+        if name not in covariates and name != "season" and not _DIRECTION.search(name)
+    ]
+    if "main" not in options and not free:
+        raise InputError("No column is left to be the main variable. Name one with --main.")
+    main = options["main"] = table.column(str(options["main"])) if "main" in options else free[0]
+    others = (
+        _listed(options["associated"])
+        if "associated" in options
+        else [name for name in free if name != main]
+    )
+    options["associated"] = [table.column(name) for name in others]
+    data = table.numeric([main, *options["associated"], *covariates])
+
+    picking = {name: options.pop(name) for name in _PEAKS if name in options}
+    if "years" in options:
+        if picking:
+            raise InputError(
+                f"With years the rows are storm peaks already. Leave out {next(iter(picking))}, or "
+                "years."
+            )
+        return data
+    if data.index.name != "time":
+        raise InputError(
+            "The file has no times. Name their column with --time, or give --years if its rows are "
+            "storm peaks."
+        )
+    storms = nex.storm_peaks(data, main, **picking)
+    options.setdefault("bins", season_edges(storms["season"].to_numpy()))
+    return storms
+
+
+def _write(
+    model: Any, storms: "pd.DataFrame", folder: Path, source: str, asked: tuple[Any, ...]
+) -> None:
+    import pandas as pd
+
+    from neural_extremes.io import check_not_input, write_csv
+    from neural_extremes.reporting.binned_folder import outputs
+    from neural_extremes.storage import replacing
+
+    # Everything is made before anything is written, so that an error leaves the folder as it was.
+    files = {"storms.csv": storms, **dict(outputs(model, *asked))}
+    for name in files:
+        check_not_input(folder / name, source)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        if isinstance(content, pd.DataFrame):
+            write_csv(content, folder / name)
+        else:
+            with replacing(folder / name) as temporary:
+                content.savefig(temporary, dpi=90)

@@ -1,0 +1,1 @@
+"""Margins and dependence that are constant within covariate bins (Towe et al. 2024)."""

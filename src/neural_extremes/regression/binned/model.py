@@ -1,0 +1,353 @@
+"""The result of ``fit_binned``."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neural_extremes.checks import check_choice, check_count, check_number, check_numbers
+from neural_extremes.chunks import map_arrays, map_slices
+from neural_extremes.errors import InputError
+from neural_extremes.estimate import Estimate
+from neural_extremes.likelihood.binned import PENALTIES
+from neural_extremes.multivariate.conditional.answers import percentiles
+from neural_extremes.multivariate.inputs import positions
+from neural_extremes.regression.binned.bootstrap import Bootstrap
+from neural_extremes.regression.binned.contouring import KINDS, Contouring
+from neural_extremes.regression.binned.fitting import DEPENDENCE
+from neural_extremes.regression.binned.laws import Union
+from neural_extremes.terms.bins import Bins
+
+_MARGIN = ("threshold", "scale", "shape", "location", "gamma_shape", "gamma_scale")
+_MAXIMA = 40
+#: A contour needs a period that holds this many storms.
+_LEAST_STORMS = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BinnedModel:
+    """Margins and dependence by bin.
+
+    Every answer takes ``bins``: a label of ``occupancy``, a list of them, or by default all.
+
+    Attributes:
+        years: The time observed.
+        confidence: That of every interval.
+        notes: What the fit decided, and what is doubtful.
+    """
+
+    years: float
+    confidence: float
+    notes: tuple[str, ...]
+    _storms: pd.DataFrame
+    _names: tuple[Any, ...]
+    _grid: Bins
+    _bootstrap: Bootstrap
+    _contourings: dict[Any, Contouring] = field(default_factory=dict)
+
+    @property
+    def variables(self) -> list[Any]:
+        """The main one, then the associated ones."""
+        return list(self._names)
+
+    @property
+    def occupancy(self) -> pd.Series:
+        """The number of storms in each bin."""
+        labels = self._grid.labels
+        counts = np.bincount(self._grid.allocate(self._storms), minlength=len(labels))
+        return pd.Series(counts, pd.Index(labels, name="bin"), name="storms")
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        return list(self.occupancy.index[self.occupancy > 0])
+
+    @property
+    def bins(self) -> list[str]:
+        """The labels of those that hold storms."""
+        return list(self._labels)
+
+    @property
+    def margin_parameters(self) -> Mapping[str, Estimate]:
+        """Series by (variable, bin): the GPD's ``threshold``, ``scale`` and ``shape``, and the
+        bulk's ``location``, ``gamma_shape`` and ``gamma_scale``.
+        """
+        index = pd.MultiIndex.from_product([self.variables, self.bins], names=["variable", "bin"])
+        return {name: self._parameter(name, index) for name in _MARGIN}
+
+    @property
+    def parameters(self) -> Mapping[str, Estimate]:
+        """``alpha``, ``beta``, ``mu`` and ``sigma``, as Series by (given, variable, bin)."""
+        keys = [(*pair, label) for pair in self._pairs for label in self.bins]
+        index = pd.MultiIndex.from_tuples(keys, names=["given", "variable", "bin"])
+        return {name: self._parameter(name, index) for name in DEPENDENCE}
+
+    @property
+    def penalties(self) -> pd.Series:
+        """The weight of the roughness penalty, for each margin and each conditional model."""
+        chosen = self._bootstrap.point.penalties
+        return pd.Series(
+            {
+                label: chosen[part][0, k]
+                for part, labels in self._parts.items()
+                for k, label in enumerate(labels)
+            }
+        )
+
+    @property
+    def cross_validation(self) -> pd.DataFrame:
+        """The held-out log-likelihood by penalty, less its best; a column for each that was
+        chosen.
+        """
+        scores = {
+            label: row - row.max()
+            for part, rows in self._bootstrap.point.scores.items()
+            for label, row in zip(self._parts[part], rows[0], strict=True)
+        }
+        return pd.DataFrame(scores, pd.Index(PENALTIES, name="penalty"))
+
+    def return_level(self, period: Any, *, bins: Any = None, variable: Any = None) -> Estimate:
+        """The level that one storm passes in ``period`` years, on average."""
+        periods, column = self._periods(period, bins, 1), self._variable(variable, 0)
+        return self._ask(lambda union: union.level(column, 1 / periods.ravel()), periods, bins)
+
+    def maximum_quantile(
+        self, probability: Any, years: float, *, bins: Any = None, variable: Any = None
+    ) -> Estimate:
+        """A quantile of the largest storm in so many years. That of 1/e is the return level."""
+        rates = -np.log(check_numbers("The probability", probability, 0, 1)) / check_number(
+            "years", years, above=0
+        )
+        return self.return_level(1 / rates, bins=bins, variable=variable)
+
+    def maximum_probability(
+        self, level: Any, years: float, *, bins: Any = None, variable: Any = None
+    ) -> Estimate:
+        """The chance that no storm in so many years passes ``level``: (10) of Towe et al.
+        (2024).
+        """
+        levels, column = check_numbers("The level", level), self._variable(variable, 0)
+        years = check_number("years", years, above=0)
+        return self._ask(
+            lambda union: np.exp(-years * union.rate_above(column, levels.reshape(1, -1))),
+            levels,
+            bins,
+        )
+
+    def associated_quantile(
+        self, probability: Any, years: float, *, bins: Any = None, variable: Any = None
+    ) -> Estimate:
+        """A quantile of an associated variable, in the storm with the main one's maximum."""
+        asked, column = (
+            check_numbers("The probability", probability, 0, 1),
+            self._variable(variable, 1),
+        )
+        span = self._periods(check_number("years", years, above=0), bins, 2 * _LEAST_STORMS)
+        rates = -np.log((np.arange(_MAXIMA) + 0.5) / _MAXIMA) / span
+        return self._ask(
+            lambda union: union.associated(column, union.level(0, rates), asked.ravel()),
+            asked,
+            bins,
+        )
+
+    def lock_point(self, period: float, *, bins: Any = None, variable: Any = None) -> Estimate:
+        """The main variable's return level, and an associated one's median there, as a Series."""
+        periods = self._periods(check_number("The return period", period), bins, _LEAST_STORMS)
+        column = self._variable(variable, 1)
+        point = self._ask(
+            lambda union: union.lock_points(column, periods.ravel())[:, 0], np.zeros(2), bins
+        )
+        return point.map(lambda values: pd.Series(values, [self._names[0], self._names[column]]))
+
+    def contour(
+        self,
+        period: Any,
+        kind: str = "direct_sampling",
+        *,
+        bins: Any = None,
+        variable: Any = None,
+        through_lock_point: bool = True,
+        draws: int = 100_000,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """A contour of the main variable and an associated one, a row per point.
+
+        Further columns give the ``return_period``, number the ``piece``, and say whether the point
+        is ``modelled`` or rests on resampled storms alone.
+
+        Args:
+            period: In years; one or a list.
+            kind: ``"direct_sampling"``, ``"constant_exceedance"`` or ``"constant_density"``.
+            bins: A label or a list of them; by default all.
+            variable: By default the first associated one.
+            through_lock_point: If False, the contour's probability is that of one storm in the
+                period: beyond a tangent, in a quadrant, or outside the line.
+            draws: Importance samples. The same number serves for any period.
+            seed: For the draws.
+        """
+        periods, drawing = (
+            self._periods(period, bins, _LEAST_STORMS).ravel(),
+            self._contouring(bins, variable, draws, seed),
+        )
+        lines = drawing.lines(
+            check_choice("kind of contour", kind, KINDS), periods, through_lock_point
+        )
+        return pd.concat(
+            [
+                self._points(line, drawing).assign(
+                    return_period=years, piece=piece, modelled=drawing.modelled(line)
+                )
+                for years, pieces in zip(periods, lines, strict=True)
+                for piece, line in enumerate(pieces)
+            ],
+            ignore_index=True,
+        )
+
+    def contour_band(
+        self,
+        period: Any,
+        kind: str = "direct_sampling",
+        *,
+        bins: Any = None,
+        variable: Any = None,
+        through_lock_point: bool = True,
+        draws: int = 100_000,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """The ``inner`` and ``outer`` ``bound`` of :meth:`contour`, point by point."""
+        if not self._bootstrap.replicates:
+            raise InputError("A band needs the bootstrap. Fit with bootstrap=100.")
+        periods, drawing = (
+            self._periods(period, bins, _LEAST_STORMS).ravel(),
+            self._contouring(bins, variable, draws, seed),
+        )
+        bands = drawing.bands(
+            check_choice("kind of contour", kind, KINDS),
+            periods,
+            through_lock_point,
+            self.confidence,
+        )
+        return pd.concat(
+            [
+                self._points(line, drawing).assign(return_period=years, bound=bound)
+                for bound, lines in zip(("inner", "outer"), bands, strict=True)
+                for years, line in zip(periods, lines, strict=True)
+            ],
+            ignore_index=True,
+        )
+
+    def __repr__(self) -> str:
+        title = (
+            f"Binned model of {', '.join(map(str, self._names))}: {len(self._storms):,} storms in "
+            f"{self.years:.4g} years"
+        )
+        table = self.occupancy.to_frame()
+        for name in ("threshold", "scale", "shape"):
+            table[name] = self.margin_parameters[name].value.loc[self._names[0]]
+        return "\n".join(
+            [title, table.to_string(na_rep="-", float_format="{:.4g}".format), *self.notes]
+        )
+
+    @property
+    def _pairs(self) -> list[tuple[Any, Any]]:
+        return [
+            (self._names[given], self._names[other]) for given, other in self._bootstrap.plan.pairs
+        ]
+
+    @property
+    def _parts(self) -> dict[str, list[str]]:
+        return {
+            "margin": list(map(str, self._names)),
+            "dependence": [f"{other} given {given}" for given, other in self._pairs],
+        }
+
+    def _parameter(self, name: str, index: pd.Index) -> Estimate:
+        def values(union: Union) -> np.ndarray:
+            fit = union.fit
+            found = (
+                getattr(fit.margin, name)
+                if name in _MARGIN
+                else fit.dependence[:, :, DEPENDENCE.index(name)]
+            )
+            return found.reshape(len(fit), -1)
+
+        return self._ask(values, np.zeros(len(index)), None).map(
+            lambda each: pd.Series(each, index)
+        )
+
+    def _variable(self, variable: Any, first: int) -> int:
+        if len(self._names) <= first:
+            raise InputError("This needs an associated variable. Fit with associated=[...].")
+        return first if variable is None else first + positions(self._names[first:], [variable])[0]
+
+    def _union(self, bins: Any) -> Union:
+        asked = (
+            self.bins
+            if bins is None
+            else [bins]
+            if isinstance(bins, str) or not np.iterable(bins)
+            else list(bins)
+        )
+        for label in asked or [None]:
+            if label not in self._labels:
+                raise InputError(
+                    f"There is no bin {label!r} that holds storms. Choose from: {self.bins}."
+                )
+        places = np.unique([self._labels.index(label) for label in asked])
+        return Union(self._bootstrap.point, self._bootstrap.plan, places)
+
+    def _periods(self, period: Any, bins: Any, storms: int) -> np.ndarray:
+        periods, least = (
+            check_numbers("The return period", period, above=0),
+            storms / self._union(bins).rate.item(),
+        )
+        if periods.ndim > 1 or not periods.size:
+            raise InputError("Give one period or a flat list of them.")
+        if periods.min() <= least:
+            raise InputError(
+                f"A period of {periods.min():.3g} years holds too few storms of "
+                f"{'these bins' if bins is None else bins}. Ask for more than {least:.3g} years, "
+                "or for more bins together."
+            )
+        return periods
+
+    def _ask(
+        self, question: Callable[[Union], np.ndarray], asked: np.ndarray, bins: Any
+    ) -> Estimate:
+        union = self._union(bins)
+        value = question(union)[0]
+
+        def label(values: np.ndarray) -> Any:
+            return values.reshape(asked.shape) if asked.ndim else float(values[0])
+
+        def some(part: slice) -> list[np.ndarray]:
+            fits = map_arrays(self._bootstrap.fits, lambda each: each[part])
+            return [question(Union(fits, union.plan, union.bins))]
+
+        def bounds() -> tuple[Any, Any]:
+            if not self._bootstrap.replicates:
+                return None, None
+            (answers,) = map_slices(some, self._bootstrap.replicates, len(self._storms), 2**16)
+            lower, upper = percentiles(answers, self.confidence)
+            return label(np.minimum(lower, value)), label(np.maximum(upper, value))
+
+        return Estimate.deferred(label(value), bounds, self.confidence)
+
+    def _contouring(self, bins: Any, variable: Any, draws: int, seed: int) -> Contouring:
+        """The last one is kept, since all kinds and periods share its samples."""
+        union, column = self._union(bins), self._variable(variable, 1)
+        key = (
+            union.bins.tobytes(),
+            column,
+            check_count("draws", draws, 1000),
+            check_count("seed", seed),
+        )
+        if key not in self._contourings:
+            self._contourings.clear()
+            self._contourings[key] = Contouring(union, self._bootstrap, *key[1:])
+        return self._contourings[key]
+
+    def _points(self, line: np.ndarray, drawing: Contouring) -> pd.DataFrame:
+        return pd.DataFrame(line, columns=[self._names[0], self._names[drawing.variable]])

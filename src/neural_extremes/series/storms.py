@@ -1,0 +1,69 @@
+"""From a record of several variables to one row per storm."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neural_extremes.checks import check_number
+from neural_extremes.errors import InputError
+from neural_extremes.series.clusters import Exceedances
+from neural_extremes.series.times import DAY, duration_seconds, timeline
+
+
+def storm_peaks(
+    table: Any,
+    by: Any,
+    *,
+    level: float | None = None,
+    level_quantile: float = 0.75,
+    separation: Any = "24h",
+) -> pd.DataFrame:
+    """The row at the peak of each storm, from an up-crossing of a level to its down-crossing.
+
+    A ``season`` column is added, from 0 at New Year to 360, unless there is one. ``attrs`` holds
+    the ``level``, the number of ``storms`` and the ``years`` observed, gaps left out.
+
+    Args:
+        table: A DataFrame with a time index.
+        by: The column that defines a storm.
+        level: In its unit.
+        level_quantile: The level, if none is given.
+        separation: A lull or a gap longer than this ends a storm. With None, any does.
+    """
+    times = timeline(table.index) if isinstance(table, pd.DataFrame) else None
+    if times is None:
+        raise InputError("Storm peaks need a DataFrame with a time index. Set one with set_index.")
+    if list(table).count(by) != 1 or table[by].dtype.kind not in "fiu":
+        raise InputError(f"There is no single column of numbers called {by!r} among {list(table)}.")
+    table = table if times.order is None else table.iloc[times.order]
+    values = table[by].to_numpy(float, na_value=np.nan)
+    if np.isinf(values).any() or np.isnan(values).all():
+        raise InputError(f"Column {by!r} is empty or holds infinite values. Make those NaN.")
+    if level is None:
+        level = float(np.nanquantile(values, check_number("level_quantile", level_quantile, 0, 1)))
+    above = Exceedances.of(values[None], np.array([check_number("level", level)]))
+    if not above.count[0]:
+        raise InputError(f"{by!r} never passes {level:g}, so there are no storms. Lower the level.")
+
+    covered = times.covered(~np.isnan(values)[None])[0]
+    least = 0 if separation is None else duration_seconds(separation)
+    usual = covered[above.columns[:, :-1].astype(np.intp)]
+    peaks = above.peaks(above.spacings(times.seconds) > np.maximum(1.5 * usual, least))
+    rows = peaks.columns[0].astype(np.intp)
+    storms, when = table.iloc[rows].copy(), times.index[rows]
+    if "season" not in storms:
+        day, length = (
+            (when.day_of_year, 365 + when.is_leap_year)
+            if isinstance(when, pd.DatetimeIndex)
+            else (when.dayofyear, np.ceil(times.year / DAY))
+        )
+        storms["season"] = np.asarray(
+            360 * (day - 1 + (when.hour + when.minute / 60) / 24) / length
+        )
+    storms.attrs = {
+        "level": level,
+        "storms": len(storms),
+        "years": float(covered.sum() / times.year),
+    }
+    return storms

@@ -1,0 +1,85 @@
+"""Storm peaks with directional and seasonal effects, and known return levels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import log_ndtr
+
+from neural_extremes.checks import check_number, check_numbers
+from neural_extremes.distributions.standard import standard_level, standard_rarity
+from neural_extremes.errors import InputError
+
+
+@dataclass(frozen=True)
+class StormSimulator:
+    """In each bin ``main`` is 1 plus a GPD. The others are log-normal, by a Gaussian copula.
+
+    Attributes:
+        directions: Rising bin edges, in degrees.
+        seasons: The same.
+        scale: Of the GPD. Like ``correlation`` and ``per_year``, it broadcasts to
+            ``(directions, seasons)``.
+        shape: Of the GPD.
+        correlation: Of each associated variable with the main one, in normal scores.
+        per_year: Storms a year in each bin.
+        associated: Their number.
+    """
+
+    directions: tuple[float, ...] = (0.0,)
+    seasons: tuple[float, ...] = (0.0,)
+    scale: Any = 1.5
+    shape: float = -0.1
+    correlation: Any = 0.7
+    per_year: Any = 10.0
+    associated: int = 1
+
+    @property
+    def bins(self) -> dict[str, list[float]]:
+        """As ``fit_binned`` takes them."""
+        return {"direction": list(self.directions), "season": list(self.seasons)}
+
+    def _by_bin(self, name: str, above: float, below: float = np.inf) -> np.ndarray:
+        shape, values = (
+            (len(self.directions), len(self.seasons)),
+            check_numbers(name, getattr(self, name), above, below),
+        )
+        try:
+            return np.broadcast_to(values, shape).ravel()
+        except ValueError:
+            raise InputError(f"{name} must broadcast to (directions, seasons) = {shape}.") from None
+
+    def sample(self, years: float, seed: Any = 0) -> pd.DataFrame:
+        """Columns ``main``, ``associated 1`` and so on, ``direction`` and ``season``."""
+        rng, scale = np.random.default_rng(seed), self._by_bin("scale", 0)
+        counts = rng.poisson(check_number("years", years, above=0) * self._by_bin("per_year", 0))
+        bins = rng.permutation(np.repeat(np.arange(len(counts)), counts))
+        score, *noises = rng.standard_normal((1 + self.associated, len(bins)))
+        table = {"main": 1 + scale[bins] * standard_level(-log_ndtr(-score), np.array(self.shape))}
+        correlation = self._by_bin("correlation", -1, 1)[bins]
+        for k, noise in enumerate(noises, 1):
+            own = correlation * score + np.sqrt(1 - correlation**2) * noise
+            table[f"associated {k}"] = 8 * scale[bins] ** 0.3 * np.exp(0.15 * own)
+        places = np.divmod(bins, len(self.seasons))
+        for (name, edges), place in zip(self.bins.items(), places, strict=True):
+            widths = np.diff(edges, append=edges[0] + 360)
+            table[name] = (np.array(edges)[place] + widths[place] * rng.random(len(bins))) % 360
+        storms = pd.DataFrame(table)
+        storms.attrs = {"storms": len(storms), "years": years}
+        return storms
+
+    def return_level(self, period: float) -> float:
+        """The true one of ``main``, over all bins."""
+        scale, rates = self._by_bin("scale", 0), self._by_bin("per_year", 0)
+        period, shape = (
+            check_number("The return period", period, above=1 / rates.sum()),
+            np.array(self.shape),
+        )
+        highest = 1.001 * scale.max() * standard_level(np.log(period * rates.sum()), shape)
+        return 1 + brentq(
+            lambda excess: period * rates @ np.exp(-standard_rarity(excess / scale, shape)) - 1,
+            0,
+            highest,
+        )

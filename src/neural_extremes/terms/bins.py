@@ -1,0 +1,122 @@
+"""A grid of bins over some covariates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neural_extremes.checks import check_number, check_numbers
+from neural_extremes.errors import InputError
+from neural_extremes.terms.design import find_column
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Each bin holds its lower edge. With a ``period`` the last one wraps round to the first."""
+
+    column: Any
+    edges: np.ndarray
+    period: float | None
+
+    @classmethod
+    def of(cls, column: Any, edges: Any, period: float | None) -> "Edges":
+        name = f"The bin edges of {column!r}"
+        edges = check_numbers(name, edges)
+        if edges.ndim != 1 or len(edges) < 1 + (period is None):
+            raise InputError(f"{name} must be a list that includes both ends, unless it is cyclic.")
+        if period is None:
+            if (np.diff(edges) <= 0).any():
+                raise InputError(f"{name} must rise, but are {edges.tolist()}. Sort them.")
+            return cls(column, edges, None)
+        turned = _turned(edges, period, name)
+        turned = turned[:-1] if len(edges) > 1 and turned[-1] == turned[0] else turned
+        steps = np.diff(turned, append=turned[0])
+        if len(turned) > 1 and ((steps == 0).any() or (steps < 0).sum() > 1):
+            raise InputError(
+                f"{name} must go once round in order, but are {edges.tolist()}. Sort them, and "
+                "give each once."
+            )
+        return cls(column, np.sort(turned), period)
+
+    @property
+    def labels(self) -> list[str]:
+        ends = (
+            self.edges
+            if self.period is None
+            else np.append(self.edges, self.edges[0] or self.period)
+        )
+        return [
+            f"{self.column} {low:.10g} to {high:.10g}"
+            for low, high in zip(ends, ends[1:], strict=False)
+        ]
+
+    def allocate(self, column: pd.Series) -> np.ndarray:
+        if column.dtype.kind not in "fiu" or column.isna().any():
+            raise InputError(
+                f"The covariate {self.column!r} is missing or not a number in some storms, such as "
+                f"that at {column.isna().idxmax()}. Fill those in, or do not bin by it."
+            )
+        values = column.to_numpy(float)
+        if self.period is not None:
+            turned = _turned(values, self.period, f"The values of {self.column!r}")
+            return (np.searchsorted(self.edges, turned, "right") - 1) % len(self.edges)
+        outside = (values < self.edges[0]) | (values > self.edges[-1])
+        if outside.any():
+            raise InputError(
+                f"{outside.sum():,} storm(s) have {self.column!r} outside the edges "
+                f"{self.edges[0]:g} to {self.edges[-1]:g}, such as {values[outside][0]:g}. Widen "
+                "them, or declare it cyclic."
+            )
+        return np.searchsorted(self.edges[1:-1], values, "right")
+
+
+def _turned(values: np.ndarray, period: float, name: str) -> np.ndarray:
+    far = ~((values >= -period) & (values <= 2 * period))
+    if far.any():
+        raise InputError(
+            f"{name} include {values[far][0]:g}, far outside the period of {period:g}. Check the "
+            "unit, and any code for missing values."
+        )
+    return (values % period).round(9) % round(period, 9)
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Every combination of the covariates' intervals; without covariates, one bin."""
+
+    covariates: tuple[Edges, ...]
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, bins: Any, cyclic: Mapping[Any, float]) -> "Bins":
+        if not isinstance(bins, Mapping) or not isinstance(cyclic, Mapping):
+            raise InputError(
+                'Give bins and cyclic by column, as {"season": [90, 270]} and {"season": 360}.'
+            )
+        periods = {"season": 360.0} | {
+            find_column(table, name): check_number(f"The period of {name!r}", period, above=0)
+            for name, period in cyclic.items()
+        }
+        columns = [find_column(table, name) for name in bins]
+        return cls(
+            tuple(
+                Edges.of(column, edges, periods.get(column))
+                for column, edges in zip(columns, bins.values(), strict=True)
+            )
+        )
+
+    @property
+    def labels(self) -> list[str]:
+        return [
+            ", ".join(each) or "all"
+            for each in product(*(edges.labels for edges in self.covariates))
+        ]
+
+    def allocate(self, table: pd.DataFrame) -> np.ndarray:
+        """Each row's position in ``labels``."""
+        place = np.zeros(len(table), np.intp)
+        for edges in self.covariates:
+            place = place * len(edges.labels) + edges.allocate(table[edges.column])
+        return place
