@@ -35,7 +35,7 @@ SEAS = {
 
 def fit(sea, seed, **options):
     return nex.fit_binned(
-        sea.sample(YEARS, [701, seed]), "main", bins=sea.bins, cyclic=CYCLIC, **options
+        sea.sample(YEARS, [702, seed]), "main", bins=sea.bins, cyclic=CYCLIC, **options
     )
 
 

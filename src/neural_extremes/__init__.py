@@ -16,6 +16,7 @@ _HOMES = {
     "Fit": "univariate.fit",
     "FitWarning": "errors",
     "InputError": "errors",
+    "LazyFit": "univariate.lazy",
     "RegressionFit": "regression.result",
     "Simulator": "simulators.base",
     "assess": "assessment.run",
@@ -32,6 +33,7 @@ _HOMES = {
     "joint_tail": "multivariate.joint_tail",
     "load": "io.saved",
     "pairwise_dependence": "multivariate.pairwise",
+    "report": "reporting.page",
     "save": "io.saved",
     "storm_peaks": "series.storms",
     "tail_dependence": "multivariate.measures",
@@ -65,6 +67,7 @@ if TYPE_CHECKING:
     from neural_extremes.regression.fit import fit_regression as fit_regression
     from neural_extremes.regression.result import RegressionFit as RegressionFit
     from neural_extremes.reporting import plot as plot
+    from neural_extremes.reporting.page import report as report
     from neural_extremes.series.storms import storm_peaks as storm_peaks
     from neural_extremes.series.tools import block_maxima as block_maxima
     from neural_extremes.series.tools import decluster as decluster
@@ -74,6 +77,7 @@ if TYPE_CHECKING:
     from neural_extremes.univariate.fit import Fit as Fit
     from neural_extremes.univariate.gev import fit_gev as fit_gev
     from neural_extremes.univariate.gpd import fit_gpd as fit_gpd
+    from neural_extremes.univariate.lazy import LazyFit as LazyFit
     from neural_extremes.univariate.tail import fit_tail as fit_tail
 
 

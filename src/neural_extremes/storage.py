@@ -61,6 +61,15 @@ def write_arrays(
         temporary.write_bytes(content)
 
 
+def stored_kind(path: PathLike) -> str | None:
+    """None if the file is none of ours; :func:`read_arrays` then says why."""
+    try:
+        with safe_open(os.fspath(path), framework="np") as file:
+            return json.loads(file.metadata()[_METADATA_KEY])["kind"]
+    except (SafetensorError, OSError, ValueError, TypeError, KeyError):
+        return None
+
+
 def read_arrays(
     path: PathLike, kind: str, version: int
 ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:

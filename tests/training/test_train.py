@@ -224,3 +224,35 @@ def test_the_page_on_your_own_model_runs(cli, tmp_path, monkeypatch):
     lines = re.findall(r"^neural-extremes (.*)", page.replace("\\\n", ""), re.MULTILINE)
     shorter = ["schedule.epochs=1", "schedule.steps=2", "assessment.count=20", "progress=false"]
     assert [cli(*line.split(), *shorter)[0] for line in lines] == [0, 0]
+
+
+def test_two_processes_simulate_different_data_and_write_one_checkpoint(tmp_path):
+    (tmp_path / "logged.py").write_text(
+        "import os\n"
+        "class Logged:\n"
+        "    sizes = (8, 8)\n"
+        "    def sample(self, count, size, rng):\n"
+        "        mean = rng.normal(size=count)\n"
+        "        with open(f'draws{os.getpid()}.txt', 'a') as file:\n"
+        "            print(mean[0], file=file)\n"
+        "        return rng.normal(mean[:, None], size=(count, size)), {'mean': mean}\n"
+    )
+    overrides = ["simulator._target_=logged.Logged", "trainer=ddp", "progress=false", "output=run"]
+    overrides += [
+        "schedule.epochs=2",
+        "schedule.steps=5",
+        "schedule.groups=1",
+        "schedule.validation=2",
+    ]
+    done = subprocess.run(
+        [sys.executable, "-m", "neural_extremes", "train", *overrides],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        timeout=200,
+    )
+    assert done.returncode == 0, done.stderr
+    first, second = (set(path.read_text().split()) for path in tmp_path.glob("draws*.txt"))
+    assert (len(first - second), len(second - first)) == (10, 10)
+    assert done.stdout.count("Written to") == 1
+    assert nex.load(*tmp_path.rglob("*.safetensors")).training["steps"] == 10

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from neural_extremes.cli.output import bounds, print_table, with_interval
+from neural_extremes.cli.output import print_table
 from neural_extremes.cli.reading import named_numbers, reads_file
 from neural_extremes.errors import InputError
+from neural_extremes.numerals import bounds, with_interval
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +82,7 @@ def _contour(
     settings: Annotated[
         str | None, typer.Option(help="A YAML file of settings. Options override it.")
     ] = None,
-) -> None:
+) -> dict[str, Any]:
     """Storm peaks, return levels and design contours of FILE, as tables and figures in a folder.
 
     FILE may also be a YAML file of settings that names the record as 'file'.
@@ -129,6 +130,13 @@ def _contour(
         [[f"{period:g}", with_interval(bounds(levels, k))] for k, period in enumerate(periods)],
     )
     print(f"Wrote the tables and figures to {folder}.")
+    return {
+        "fit": model,
+        "return_period": periods,
+        "kind": kinds[0],
+        "through_lock_point": locked,
+        "seed": options.get("seed", 0),
+    }
 
 
 @functools.wraps(_contour)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from neural_extremes.cli.output import bounds, print_json, print_table, with_interval
+from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import (
     AsJSON,
     Confidence,
@@ -14,6 +14,7 @@ from neural_extremes.cli.reading import (
     reads_table,
 )
 from neural_extremes.errors import InputError, warn
+from neural_extremes.numerals import bounds, with_interval
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +49,7 @@ def dependence(
     confidence: Confidence = 0.95,
     seed: Seed = 0,
     as_json: AsJSON = False,
-) -> None:
+) -> dict[str, Any]:
     """Measures of tail dependence between the columns of FILE, clusters, and a joint probability.
 
     Rows are taken to be independent.
@@ -83,6 +84,7 @@ def dependence(
         "--column-quantile", column_quantile, data
     )
     joint: dict[str, Any] | None = None
+    fits: list[Any] = [pairwise]
     try:
         fit = nex.joint_tail(
             data,
@@ -94,6 +96,7 @@ def dependence(
             confidence=confidence,
             seed=seed,
         )
+        fits.insert(0, fit)
         joint = {
             "quantiles": levels,
             "log_probability": bounds(fit.log_probability),
@@ -114,7 +117,7 @@ def dependence(
                 "joint": joint,
             }
         )
-        return
+        return {"fit": fits}
     print_table(
         f"{len(rows)} of {len(first):,} pairs at the {level:.4g} quantile, with "
         f"{confidence * 100:g}% intervals. The measure is {pairwise.independence:.2f} under "
@@ -139,3 +142,4 @@ def dependence(
             [cells],
         )
         print("\n".join(joint["notes"]))
+    return {"fit": fits}

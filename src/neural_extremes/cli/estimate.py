@@ -1,13 +1,16 @@
 """The ``estimate`` command: return levels for each column of a file."""
 
 from enum import StrEnum
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from neural_extremes.cli.output import bounds, print_json, print_table, with_interval
-from neural_extremes.cli.reading import AsJSON, Confidence, reads_table
+from neural_extremes.cli.grid import estimate_grid, grid_if_asked
+from neural_extremes.cli.output import print_json, print_table
+from neural_extremes.cli.reading import AsJSON, Columns, Confidence, Report, reads_file
 from neural_extremes.errors import InputError
+from neural_extremes.numerals import bounds, with_interval
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,9 +44,10 @@ _OPTIONS = {
 }
 
 
-@reads_table
+@partial(reads_file, other=grid_if_asked)
 def estimate(
-    data: "pd.DataFrame",
+    table: Any,
+    column: Columns = None,
     return_period: Annotated[
         list[float] | None, typer.Option(help="In years; repeat for several. [default: 10, 100]")
     ] = None,
@@ -71,10 +75,19 @@ def estimate(
         typer.Option(help="Give the cheapest level when too low costs this many times too high."),
     ] = None,
     estimator: Annotated[str | None, typer.Option(help="Your own checkpoint.")] = None,
+    variable: Annotated[str | None, typer.Option(help="The variable of a NetCDF file.")] = None,
+    output: Annotated[
+        str | None, typer.Option(help="Write the levels: a grid's to .nc, a table's as CSV.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="The address of a Dask cluster, for a grid.")
+    ] = None,
     as_json: AsJSON = False,
-) -> None:
-    """Return levels, with intervals, for each column of FILE."""
+    report: Report = None,
+) -> dict[str, Any]:
+    """Return levels, with intervals, for each column of FILE or each cell of its grid."""
     import neural_extremes as nex
+    from neural_extremes.io.grid import Grid
 
     model = model or (Model.TAIL if threshold is None and threshold_quantile is None else Model.GPD)
     given = {
@@ -82,7 +95,7 @@ def estimate(
         "threshold_quantile": threshold_quantile,
         "start_month": start_month,
         "decluster": None if decluster is None else _decluster(decluster),
-        "method": None if method == Method.NEURAL else method,
+        "method": None if method == Method.NEURAL else method.value,
     }
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     for name in sorted(options.keys() - _OPTIONS[model]):
@@ -91,6 +104,27 @@ def estimate(
             f"--{name.replace('_', '-')} does not go with the {model} model. Leave it out, or use "
             f"--model {takers}; the GPD needs --threshold."
         )
+    options |= {"per_year": per_year, "confidence": confidence, "tail": tail.value}
+    asked = {"return_period": return_period or None} | (
+        {} if cost_ratio is None else {"cost_ratio": cost_ratio}
+    )
+    if isinstance(table, Grid):
+        if method == Method.BOTH or column:
+            raise InputError("A grid takes one --method, and --variable in place of --column.")
+        fitting = partial(getattr(nex, f"fit_{model}"), estimator=estimator, **options)
+        fit = estimate_grid(
+            table,
+            fitting,
+            return_period or [10, 100],
+            cost_ratio,
+            str(output),
+            scheduler,
+            bool(report),
+            as_json,
+        )
+        return {"fit": fit, **asked}
+
+    data = table.numeric([*(column or []), *([variable] if variable else [])])
     rated = per_year is not None or model == Model.GEV or data.index.dtype.kind == "M"
     if return_period and not rated:
         raise InputError(
@@ -100,12 +134,12 @@ def estimate(
 
     # One column is one series, so that a failure is an error rather than a status.
     series = data.iloc[:, 0] if data.shape[1] == 1 else data
-    options |= {"per_year": per_year, "confidence": confidence, "tail": tail.value}
-    results = []
+    fits, results = [], []
     for each in (Method.NEURAL, Method.MLE) if method == Method.BOTH else (method,):
         options |= {} if model == Model.TAIL else {"method": each.value}
         own = None if each == Method.MLE and method == Method.BOTH else estimator
         fit = getattr(nex, f"fit_{model}")(series, estimator=own, **options)
+        fits.append(fit)
         results.append(
             _results(fit, data, (return_period or [10, 100]) if rated else None, cost_ratio)
         )
@@ -118,6 +152,27 @@ def estimate(
     else:
         for methods in by_series:
             _print(methods, confidence)
+    if output is not None:
+        _write([result for methods in by_series for result in methods], output)
+    return {"fit": fits, **asked}
+
+
+def _write(results: list[Result], output: str) -> None:
+    import pandas as pd
+
+    from neural_extremes.io import write_csv
+
+    rows = [
+        {key: result[key] for key in ("name", "model", "method", "status")}
+        | {"quantity": name}
+        | estimate
+        for result in results
+        for name, estimate in (
+            *(("return_level", each) for each in result["return_levels"]),
+            *result["parameters"].items(),
+        )
+    ]
+    write_csv(pd.DataFrame(rows), output)
 
 
 def _decluster(text: str) -> Any:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from neural_extremes.cli.output import bounds, print_json, print_table, with_interval
+from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import (
     AsJSON,
     Columns,
@@ -15,13 +15,11 @@ from neural_extremes.cli.reading import (
     reads_file,
 )
 from neural_extremes.errors import InputError
+from neural_extremes.numerals import bounds, with_interval
 
 if TYPE_CHECKING:
     from neural_extremes.io import Table
     from neural_extremes.multivariate.conditional.model import ConditionalModel
-
-#: Above this many exceedances over all pairs and replicates, intervals wait to be asked for.
-_QUICK_BOOTSTRAP = 10**7
 
 
 @reads_file
@@ -81,10 +79,10 @@ def joint(
     confidence: Confidence = 0.95,
     seed: Seed = 0,
     as_json: AsJSON = False,
-) -> None:
+) -> dict[str, Any]:
     """Fit the conditional extremes model to FILE; give joint probabilities and simulated events."""
     import neural_extremes as nex
-    from neural_extremes.io import check_not_input, write_csv
+    from neural_extremes.io import write_csv
 
     covariates = table.checked(covariate) if covariate else None
     data = table.numeric(column).drop(
@@ -95,8 +93,6 @@ def joint(
         raise InputError(
             "--years and --output go together: how much to simulate, and where to write it."
         )
-    if output is not None:
-        check_not_input(output, table.source)
     law = residuals or ("gaussian_copula" if data.isna().any(axis=None) else "empirical")
     model = nex.fit_conditional(
         data,
@@ -129,7 +125,7 @@ def joint(
         write_csv(events.reset_index(), output)
         notes.append(f"Wrote {len(events):,} events to {output}.")
     if intervals is None:
-        intervals = method == "neural" or model.count.sum() * bootstrap <= _QUICK_BOOTSTRAP
+        intervals = model._quick_bootstrap
         notes += ["The bootstrap of every pair would be slow, so it waits for --intervals."] * (
             not intervals
         )
@@ -140,6 +136,13 @@ def joint(
         print_json(result)
     else:
         _print(result, model)
+    return {
+        "fit": model,
+        "above": limits[0],
+        "below": limits[1],
+        "textbook": textbook,
+        "seed": seed,
+    }
 
 
 def _pairs(model: "ConditionalModel", intervals: bool) -> list[dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
@@ -27,6 +28,8 @@ KnownMargins = Annotated[
     str | None, typer.Option(help="Such as gumbel or laplace, if the data are already on those.")
 ]
 Seed = Annotated[int, typer.Option(help="For the bootstrap and any simulation.")]
+Report = Annotated[str | None, typer.Option(help="Also write the result as one HTML page.")]
+Command = Callable[..., dict[str, Any]]
 
 
 def _option(text: str) -> Any:
@@ -68,31 +71,60 @@ def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
     return [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
 
 
-def _signed(run: Callable[..., None], parameters: list[inspect.Parameter]) -> Callable[..., None]:
+def _signed(run: Callable[..., Any], parameters: list[inspect.Parameter]) -> Callable[..., Any]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
 
 
-def reads_file(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command FILE and its options in place of its first parameter, a ``Table``."""
-    shared = _parameters(_read)
+def reads_file(command: Command, other: Callable[..., Any] | None = None) -> Callable[..., None]:
+    """Give a command FILE and its options in place of its first parameter, a ``Table``.
+
+    ``other(reading, options)`` may open the file in another way. What the command returns goes to
+    ``nex.report``, if ``--report`` asks for one.
+    """
+    shared, own = _parameters(_read), _parameters(command)[1:]
+    takes_report = "report" in [each.name for each in own]
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
-        table = _read(**{each.name: options.pop(each.name) for each in shared})
-        command(table, **options)
+        import neural_extremes as nex
+        from neural_extremes.io import check_not_input
+
+        reading = {each.name: options.pop(each.name) for each in shared}
+        report = options["report"] if takes_report else options.pop("report")
+        for target in filter(None, (report, options.get("output"))):
+            for source in filter(
+                None, (reading["file"], options.get("at"), options.get("settings"))
+            ):
+                check_not_input(target, source)
+        table = (other and other(reading, options)) or _read(**reading)
+        outcome = command(table, **options)
         for note in table.notes:
             print(f"Note: {note}", file=sys.stderr)
+        if report:
+            defaults = {each.name: each.default for each in (*shared, *own)}
+            given = {
+                name: value
+                for name, value in (reading | options).items()
+                if value != defaults[name] and name != "report"
+            }
+            given |= {"file": os.path.basename(reading["file"])} | (
+                {"reading": " ".join(table.notes)} if table.notes else {}
+            )
+            nex.report(path=report, settings=given, **outcome)
 
-    return _signed(run, [shared[0], *_parameters(command)[1:], *shared[1:]])
+    extra = inspect.Parameter(
+        "report", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Report
+    )
+    return _signed(run, [shared[0], *own, *[extra] * (not takes_report), *shared[1:]])
 
 
-def reads_table(command: Callable[..., None]) -> Callable[..., None]:
+def reads_table(command: Command) -> Callable[..., None]:
     """As :func:`reads_file`, with ``--column``: the first parameter is a DataFrame of numbers."""
 
-    def run(table: "Table", column: Columns = None, **options: Any) -> None:
-        command(table.numeric(column), **options)
+    def run(table: "Table", column: Columns = None, **options: Any) -> dict[str, Any]:
+        return command(table.numeric(column), **options)
 
     parameters = _parameters(run)[:2] + _parameters(command)[1:]
     return reads_file(_signed(functools.wraps(command)(run), parameters))

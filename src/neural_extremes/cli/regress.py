@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from neural_extremes.cli.output import bounds, print_json, print_table, with_interval
+from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import AsJSON, Confidence, Seed, named_numbers, reads_file
+from neural_extremes.numerals import bounds, with_interval
 
 if TYPE_CHECKING:
     from neural_extremes.io import Table
@@ -43,7 +44,7 @@ def regress(
     confidence: Confidence = 0.95,
     seed: Seed = 0,
     as_json: AsJSON = False,
-) -> None:
+) -> dict[str, Any]:
     """Fit a threshold and a GPD that follow the covariates in FILE, and give high quantiles."""
     import neural_extremes as nex
     from neural_extremes.io import read_table
@@ -89,7 +90,7 @@ def regress(
             "terms": fit.terms,
         }
         print_json(summary | {"levels": answers, "notes": fit.notes})
-        return
+        return {"fit": fit, "return_period": return_period or None}
     print(fit, end="\n\n")
     lines = [["all", *map(with_interval, answers)]]
     lines += [
@@ -101,3 +102,4 @@ def regress(
         for name, asked, _ in questions
     ]
     print_table(f"Levels with {confidence * 100:g}% intervals", ["covariates", *header], lines)
+    return {"fit": fit, "return_period": return_period or None}

@@ -1,4 +1,4 @@
-"""Tables from files, and saved estimators."""
+"""Tables from files, and saved fits."""
 
 from neural_extremes.io.table import Table, read_table
 from neural_extremes.io.writing import check_not_input, write_csv

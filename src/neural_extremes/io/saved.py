@@ -1,25 +1,46 @@
-"""Save and load what took time to make."""
+"""Save and load fits and estimators."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 from neural_extremes.errors import InputError
-from neural_extremes.storage import PathLike
+from neural_extremes.io import stored_types
+from neural_extremes.io.encoding import Encoder, decode
+from neural_extremes.series.labels import is_instance
+from neural_extremes.storage import PathLike, read_arrays, stored_kind, write_arrays
+from neural_extremes.univariate.lazy import LazyFit
 
-if TYPE_CHECKING:
-    from neural_extremes.neural.estimator import Estimator
-
-
-def save(estimator: "Estimator", path: PathLike) -> None:
-    """Write a trained estimator as safetensors. An earlier file stays whole if this fails."""
-    from neural_extremes.neural.estimator import Estimator
-
-    if not isinstance(estimator, Estimator):
-        raise InputError(f"save takes a trained Estimator, not a {type(estimator).__name__}.")
-    estimator.save(path)
+FORMAT_VERSION = 1
 
 
-def load(path: PathLike) -> "Estimator":
+def save(fit: Any, path: PathLike) -> None:
+    """Write any fit, or a trained estimator, as safetensors. An earlier file stays whole if this
+    fails.
+
+    A fit's file holds the data that its answers need, and any network that it uses.
+    """
+    if is_instance(fit, "neural_extremes.neural.estimator", "Estimator"):
+        fit.save(path)
+        return
+    fit = fit.compute() if isinstance(fit, LazyFit) else fit
+    if stored_types.name_of(fit) not in stored_types.FITS:
+        raise InputError(f"save takes a fit or a trained Estimator, not a {type(fit).__name__}.")
+    encoder = Encoder()
+    content = encoder(fit)
+    write_arrays(path, "fit", FORMAT_VERSION, encoder.arrays, {"content": content})
+
+
+def load(path: PathLike) -> Any:
     """Read what :func:`save` or a training run wrote. No code that the file names is run."""
-    from neural_extremes.neural.estimator import load_estimator
+    if stored_kind(path) == "checkpoint":
+        from neural_extremes.neural.estimator import load_estimator
 
-    return load_estimator(path)
+        return load_estimator(path)
+    arrays, metadata = read_arrays(path, "fit", FORMAT_VERSION)
+    try:
+        if metadata["content"][1] not in stored_types.FITS:
+            raise ValueError("no fit")
+        return decode(metadata["content"], arrays)
+    except (LookupError, TypeError, ValueError, AttributeError, RuntimeError) as error:
+        raise InputError(
+            f"{path} does not hold the fit that it describes ({error!r}). Save the fit again."
+        ) from error

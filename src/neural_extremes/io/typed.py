@@ -44,7 +44,7 @@ def parquet_cells(
     return _cells(raw, {}, na, decimal)
 
 
-def _time_dimension(dataset: Any, time: str | None) -> str:
+def time_dimension(dataset: Any, time: str | None) -> str:
     dated = [
         name
         for name, index in dataset.indexes.items()
@@ -72,10 +72,14 @@ def _series(name: str, variable: Any, along: str) -> list[tuple[str, np.ndarray]
     ]
 
 
+def netcdf_engine(start: bytes) -> str:
+    return "scipy" if start.startswith(b"CDF") else "h5netcdf"
+
+
 def netcdf_cells(
     content: bytes, time: str | None, na: Sequence[str], decimal: str | None, notes: list[str]
 ) -> Cells:
-    engine = "scipy" if content.startswith(b"CDF") else "h5netcdf"
+    engine = netcdf_engine(content)
     xarray, *_ = (need(name, "NetCDF", "grid") for name in ("xarray", "cftime", engine))
     with (
         decoding("NetCDF"),
@@ -83,7 +87,7 @@ def netcdf_cells(
             io.BytesIO(content), engine=engine, decode_timedelta=False, decode_coords="all"
         ) as dataset,
     ):
-        along = _time_dimension(dataset, time)
+        along = time_dimension(dataset, time)
         variables = {
             name: variable.squeeze([d for d, n in variable.sizes.items() if n == 1 and d != along])
             for name, variable in dataset.data_vars.items()
@@ -93,7 +97,7 @@ def netcdf_cells(
         if not variables:
             raise InputError(
                 f"The file has no series along {along!r}, only grids or constants. Select a "
-                "point or stations from it first."
+                "point or stations from it first, or use estimate with --output levels.nc."
             )
         skipped = ", ".join(repr(name) for name in dataset.data_vars if name not in variables)
         if skipped:

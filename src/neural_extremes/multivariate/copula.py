@@ -105,6 +105,15 @@ class CopulaFit(Reported):
         title = f"Fit of the {self.family} copula, censored at {self.censor_quantile:g}"
         return self._describe(title, lambda: {**self.parameters, "chi": self.chi, "eta": self.eta})
 
+    def _estimates(self) -> Mapping[str, Any]:
+        return {
+            **self.parameters,
+            "chi": self.chi,
+            "eta": self.eta,
+            "count": self.count,
+            "status": self.status,
+        }
+
     def _gather(self, read: Callable[[Any], np.ndarray], trailing: tuple[int, ...]) -> np.ndarray:
         values = np.full((self._findings.count, *trailing), np.nan)
         for rows, answers in self._parts:

@@ -17,6 +17,7 @@ from neural_extremes.estimate import Estimate
 from neural_extremes.likelihood.search import maximise
 from neural_extremes.multivariate.inputs import as_table, log_survivals, per_column, positions
 from neural_extremes.multivariate.pairwise import pairwise_dependence
+from neural_extremes.tabulated import Tabulated
 
 _LEAST_BELOW = 10
 _BINS = 128
@@ -85,7 +86,7 @@ class _Cluster:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class JointTail:
+class JointTail(Tabulated):
     """A joint tail probability, as a product over clusters that are taken to be independent.
 
     Attributes:
@@ -132,6 +133,12 @@ class JointTail:
         index = pd.Index(asked, name="threshold_probability")
         value, lower, upper = (pd.Series(each, index) for each in zip(*results, strict=True))
         return Estimate(value, lower, upper, confidence)
+
+    def _index(self) -> Any:
+        return pd.Index([", ".join(map(str, each)) for each in self.clusters], name="cluster")
+
+    def _estimates(self) -> dict[str, Any]:
+        return {"log_probability": self.cluster_log_probabilities}
 
     def __repr__(self) -> str:
         title = (

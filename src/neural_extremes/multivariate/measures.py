@@ -45,6 +45,18 @@ class TailDependence(Reported):
         """The number of complete pairs."""
         return self._labels.wrap(self._size.copy())
 
+    @property
+    def _shown_quantile(self) -> float:
+        """0.95, or as high as leaves 10 pairs above it."""
+        return min(0.95, 1 - 10 / max(int(self._size[~self._findings.failed].min(initial=200)), 20))
+
+    def _estimates(self) -> dict[str, Any]:
+        at = self._shown_quantile
+        measures = {
+            f"{name}({at:g})": getattr(self, name)(at) for name in ("chi", "chi_bar", "eta")
+        }
+        return measures | {"count": self.count, "status": self.status}
+
     def chi(self, quantile: Any) -> Estimate:
         """The chance that one variable passes its quantile, given that the other does."""
         asked, _, chi = self._conditional(quantile)

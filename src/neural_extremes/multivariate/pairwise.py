@@ -17,13 +17,14 @@ from neural_extremes.distributions.margins import from_log_survival
 from neural_extremes.errors import InputError, warn
 from neural_extremes.estimate import Estimate
 from neural_extremes.multivariate.inputs import as_table, log_survivals
+from neural_extremes.tabulated import Tabulated
 
 _LEAST_LARGE = 5
 _BLOCK_VALUES = 2**20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PairwiseDependence:
+class PairwiseDependence(Tabulated):
     """The measure of each pair, and the groups of variables whose extremes come together.
 
     Attributes:
@@ -37,6 +38,17 @@ class PairwiseDependence:
     clusters: list[list[Any]]
     independence: float
     linkage: np.ndarray
+
+    def _index(self) -> Any:
+        names = self.measure.value.index
+        return pd.MultiIndex.from_arrays(
+            [names[each] for each in np.triu_indices(len(names), 1)], names=["first", "second"]
+        )
+
+    def _estimates(self) -> dict[str, Any]:
+        return {
+            "measure": self.measure.map(lambda each: each.to_numpy()[np.triu_indices(len(each), 1)])
+        }
 
     def __repr__(self) -> str:
         sizes = ", ".join(str(len(cluster)) for cluster in self.clusters[:30]) + ", ..." * (

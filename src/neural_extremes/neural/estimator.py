@@ -146,17 +146,20 @@ class Estimator:
             raise InputError(f"This estimator takes {width} finite context value(s) per data set.")
         return np.broadcast_to(values.reshape(-1, width), (count, width)) if width else None
 
-    def save(self, path: PathLike) -> None:
-        """Write a checkpoint that :func:`load_estimator` and ``estimator=`` read."""
+    def contents(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        """The weights and the metadata of its checkpoint."""
         weights = {name: value.cpu().numpy() for name, value in self.network.state_dict().items()}
-        metadata = {
+        return weights, {
             "architecture": self.architecture,
             "layout": asdict(self.network.layout),
             "loss": self.loss.settings(),
             "sizes": self.sizes,
             "training": self.training,
         }
-        write_arrays(path, "checkpoint", FORMAT_VERSION, weights, metadata)
+
+    def save(self, path: PathLike) -> None:
+        """Write a checkpoint that :func:`load_estimator` and ``estimator=`` read."""
+        write_arrays(path, "checkpoint", FORMAT_VERSION, *self.contents())
 
     def __repr__(self) -> str:
         return (
@@ -165,26 +168,31 @@ class Estimator:
         )
 
 
+def estimator_from(weights: Mapping[str, np.ndarray], metadata: Mapping[str, Any]) -> Estimator:
+    """The inverse of :meth:`Estimator.contents`."""
+    loss = make_loss(**metadata["loss"])
+    with torch.random.fork_rng(devices=[]):
+        network = make_network(
+            Layout(**metadata["layout"]), loss.outputs, **metadata["architecture"]
+        )
+    network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
+    smallest, largest = metadata["sizes"]
+    if not all(np.isfinite(value).all() for value in weights.values()):
+        raise ValueError("weights that are not finite")
+    return Estimator(
+        network.eval(),
+        metadata["architecture"],
+        loss,
+        (smallest, largest),
+        metadata["training"],
+    )
+
+
 def load_estimator(path: PathLike) -> Estimator:
     """Read a checkpoint. No code that the file names is run."""
     weights, metadata = read_arrays(path, "checkpoint", FORMAT_VERSION)
     try:
-        loss = make_loss(**metadata["loss"])
-        with torch.random.fork_rng(devices=[]):
-            network = make_network(
-                Layout(**metadata["layout"]), loss.outputs, **metadata["architecture"]
-            )
-        network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
-        smallest, largest = metadata["sizes"]
-        if not all(np.isfinite(value).all() for value in weights.values()):
-            raise ValueError("weights that are not finite")
-        return Estimator(
-            network.eval(),
-            metadata["architecture"],
-            loss,
-            (smallest, largest),
-            metadata["training"],
-        )
+        return estimator_from(weights, metadata)
     except (KeyError, TypeError, ValueError, RuntimeError) as error:
         raise InputError(
             f"{path} does not hold the network that it describes ({' '.join(str(error).split())}). "

@@ -13,12 +13,13 @@ from neural_extremes.errors import InputError
 from neural_extremes.estimate import Estimate
 from neural_extremes.regression.additive import PARTS
 from neural_extremes.regression.tails import RowTails, Tails
+from neural_extremes.tabulated import Tabulated
 from neural_extremes.terms.bases import Factor, Periodic
 from neural_extremes.terms.design import as_frame, check_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RegressionFit:
+class RegressionFit(Tabulated):
     """A threshold and a GPD that follow covariates.
 
     With ``at=`` rows, an answer is a Series over them, or for a list of questions a DataFrame with
@@ -149,6 +150,12 @@ class RegressionFit:
         return "\n  ".join(
             [title, *(f"{part}: {terms}" for part, terms in self.terms.items()), *self.notes]
         )
+
+    def _index(self) -> Any:
+        return self._table.index
+
+    def _estimates(self) -> Mapping[str, Any]:
+        return self.parameters_at(self._table)
 
     def _new(self, at: Any) -> pd.DataFrame:
         rows = as_frame(at)

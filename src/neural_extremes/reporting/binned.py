@@ -54,11 +54,11 @@ def storms_in_bin(
     return ax
 
 
-def _replicates(model: BinnedModel, name: str, variable: Any) -> np.ndarray:
+def _replicates(model: BinnedModel, name: str, variable: Any, reflected: bool) -> np.ndarray:
     """``(replicates, bins)`` of a margin's parameter, or of one given the main variable."""
     if not model._bootstrap.replicates:
         raise InputError("This plot shows the bootstrap. Fit with bootstrap=100.")
-    fits = model._bootstrap.fits
+    fits = model._bootstrap.fits if reflected else model._bootstrap.refits
     if check_choice("parameter", name, [*model.margin_parameters, *DEPENDENCE]) in DEPENDENCE:
         return fits.dependence[:, 2 * model._variable(variable, 1) - 2, DEPENDENCE.index(name)]
     return getattr(fits.margin, name)[:, model._variable(variable, 0)]
@@ -68,7 +68,7 @@ def bin_parameter(
     model: BinnedModel, name: str, variable: Any = None, *, ax: Axes | None = None
 ) -> Axes:
     """A parameter by bin with its interval; or its bootstrap histogram, if all bins share it."""
-    draws, ax = _replicates(model, name, variable), axes_or_new(ax)
+    draws, ax = _replicates(model, name, variable, True), axes_or_new(ax)
     column = _column(model, variable, int(name in DEPENDENCE))
     own = (
         model.parameters[name].map(lambda each: each.xs((model.variables[0], column), level=(0, 1)))
@@ -95,7 +95,11 @@ def bin_stability(
     """Each replicate's parameter, averaged over bins, against its threshold. It should not
     drift.
     """
-    draws, fits, ax = _replicates(model, name, variable), model._bootstrap.fits, axes_or_new(ax)
+    draws, fits, ax = (
+        _replicates(model, name, variable, False),
+        model._bootstrap.refits,
+        axes_or_new(ax),
+    )
     quantiles = (
         -np.expm1(to_log_survival(fits.threshold, model._bootstrap.plan.margins))
         if name in DEPENDENCE

@@ -20,6 +20,7 @@ class Labels:
         columns: A DataFrame's.
         dims: An xarray object's, beside its ``coords``.
         name: That of a pandas Series or a DataArray.
+        units: Those of a DataArray.
     """
 
     shape: tuple[int, ...]
@@ -27,10 +28,31 @@ class Labels:
     dims: tuple[Any, ...] | None = None
     coords: dict[Any, Any] = field(default_factory=dict)
     name: Any = None
+    units: str | None = None
 
     @property
     def single(self) -> bool:
         return not self.shape
+
+    @property
+    def index(self) -> Any:
+        """A pandas index of the flattened batch."""
+        import pandas as pd
+
+        if self.columns is not None or self.single:
+            return (
+                pd.Index([0 if self.name is None else self.name]) if self.single else self.columns
+            )
+        dims = self.dims or [None] * len(self.shape)
+        axes = [
+            pd.Index(
+                self.coords[dim].values if dim in self.coords else range(size),
+                name=dim,
+                tupleize_cols=False,
+            )
+            for dim, size in zip(dims, self.shape, strict=True)
+        ]
+        return axes[0] if len(axes) == 1 else pd.MultiIndex.from_product(axes)
 
     def describe(self, row: int) -> str:
         if self.columns is not None:
@@ -51,15 +73,25 @@ class Labels:
                 f"shape {self.shape}, not {series!r}."
             ) from None
 
-    def wrap(self, values: np.ndarray, asked: np.ndarray | None = None, name: str = "") -> Any:
+    def wrap(
+        self,
+        values: np.ndarray,
+        asked: np.ndarray | None = None,
+        name: str = "",
+        in_units: bool = False,
+    ) -> Any:
         """Label ``(series,)``, or ``(asked.size, series)`` answers to the values ``asked``."""
         leading = () if asked is None else asked.shape
         values = values.reshape((*leading, *self.shape))
         if self.dims is not None:
             import xarray
 
-            coords = {**self.coords, **({name: asked} if leading else {})}
-            return xarray.DataArray(values, coords, (*[name] * len(leading), *self.dims), self.name)
+            axis = (name, asked, {"units": "years"} if name == "return_period" else {})
+            coords = {**self.coords, **({name: axis} if leading else {})}
+            attrs = {"units": self.units} if in_units and self.units else {}
+            return xarray.DataArray(
+                values, coords, (*[name] * len(leading), *self.dims), self.name, attrs
+            )
         if self.columns is not None:
             import pandas as pd
 
@@ -69,14 +101,14 @@ class Labels:
         return values if values.ndim else values.item()
 
 
-def _is(data: Any, module: str, name: str) -> bool:
+def is_instance(data: Any, module: str, name: str) -> bool:
     """``isinstance`` that does not import the module: an object of it has done that already."""
     return module in sys.modules and isinstance(data, getattr(sys.modules[module], name))
 
 
 def _numbers(data: Any, where: str = "The data") -> np.ndarray:
     """A float array that shares memory with ``data`` where it can."""
-    if _is(data, "torch", "Tensor"):
+    if is_instance(data, "torch", "Tensor"):
         data = data.detach().cpu()
         data = (data.float() if data.is_floating_point() and data.itemsize < 4 else data).numpy()
     try:
@@ -103,37 +135,37 @@ def _numbers(data: Any, where: str = "The data") -> np.ndarray:
     return np.where(data.mask, np.nan, array) if np.ma.isMaskedArray(data) else array
 
 
+def grid_labels(data: Any, dim: Any) -> Labels:
+    """Of a DataArray, without reading its values."""
+    if dim not in data.dims:
+        raise InputError(f"Name the dimension of the observations with dim=, one of {data.dims}.")
+    sizes = {name: size for name, size in data.sizes.items() if name != dim}
+    coords = {key: coord.variable for key, coord in data.coords.items() if dim not in coord.dims}
+    return Labels(
+        tuple(sizes.values()), None, tuple(sizes), coords, data.name, data.attrs.get("units")
+    )
+
+
 def as_batch(data: Any, axis: int = 0, dim: Any = None) -> tuple[np.ndarray, Labels, Any]:
     """``(series, observations)`` values, their labels, and the index along the observations."""
     index, extra = None, dict[str, Any]()
-    if _is(data, "xarray", "DataArray"):
+    if is_instance(data, "xarray", "DataArray"):
         dim = data.dims[0] if dim is None and data.ndim == 1 else dim
-        if dim not in data.dims:
-            raise InputError(
-                f"Name the dimension of the observations with dim=, one of {data.dims}."
-            )
-        axis, index = data.get_axis_num(dim), data.indexes.get(dim)
-        coords = {
-            key: coord.variable for key, coord in data.coords.items() if dim not in coord.dims
-        }
-        extra = {
-            "dims": tuple(d for d in data.dims if d != dim),
-            "coords": coords,
-            "name": data.name,
-        }
-    elif _is(data, "xarray", "Dataset"):
+        extra = vars(grid_labels(data, dim)).copy()
+        axis, index, _ = data.get_axis_num(dim), data.indexes.get(dim), extra.pop("shape")
+    elif is_instance(data, "xarray", "Dataset"):
         raise InputError(
             f"Pick one variable of the Dataset: {', '.join(map(str, data.data_vars))}."
         )
     elif dim is not None:
         raise InputError("dim= is for xarray objects. For an array or a DataFrame, use axis=.")
-    elif _is(data, "pandas", "DataFrame"):
+    elif is_instance(data, "pandas", "DataFrame"):
         data, axis = (data.T, 0) if axis in (1, -1) else (data, axis)
         index, extra = data.index, {"columns": data.columns}
         if not all(isinstance(kind, np.dtype) and kind.kind in "fiu" for kind in set(data.dtypes)):
             columns = [_numbers(column, f"Column {name!r}") for name, column in data.items()]
             data = np.column_stack(columns)
-    elif _is(data, "pandas", "Series"):
+    elif is_instance(data, "pandas", "Series"):
         index, extra = data.index, {"name": data.name}
 
     array = _numbers(data)

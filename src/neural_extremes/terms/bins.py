@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -48,10 +48,7 @@ class Edges:
             if self.period is None
             else np.append(self.edges, self.edges[0] or self.period)
         )
-        return [
-            f"{self.column} {low:.10g} to {high:.10g}"
-            for low, high in zip(ends, ends[1:], strict=False)
-        ]
+        return [f"{self.column} {low:.10g} to {high:.10g}" for low, high in pairwise(ends)]
 
     def allocate(self, column: pd.Series) -> np.ndarray:
         if column.dtype.kind not in "fiu" or column.isna().any():

@@ -50,6 +50,8 @@ def _train(config: Config) -> None:
         prior=config["simulator"],
         **config["schedule"],
     )
+    if os.environ.get("LOCAL_RANK", "0") != "0":
+        return
     risks = estimator.training["validation_risk"], estimator.training["constant_risk"]
     print("Validation risk {:.4g}, against {:.4g} for the best constant.".format(*risks))
     if hasattr(simulator, "observed"):
@@ -99,6 +101,7 @@ def run(command: str, arguments: Sequence[str]) -> None:
     """Run a command with Hydra's arguments. Bad input exits with 2 and one message."""
 
     def task(config: DictConfig) -> None:
+        sys.argv = before  # Lightning starts further processes with the same command.
         try:
             if OmegaConf.is_missing(config.simulator, "_target_"):
                 raise InputError(

@@ -27,6 +27,7 @@ from neural_extremes.neural.losses import make_loss
 from neural_extremes.neural.network import Layout, make_network
 from neural_extremes.simulators.base import Simulator, size_range
 from neural_extremes.storage import PathLike
+from neural_extremes.training.local import LoopbackDDP
 from neural_extremes.training.module import Training
 from neural_extremes.training.schedule import Schedule
 
@@ -145,8 +146,11 @@ def _trainer(
         "num_sanity_val_steps": 0,
         "use_distributed_sampler": False,
     }
+    local = settings.get("strategy") == "ddp" and settings.get("num_nodes", 1) == 1
     try:
-        return lightning.Trainer(**{**defaults, **settings})
+        return lightning.Trainer(
+            **{**defaults, **settings, **({"strategy": LoopbackDDP()} if local else {})}
+        )
     except Exception as error:  # Lightning raises several unrelated types for a bad setting.
         raise InputError(
             f"Lightning refuses the trainer settings {dict(settings)}: {error}"

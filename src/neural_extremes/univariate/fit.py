@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any
 
@@ -88,7 +88,10 @@ class Fit(Reported):
         def estimate(name: str) -> Estimate:
             sign = self._sign if name == "location" else 1.0
             return self._estimate(
-                lambda part, at: part.parameter(name, at)[..., None], lambda x: sign * x, sign > 0
+                lambda part, at: part.parameter(name, at)[..., None],
+                lambda x: sign * x,
+                sign > 0,
+                in_units=name != "shape",
             )
 
         return {name: estimate(name) for name in _PARAMETERS[self.model]}
@@ -126,7 +129,7 @@ class Fit(Reported):
     def threshold(self) -> Any:
         """Per series for the GPD; None for the other models."""
         threshold = self._findings.facts.get("threshold")
-        return None if threshold is None else self._labels.wrap(threshold.copy())
+        return None if threshold is None else self._labels.wrap(threshold.copy(), in_units=True)
 
     @property
     def log_likelihood(self) -> Any:
@@ -167,6 +170,13 @@ class Fit(Reported):
         method = self.method if isinstance(self.method, str) else "neural and mle"
         title = f"Fit of the {self.tail} tail: model {self.model}, method {method}"
         return self._describe(title, lambda: {"events": self.count, **self.parameters})
+
+    def _estimates(self) -> Mapping[str, Any]:
+        facts = {name: getattr(self, name) for name in ("threshold", "count", "status")}
+        return {
+            **self.parameters,
+            **{name: each for name, each in facts.items() if each is not None},
+        }
 
     @property
     def _sign(self) -> float:
@@ -220,6 +230,7 @@ class Fit(Reported):
         name: str = "",
         at: float = 0.5,
         value: np.ndarray | None = None,
+        in_units: bool = False,
     ) -> Estimate:
         """``convert`` maps the parts' answers to the user's, and rises or falls with the curves."""
         size = 1 if asked is None else asked.size
@@ -230,11 +241,10 @@ class Fit(Reported):
             lower, upper = map(convert, ends if rising else ends[::-1])
             if at == 0.5:
                 lower, upper = np.minimum(lower, centre), np.maximum(upper, centre)
-            return self._labels.wrap(lower.T, asked, name), self._labels.wrap(upper.T, asked, name)
+            return label(lower.T), label(upper.T)
 
-        return Estimate.deferred(
-            self._labels.wrap(centre.T.copy(), asked, name), bounds, self.confidence
-        )
+        label = partial(self._labels.wrap, asked=asked, name=name, in_units=in_units)
+        return Estimate.deferred(label(centre.T.copy()), bounds, self.confidence)
 
     def _levels(
         self, rarity: np.ndarray, asked: np.ndarray, name: str, cost_ratio: float | None
@@ -253,6 +263,7 @@ class Fit(Reported):
             asked,
             name,
             at,
+            in_units=True,
         )
 
     def _chances(

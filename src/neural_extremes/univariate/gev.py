@@ -14,8 +14,10 @@ from neural_extremes.univariate.batching import Columns, common_findings, fit_in
 from neural_extremes.univariate.fit import Fit
 from neural_extremes.univariate.fitter import Fitter, Part
 from neural_extremes.univariate.frequency import Frequency
+from neural_extremes.univariate.lazy import stays_lazy
 
 
+@stays_lazy
 def fit_gev(
     data: Any,
     *,

@@ -15,10 +15,12 @@ from neural_extremes.univariate.batching import Columns, common_findings, fit_in
 from neural_extremes.univariate.fit import Fit
 from neural_extremes.univariate.fitter import Fitter, Part
 from neural_extremes.univariate.frequency import Frequency
+from neural_extremes.univariate.lazy import stays_lazy
 from neural_extremes.univariate.screening import at_rank
 from neural_extremes.univariate.threshold_choice import stationary_thresholds
 
 
+@stays_lazy
 def fit_gpd(
     data: Any,
     threshold: Any = None,

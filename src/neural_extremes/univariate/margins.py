@@ -5,7 +5,7 @@ Values are ``(replicates, variables, n)``, and so is every array that a margin h
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
@@ -24,6 +24,20 @@ class Margin(Protocol):
     def to_log_survival(self, values: np.ndarray) -> np.ndarray: ...
 
     def from_log_survival(self, log_survival: np.ndarray) -> np.ndarray: ...
+
+
+def reflect(
+    scale: np.ndarray, shape: np.ndarray, central_scale: np.ndarray, central_shape: np.ndarray
+) -> dict[str, Any]:
+    """Turn a GPD's bootstrap from what the estimate might have been to what the truth may be.
+
+    The shape's estimate is biased low, so its replicates lie lower still, whereas the truth tends
+    to lie higher. They are reflected about the fit in the logs of ``1 + shape`` and
+    ``scale (1 + shape)``, whose errors are independent and hardly depend on the truth.
+    """
+    own, central = np.maximum(1 + shape, 0.25), np.maximum(1 + central_shape, 0.25)
+    growth = central**2 / own
+    return {"shape": growth - 1, "scale": (central_scale * central) ** 2 / (scale * own * growth)}
 
 
 @dataclass(frozen=True)
@@ -127,20 +141,7 @@ class SplicedMargin:
         return cls(body, threshold, exceedances, share, scale[..., None], shape[..., None])
 
     def reflected(self, centre: "SplicedMargin") -> "SplicedMargin":
-        """Bootstrap replicates turned from what the estimate might have been to what the truth may
-        be.
-
-        The shape's estimate is biased low, so its replicates lie lower still, whereas the truth
-        tends to lie higher. They are reflected about the ``centre`` in the logs of ``1 + shape``
-        and ``scale (1 + shape)``, whose errors are independent and hardly depend on the truth.
-        """
-        own, central = (np.maximum(1 + margin.shape, 0.25) for margin in (self, centre))
-        growth = central**2 / own
-        return replace(
-            self,
-            shape=growth - 1,
-            scale=(centre.scale * central) ** 2 / (self.scale * own * growth),
-        )
+        return replace(self, **reflect(self.scale, self.shape, centre.scale, centre.shape))
 
     def to_log_survival(self, values: np.ndarray) -> np.ndarray:
         rarity = standard_rarity(np.maximum(values - self.threshold, 0) / self.scale, self.shape)

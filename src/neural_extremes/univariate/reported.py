@@ -7,9 +7,10 @@ import numpy as np
 
 from neural_extremes.series.labels import Labels
 from neural_extremes.status import Findings
+from neural_extremes.tabulated import Tabulated
 
 
-class Reported:
+class Reported(Tabulated):
     _labels: Labels
     _findings: Findings
 
@@ -28,6 +29,9 @@ class Reported:
     def notes_for(self, position: int) -> tuple[str, ...]:
         """The notes on one series of a batch, by its position in the flattened batch."""
         return tuple(self._findings.sentences(position))
+
+    def _index(self) -> Any:
+        return self._labels.index
 
     def _describe(self, title: str, details: Callable[[], Mapping[str, Any]]) -> str:
         """For printing: the ``details`` of a single fit, or a count for a batch; then the notes."""

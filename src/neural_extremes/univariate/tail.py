@@ -13,6 +13,7 @@ from neural_extremes.univariate.batching import Columns, common_findings, fit_in
 from neural_extremes.univariate.fit import Fit
 from neural_extremes.univariate.fitter import Part
 from neural_extremes.univariate.frequency import Frequency
+from neural_extremes.univariate.lazy import stays_lazy
 from neural_extremes.univariate.order_statistics import LEAST_DEPTH, posterior_part, summarise
 from neural_extremes.univariate.screening import from_top
 
@@ -24,6 +25,7 @@ def _reach(events: np.ndarray, storms: np.ndarray) -> np.ndarray:
     return events * np.where(storms, 0.75, 0.25)
 
 
+@stays_lazy
 def fit_tail(
     data: Any,
     *,

@@ -28,7 +28,7 @@ class Bootstrap:
     replicates: int
     seed: int
     progress: bool
-    _kept: dict[tuple[bytes, bytes], list[Fitted]] = field(default_factory=dict)
+    _kept: dict[tuple[bytes, bytes], list[Fitted]] = field(default_factory=dict, init=False)
 
     def _needed(self, columns: np.ndarray, given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The columns and conditioning columns on which the fits of these depend."""

@@ -21,13 +21,14 @@ from neural_extremes.multivariate.conditional.regression import aic
 from neural_extremes.multivariate.conditional.sampling import any_extreme, residual_law
 from neural_extremes.multivariate.conditional.settings import Settings
 from neural_extremes.multivariate.inputs import positions
+from neural_extremes.tabulated import Tabulated
 from neural_extremes.univariate.margins import SplicedMargin
 
 _MOST_BOOTSTRAP_VALUES = 2**25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ModelCore:
+class ModelCore(Tabulated):
     """What was fitted.
 
     Attributes:
@@ -249,6 +250,17 @@ class ModelCore:
         return "\n".join(
             [title, table.to_string(max_rows=30, float_format="{:.3f}".format), *self.notes]
         )
+
+    def _index(self) -> Any:
+        return self._pairs[1]
+
+    def _estimates(self) -> Mapping[str, Any]:
+        return {**self.parameters, "count": self.count}
+
+    @property
+    def _quick_bootstrap(self) -> bool:
+        """Whether the intervals of all pairs can be had in seconds."""
+        return self.method == "neural" or self.count.sum() * self._bootstrap.replicates <= 10**7
 
     def _table(self, standard: np.ndarray, rows: np.ndarray) -> pd.DataFrame:
         values = self._point.to_original(standard[None], rows[None])[0]

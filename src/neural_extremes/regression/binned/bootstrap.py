@@ -1,11 +1,12 @@
 """The fit to the storms, and to resamples of them that each draw their own thresholds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from neural_extremes.regression.binned.fitting import BinnedFit, Plan, fit_bins
+from neural_extremes.univariate.margins import reflect
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,17 @@ class Bootstrap:
 
     @cached_property
     def fits(self) -> BinnedFit:
+        """The refits with their tails reflected about the fit's, at each one's own threshold."""
+        own, centre = self.refits.margin, self.point.margin
+        scale = np.maximum(
+            centre.scale + centre.shape * (own.threshold - centre.threshold), centre.scale / 2
+        )
+        return replace(
+            self.refits, margin=replace(own, **reflect(own.scale, own.shape, scale, centre.shape))
+        )
+
+    @cached_property
+    def refits(self) -> BinnedFit:
         rng, bins, members = (
             np.random.default_rng([self.seed, 1]),
             self.plan.bins,
@@ -48,6 +60,8 @@ class Bootstrap:
         shape, counts = (self.replicates, len(bins)), np.bincount(bins)
         picks = members[bins, (rng.random(shape) * counts[bins]).astype(np.intp)]
         rates = np.nansum(self.plan.by_bin(rng.standard_exponential(shape)), axis=2) / self.years
-        quantiles = rng.uniform(*self.quantiles, (self.replicates, self.quantiles.shape[1]))
+        quantiles = rng.uniform(
+            self.quantiles[0], self.quantiles[1], (self.replicates, self.quantiles.shape[1])
+        )
         penalties = self.penalties if self.choose_again else self.point.penalties
         return fit_bins(self.values, picks, rates, quantiles, self.plan, penalties)

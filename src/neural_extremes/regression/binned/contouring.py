@@ -112,4 +112,4 @@ class Contouring:
         """False where neither variable is extreme, so that only resampled storms lie there."""
         share = np.exp(to_log_survival(self.point.fit.threshold, self.point.plan.margins))
         levels = [self.point.level(k, share * self.point.rate).item() for k in (0, self.variable)]
-        return (points > levels).any(axis=1)
+        return (points > levels).max(axis=1)

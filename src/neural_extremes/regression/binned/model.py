@@ -19,6 +19,7 @@ from neural_extremes.regression.binned.bootstrap import Bootstrap
 from neural_extremes.regression.binned.contouring import KINDS, Contouring
 from neural_extremes.regression.binned.fitting import DEPENDENCE
 from neural_extremes.regression.binned.laws import Union
+from neural_extremes.tabulated import Tabulated
 from neural_extremes.terms.bins import Bins
 
 _MARGIN = ("threshold", "scale", "shape", "location", "gamma_shape", "gamma_scale")
@@ -28,7 +29,7 @@ _LEAST_STORMS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BinnedModel:
+class BinnedModel(Tabulated):
     """Margins and dependence by bin.
 
     Every answer takes ``bins``: a label of ``occupancy``, a list of them, or by default all.
@@ -46,7 +47,7 @@ class BinnedModel:
     _names: tuple[Any, ...]
     _grid: Bins
     _bootstrap: Bootstrap
-    _contourings: dict[Any, Contouring] = field(default_factory=dict)
+    _contourings: dict[Any, Contouring] = field(default_factory=dict, init=False)
 
     @property
     def variables(self) -> list[Any]:
@@ -74,8 +75,7 @@ class BinnedModel:
         """Series by (variable, bin): the GPD's ``threshold``, ``scale`` and ``shape``, and the
         bulk's ``location``, ``gamma_shape`` and ``gamma_scale``.
         """
-        index = pd.MultiIndex.from_product([self.variables, self.bins], names=["variable", "bin"])
-        return {name: self._parameter(name, index) for name in _MARGIN}
+        return {name: self._parameter(name, self._index()) for name in _MARGIN}
 
     @property
     def parameters(self) -> Mapping[str, Estimate]:
@@ -262,6 +262,12 @@ class BinnedModel:
             "margin": list(map(str, self._names)),
             "dependence": [f"{other} given {given}" for given, other in self._pairs],
         }
+
+    def _index(self) -> Any:
+        return pd.MultiIndex.from_product([self.variables, self.bins], names=["variable", "bin"])
+
+    def _estimates(self) -> Mapping[str, Any]:
+        return self.margin_parameters
 
     def _parameter(self, name: str, index: pd.Index) -> Estimate:
         def values(union: Union) -> np.ndarray:

@@ -1,0 +1,128 @@
+"""``nex.report``: one page of HTML that needs no other file, and runs no script."""
+
+import base64
+import io
+from collections.abc import Mapping
+from html import escape
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from neural_extremes._version import __version__
+from neural_extremes.errors import InputError, held_warnings, warn
+from neural_extremes.reporting.contents import Contents, Plot, Question, contents
+from neural_extremes.storage import PathLike, replacing
+from neural_extremes.univariate.lazy import LazyFit
+
+_MOST_ROWS = 200
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 64rem; margin: 2rem auto;
+  padding: 0 1rem; overflow-wrap: break-word; }
+h1 { font-size: 1.35rem; line-height: 1.35; }
+h2 { font-size: 1.1rem; margin-top: 2rem; border-bottom: 1px solid #ccd3dc; }
+.warnings { background: #fff4dc; border-left: 4px solid #d98e04; padding: 0.6rem 0.6rem 0.6rem 2rem; }
+.table { overflow-x: auto; }
+table { border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums; }
+th, td { padding: 0.25rem 0.7rem; border-bottom: 1px solid #e4e8ee; text-align: right; }
+tbody th, #settings td { text-align: left; font-weight: 500; }
+.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)); gap: 1rem; }
+figure { margin: 0; break-inside: avoid; }
+img { width: 100%; }
+figcaption, footer { color: #566173; font-size: 0.85rem; }
+footer { margin-top: 2rem; }
+"""
+
+
+def report(
+    fit: Any,
+    path: PathLike,
+    *,
+    return_period: Any = None,
+    above: Mapping[Any, float] | None = None,
+    below: Mapping[Any, float] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> None:
+    """Write the answer, warnings, tables, diagnostic plots and settings of a fit as one page.
+
+    Args:
+        fit: Any result of this package, or a list of them.
+        path: An earlier file stays whole if this fails.
+        return_period: For the fits that give levels; by default 10 and 100 years.
+        above: For a conditional model, the event whose probability is the answer.
+        below: Its upper limits.
+        settings: Anything else to record, such as the source of the data.
+        **options: Of the answer, such as ``cost_ratio`` or ``textbook``.
+    """
+    question = Question(return_period, above, below, options)
+    fits = [
+        each.compute() if isinstance(each, LazyFit) else each
+        for each in (fit if isinstance(fit, list | tuple) and fit else [fit])
+    ]
+    with held_warnings() as held:
+        parts = [contents(each, question) for each in fits]
+        body = "".join(map(_details, parts))
+    for message in dict.fromkeys(held):
+        warn(message)
+    doubts = dict.fromkeys([*(each for part in parts for each in part.warnings), *held])
+    notes = dict.fromkeys(each for part in parts for each in part.notes if each not in doubts)
+    recorded = {
+        name: value for part in parts[::-1] for name, value in part.settings.items()
+    } | dict(settings or {})
+    rows = "".join(
+        f"<tr><th>{escape(str(name))}</th><td>{escape(str(value))}</td></tr>"
+        for name, value in recorded.items()
+    )
+    page = (
+        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(parts[0].title)}</title><style>{_STYLE}</style></head><body>"
+        f"<h1>{escape(parts[0].answer)}</h1>{''.join(f'<p>{escape(part.answer)}</p>' for part in parts[1:])}"
+        f"<h2>Warnings</h2>{_list(doubts, 'warnings') or '<p>The checks found nothing.</p>'}{_list(notes, 'notes')}"
+        f'{body}<h2>Settings</h2><table id="settings">{rows}</table>'
+        f"<footer>Made by neural-extremes {__version__}.</footer></body></html>"
+    )
+    with replacing(path) as temporary:
+        temporary.write_text(page, encoding="utf-8")
+
+
+def _list(items: Any, kind: str) -> str:
+    return (
+        f'<ul class="{kind}">{"".join(f"<li>{escape(each)}</li>" for each in items)}</ul>'
+        if items
+        else ""
+    )
+
+
+def _details(part: Contents) -> str:
+    tables = "".join(_table(title, table) for title, table in part.tables.items())
+    return (
+        f"<h2>{escape(part.title)}</h2>{tables}<div "
+        f'class="plots">{"".join(map(_figure, part.plots))}</div>'
+    )
+
+
+def _table(title: str, table: pd.DataFrame) -> str:
+    cut = f", the first {_MOST_ROWS} of {len(table):,} rows" * (len(table) > _MOST_ROWS)
+    with pd.option_context("display.max_colwidth", None):
+        cells = table.head(_MOST_ROWS).to_html(border=0, na_rep="-", float_format="{:.5g}".format)
+    return f'<h3>{escape(title + cut)}</h3><div class="table">{cells}</div>'
+
+
+def _figure(plot: Plot) -> str:
+    (caption, draw), figure, image = (
+        plot,
+        Figure(figsize=(6.4, 4.2), layout="constrained"),
+        io.BytesIO(),
+    )
+    try:
+        draw(ax=figure.add_subplot())
+    except InputError as error:
+        return f"<p>{escape(f'{caption} There is no plot: {error}')}</p>"
+    figure.savefig(image, format="png", dpi=110)
+    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+    return (
+        f'<figure><img src="{source}" '
+        f'alt="{escape(caption)}"><figcaption>{escape(caption)}</figcaption></figure>'
+    )

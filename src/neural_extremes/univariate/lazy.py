@@ -1,0 +1,262 @@
+"""Fits of Dask-backed grids. Each chunk of cells is fitted on its own, when an answer is
+computed.
+"""
+
+import functools
+import inspect
+import sys
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from operator import attrgetter, methodcaller
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from neural_extremes.chunks import map_arrays
+from neural_extremes.errors import FitWarning, InputError, held_warnings, warn
+from neural_extremes.estimate import Estimate
+from neural_extremes.series.labels import Labels, grid_labels
+from neural_extremes.status import Findings
+from neural_extremes.univariate import findings as found
+from neural_extremes.univariate.fit import Fit
+
+Function = TypeVar("Function", bound=Callable[..., Fit])
+
+_CHUNK_VALUES = 2**24
+_PER_CELL = ("threshold", "per_year")
+_TEXT = "<U16"
+_DOUBTFUL = "Some cells could not be fitted and got NaN, or are doubtful. See .status."
+
+
+def stays_lazy(function: Function) -> Function:
+    """Let a fit give a :class:`LazyFit` for a Dask-backed DataArray of several series."""
+
+    @functools.wraps(function)
+    def fit(data: Any, *arguments: Any, **options: Any) -> Any:
+        if (
+            getattr(data, "chunks", None) is None
+            or not hasattr(data, "dims")
+            or getattr(data, "ndim", 0) < 2
+        ):
+            return function(data, *arguments, **options)
+        given = inspect.signature(function).bind(data, *arguments, **options).arguments
+        return LazyFit.of(fit, given.pop("data"), given)
+
+    return cast(Function, fit)
+
+
+def _tell(message: str) -> None:
+    """A warning that reaches the user from a cluster's worker too."""
+    try:
+        distributed = sys.modules["distributed"]
+        distributed.get_worker()
+    except (KeyError, ValueError):
+        warn(message)
+    else:
+        distributed.warn(message, FitWarning)
+
+
+def _fit_chunk(values: np.ndarray, task: tuple[Any, ...], *per_cell: np.ndarray) -> np.ndarray:
+    import xarray
+
+    function, index, options, names = task
+    if options.get("method") != "mle" and threading.current_thread() is not threading.main_thread():
+        import torch
+
+        torch.set_num_threads(1)  # Dask runs a task on each core already.
+    series = xarray.DataArray(
+        values.reshape(-1, values.shape[-1]),
+        {} if index is None else {"time": index},
+        ("cell", "time"),
+    )
+    own = {name: each.ravel() for name, each in zip(names, per_cell, strict=True)}
+    with held_warnings() as held:
+        fit = function(series, **options | own | {"dim": "time"})
+    if held:
+        _tell(_DOUBTFUL)
+    return np.full([1] * (values.ndim - 1), replace(fit, _labels=Labels(values.shape[:-1])), object)
+
+
+def _answer_chunk(fits: np.ndarray, question: Callable[[Fit], Any], kind: Any) -> np.ndarray:
+    with held_warnings() as held:
+        answer = question(fits.item())
+        ends = (
+            [answer.value, answer.lower, answer.upper] if isinstance(answer, Estimate) else [answer]
+        )
+    for message in held:
+        _tell(message)
+    return np.array(ends, kind)
+
+
+def _parameter(name: str, fit: Fit) -> Estimate:
+    return fit.parameters[name]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LazyFit:
+    """Answers as a :class:`Fit` does, but with Dask-backed DataArrays.
+
+    Each computation fits the grid afresh. Compute all that you need at once, with ``dask.compute``
+    or in a Dataset, or call :meth:`compute` first.
+    """
+
+    _fits: Any
+    _chunks: tuple[tuple[int, ...], ...]
+    _labels: Labels
+    #: A fit of one empty cell. It checks arguments at once, and shows the form of each answer.
+    _probe: Fit
+
+    @classmethod
+    def of(cls, function: Callable[..., Fit], data: Any, options: dict[str, Any]) -> "LazyFit":
+        import dask.array
+        import xarray
+
+        dim = options.pop("dim", None)
+        labels, index = grid_labels(data, dim), data.indexes.get(dim)
+        if not data.size:
+            raise InputError("The data are empty. Pass a series of observations.")
+        per_cell = {name: options.pop(name) for name in _PER_CELL if np.ndim(options.get(name))}
+        empty = xarray.DataArray(
+            np.full((1, data.sizes[dim]), np.nan),
+            {} if index is None else {dim: index},
+            ("cell", dim),
+            attrs=data.attrs,
+        )
+        with held_warnings():
+            probe = function(empty, **options | dict.fromkeys(per_cell, 365.0) | {"dim": dim})
+        if options.get("estimator") is not None:
+            from neural_extremes.neural.estimator import choose_estimator
+
+            # Read here once, since workers need not see the file.
+            options["estimator"] = choose_estimator(options["estimator"], probe.model, probe.model)
+
+        array = data.transpose(..., dim).data
+        if array.numblocks[-1] > 1 or np.prod(array.chunksize) > 2 * _CHUNK_VALUES:
+            array = array.rechunk(
+                (*["auto"] * (array.ndim - 1), -1), block_size_limit=_CHUNK_VALUES * array.itemsize
+            )
+        cells, extras = (
+            xarray.DataArray(dask.array.zeros(labels.shape), labels.coords, labels.dims),
+            [],
+        )
+        axes = tuple(range(array.ndim - 1))
+        for name, given in per_cell.items():
+            try:
+                given = (
+                    given.reindex_like(cells).broadcast_like(cells).transpose(*cells.dims).data
+                    if hasattr(given, "dims")
+                    else given
+                )
+                extras += [
+                    dask.array.broadcast_to(dask.array.asarray(given), labels.shape).rechunk(
+                        array.chunks[:-1]
+                    ),
+                    axes,
+                ]
+            except ValueError:
+                raise InputError(
+                    f"{name} must be one number, or one per cell with shape {labels.shape}."
+                ) from None
+        task = dask.delayed((function, index, options, list(per_cell)), traverse=False)
+        fits = dask.array.blockwise(
+            _fit_chunk,
+            axes,
+            array,
+            (*axes, -1),
+            task,
+            None,
+            *extras,
+            concatenate=True,
+            adjust_chunks=dict.fromkeys(axes, 1),
+            meta=np.empty([0] * len(axes), object),
+        )
+        return cls(fits, array.chunks[:-1], labels, probe)
+
+    def return_level(self, period: Any, *, cost_ratio: float | None = None) -> Estimate:
+        return self._ask(methodcaller("return_level", period, cost_ratio=cost_ratio))
+
+    def quantile(self, probability: Any, *, cost_ratio: float | None = None) -> Estimate:
+        return self._ask(methodcaller("quantile", probability, cost_ratio=cost_ratio))
+
+    def exceedance_probability(self, level: Any) -> Estimate:
+        return self._ask(methodcaller("exceedance_probability", level))
+
+    def return_period(self, level: Any) -> Estimate:
+        return self._ask(methodcaller("return_period", level))
+
+    @property
+    def parameters(self) -> Mapping[str, Estimate]:
+        return {
+            name: self._ask(functools.partial(_parameter, name)) for name in self._probe.parameters
+        }
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("model", "tail", "confidence"):
+            return getattr(self._probe, name)
+        if name in ("status", "event", "count", "years", "threshold", "log_likelihood"):
+            return None if getattr(self._probe, name) is None else self._ask(attrgetter(name))
+        raise AttributeError(f"A lazy fit has no {name!r}. Call compute() for an ordinary Fit.")
+
+    def compute(self, **options: Any) -> Fit:
+        """Fit every chunk, and gather an ordinary :class:`Fit`. Options go to Dask."""
+        fits = list(self._fits.compute(**options).flat)
+        places = [np.arange(np.prod(self._labels.shape)).reshape(self._labels.shape)]
+        for axis, sizes in enumerate(self._chunks):
+            places = [
+                piece for each in places for piece in np.split(each, np.cumsum(sizes)[:-1], axis)
+            ]
+        order = np.argsort(np.concatenate([each.ravel() for each in places]))
+        joined = Findings.join([fit._findings for fit in fits], found.ORDER)
+        frequency = {
+            each.name: np.concatenate([getattr(fit._frequency, each.name) for fit in fits])[order]
+            for each in fields(fits[0]._frequency)
+            if isinstance(getattr(fits[0]._frequency, each.name), np.ndarray)
+        }
+        return replace(
+            fits[0],
+            _labels=self._labels,
+            _findings=map_arrays(joined, lambda each: each[order]),
+            _frequency=replace(fits[0]._frequency, **frequency),
+            _parts=tuple(
+                replace(part, rows=rows.ravel()[part.rows])
+                for fit, rows in zip(fits, places, strict=True)
+                for part in fit._parts
+            ),
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"Lazy fit of {np.prod(self._labels.shape):,} cells in {self._fits.size:,} chunks: "
+            f"model {self.model}"
+        )
+
+    def _ask(self, question: Callable[[Fit], Any]) -> Any:
+        import dask.array
+        import xarray
+
+        with held_warnings():
+            answer = question(self._probe)
+        bounded = isinstance(answer, Estimate)
+        form = answer.value if bounded else answer
+        kind, axes = _TEXT if form.dtype.kind == "U" else form.dtype, tuple(range(self._fits.ndim))
+        leading = dict(zip((-1, -2), (3 if bounded else 1, *form.shape[:-1]), strict=False))
+        ends = dask.array.blockwise(
+            _answer_chunk,
+            (*leading, *axes),
+            self._fits,
+            axes,
+            question=question,
+            kind=kind,
+            new_axes=leading,
+            adjust_chunks=dict(zip(axes, self._chunks, strict=True)),
+            meta=np.empty([0] * (len(leading) + len(axes)), kind),
+        )
+        coords, dims = (
+            {**self._labels.coords, **form.coords},
+            (*form.dims[:-1], *(self._labels.dims or ())),
+        )
+        value, *bounds = (
+            xarray.DataArray(each, coords, dims, self._labels.name, form.attrs) for each in ends
+        )
+        return Estimate(value, bounds[0], bounds[1], answer.confidence) if bounded else value

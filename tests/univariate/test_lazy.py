@@ -1,0 +1,118 @@
+import os
+import signal
+import time
+
+import dask
+import numpy as np
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+
+import neural_extremes as nex
+
+pytestmark = pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
+FITS = {
+    "tail": nex.fit_tail,
+    "gpd": lambda data, dim: nex.fit_gpd(data, 3 + data.lat / 50, dim=dim),
+    "gev": lambda data, dim: nex.fit_gev(data, dim=dim, method="mle"),
+}
+
+
+def make_grid(calendar="noleap"):
+    values = np.random.default_rng(0).gamma(2, size=(4400, 4, 5)).astype(np.float32)
+    values[:, 1, 2] = np.nan
+    times = xr.date_range("2000", periods=4400, calendar=calendar, use_cftime=True)
+    coords = {
+        "time": times,
+        "lat": ("lat", [10.0, 20, 30, 40], {"units": "degrees_north"}),
+        "lon": range(5),
+    }
+    return xr.DataArray(values, coords, ("time", "lat", "lon"), "pr", {"units": "mm"})
+
+
+def refuse(*_, **__):
+    raise AssertionError("something was computed")
+
+
+@pytest.mark.parametrize(
+    ("model", "calendar"), [("tail", "noleap"), ("gpd", "360_day"), ("gev", "360_day")]
+)
+def test_a_lazy_grid_gives_the_answers_of_one_in_memory(model, calendar):
+    grid = make_grid(calendar)
+    with dask.config.set(scheduler=refuse):
+        lazy = FITS[model](
+            grid.chunk(time=-1 if model == "tail" else 1000, lat=3, lon=2), dim="time"
+        )
+        level, status, shape = lazy.return_level([10, 100]), lazy.status, lazy.parameters["shape"]
+    fit = FITS[model](grid, dim="time")
+    for ours in (level, lazy.compute().return_level([10, 100])):
+        xr.testing.assert_allclose(
+            ours.upper.compute(), fit.return_level([10, 100]).upper, rtol=1e-4
+        )
+    xr.testing.assert_allclose(shape.value.compute(), fit.parameters["shape"].value, atol=1e-4)
+    assert (status == fit.status).all()
+    assert fit.status[1, 2] == "no_data"
+    assert level.value.dims == ("return_period", "lat", "lon")
+    assert (level.value.units, level.value.lat.units, shape.value.attrs) == (
+        "mm",
+        "degrees_north",
+        {},
+    )
+    if model != "gev":
+        assert fit.years[0, 0] == pytest.approx(4400 / (365 if calendar == "noleap" else 360))
+
+
+def test_a_lazy_fit_checks_arguments_at_once_and_warns_when_computed():
+    grid = make_grid().chunk(lat=2)
+    with pytest.raises(nex.InputError, match="confidence"):
+        nex.fit_tail(grid, dim="time", confidence=95)
+    with pytest.warns(nex.FitWarning, match="could not be fitted"):
+        nex.fit_tail(grid, dim="time").return_level(10).value.compute()
+
+
+def slowly(block):
+    time.sleep(0.2)
+    return block
+
+
+def test_a_cluster_gives_the_same_answer_when_a_worker_is_killed(cli, tmp_path):
+    grid, local = (
+        make_grid(),
+        {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"},
+    )
+    expected = nex.fit_tail(grid, dim="time").return_level([10, 100]).value
+    grid.to_netcdf(tmp_path / "grid.nc", engine="h5netcdf")
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", local_directory=tmp_path, **local
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        arguments = [
+            "--variable=pr",
+            "--output",
+            tmp_path / "levels.nc",
+            "--scheduler",
+            cluster.scheduler_address,
+        ]
+        code, _, errors = cli("estimate", tmp_path / "grid.nc", *arguments)
+        assert code == 0, errors
+
+        slow = grid.chunk(lat=1, lon=1)
+        lazy = nex.fit_tail(slow.copy(data=slow.data.map_blocks(slowly)), dim="time")
+        future = client.compute(lazy.return_level([10, 100]).value)
+        time.sleep(1)
+        victim = next(iter(client.run(os.getpid).values()))
+        assert not future.done()
+        os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
+        xr.testing.assert_allclose(future.result(), expected, rtol=1e-4)
+
+        def checkpoint_loads():
+            from neural_extremes.neural.estimator import _shipped
+
+            return _shipped.cache_info().misses
+
+        assert max(client.run(checkpoint_loads).values()) == 1
+    with xr.open_dataset(tmp_path / "levels.nc") as written:
+        xr.testing.assert_allclose(written.return_level, expected, rtol=1e-4)
+        assert (written.return_level_upper.units, written.status[1, 2]) == ("mm", "no_data")
