@@ -116,9 +116,7 @@ def _(fit: Fit, question: Question) -> Contents:
         ]
         levels = fit.return_level(question.periods, **question.options)
     what = f"The {names[-1]}{'' if labels.name is None else f' of {labels.name}'}"
-    each = {
-        name: levels.map(lambda values, k=k: np.asarray(values)[k]) for k, name in enumerate(names)
-    }  # type: ignore[misc]
+    each = {name: levels.map(partial(_row, k)) for k, name in enumerate(names)}
     rarest = np.asarray(each[names[-1]].value)
     plots: list[Plot] = []
     if labels.single:
@@ -169,6 +167,10 @@ def _(fit: Fit, question: Question) -> Contents:
             if pd.notna(getattr(fit, name))
         }
     return Contents(_title(fit), answer, {"Estimates": table}, plots, settings, **_said(fit))
+
+
+def _row(position: int, values: Any) -> np.ndarray:
+    return np.asarray(values)[position]
 
 
 def _overview(values: np.ndarray, dims: Any, name: str, ax: Any) -> None:

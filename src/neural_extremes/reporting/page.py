@@ -21,12 +21,13 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 64rem; m
   padding: 0 1rem; overflow-wrap: break-word; }
 h1 { font-size: 1.35rem; line-height: 1.35; }
 h2 { font-size: 1.1rem; margin-top: 2rem; border-bottom: 1px solid #ccd3dc; }
-.warnings { background: #fff4dc; border-left: 4px solid #d98e04; padding: 0.6rem 0.6rem 0.6rem 2rem; }
+.warnings { background: #fff4dc; border-left: 4px solid #d98e04; padding: 0.6rem 2rem; }
 .table { overflow-x: auto; }
 table { border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.25rem 0.7rem; border-bottom: 1px solid #e4e8ee; text-align: right; }
 tbody th, #settings td { text-align: left; font-weight: 500; }
-.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)); gap: 1rem; }
+.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr));
+  gap: 1rem; margin-top: 1.5rem; }
 figure { margin: 0; break-inside: avoid; }
 img { width: 100%; }
 figcaption, footer { color: #566173; font-size: 0.85rem; }
@@ -71,20 +72,23 @@ def report(
         name: value for part in parts[::-1] for name, value in part.settings.items()
     } | dict(settings or {})
     rows = "".join(
-        f"<tr><th>{escape(str(name))}</th><td>{escape(str(value))}</td></tr>"
+        f"<tr><th>{escape(str(name))}</th><td>{escape(format(value, '.8g' if isinstance(value, float) else ''))}</td></tr>"
         for name, value in recorded.items()
     )
-    page = (
-        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(parts[0].title)}</title><style>{_STYLE}</style></head><body>"
-        f"<h1>{escape(parts[0].answer)}</h1>{''.join(f'<p>{escape(part.answer)}</p>' for part in parts[1:])}"
-        f"<h2>Warnings</h2>{_list(doubts, 'warnings') or '<p>The checks found nothing.</p>'}{_list(notes, 'notes')}"
-        f'{body}<h2>Settings</h2><table id="settings">{rows}</table>'
-        f"<footer>Made by neural-extremes {__version__}.</footer></body></html>"
-    )
+    page = [
+        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escape(parts[0].title)}</title><style>{_STYLE}</style></head>",
+        f"<body><h1>{escape(parts[0].answer)}</h1>",
+        *(f"<p>{escape(part.answer)}</p>" for part in parts[1:]),
+        "<h2>Warnings and notes</h2>",
+        _list(doubts, "warnings") or "<p>The checks found nothing.</p>",
+        _list(notes, "notes"),
+        f'{body}<h2>Settings</h2><table id="settings">{rows}</table>',
+        f"<footer>Made by neural-extremes {__version__}.</footer></body></html>",
+    ]
     with replacing(path) as temporary:
-        temporary.write_text(page, encoding="utf-8")
+        temporary.write_text("\n".join(page), encoding="utf-8")
 
 
 def _list(items: Any, kind: str) -> str:

@@ -116,7 +116,7 @@ class LazyFit:
         labels, index = grid_labels(data, dim), data.indexes.get(dim)
         if not data.size:
             raise InputError("The data are empty. Pass a series of observations.")
-        per_cell = {name: options.pop(name) for name in _PER_CELL if np.ndim(options.get(name))}
+        per_cell = {name: options.pop(name) for name in _PER_CELL if np.ndim(options.get(name, 0))}
         empty = xarray.DataArray(
             np.full((1, data.sizes[dim]), np.nan),
             {} if index is None else {dim: index},
