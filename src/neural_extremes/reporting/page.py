@@ -71,9 +71,13 @@ def report(
     recorded = {
         name: value for part in parts[::-1] for name, value in part.settings.items()
     } | dict(settings or {})
+    texts = {
+        name: f"{each:.8g}" if isinstance(each, float) else str(each)
+        for name, each in recorded.items()
+    }
     rows = "".join(
-        f"<tr><th>{escape(str(name))}</th><td>{escape(format(value, '.8g' if isinstance(value, float) else ''))}</td></tr>"
-        for name, value in recorded.items()
+        f"<tr><th>{escape(str(name))}</th><td>{escape(text)}</td></tr>"
+        for name, text in texts.items()
     )
     page = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
