@@ -1,6 +1,7 @@
 """Checks of the arguments that every fit shares."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -59,3 +60,21 @@ def check_replicates(bootstrap: Any, seed: Any) -> np.random.Generator:
     if check_count("bootstrap", bootstrap) in range(1, 20):
         raise InputError(f"bootstrap must be at least 20, or 0 for no intervals, not {bootstrap}.")
     return np.random.default_rng(check_count("seed", seed))
+
+
+def find_column(name: Any, columns: Iterable[Any]) -> Any:
+    """The column of that name, whatever its case, padding or unit in brackets."""
+    columns, loose = list(columns), str(name).strip().casefold()
+    for matches in (
+        [each for each in columns if each == name],
+        [each for each in columns if str(each).strip().casefold() == loose],
+        [
+            each
+            for each in columns
+            if re.sub(r"\s*[(\[].*", "", str(each)).strip().casefold() == loose
+        ],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+    listed = ", ".join(map(repr, columns[:20])) + ", ..." * (len(columns) > 20)
+    raise InputError(f"There is no single column called {name!r}. Choose from: {listed}.")

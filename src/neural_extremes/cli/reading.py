@@ -132,7 +132,8 @@ def reads_table(command: Command) -> Callable[..., None]:
 
 def named_numbers(option: str, words: list[str] | None, data: "pd.DataFrame") -> dict[str, float]:
     """Repeated ``COLUMN=NUMBER`` options, by the file's spelling of each column."""
-    from neural_extremes.io.table import find_column
+
+    from neural_extremes.checks import find_column
 
     numbers = {}
     for word in words or []:

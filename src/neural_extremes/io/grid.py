@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from neural_extremes.checks import check_numbers
+from neural_extremes.checks import check_numbers, find_column
 from neural_extremes.errors import InputError
 from neural_extremes.io.extras import decoding, need
-from neural_extremes.io.table import find_column
 from neural_extremes.io.typed import netcdf_engine, time_dimension
 from neural_extremes.storage import PathLike, replacing
 

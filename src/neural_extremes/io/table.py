@@ -2,13 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 
 import pandas as pd
 
-from neural_extremes.checks import check_choice
+from neural_extremes.checks import check_choice, find_column
 from neural_extremes.errors import InputError, warn
 from neural_extremes.io.formats import load_cells
 from neural_extremes.io.numbers import sentinel
@@ -17,25 +17,6 @@ from neural_extremes.storage import PathLike
 
 _DELIMITERS = {"tab": "\t", r"\t": "\t", "space": " "}
 _SUMMARY = re.compile(r"(grand )?total|sum|summe|mean|average", re.IGNORECASE)
-
-
-def find_column(name: str, columns: Iterable[str]) -> str:
-    """The column of that name, whatever its case, padding or unit in brackets."""
-    columns = list(columns)
-    for key in (
-        str,
-        lambda x: x.strip().casefold(),
-        lambda x: re.sub(r"\s*[(\[].*", "", x).strip().casefold(),
-    ):
-        matches = [
-            column
-            for column in columns
-            if key(column) == (name if key is str else name.strip().casefold())
-        ]
-        if len(matches) == 1:
-            return matches[0]
-    listed = ", ".join(map(repr, columns[:20])) + ", ..." * (len(columns) > 20)
-    raise InputError(f"There is no single column called {name!r}. Choose from: {listed}.")
 
 
 @dataclass(frozen=True, eq=False)

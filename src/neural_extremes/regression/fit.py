@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import check_confidence, check_number, check_replicates
+from neural_extremes.checks import check_confidence, check_number, check_replicates, find_column
 from neural_extremes.errors import InputError, warn
 from neural_extremes.multivariate.inputs import rows_per_year
 from neural_extremes.regression.additive import AdditiveFit, Data
@@ -19,7 +19,6 @@ from neural_extremes.terms.design import (
     Term,
     as_frame,
     check_independent,
-    find_column,
     parse,
 )
 from neural_extremes.univariate.screening import top_faults
@@ -66,9 +65,9 @@ def fit_regression(
         check_replicates(bootstrap, seed),
         as_frame(table),
     )
-    response, notes, doubts = find_column(table, response), list[str](), list[str]()
+    response, notes, doubts = find_column(response, table.columns), list[str](), list[str]()
     periods = {
-        find_column(table, name): check_number(f"The period of {name!r}", period, above=0)
+        find_column(name, table.columns): check_number(f"The period of {name!r}", period, above=0)
         for name, period in (cyclic or {}).items()
     }
     if table[response].dtype.kind not in "fiu":
@@ -137,7 +136,7 @@ def _candidates(
     terms: list[Term] = []
     for column in covariates.columns:
         try:
-            term = Term.of(covariates, find_column(covariates, column), "any", periods)
+            term = Term.of(covariates, find_column(column, covariates.columns), "any", periods)
             check_independent(
                 [*(each.straightened() for each in terms), term.straightened()], covariates
             )

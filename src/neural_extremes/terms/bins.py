@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import check_number, check_numbers
+from neural_extremes.checks import check_number, check_numbers, find_column
 from neural_extremes.errors import InputError
-from neural_extremes.terms.design import find_column
 
 
 @dataclass(frozen=True)
@@ -93,10 +92,12 @@ class Bins:
                 'Give bins and cyclic by column, as {"season": [90, 270]} and {"season": 360}.'
             )
         periods = {"season": 360.0} | {
-            find_column(table, name): check_number(f"The period of {name!r}", period, above=0)
+            find_column(name, table.columns): check_number(
+                f"The period of {name!r}", period, above=0
+            )
             for name, period in cyclic.items()
         }
-        columns = [find_column(table, name) for name in bins]
+        columns = [find_column(name, table.columns) for name in bins]
         return cls(
             tuple(
                 Edges.of(column, edges, periods.get(column))

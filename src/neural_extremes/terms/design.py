@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neural_extremes.checks import find_column
 from neural_extremes.errors import InputError, warn
 from neural_extremes.terms.bases import Basis, Factor, Linear, Periodic, Smooth, numbers
 
@@ -121,18 +122,6 @@ class Design:
         return np.array(groups)
 
 
-def find_column(table: pd.DataFrame, name: Any) -> Any:
-    matches = [
-        column
-        for column in table.columns
-        if column == name or str(column).strip() == str(name).strip("` ")
-    ]
-    if len(matches) != 1:
-        listed = ", ".join(map(repr, table.columns[:20]))
-        raise InputError(f"There is no single column called {name!r}. Choose from: {listed}.")
-    return matches[0]
-
-
 def parse(formula: str, table: pd.DataFrame, cyclic: Mapping[Any, float]) -> Design:
     """Terms joined by ``+``: a column's name, ``s(name)``, ``factor(name)`` or ``1``.
 
@@ -159,7 +148,7 @@ def parse(formula: str, table: pd.DataFrame, cyclic: Mapping[Any, float]) -> Des
         )
         (kind, name), pieces = reading("+".join(pieces[:stop])), pieces[stop:]
         if name != "1" or name in names:
-            terms.append(Term.of(table, find_column(table, name), kind, cyclic))
+            terms.append(Term.of(table, find_column(name, table.columns), kind, cyclic))
     if len({term.column for term in terms}) < len(terms):
         raise InputError(
             f"A covariate appears twice in {formula!r}. A smooth includes its straight line."

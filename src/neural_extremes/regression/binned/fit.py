@@ -13,13 +13,14 @@ from neural_extremes.checks import (
     check_number,
     check_numbers,
     check_replicates,
+    find_column,
 )
 from neural_extremes.errors import InputError, warn
 from neural_extremes.regression.binned.bootstrap import Bootstrap
 from neural_extremes.regression.binned.fitting import DEPENDENCE, SHAPES, Plan
 from neural_extremes.regression.binned.model import BinnedModel
 from neural_extremes.terms.bins import Bins
-from neural_extremes.terms.design import as_frame, find_column
+from neural_extremes.terms.design import as_frame
 from neural_extremes.univariate.screening import top_faults
 
 LEAST_PER_BIN = 10
@@ -85,7 +86,7 @@ def fit_binned(
             "Return levels need the time over which the storms were observed. Give years."
         )
     years = check_number("years", table.attrs["years"] if years is None else years, above=0)
-    names = [find_column(table, name) for name in (main, *_listed(associated))]
+    names = [find_column(name, table.columns) for name in (main, *_listed(associated))]
     values, grid = _values(table, names), Bins.of(table, {} if bins is None else bins, cyclic or {})
     occupied, place = np.unique(grid.allocate(table), return_inverse=True)
     by_name = (
