@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import neural_extremes as nex
 from neural_extremes.regression.simulator import RegressionSimulator
+from neural_extremes.simulators.copulas import Gaussian
 
 LEVEL = 0.9999
 CYCLIC = {"direction": 360}
@@ -193,6 +194,23 @@ def fitted_prior(count=60):
     )
 
 
+def dependence(count=30):
+    """95% coverage of a joint probability at 1e-3, where a Gaussian correlation follows a
+    covariate.
+    """
+    rng, level, found = np.random.default_rng(606), stats.norm.isf(1e-3), []
+    truth = np.mean(
+        [np.exp(Gaussian(rho).log_joint_survival(0.999)) for rho in np.linspace(0.207, 0.893, 50)]
+    )
+    for _ in range(count):
+        rho, (a, noise) = rng.uniform(0.2, 0.9, 3000), rng.normal(size=(2, 3000))
+        table = pd.DataFrame({"a": a, "b": rho * a + np.sqrt(1 - rho**2) * noise, "rho": rho})
+        model = nex.fit_conditional(table, covariates=["rho"], bootstrap=60)
+        chance = model.probability({"a": level, "b": level}, draws=25_000)
+        found.append([chance.lower <= truth <= chance.upper, chance.value / truth])
+    show([{"coverage": np.mean(found, 0)[0], "median ratio": np.median(found, 0)[1]}], 2)
+
+
 def speed():
     """The paper's Amaurot model, the automatic analysis, and growth with the rows."""
     table, smooth = (
@@ -229,4 +247,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(automatic, coverage, thresholds, fitted_prior, speed)
+    run_sections(automatic, coverage, thresholds, fitted_prior, dependence, speed)

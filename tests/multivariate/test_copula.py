@@ -147,7 +147,7 @@ def test_rounded_and_mostly_zero_values_give_the_true_dependence(method):
     pairs = np.maximum(copulas.Logistic(0.5).sample(4000, "gumbel") - 1, 0).round(1)
     fit = nex.fit_copula(pairs, censor_quantile=0, method=method)
     assert fit.parameters["dependence"].value == pytest.approx(0.5, abs=0.025)
-    assert "raised to 0.7" in fit.notes[0]
+    assert float(fit.notes[0].rpartition("raised to ")[2][:-1]) == pytest.approx(0.7, abs=0.02)
 
 
 def test_past_the_trained_size_the_likelihood_answers_and_says_so():

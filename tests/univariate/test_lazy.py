@@ -70,11 +70,6 @@ def test_a_lazy_fit_checks_arguments_at_once_and_warns_when_computed():
         nex.fit_tail(grid, dim="time").return_level(10).value.compute()
 
 
-def slowly(block):
-    time.sleep(0.2)
-    return block
-
-
 def test_a_cluster_gives_the_same_answer_when_a_worker_is_killed(cli, tmp_path):
     grid, local = (
         make_grid(),
@@ -97,6 +92,10 @@ def test_a_cluster_gives_the_same_answer_when_a_worker_is_killed(cli, tmp_path):
         ]
         code, _, errors = cli("estimate", tmp_path / "grid.nc", *arguments)
         assert code == 0, errors
+
+        def slowly(block):
+            time.sleep(0.2)
+            return block
 
         slow = grid.chunk(lat=1, lon=1)
         lazy = nex.fit_tail(slow.copy(data=slow.data.map_blocks(slowly)), dim="time")
