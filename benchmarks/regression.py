@@ -92,7 +92,7 @@ def coverage(count=30):
     """With the terms given and 10,000 rows: 50% and 95% coverage, by row and over all
     covariates.
     """
-    rng, rows = np.random.default_rng(602), []
+    rng, rows = np.random.default_rng(612), []
     for name, (law, threshold_terms, scale_terms) in DESIGNS.items():
         at, many = covariates(200, rng), law(covariates(100_000, rng))
         overall = optimize.brentq(

@@ -25,6 +25,9 @@ from neural_extremes.univariate.screening import top_faults
 from neural_extremes.univariate.threshold_choice import CANDIDATES, choose, relative_scores
 
 _POOR_SCORE = 2.0
+#: The candidates that share the bootstrap: the chosen one, and those with about a half and a
+#: quarter of its exceedances. No test of fit can see a bias as small as the standard error.
+_HIGHER = np.array([0, 2, 4])
 
 
 def fit_regression(
@@ -103,10 +106,10 @@ def fit_regression(
             )
         ]
 
-    # A third of the replicates come from the next threshold up, for the doubt about the choice.
-    fit, spare = fits[0], bootstrap // 3 * (len(fits) > 1)
-    tails = fit.tails(bootstrap - spare, rng)
-    tails = tails.joined(fits[1].tails(spare, rng)) if spare else tails
+    fit, each = fits[0], bootstrap // len(fits)
+    tails = fit.tails(bootstrap - each * (len(fits) - 1), rng)
+    for higher in fits[1:] if each else []:
+        tails = tails.joined(higher.tails(each, rng))
     used = list(dict.fromkeys(term.column for design in fit.designs for term in design.terms))
     if covariates[used].isna().any(axis=None):
         notes.append(
@@ -149,7 +152,7 @@ def _candidates(
 def _scan(
     data: Data, designs: Sequence[Design | None], candidates: Sequence[Term]
 ) -> tuple[list[AdditiveFit], pd.Series]:
-    """The fit at the chosen threshold and any at the next, and every candidate's score."""
+    """The fit at the chosen threshold and some higher ones, and every candidate's score."""
 
     def ladder(quantiles: np.ndarray, designs: Sequence[Design | None]) -> list[AdditiveFit]:
         fits = [AdditiveFit.of(data, float(quantiles[0]), designs, candidates)]
@@ -164,11 +167,11 @@ def _scan(
         int(choose(scores)),
         pd.Index(CANDIDATES[: len(fits)], name="threshold_quantile"),
     )
+    steps = [step for step in chosen + _HIGHER if step < len(fits)]
     # The scan holds the terms of the lowest threshold. Those left open are chosen again.
     again = None in designs and chosen > 0
-    return ladder(CANDIDATES[chosen:][:2], designs) if again else fits[chosen:][:2], pd.Series(
-        scores, index
-    )
+    kept = ladder(CANDIDATES[steps], designs) if again else [fits[step] for step in steps]
+    return kept, pd.Series(scores, index)
 
 
 def _doubts(fit: AdditiveFit, above: np.ndarray, values: np.ndarray) -> list[str]:
