@@ -17,15 +17,16 @@ def test_exact_posterior_matches_a_plain_grid_over_scipys_density(shape, size):
         data, shapes[:, None, None], scale=np.exp(log_scales)[:, None]
     ).sum(-1)
     weight = np.exp(log_likelihood) * shape_prior().density(shapes)[:, None]
-    ours = posterior_quantiles(
-        data[None], shape_prior(), lambda scale, shape: [shape, np.log(scale)], at
-    )
-    for quantiles, grid, mass in zip(
-        ours, (shapes, log_scales), (weight.sum(1), weight.sum(0)), strict=True
-    ):
-        np.testing.assert_allclose(
-            quantiles[0], np.interp(at, mass.cumsum() / mass.sum(), grid + 0.005), atol=0.008
+    usual, fine = (
+        posterior_quantiles(
+            data[None], shape_prior(), lambda scale, shape: [shape, np.log(scale)], at, *more
         )
+        for more in ([], [1000])
+    )
+    for k, (grid, mass) in enumerate([(shapes, weight.sum(1)), (log_scales, weight.sum(0))]):
+        expected = np.interp(at, mass.cumsum() / mass.sum(), grid + 0.005)
+        np.testing.assert_allclose(fine[k][0], expected, atol=0.008)
+        np.testing.assert_allclose(usual[k][0], expected, atol=0.01 * np.ptp(expected))
 
 
 def test_the_gpd_network_is_as_good_as_the_exact_posterior_and_beats_its_baselines():

@@ -44,7 +44,9 @@ def test_network_covers_and_beats_the_likelihood_and_the_constant(family):
     truth = np.exp(
         FAMILIES[family].make(*map(targets.get, names)).log_joint_survival([0.999, 0.99])
     )
-    assert np.mean((joint.lower <= truth) & (truth <= joint.upper)) == pytest.approx(0.95, abs=0.03)
+    # Under strong dependence all three are the rarer margin's 0.001, but for rounding.
+    inside = (joint.lower <= truth * (1 + 1e-12)) & (truth * (1 - 1e-12) <= joint.upper)
+    assert inside.mean() == pytest.approx(0.95, abs=0.03)
     assert np.mean(neural.status != "ok") < 0.03
 
 
