@@ -6,6 +6,7 @@ from common import covers, peak_megabytes, rain, run_sections, seconds, show
 from scipy import stats
 
 import neural_extremes as nex
+from neural_extremes.chunks import map_arrays
 from neural_extremes.neural.estimator import shipped_path
 from neural_extremes.simulators.gpd import GPDSimulator, shape_prior
 
@@ -158,15 +159,26 @@ def speed():
 def scaling():
     """Time and added memory, the fit and its answers included, up to a million series of 100."""
     data, rows = np.random.default_rng(106).exponential(size=(100, 1_000_000)), []
+    kept = []
     nex.fit_gpd(data[:, :10], 0)
     for count in (1_000_000, 100_000):
 
         def work(count=count):
-            return nex.fit_gpd(data[:, :count], 0).quantile(LEVEL).lower
+            fit = nex.fit_gpd(data[:, :count], 0)
+            kept.clear()
+            for part in (fit._findings, fit._frequency, *fit._parts):
+                map_arrays(part, lambda array: kept.append(array.nbytes))
+            return fit.quantile(LEVEL).lower
 
         time, memory = peak_megabytes(lambda work=work: seconds(work, 1))
         rows.append(
-            {"series": count, "s": time, "us per series": 1e6 * time / count, "MB": round(memory)}
+            {
+                "series": count,
+                "s": time,
+                "us per series": 1e6 * time / count,
+                "MB": round(memory),
+                "MB in the fit": round(sum(kept) / 1e6),
+            }
         )
     show(rows, 1)
 

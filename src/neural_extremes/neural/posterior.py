@@ -1,6 +1,7 @@
 """Any posterior quantile from the few that a network gives."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -21,6 +22,11 @@ def interpolation_weights(known: Sequence[float], wanted: Sequence[float]) -> np
             f"estimator was trained for {known[0]:.4g} to {known[-1]:.4g}. Ask for less, or train "
             "with loss=pinball and wider levels."
         )
+    return _weights(tuple(known), tuple(wanted)).copy()
+
+
+@lru_cache
+def _weights(known: tuple[float, ...], wanted: tuple[float, ...]) -> np.ndarray:
     return np.array([np.interp(ndtri(wanted), ndtri(known), row) for row in np.eye(len(known))])
 
 
