@@ -199,6 +199,11 @@ def test_bad_settings_are_explained(storms, options, message):
         nex.fit_binned(storms, "main", **OPTIONS | options)
 
 
+def test_an_end_point_near_the_largest_storm_is_doubted():
+    with pytest.warns(nex.FitWarning, match="ends at"):
+        nex.fit_binned(StormSimulator(shape=-0.4, per_year=50).sample(30), "main")
+
+
 def test_bad_questions_are_explained(storms, model):
     with pytest.raises(nex.InputError, match="Give years"):
         nex.fit_binned(storms[:500], "main")

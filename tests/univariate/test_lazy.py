@@ -70,6 +70,16 @@ def test_a_lazy_fit_checks_arguments_at_once_and_warns_when_computed():
         nex.fit_tail(grid, dim="time").return_level(10).value.compute()
 
 
+def test_the_command_takes_a_grid_without_dates(cli, tmp_path):
+    grid = make_grid().drop_vars("time")
+    grid.to_netcdf(tmp_path / "grid.nc", engine="h5netcdf")
+    arguments = ["--time=time", "--per-year=365", "--output", tmp_path / "levels.nc"]
+    assert cli("estimate", tmp_path / "grid.nc", *arguments)[0] == 0
+    expected = nex.fit_tail(grid, dim="time", per_year=365).return_level([10, 100]).lower
+    with xr.open_dataset(tmp_path / "levels.nc") as written:
+        xr.testing.assert_allclose(written.return_level_lower, expected, rtol=1e-4)
+
+
 def test_a_cluster_gives_the_same_answer_when_a_worker_is_killed(cli, tmp_path):
     grid, local = (
         make_grid(),

@@ -151,6 +151,7 @@ def contour(**options: Any) -> None:
 
 
 def _listed(names: Any) -> list[str]:
+    names = [] if names is None else names
     return [str(each) for each in names] if isinstance(names, list) else [str(names)]
 
 

@@ -149,7 +149,7 @@ def read_table(
     ]
     if len(data) < frame.shape[1]:
         others = ", ".join(repr(name) for name in frame if name not in data)
-        notes.append(f"Columns of text or row labels, not used unless named: {others}.")
+        notes.append(f"Columns of text or row labels, not taken as measurements: {others}.")
     frame = frame if times is None or frame.empty else frame.set_axis(times.rename("time"))
     units = MappingProxyType({name: unit for name, unit in cells.units.items() if name in frame})
     return Table(os.fspath(source), tuple(notes), units, frame, cells.faults, tuple(data))

@@ -50,7 +50,7 @@ def time_dimension(dataset: Any, time: str | None) -> str:
         for name, index in dataset.indexes.items()
         if name in dataset.dims and (index.dtype.kind == "M" or hasattr(index, "calendar"))
     ]
-    found = [name for name in dated if time and name.casefold() == time.casefold()] or dated
+    found = [name for name in dataset.dims if time and name.casefold() == time.casefold()] or dated
     found = found or list(dataset.dims)
     if len(found) != 1:
         raise InputError(

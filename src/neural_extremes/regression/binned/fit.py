@@ -237,4 +237,14 @@ def _fit_doubts(engine: Bootstrap, names: list[Any]) -> list[str]:
             "A gamma fits the bulk of {!r} poorly. Look at its QQ plot, and try other bins.",
         ),
     ]
+    # A fitted end point near the record's largest value makes every rare level look certain.
+    largest, shape = engine.values[0].max(), margin.shape[0, 0, 0]
+    end = (margin.threshold[0, 0] - margin.scale[0, 0] / min(shape, -1e-9)).max()
+    found.append(
+        (
+            np.array([end - largest < 0.3 * (largest - margin.threshold[0, 0].mean())]),
+            f"The fitted tail of {{!r}} ends at {end:.4g}, just above the largest storm, so rare "
+            "levels may be too low. Try a lower margin_quantile, and compare with fit_tail.",
+        )
+    )
     return [text.format(names[k]) for mask, text in found for k in np.flatnonzero(mask)]
