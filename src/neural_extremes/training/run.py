@@ -167,6 +167,8 @@ def _contained(seed: int) -> Iterator[None]:
         with torch.random.fork_rng(devices=[]), warnings.catch_warnings():
             torch.default_generator.manual_seed(seed)
             warnings.filterwarnings("ignore", ".*(many workers|exists and is not empty|LeafSpec)")
+            # Every process validates on the same set, so there is nothing to synchronise.
+            warnings.filterwarnings("ignore", ".*sync_dist=True")
             yield
     finally:
         logger.setLevel(level)
