@@ -107,6 +107,31 @@ def associated(count=25):
     )
 
 
+def parameters(count=30):
+    """95% coverage of the shape, and of the associated median at the 100-year maximum."""
+    sea, found = (
+        replace(
+            SEAS["6 directions"],
+            directions=(0, 180),
+            scale=np.c_[[2, 1]],
+            correlation=0.8,
+            per_year=25,
+        ),
+        [],
+    )
+    rng = np.random.default_rng(703)
+    score = stats.norm.isf(rng.exponential(size=10**6) / 2500)
+    median = 8 * 2**0.3 * np.exp(0.15 * np.median(rng.normal(0.8 * score, 0.6)))
+    for seed in range(count):
+        model = fit(sea, seed, associated="associated 1")
+        shape = model.margin_parameters["shape"].map(lambda each: each.iloc[0])
+        middle = model.associated_quantile(0.5, 100, bins=model.bins[0])
+        found.append(
+            [shape.lower <= sea.shape <= shape.upper, middle.lower <= median <= middle.upper]
+        )
+    show([dict(zip(["shape", "associated median"], np.mean(found, 0), strict=True))], 2)
+
+
 def penalties(count=10):
     """The median penalty that cross-validation picks, from 0.1 to 100,000."""
     rows = []
@@ -152,4 +177,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(coverage, associated, penalties, speed)
+    run_sections(coverage, associated, parameters, penalties, speed)

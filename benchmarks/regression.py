@@ -122,6 +122,23 @@ def coverage(count=30):
     show(rows)
 
 
+def effects(count=30):
+    """95% coverage of a smooth effect on the log scale, and of the shape, at 10,000 rows."""
+    rng, (law, threshold_terms, scale_terms), found = (
+        np.random.default_rng(607),
+        DESIGNS["GPD(0.05)"],
+        [],
+    )
+    terms = {"threshold_terms": threshold_terms, "scale_terms": scale_terms, "shape_terms": "1"}
+    for _ in range(count):
+        table = simulate(law, 10_000, rng)
+        fit = nex.fit_regression(table, "y", bootstrap=200, **terms)
+        effect = fit.effect("b")
+        truth = 0.5 * (np.tanh(effect.value.index.to_numpy()) - np.tanh(table.b).mean())
+        found.append([covers(effect, truth), covers(fit.parameters_at(table[:1])["shape"], 0.05)])
+    show([dict(zip(["effect", "shape"], np.mean(found, 0), strict=True))], 2)
+
+
 def thresholds():
     """fit_gpd on 5,000 values: the mean error of the log 0.9999 quantile by choice of threshold."""
     rng, rows = np.random.default_rng(603), []
@@ -247,4 +264,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(automatic, coverage, thresholds, fitted_prior, dependence, speed)
+    run_sections(automatic, coverage, effects, thresholds, fitted_prior, dependence, speed)
