@@ -31,6 +31,7 @@ SEAS = {
         associated=2,
     ),
 }
+TWO_BINS = StormSimulator((0, 180), scale=np.c_[[2, 1]], correlation=0.8, per_year=25)
 
 
 def fit(sea, seed, **options):
@@ -79,16 +80,7 @@ def associated(count=25):
     """95% coverage of the lock point's associated median and of the contour band, in the roughest
     bin.
     """
-    sea, found = (
-        replace(
-            SEAS["6 directions"],
-            directions=(0, 180),
-            scale=np.c_[[2, 1]],
-            correlation=0.8,
-            per_year=25,
-        ),
-        [],
-    )
+    sea, found = TWO_BINS, []
     score = stats.norm.isf(0.01 / 25)
     median, top = 8 * 2**0.3 * np.exp(0.15 * score * np.array([0.8, 1]))
     for seed in range(count):
@@ -109,16 +101,7 @@ def associated(count=25):
 
 def parameters(count=30):
     """95% coverage of the shape, and of the associated median at the 100-year maximum."""
-    sea, found = (
-        replace(
-            SEAS["6 directions"],
-            directions=(0, 180),
-            scale=np.c_[[2, 1]],
-            correlation=0.8,
-            per_year=25,
-        ),
-        [],
-    )
+    sea, found = TWO_BINS, []
     rng = np.random.default_rng(703)
     score = stats.norm.isf(rng.exponential(size=10**6) / 2500)
     median = 8 * 2**0.3 * np.exp(0.15 * np.median(rng.normal(0.8 * score, 0.6)))

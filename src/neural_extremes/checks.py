@@ -1,7 +1,7 @@
 """Checks of the arguments that every fit shares."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -78,3 +78,18 @@ def find_column(name: Any, columns: Iterable[Any]) -> Any:
             return matches[0]
     listed = ", ".join(map(repr, columns[:20])) + ", ..." * (len(columns) > 20)
     raise InputError(f"There is no single column called {name!r}. Choose from: {listed}.")
+
+
+def check_periods(cyclic: Mapping[Any, Any], columns: Iterable[Any]) -> dict[Any, float]:
+    """The period of each periodic covariate, by the table's spelling of its name."""
+    return {
+        find_column(name, columns): check_number(f"The period of {name!r}", period, above=0)
+        for name, period in cyclic.items()
+    }
+
+
+def as_list(names: Any) -> list[Any]:
+    """From None, one name or several."""
+    if names is None:
+        return []
+    return list(names) if np.iterable(names) and not isinstance(names, str) else [names]

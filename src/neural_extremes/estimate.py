@@ -79,3 +79,21 @@ class Estimate:
             return f"Estimate({float(self.value):.5g}, {self.confidence * 100:g}%: {interval})"
         # Printing a large batch must not set off its profile or bootstrap.
         return f"Estimate with {self.confidence * 100:g}% .lower and .upper; .value:\n{self.value}"
+
+
+def bracketed(
+    value: np.ndarray,
+    ends: Callable[[], np.ndarray] | None,
+    label: Callable[[np.ndarray], Any],
+    confidence: float,
+    kind: type[Estimate] = Estimate,
+) -> Estimate:
+    """A value within deferred ``ends``, which are widened to hold it. None gives no interval."""
+
+    def bounds() -> tuple[Any, Any]:
+        if ends is None:
+            return None, None
+        lower, upper = ends()
+        return label(np.minimum(lower, value)), label(np.maximum(upper, value))
+
+    return kind.deferred(label(value), bounds, confidence)

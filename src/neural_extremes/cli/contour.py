@@ -170,7 +170,8 @@ def _storms(table: "Table", options: dict[str, Any]) -> "pd.DataFrame":
     import neural_extremes as nex
     from neural_extremes.regression.binned.fit import season_edges
 
-    own_season = any(name.strip().casefold() == "season" for name in table.frame)
+    columns = list(table.frame)
+    own_season = any(name.strip().casefold() == "season" for name in columns)
     for key in ("bins", "cyclic"):
         if isinstance(options.get(key), dict):
             options[key] = {
@@ -179,7 +180,7 @@ def _storms(table: "Table", options: dict[str, Any]) -> "pd.DataFrame":
                 else table.column(str(name)): value
                 for name, value in options[key].items()
             }
-    covariates = [name for name in options.get("bins") or () if name in table.frame]
+    covariates = [name for name in options.get("bins") or () if name in columns]
     free = [] if "main" in options and "associated" in options else list(table.numeric())
     free = [
         name

@@ -64,14 +64,10 @@ class PenalisedFit:
         return self.coefficients + pull @ self.covariance
 
 
-def fit_penalised(
-    model: Model, start: np.ndarray, groups: np.ndarray, penalty: np.ndarray | None = None
-) -> PenalisedFit:
-    """``groups`` gives each coefficient's group, or -1 for no penalty; ``penalty`` is a first
-    guess.
-    """
+def fit_penalised(model: Model, start: np.ndarray, groups: np.ndarray) -> PenalisedFit:
+    """``groups`` gives each coefficient's group, or -1 for no penalty."""
     smoothed, member = groups >= 0, np.maximum(groups, 0)
-    penalty = np.where(smoothed, 100.0, _FAINT) if penalty is None else penalty
+    penalty = np.where(smoothed, 100.0, _FAINT)
     point, height, freedom, converged = (
         start,
         model.log_likelihood(start),

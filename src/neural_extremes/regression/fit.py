@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import check_confidence, check_number, check_replicates, find_column
+from neural_extremes.checks import (
+    check_confidence,
+    check_number,
+    check_periods,
+    check_replicates,
+    find_column,
+)
 from neural_extremes.errors import InputError, warn
 from neural_extremes.multivariate.inputs import rows_per_year
 from neural_extremes.regression.additive import AdditiveFit, Data
@@ -69,10 +75,7 @@ def fit_regression(
         as_frame(table),
     )
     response, notes, doubts = find_column(response, table.columns), list[str](), list[str]()
-    periods = {
-        find_column(name, table.columns): check_number(f"The period of {name!r}", period, above=0)
-        for name, period in (cyclic or {}).items()
-    }
+    periods = check_periods(cyclic or {}, table.columns)
     if table[response].dtype.kind not in "fiu":
         raise InputError(
             f"The response {response!r} must hold numbers. Convert it, with NaN for missing values."

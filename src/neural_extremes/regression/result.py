@@ -10,7 +10,7 @@ import pandas as pd
 
 from neural_extremes.checks import check_choice, check_numbers
 from neural_extremes.errors import InputError
-from neural_extremes.estimate import Estimate
+from neural_extremes.estimate import Estimate, bracketed
 from neural_extremes.regression.additive import PARTS
 from neural_extremes.regression.tails import RowTails, Tails
 from neural_extremes.tabulated import Tabulated
@@ -211,12 +211,8 @@ class RegressionFit(Tabulated):
         answers: Callable[[], np.ndarray],
         label: Callable[[np.ndarray], Any],
     ) -> Estimate:
-        def bounds() -> tuple[Any, Any]:
-            if len(self._tails) == 1:
-                return None, None
-            lower, upper = np.quantile(
-                answers()[1:], [(1 - self.confidence) / 2, (1 + self.confidence) / 2], axis=0
-            )
-            return label(np.minimum(lower, value)), label(np.maximum(upper, value))
+        def ends() -> np.ndarray:
+            tails = [(1 - self.confidence) / 2, (1 + self.confidence) / 2]
+            return np.quantile(answers()[1:], tails, axis=0)
 
-        return Estimate.deferred(label(value), bounds, self.confidence)
+        return bracketed(value, ends if len(self._tails) > 1 else None, label, self.confidence)

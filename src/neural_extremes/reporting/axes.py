@@ -54,3 +54,16 @@ def qq_axes(
     ax.set(xlabel=plain(f"Fitted {name}"), ylabel=plain(f"Observed {name}"))
     ax.legend(frameon=False)
     return ax
+
+
+def shown_ranks(count: int, most: int = 1000) -> np.ndarray:
+    """At most so many ranks from 1 to ``count``, crowded at the top."""
+    return np.unique(np.geomspace(1, count, most).round().astype(int))
+
+
+def exponential_qq_axes(ax: Axes | None, rarities: np.ndarray, top: int, confidence: float) -> Axes:
+    """The ``top`` largest of values that should be standard exponential."""
+    ranks = shown_ranks(top)
+    lower, expected, upper = -np.log(rank_chances(ranks, len(rarities), confidence))
+    observed = np.sort(rarities)[-ranks]
+    return qq_axes(ax, expected, observed, lower, upper, confidence, "exponential quantile")

@@ -11,8 +11,8 @@ from neural_extremes.distributions.margins import to_log_survival
 from neural_extremes.errors import InputError
 from neural_extremes.multivariate.inputs import positions
 from neural_extremes.regression.binned.fitting import DEPENDENCE
-from neural_extremes.regression.binned.model import BinnedModel
-from neural_extremes.reporting.axes import axes_or_new, plain, qq_axes, rank_chances
+from neural_extremes.regression.binned.model import MARGIN, BinnedModel
+from neural_extremes.reporting.axes import axes_or_new, exponential_qq_axes, plain
 
 _DOTS: dict[str, Any] = {
     "marker": ".",
@@ -59,7 +59,7 @@ def _replicates(model: BinnedModel, name: str, variable: Any, reflected: bool) -
     if not model._bootstrap.replicates:
         raise InputError("This plot shows the bootstrap. Fit with bootstrap=100.")
     fits = model._bootstrap.fits if reflected else model._bootstrap.refits
-    if check_choice("parameter", name, [*model.margin_parameters, *DEPENDENCE]) in DEPENDENCE:
+    if check_choice("parameter", name, [*MARGIN, *DEPENDENCE]) in DEPENDENCE:
         return fits.dependence[:, 2 * model._variable(variable, 1) - 2, DEPENDENCE.index(name)]
     return getattr(fits.margin, name)[:, model._variable(variable, 0)]
 
@@ -117,12 +117,8 @@ def bin_qq(model: BinnedModel, variable: Any = None, *, ax: Axes | None = None) 
     """A variable's storms on the exponential scale of their bins' margins."""
     fit, margins = model._bootstrap.point, model._bootstrap.plan.margins
     rarities = -to_log_survival(fit.standard[0, model._variable(variable, 0)], margins)
-    ordered = np.sort(rarities[~np.isnan(rarities)])[::-1]
-    ranks = np.unique(np.geomspace(1, len(ordered), 1000).round().astype(int))
-    lower, expected, upper = -np.log(rank_chances(ranks, len(ordered), model.confidence))
-    return qq_axes(
-        ax, expected, ordered[ranks - 1], lower, upper, model.confidence, "exponential quantile"
-    )
+    rarities = rarities[~np.isnan(rarities)]
+    return exponential_qq_axes(ax, rarities, len(rarities), model.confidence)
 
 
 def cross_validation(model: BinnedModel, *, ax: Axes | None = None) -> Axes:

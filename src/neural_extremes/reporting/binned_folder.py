@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from neural_extremes.errors import warn
 from neural_extremes.estimate import Estimate
 from neural_extremes.regression.binned.fitting import DEPENDENCE
-from neural_extremes.regression.binned.model import BinnedModel
+from neural_extremes.regression.binned.model import LEAST_STORMS, BinnedModel
 from neural_extremes.reporting import binned
 from neural_extremes.reporting.axes import plain
 
@@ -58,10 +58,10 @@ def outputs(
     seed: int,
 ) -> Iterator[tuple[str, pd.DataFrame | Figure]]:
     others = model.variables[1:]
-    model._periods(periods, None, 4 if others else 1)
-    drawn = _unions(model, periods, 4)
+    model._periods(periods, None, LEAST_STORMS if others else 1)
+    drawn = _unions(model, periods, LEAST_STORMS)
     if others and sum(len(each[2]) for each in drawn) < len(periods) * len(
-        _unions(model, [np.inf], 4)
+        _unions(model, [np.inf], LEAST_STORMS)
     ):
         warn("Some bins hold too few storms for the shortest period, and have no contour for it.")
     yield "bins.csv", model.occupancy.to_frame()
@@ -98,7 +98,7 @@ def outputs(
             quantile=_CHANCES,
         )
         for name in others
-        for label, bins, asked in _unions(model, periods, 8)
+        for label, bins, asked in _unions(model, periods, 2 * LEAST_STORMS)
         for years in asked
     ]
     if associated:
@@ -137,7 +137,9 @@ def _diagnostics(model: BinnedModel, periods: Sequence[float]) -> Iterator[tuple
         [each.column for each in model._grid.covariates],
         bool(model._bootstrap.replicates),
     )
-    spans = [years for years in periods if years * model.occupancy.sum() / model.years > 8][-2:]
+    spans = [
+        years for years in periods if years * model.occupancy.sum() / model.years > 2 * LEAST_STORMS
+    ][-2:]
     if covariates:
         scatters = [
             partial(binned.storms_by_covariate, model, each, name)

@@ -9,7 +9,14 @@ from neural_extremes.distributions.margins import from_log_survival
 from neural_extremes.errors import InputError
 from neural_extremes.multivariate.conditional.model import ConditionalModel
 from neural_extremes.multivariate.inputs import positions
-from neural_extremes.reporting.axes import axes_or_new, band, plain, qq_axes, rank_chances
+from neural_extremes.reporting.axes import (
+    axes_or_new,
+    band,
+    plain,
+    qq_axes,
+    rank_chances,
+    shown_ranks,
+)
 
 
 def dependence_stability(
@@ -112,7 +119,7 @@ def sum_qq(
     if extreme.sum() < 5:
         raise InputError("Fewer than 5 complete rows are extreme. Lower above_quantile.")
     observed = np.sort(data[:, extreme].sum(axis=0))[::-1]
-    ranks = np.unique(np.geomspace(1, len(observed), 1000).round().astype(int))
+    ranks = shown_ranks(len(observed))
     chances = rank_chances(ranks, len(observed), model.confidence)
     lower, fitted, upper = np.quantile(events.sum(axis=0), 1 - chances)
     return qq_axes(ax, fitted, observed[ranks - 1], lower, upper, model.confidence, "sum")

@@ -6,9 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from neural_extremes.regression.result import RegressionFit
-from neural_extremes.reporting.axes import axes_or_new, band, plain, qq_axes, rank_chances
+from neural_extremes.reporting.axes import axes_or_new, band, exponential_qq_axes, plain
 
-_MOST_POINTS = 1000
 _MOST_LEVELS = 60
 
 
@@ -42,9 +41,4 @@ def effect(fit: RegressionFit, column: Any, part: str = "scale", *, ax: Axes | N
 
 def exponential_qq(fit: RegressionFit, *, ax: Axes | None = None) -> Axes:
     """The exceedances on the exponential scale, against that distribution's quantiles."""
-    rarities = np.sort(fit.residuals.to_numpy())[::-1]
-    ranks = np.unique(np.geomspace(1, fit.count, _MOST_POINTS).round().astype(int))
-    lower, expected, upper = -np.log(rank_chances(ranks, len(rarities), fit.confidence))
-    return qq_axes(
-        ax, expected, rarities[ranks - 1], lower, upper, fit.confidence, "exponential quantile"
-    )
+    return exponential_qq_axes(ax, fit.residuals.to_numpy(), fit.count, fit.confidence)

@@ -10,7 +10,14 @@ from scipy.special import ndtri
 
 from neural_extremes.checks import check_confidence, check_numbers
 from neural_extremes.errors import FitWarning, InputError
-from neural_extremes.reporting.axes import axes_or_new, band, plain, qq_axes, rank_chances
+from neural_extremes.reporting.axes import (
+    axes_or_new,
+    band,
+    plain,
+    qq_axes,
+    rank_chances,
+    shown_ranks,
+)
 from neural_extremes.series.record import Record
 from neural_extremes.univariate.fit import Fit
 from neural_extremes.univariate.gpd import fit_gpd
@@ -59,7 +66,7 @@ def return_levels(
 def qq(fit: Fit, *, series: Any = None, ax: Axes | None = None) -> Axes:
     """Observed against fitted quantiles, with each point's band if the fit is right."""
     view = fit._view(series)
-    shown = np.unique(np.geomspace(1, len(view.ranks), _MOST_POINTS).round().astype(int)) - 1
+    shown = shown_ranks(len(view.ranks), _MOST_POINTS) - 1
     ranks, values = view.ranks[::-1][shown], view.values[::-1][shown]
     passing = view.count * rank_chances(ranks, view.count, fit.confidence)
     lower, fitted, upper = (view.levels(view.rarity(each, exact=True))[0] for each in passing)

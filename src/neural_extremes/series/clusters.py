@@ -45,20 +45,23 @@ class Exceedances:
         packed[0][filled], packed[1][filled] = values, columns
         return cls(packed[0], packed[1], count)
 
+    @property
+    def places(self) -> np.ndarray:
+        """The ``columns`` as indices, filled out with 0."""
+        return np.nan_to_num(self.columns).astype(np.intp)
+
     def spacings(self, clock: np.ndarray | None = None) -> np.ndarray:
         """From each exceedance to the next: in observations, or on a ``clock`` of their times."""
         if clock is None:
             return np.diff(self.columns, axis=1)
-        times = clock[np.nan_to_num(self.columns).astype(np.intp)] + 0 * self.columns
+        times = clock[self.places] + 0 * self.columns
         return np.diff(times, axis=1)
 
     def observed_spacings(self, present: np.ndarray) -> np.ndarray:
         """In observations that are not missing, so that a gap is not taken for a calm spell."""
         if present.all():
             return self.spacings()
-        place = np.take_along_axis(
-            present.cumsum(axis=1), np.nan_to_num(self.columns).astype(np.intp), 1
-        )
+        place = np.take_along_axis(present.cumsum(axis=1), self.places, 1)
         return np.diff(place + 0 * self.columns, axis=1)
 
     def peaks(self, starts: np.ndarray) -> "Exceedances":

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import check_number, check_numbers, find_column
+from neural_extremes.checks import check_numbers, check_periods, find_column
 from neural_extremes.errors import InputError
 
 
@@ -91,12 +91,7 @@ class Bins:
             raise InputError(
                 'Give bins and cyclic by column, as {"season": [90, 270]} and {"season": 360}.'
             )
-        periods = {"season": 360.0} | {
-            find_column(name, table.columns): check_number(
-                f"The period of {name!r}", period, above=0
-            )
-            for name, period in cyclic.items()
-        }
+        periods = {"season": 360.0} | check_periods(cyclic, table.columns)
         columns = [find_column(name, table.columns) for name in bins]
         return cls(
             tuple(

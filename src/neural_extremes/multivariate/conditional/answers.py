@@ -10,7 +10,7 @@ import numpy as np
 from neural_extremes.chunks import row_slices
 from neural_extremes.distributions.kernel import quantiles
 from neural_extremes.errors import InputError, warn
-from neural_extremes.estimate import Estimate
+from neural_extremes.estimate import Estimate, bracketed
 from neural_extremes.multivariate.conditional.bootstrap import Bootstrap
 from neural_extremes.multivariate.conditional.class_doubt import class_patterns, dependent_weights
 from neural_extremes.multivariate.conditional.fitted import Fitted
@@ -150,12 +150,10 @@ class Inquiry:
             answers.append(question(some, draws, rng))
         return np.concatenate(answers)
 
-    def of_cases(self, question: Question, draws: int | None = None) -> np.ndarray:
+    def of_cases(self, question: Question) -> np.ndarray:
         """``(cases, ...)``."""
         fitted, rng = self.cases[0], np.random.default_rng([self.seed, 0])
-        return self.ask(
-            question, fitted, draws or max(self.draws // max(len(fitted) // 2, 1), 200), rng
-        )
+        return self.ask(question, fitted, max(self.draws // max(len(fitted) // 2, 1), 200), rng)
 
     def of_replicates(self, question: Question) -> np.ndarray:
         """``(replicates, ...)``, each replicate in its turn of the dependence classes."""
@@ -185,13 +183,12 @@ class Inquiry:
         label: Callable[[np.ndarray], Any],
         kind: type[Estimate] = Estimate,
     ) -> Any:
-        def bounds() -> tuple[Any, Any]:
-            if not self.bootstrap.replicates:
-                return None, None
-            lower, upper = percentiles(replicates(), self.confidence)
-            return label(np.minimum(lower, value)), label(np.maximum(upper, value))
+        def ends() -> np.ndarray:
+            return percentiles(replicates(), self.confidence)
 
-        return kind.deferred(label(value), bounds, self.confidence)
+        return bracketed(
+            value, ends if self.bootstrap.replicates else None, label, self.confidence, kind
+        )
 
     def probability(
         self, question: Question, notes: list[str], *, in_units: bool = True

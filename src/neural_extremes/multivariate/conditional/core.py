@@ -13,7 +13,7 @@ import pandas as pd
 
 from neural_extremes.checks import check_count, check_number
 from neural_extremes.errors import InputError
-from neural_extremes.estimate import Estimate
+from neural_extremes.estimate import Estimate, bracketed
 from neural_extremes.multivariate.conditional.answers import Inquiry, percentiles
 from neural_extremes.multivariate.conditional.bootstrap import Bootstrap
 from neural_extremes.multivariate.conditional.fitted import Fitted
@@ -108,17 +108,19 @@ class ModelCore(Tabulated):
     def _bootstrapped(
         self, name: str, value: np.ndarray, label: Callable[[np.ndarray], Any]
     ) -> Estimate:
-        def bounds() -> tuple[Any, Any]:
-            if f"{name}_lower" in self._point.parameters:
-                return label(self._point.parameters[f"{name}_lower"][0]), label(
-                    self._point.parameters[f"{name}_upper"][0]
-                )
-            if not self._bootstrap.replicates:
-                return None, None
-            lower, upper = percentiles(self._replicates[name] + 0 * value, self.confidence)
-            return label(np.minimum(lower, value)), label(np.maximum(upper, value))
+        own = self._point.parameters
+        if f"{name}_lower" in own:
+            lower, upper = own[f"{name}_lower"][0], own[f"{name}_upper"][0]
+            return Estimate.deferred(
+                label(value), lambda: (label(lower), label(upper)), self.confidence
+            )
 
-        return Estimate.deferred(label(value), bounds, self.confidence)
+        def ends() -> np.ndarray:
+            return percentiles(self._replicates[name] + 0 * value, self.confidence)
+
+        return bracketed(
+            value, ends if self._bootstrap.replicates else None, label, self.confidence
+        )
 
     @cached_property
     def _parameters(self) -> dict[str, Estimate]:

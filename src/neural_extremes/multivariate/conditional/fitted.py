@@ -168,6 +168,6 @@ def gather(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each (replicate, column, threshold): x ``(groups, m)``, all columns, their places."""
     above = Exceedances.of(standard[replicates, columns], thresholds)
-    rows = np.nan_to_num(above.columns).astype(np.intp)
+    rows = above.places
     y = standard[replicates[:, None, None], np.arange(standard.shape[1])[:, None], rows[:, None]]
     return above.values, y + 0 * above.values[:, None], rows

@@ -108,8 +108,11 @@ class Contouring:
             own + np.stack([np.minimum(inner, 0), np.maximum(outer, 0)])[..., None] * rays, kind
         )
 
+    @cached_property
+    def _thresholds(self) -> list[float]:
+        share = np.exp(to_log_survival(self.point.fit.threshold, self.point.plan.margins))
+        return [self.point.level(k, share * self.point.rate).item() for k in (0, self.variable)]
+
     def modelled(self, points: np.ndarray) -> np.ndarray:
         """False where neither variable is extreme, so that only resampled storms lie there."""
-        share = np.exp(to_log_survival(self.point.fit.threshold, self.point.plan.margins))
-        levels = [self.point.level(k, share * self.point.rate).item() for k in (0, self.variable)]
-        return (points > levels).max(axis=1)
+        return (points > self._thresholds).max(axis=1)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.checks import (
+    as_list,
     check_choice,
     check_confidence,
     check_count,
@@ -86,7 +87,7 @@ def fit_binned(
             "Return levels need the time over which the storms were observed. Give years."
         )
     years = check_number("years", table.attrs["years"] if years is None else years, above=0)
-    names = [find_column(name, table.columns) for name in (main, *_listed(associated))]
+    names = [find_column(name, table.columns) for name in (main, *as_list(associated))]
     values, grid = _values(table, names), Bins.of(table, {} if bins is None else bins, cyclic or {})
     occupied, place = np.unique(grid.allocate(table), return_inverse=True)
     by_name = (
@@ -106,7 +107,7 @@ def fit_binned(
             f"Too few storms: {np.isfinite(values).all(axis=0).sum()} are complete, and these "
             f"quantiles need {needed}. Use a longer record, a lower storm level or lower quantiles."
         )
-    varying = [check_choice("varying parameter", name, DEPENDENCE) for name in _listed(varying)]
+    varying = [check_choice("varying parameter", name, DEPENDENCE) for name in as_list(varying)]
     plan = Plan(
         place,
         rng.permutation(len(table)) % check_count("folds", folds, 2),
@@ -150,16 +151,6 @@ def season_edges(seasons: np.ndarray) -> dict[str, list[float]]:
         ):
             return {"season": edges}
     return {}
-
-
-def _listed(names: Any) -> list[Any]:
-    return (
-        []
-        if names is None
-        else list(names)
-        if np.iterable(names) and not isinstance(names, str)
-        else [names]
-    )
 
 
 def _values(table: pd.DataFrame, names: list[Any]) -> np.ndarray:

@@ -112,7 +112,7 @@ def fit_bins(
             # Copies of one storm share a fold, or they would predict one another.
             folds = plan.folds[picks].repeat(len(above.count) // replicates, axis=0)
             found = problems.cross_validate(
-                np.take_along_axis(folds, _places(above), 1), plan.folds.max() + 1
+                np.take_along_axis(folds, above.places, 1), plan.folds.max() + 1
             )
             scores[name] = found.reshape(replicates, -1, len(PENALTIES))
             chosen[name] = best_penalty(scores[name])
@@ -156,7 +156,7 @@ def fit_bins(
         data = np.stack(
             [
                 np.nan_to_num(above.values, nan=1),
-                np.nan_to_num(np.take_along_axis(y, _places(above), 1)),
+                np.nan_to_num(np.take_along_axis(y, above.places, 1)),
             ],
             1,
         )
@@ -169,10 +169,6 @@ def fit_bins(
         )
         dependence[:, :, 3] = np.exp(dependence[:, :, 3])
     return BinnedFit(margin, standard, rates, level, dependence, chosen, scores)
-
-
-def _places(above: Exceedances) -> np.ndarray:
-    return np.nan_to_num(above.columns).astype(np.intp)
 
 
 def _problems(
@@ -188,7 +184,7 @@ def _problems(
     return Problems(
         terms,
         data,
-        plan.bins[_places(above)],
+        plan.bins[above.places],
         weights,
         plan.count,
         np.array(start),

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import check_choice, check_count, check_number, check_numbers
+from neural_extremes.checks import as_list, check_choice, check_count, check_number, check_numbers
 from neural_extremes.chunks import map_arrays, map_slices
 from neural_extremes.errors import InputError
-from neural_extremes.estimate import Estimate
+from neural_extremes.estimate import Estimate, bracketed
 from neural_extremes.likelihood.binned import PENALTIES
 from neural_extremes.multivariate.conditional.answers import percentiles
 from neural_extremes.multivariate.inputs import positions
@@ -22,10 +22,10 @@ from neural_extremes.regression.binned.laws import Union
 from neural_extremes.tabulated import Tabulated
 from neural_extremes.terms.bins import Bins
 
-_MARGIN = ("threshold", "scale", "shape", "location", "gamma_shape", "gamma_scale")
+MARGIN = ("threshold", "scale", "shape", "location", "gamma_shape", "gamma_scale")
 _MAXIMA = 40
 #: A contour needs a period that holds this many storms.
-_LEAST_STORMS = 4
+LEAST_STORMS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,7 +75,7 @@ class BinnedModel(Tabulated):
         """Series by (variable, bin): the GPD's ``threshold``, ``scale`` and ``shape``, and the
         bulk's ``location``, ``gamma_shape`` and ``gamma_scale``.
         """
-        return {name: self._parameter(name, self._index()) for name in _MARGIN}
+        return {name: self._parameter(name, self._index()) for name in MARGIN}
 
     @property
     def parameters(self) -> Mapping[str, Estimate]:
@@ -144,7 +144,7 @@ class BinnedModel(Tabulated):
             check_numbers("The probability", probability, 0, 1),
             self._variable(variable, 1),
         )
-        span = self._periods(check_number("years", years, above=0), bins, 2 * _LEAST_STORMS)
+        span = self._periods(check_number("years", years, above=0), bins, 2 * LEAST_STORMS)
         rates = -np.log((np.arange(_MAXIMA) + 0.5) / _MAXIMA) / span
         return self._ask(
             lambda union: union.associated(column, union.level(0, rates), asked.ravel()),
@@ -154,7 +154,7 @@ class BinnedModel(Tabulated):
 
     def lock_point(self, period: float, *, bins: Any = None, variable: Any = None) -> Estimate:
         """The main variable's return level, and an associated one's median there, as a Series."""
-        periods = self._periods(check_number("The return period", period), bins, _LEAST_STORMS)
+        periods = self._periods(check_number("The return period", period), bins, LEAST_STORMS)
         column = self._variable(variable, 1)
         point = self._ask(
             lambda union: union.lock_points(column, periods.ravel())[:, 0], np.zeros(2), bins
@@ -188,7 +188,7 @@ class BinnedModel(Tabulated):
             seed: For the draws.
         """
         periods, drawing = (
-            self._periods(period, bins, _LEAST_STORMS).ravel(),
+            self._periods(period, bins, LEAST_STORMS).ravel(),
             self._contouring(bins, variable, draws, seed),
         )
         lines = drawing.lines(
@@ -220,7 +220,7 @@ class BinnedModel(Tabulated):
         if not self._bootstrap.replicates:
             raise InputError("A band needs the bootstrap. Fit with bootstrap=100.")
         periods, drawing = (
-            self._periods(period, bins, _LEAST_STORMS).ravel(),
+            self._periods(period, bins, LEAST_STORMS).ravel(),
             self._contouring(bins, variable, draws, seed),
         )
         bands = drawing.bands(
@@ -245,7 +245,7 @@ class BinnedModel(Tabulated):
         )
         table = self.occupancy.to_frame()
         for name in ("threshold", "scale", "shape"):
-            table[name] = self.margin_parameters[name].value.loc[self._names[0]]
+            table[name] = self._parameter(name, self._index()).value.loc[self._names[0]]
         return "\n".join(
             [title, table.to_string(na_rep="-", float_format="{:.4g}".format), *self.notes]
         )
@@ -274,7 +274,7 @@ class BinnedModel(Tabulated):
             fit = union.fit
             found = (
                 getattr(fit.margin, name)
-                if name in _MARGIN
+                if name in MARGIN
                 else fit.dependence[:, :, DEPENDENCE.index(name)]
             )
             return found.reshape(len(fit), -1)
@@ -289,13 +289,7 @@ class BinnedModel(Tabulated):
         return first if variable is None else first + positions(self._names[first:], [variable])[0]
 
     def _union(self, bins: Any) -> Union:
-        asked = (
-            self.bins
-            if bins is None
-            else [bins]
-            if isinstance(bins, str) or not np.iterable(bins)
-            else list(bins)
-        )
+        asked = self.bins if bins is None else as_list(bins)
         for label in asked or [None]:
             if label not in self._labels:
                 raise InputError(
@@ -332,14 +326,13 @@ class BinnedModel(Tabulated):
             fits = map_arrays(self._bootstrap.fits, lambda each: each[part])
             return [question(Union(fits, union.plan, union.bins))]
 
-        def bounds() -> tuple[Any, Any]:
-            if not self._bootstrap.replicates:
-                return None, None
+        def ends() -> np.ndarray:
             (answers,) = map_slices(some, self._bootstrap.replicates, len(self._storms), 2**16)
-            lower, upper = percentiles(answers, self.confidence)
-            return label(np.minimum(lower, value)), label(np.maximum(upper, value))
+            return percentiles(answers, self.confidence)
 
-        return Estimate.deferred(label(value), bounds, self.confidence)
+        return bracketed(
+            value, ends if self._bootstrap.replicates else None, label, self.confidence
+        )
 
     def _contouring(self, bins: Any, variable: Any, draws: int, seed: int) -> Contouring:
         """The last one is kept, since all kinds and periods share its samples."""
