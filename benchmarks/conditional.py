@@ -138,7 +138,7 @@ def tables_2019():
                     )
                     for table in tables
                 ]
-                how = {"method": "integral"} if law == "gaussian_copula" else {}
+                how = {"integral": True} if law == "gaussian_copula" else {}
                 values = [
                     [
                         model.probability(

@@ -7,7 +7,7 @@ from scipy import stats
 
 import neural_extremes as nex
 from neural_extremes.chunks import map_arrays
-from neural_extremes.neural.estimator import shipped_path
+from neural_extremes.neural.checkpoint import shipped_path
 from neural_extremes.simulators.gpd import GPDSimulator, shape_prior
 
 LEVEL = 0.999

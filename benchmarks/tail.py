@@ -200,7 +200,7 @@ def reach():
 
 def real_data():
     """Rainfall, and wave heights at two sampling rates."""
-    from neural_extremes.io import read_table
+    from neural_extremes.io.table import read_table
 
     print("rain, 100 years:", nex.fit_tail(rain(), per_year=365).return_level(100))
     hourly = read_table(data_folder() / "buoy" / "A.txt").numeric().iloc[:, 0]

@@ -8,17 +8,22 @@ from neural_extremes._version import __version__
 # Each name loads its module on first use, so that importing the package loads no torch.
 _HOMES = {
     "Assessment": "assessment.result",
-    "BinnedModel": "regression.binned.model",
-    "ConditionalModel": "multivariate.conditional.model",
+    "BinnedFit": "regression.binned.model",
+    "ConditionalFit": "multivariate.conditional.model",
     "CopulaFit": "multivariate.copula",
     "Estimate": "estimate",
     "Estimator": "neural.estimator",
     "Fit": "univariate.fit",
     "FitWarning": "errors",
     "InputError": "errors",
+    "JointTail": "multivariate.joint_tail",
     "LazyFit": "univariate.lazy",
+    "PairwiseDependence": "multivariate.pairwise",
+    "Probability": "multivariate.conditional.answers",
     "RegressionFit": "regression.result",
     "Simulator": "simulators.base",
+    "Table": "io.table",
+    "TailDependence": "multivariate.measures",
     "assess": "assessment.run",
     "block_maxima": "series.tools",
     "decluster": "series.tools",
@@ -33,6 +38,7 @@ _HOMES = {
     "joint_tail": "multivariate.joint_tail",
     "load": "io.saved",
     "pairwise_dependence": "multivariate.pairwise",
+    "read_table": "io.table",
     "report": "reporting.page",
     "save": "io.saved",
     "storm_peaks": "series.storms",
@@ -54,16 +60,22 @@ if TYPE_CHECKING:
     from neural_extremes.estimate import Estimate as Estimate
     from neural_extremes.io.saved import load as load
     from neural_extremes.io.saved import save as save
+    from neural_extremes.io.table import Table as Table
+    from neural_extremes.io.table import read_table as read_table
+    from neural_extremes.multivariate.conditional.answers import Probability as Probability
     from neural_extremes.multivariate.conditional.fit import fit_conditional as fit_conditional
-    from neural_extremes.multivariate.conditional.model import ConditionalModel as ConditionalModel
+    from neural_extremes.multivariate.conditional.model import ConditionalFit as ConditionalFit
     from neural_extremes.multivariate.copula import CopulaFit as CopulaFit
     from neural_extremes.multivariate.copula import fit_copula as fit_copula
+    from neural_extremes.multivariate.joint_tail import JointTail as JointTail
     from neural_extremes.multivariate.joint_tail import joint_tail as joint_tail
+    from neural_extremes.multivariate.measures import TailDependence as TailDependence
     from neural_extremes.multivariate.measures import tail_dependence as tail_dependence
+    from neural_extremes.multivariate.pairwise import PairwiseDependence as PairwiseDependence
     from neural_extremes.multivariate.pairwise import pairwise_dependence as pairwise_dependence
     from neural_extremes.neural.estimator import Estimator as Estimator
     from neural_extremes.regression.binned.fit import fit_binned as fit_binned
-    from neural_extremes.regression.binned.model import BinnedModel as BinnedModel
+    from neural_extremes.regression.binned.model import BinnedFit as BinnedFit
     from neural_extremes.regression.fit import fit_regression as fit_regression
     from neural_extremes.regression.result import RegressionFit as RegressionFit
     from neural_extremes.reporting import plot as plot

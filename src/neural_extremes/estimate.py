@@ -23,15 +23,6 @@ class Estimate:
         self._bounds: tuple[Any, Any] | Callable[[], tuple[Any, Any]] = (lower, upper)
         self._confidence = confidence
 
-    @classmethod
-    def deferred(
-        cls, value: Any, bounds: Callable[[], tuple[Any, Any]], confidence: float
-    ) -> Estimate:
-        """An estimate whose ``bounds()`` are computed when first read, and kept."""
-        estimate = cls(value, None, None, confidence)
-        estimate._bounds = bounds
-        return estimate
-
     @property
     def value(self) -> Any:
         return self._value
@@ -57,7 +48,7 @@ class Estimate:
             lower, upper = function(self.lower), function(self.upper)
             return (upper, lower) if decreasing else (lower, upper)
 
-        return Estimate.deferred(function(self.value), bounds, self.confidence)
+        return deferred(function(self.value), bounds, self.confidence)
 
     def _interval(self) -> tuple[Any, Any]:
         if callable(self._bounds):
@@ -81,6 +72,18 @@ class Estimate:
         return f"Estimate with {self.confidence * 100:g}% .lower and .upper; .value:\n{self.value}"
 
 
+def deferred(
+    value: Any,
+    bounds: Callable[[], tuple[Any, Any]],
+    confidence: float,
+    kind: type[Estimate] = Estimate,
+) -> Estimate:
+    """An estimate whose ``bounds()`` are computed when first read, and kept."""
+    estimate = kind(value, None, None, confidence)
+    estimate._bounds = bounds
+    return estimate
+
+
 def bracketed(
     value: np.ndarray,
     ends: Callable[[], np.ndarray] | None,
@@ -96,4 +99,4 @@ def bracketed(
         lower, upper = ends()
         return label(np.minimum(lower, value)), label(np.maximum(upper, value))
 
-    return kind.deferred(label(value), bounds, confidence)
+    return deferred(label(value), bounds, confidence, kind)

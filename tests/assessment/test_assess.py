@@ -4,7 +4,7 @@ from scipy import stats
 
 import neural_extremes as nex
 from neural_extremes.assessment.exact_gpd import posterior_quantiles
-from neural_extremes.neural.estimator import shipped_path
+from neural_extremes.neural.checkpoint import shipped_path
 from neural_extremes.simulators.gev import GEVSimulator
 from neural_extremes.simulators.gpd import GPDSimulator, shape_prior
 
@@ -38,7 +38,7 @@ def test_the_gpd_network_is_as_good_as_the_exact_posterior_and_beats_its_baselin
     assert (risk["neural"] < 0.8 * risk["mle"]).xs(15, level="size").all()
     assert table["coverage"].drop("mle", level="method").between(0.92, 0.98).all()
     assert table.loc[("shape", 15, "mle"), "flagged"] > 30
-    groups = assessment.table.query("size == 15 and quantity == 'shape' and method == 'mle'")
+    groups = assessment.to_frame().query("size == 15 and quantity == 'shape' and method == 'mle'")
     assert groups["count"].iloc[1:].sum() == groups["count"].iloc[0] == 600
 
 

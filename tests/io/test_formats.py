@@ -11,7 +11,8 @@ import pytest
 import xarray as xr
 
 import neural_extremes as nex
-from neural_extremes.io import extras, read_table
+from neural_extremes.io import extras
+from neural_extremes.io.table import read_table
 
 DAYS = pd.date_range("2001-01-30", periods=3)
 SCHEMA = "http://schemas.openxmlformats.org"

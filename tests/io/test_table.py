@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import neural_extremes as nex
-from neural_extremes.io import read_table, text
+from neural_extremes.io import text
+from neural_extremes.io.table import read_table
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neural_extremes as nex
-from neural_extremes.io import check_not_input, read_table, write_csv
+from neural_extremes.io.table import read_table
+from neural_extremes.io.writing import check_not_input, write_csv
 
 
 def test_text_stays_text_and_negative_numbers_stay_numbers():

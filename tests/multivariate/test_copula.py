@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import neural_extremes as nex
-from neural_extremes.neural.estimator import shipped_path
+from neural_extremes.neural.checkpoint import shipped_path
 from neural_extremes.simulators import copulas
 from neural_extremes.simulators.pairs import FAMILIES, PairSimulator
 

@@ -163,7 +163,7 @@ def test_plots_show_the_results():
     shuffled = nex.pairwise_dependence(table.sample(frac=1, axis=1, random_state=0))
     assert nex.plot.dependence_map(shuffled, ax=axes[1]).images[0].get_array()[:4, :4].min() > 0.3
     joint = nex.joint_tail(table, 0.99, bootstrap=20)
-    assert nex.plot.joint_tail_stability(joint, [0.2, 0.25], ax=axes[2]).lines[0].get_ydata()[
+    assert nex.plot.threshold_stability(joint, [0.8, 0.75], ax=axes[2]).lines[0].get_ydata()[
         1
     ] == pytest.approx(joint.log_probability.value)
 

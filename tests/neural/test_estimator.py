@@ -10,7 +10,7 @@ from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
 
 import neural_extremes as nex
-from neural_extremes.neural.estimator import load_estimator, shipped_path
+from neural_extremes.neural.checkpoint import load_estimator, shipped_path
 from neural_extremes.neural.network import Layout, make_network
 from neural_extremes.storage import replacing, shipped_folder
 

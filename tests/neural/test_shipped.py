@@ -8,7 +8,7 @@ from omegaconf import OmegaConf
 
 import neural_extremes as nex
 from neural_extremes.assessment.study import study_for
-from neural_extremes.neural.estimator import shipped_path
+from neural_extremes.neural.checkpoint import shipped_path
 from neural_extremes.simulators.base import Stream, draw
 from neural_extremes.storage import shipped_folder
 

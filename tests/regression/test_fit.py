@@ -146,7 +146,7 @@ def test_plots_show_the_fit(fit):
         nex.plot.effect(fit, SPEED).lines[0].get_ydata(), fit.effect(SPEED).value
     )
     assert len(nex.plot.effect(fit, "season", "threshold").get_xticklabels()) == 2
-    expected, observed = nex.plot.exponential_qq(fit).lines[1].get_data()
+    expected, observed = nex.plot.qq(fit).lines[1].get_data()
     assert np.median(np.abs(expected - observed)) < 0.1
 
 

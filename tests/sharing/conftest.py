@@ -1,7 +1,7 @@
 """One small fit of each kind, with awkward names, and a question for each."""
 
 import warnings
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import xarray as xr
 
 import neural_extremes as nex
 from neural_extremes.simulators.copulas import Logistic
+from neural_extremes.simulators.gpd import GPDSimulator
 from neural_extremes.simulators.storms import StormSimulator
 
 NAME = "<script>$x^$ [bold]"
@@ -66,7 +67,7 @@ KINDS = {
     "pairwise": (lambda: nex.pairwise_dependence(table()), lambda fit: fit.measure),
     "joint_tail": (
         lambda: nex.joint_tail(table(), 0.999, bootstrap=20),
-        lambda fit: fit.stability([0.3]),
+        lambda fit: fit.threshold_stability([0.7]),
     ),
     "conditional": (
         lambda: nex.fit_conditional(table(), margin_body="kernel", bootstrap=20),
@@ -98,7 +99,7 @@ KINDS = {
 
 
 @cache
-def _fit(kind):
+def make(kind):
     with warnings.catch_warnings(action="ignore", category=nex.FitWarning):
         return KINDS[kind][0]()
 
@@ -110,14 +111,30 @@ def kind(request):
 
 @pytest.fixture
 def fit(kind):
-    return _fit(kind)
+    return make(kind)
+
+
+def numbers(kind, fit):
+    with warnings.catch_warnings(action="ignore", category=nex.FitWarning):
+        estimate = KINDS[kind][1](fit)
+        return np.ravel([estimate.value, estimate.lower, estimate.upper])
 
 
 @pytest.fixture
 def answer(kind):
-    def numbers(fit):
-        with warnings.catch_warnings(action="ignore", category=nex.FitWarning):
-            estimate = KINDS[kind][1](fit)
-            return np.ravel([estimate.value, estimate.lower, estimate.upper])
+    return partial(numbers, kind)
 
-    return numbers
+
+def small_estimator():
+    network = {"inner": [4], "outer": [4]}
+    return nex.train(GPDSimulator(), network=network, epochs=1, steps=5, progress=False)
+
+
+def shape_by(estimator):
+    shape = estimator(np.arange(1.0, 41), [0.0])["shape"]
+    return [float(each) for each in (shape.value, shape.lower, shape.upper)]
+
+
+@pytest.fixture
+def estimator_answer():
+    return shape_by

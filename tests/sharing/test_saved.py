@@ -31,6 +31,13 @@ def test_the_files_of_every_format_version_open(version, kind, answer):
     )
 
 
+@pytest.mark.parametrize("version", sorted(SAVED.iterdir()), ids=lambda path: path.name)
+def test_the_checkpoint_of_every_format_version_opens(version, estimator_answer):
+    expected = json.loads((version / "checkpoint.json").read_text())
+    found = estimator_answer(nex.load(version / "checkpoint.safetensors"))
+    assert found == pytest.approx(expected, rel=1e-4)
+
+
 def test_a_file_builds_only_the_packages_own_types(tmp_path):
     arrays, metadata = read_arrays(SAVED / "1" / "tail.safetensors", "fit", 1)
     metadata["content"][2]["model"] = ["record", "pathlib.Path", {}]

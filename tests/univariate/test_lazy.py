@@ -117,7 +117,7 @@ def test_a_cluster_gives_the_same_answer_when_a_worker_is_killed(cli, tmp_path):
         xr.testing.assert_allclose(future.result(), expected, rtol=1e-4)
 
         def checkpoint_loads():
-            from neural_extremes.neural.estimator import _shipped
+            from neural_extremes.neural.checkpoint import _shipped
 
             return _shipped.cache_info().misses
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import neural_extremes as nex
-from neural_extremes.io import read_table
+from neural_extremes.io.table import read_table
 
 quiet = pytest.mark.filterwarnings("ignore::neural_extremes.errors.FitWarning")
 

@@ -38,7 +38,7 @@ def conditional_study(estimator: Estimator, simulator: Any) -> Study:
         return Answers(estimates | {"far_mean": Estimate(mean, None, None)})
 
     def neural(simulation: Simulation, confidence: float) -> Answers:
-        estimates = estimator.estimates(simulation.data, simulation.context, confidence)
+        estimates = estimator._estimates(simulation.data, simulation.context, confidence)
         return answers(
             simulation,
             estimates | {"alpha": estimates["alpha"].map(lambda alpha: np.clip(alpha, -1, 1))},

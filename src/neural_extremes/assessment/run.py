@@ -13,7 +13,8 @@ from neural_extremes.assessment.study import Answers, Method, Study, study_for
 from neural_extremes.checks import check_confidence, check_count
 from neural_extremes.errors import InputError
 from neural_extremes.estimate import Estimate
-from neural_extremes.neural.estimator import Estimator, load_estimator
+from neural_extremes.neural.checkpoint import load_estimator
+from neural_extremes.neural.estimator import Estimator
 from neural_extremes.neural.losses import Loss
 from neural_extremes.neural.network import Layout
 from neural_extremes.simulators.base import Simulation, Simulator, Stream, draw, size_range
@@ -75,7 +76,7 @@ def assess(
                 for method, answer in answers.items()
                 if quantity in answer.estimates
             ]
-    return Assessment(pd.DataFrame(rows), loss.name, confidence)
+    return Assessment(loss.name, confidence, pd.DataFrame(rows))
 
 
 def _method(function: Callable[[np.ndarray], Mapping[str, Any]]) -> Method:

@@ -59,7 +59,7 @@ def plain_study(estimator: Estimator, simulator: Any) -> Study:
         return dict(zip(layout.labels, layout.join(simulation.targets).numpy().T, strict=True))
 
     def neural(simulation: Simulation, confidence: float) -> Answers:
-        estimates = estimator.estimates(simulation.data, simulation.context, confidence).values()
+        estimates = estimator._estimates(simulation.data, simulation.context, confidence).values()
         columns = [
             estimate.map(lambda values, k=k: values.reshape(len(values), -1)[:, k])  # type: ignore[misc]
             for estimate, width in zip(estimates, layout.widths, strict=True)

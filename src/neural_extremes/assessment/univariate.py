@@ -130,7 +130,7 @@ def tail_study(estimator: Estimator, simulator: Any) -> Study:
         }
 
     def neural(simulation: Simulation, confidence: float) -> Answers:
-        estimates = estimator.estimates(simulation.data, simulation.context, confidence)
+        estimates = estimator._estimates(simulation.data, simulation.context, confidence)
         level = estimates["level"].map(lambda level: heights(level, simulation))
         columns = {name: level.map(itemgetter((slice(None), k))) for name, k in levels.items()}
         return Answers({"shape": estimates["shape"], **columns})

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from neural_extremes.cli.output import print_table
-from neural_extremes.cli.reading import named_numbers, reads_file
+from neural_extremes.cli.output import print_json, print_table
+from neural_extremes.cli.reading import AsJSON, named_numbers, reads_file
 from neural_extremes.errors import InputError
 from neural_extremes.numerals import bounds, with_interval
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from neural_extremes.io import Table
+    from neural_extremes.io.table import Table
 
-_PEAKS = ("level", "level_quantile", "separation")
+_PEAKS = ("threshold", "threshold_quantile", "separation")
 _OWN = ("file", "output", "return_period", "kind", "through_lock_point")
 _DIRECTION = re.compile(r"direction|(^|[^a-z])(dir|wdir|mwd)([^a-z]|$)", re.IGNORECASE)
 
@@ -60,7 +60,7 @@ def _contour(
             help="direct_sampling, constant_exceedance or constant_density. [default: all]"
         ),
     ] = None,
-    level: Annotated[
+    threshold: Annotated[
         float | None, typer.Option(help="Storms lie above it. [default: the 0.75 quantile]")
     ] = None,
     separation: Annotated[
@@ -82,6 +82,7 @@ def _contour(
     settings: Annotated[
         str | None, typer.Option(help="A YAML file of settings. Options override it.")
     ] = None,
+    as_json: AsJSON = False,
 ) -> dict[str, Any]:
     """Storm peaks, return levels and design contours of FILE, as tables and figures in a folder.
 
@@ -90,7 +91,7 @@ def _contour(
     given = {
         name: value
         for name, value in locals().items()
-        if value is not None and name not in ("table", "settings")
+        if value is not None and name not in ("table", "settings", "as_json")
     }
     import neural_extremes as nex
     from neural_extremes.checks import check_choice, check_numbers
@@ -120,16 +121,20 @@ def _contour(
     model = nex.fit_binned(storms, **options)
     _write(model, storms, folder, table.source, (periods, kinds, locked, options.get("seed", 0)))
 
-    print(model, end="\n\n")
-    if "level" in storms.attrs:
-        print(f"A storm is a spell of {options['main']} above {storms.attrs['level']:.4g}.\n")
     levels = model.return_level(periods)
-    print_table(
-        f"Return levels over all bins, with {model.confidence * 100:g}% intervals",
-        ["years", str(options["main"])],
-        [[f"{period:g}", with_interval(bounds(levels, k))] for k, period in enumerate(periods)],
-    )
-    print(f"Wrote the tables and figures to {folder}.")
+    rows = [{"period": float(period), **bounds(levels, k)} for k, period in enumerate(periods)]
+    if as_json:
+        print_json({"output": str(folder), "return_levels": rows, "notes": model.notes})
+    else:
+        print(model, end="\n\n")
+        if "threshold" in storms.attrs:
+            print(f"A storm is a spell of {options['main']} above {storms.attrs['threshold']:.4g}.")
+        print_table(
+            f"Return levels over all bins, with {model.confidence * 100:g}% intervals",
+            ["years", str(options["main"])],
+            [[f"{row['period']:g}", with_interval(row)] for row in rows],
+        )
+        print(f"Wrote the tables and figures to {folder}.")
     return {
         "fit": model,
         "return_period": periods,
@@ -221,7 +226,7 @@ def _write(
 ) -> None:
     import pandas as pd
 
-    from neural_extremes.io import check_not_input, write_csv
+    from neural_extremes.io.writing import check_not_input, write_csv
     from neural_extremes.reporting.binned_folder import outputs
     from neural_extremes.storage import replacing
 

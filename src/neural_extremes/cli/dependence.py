@@ -40,7 +40,7 @@ def dependence(
     clusters: Annotated[
         int | None, typer.Option(help="Their number. [default: found from the data]")
     ] = None,
-    threshold_probability: Annotated[float, typer.Option(help="Of the joint tail's fit.")] = 0.25,
+    threshold_quantile: Annotated[float, typer.Option(help="Of the joint tail's fit.")] = 0.75,
     pairs: Annotated[
         int, typer.Option(min=1, help="How many of the most dependent pairs to list.")
     ] = 20,
@@ -90,7 +90,7 @@ def dependence(
             data,
             levels,
             clusters=pairwise.clusters,
-            threshold_probability=threshold_probability,
+            threshold_quantile=threshold_quantile,
             known_margins=known_margins,
             bootstrap=bootstrap,
             confidence=confidence,

@@ -160,7 +160,7 @@ def estimate(
 def _write(results: list[Result], output: str) -> None:
     import pandas as pd
 
-    from neural_extremes.io import write_csv
+    from neural_extremes.io.writing import write_csv
 
     rows = [
         {key: result[key] for key in ("name", "model", "method", "status")}
@@ -191,7 +191,7 @@ def _results(
         return position if len(names) > 1 else position[:-1]
 
     status, method = (np.broadcast_to(each, len(names)) for each in (fit.status, fit.method))
-    notes = [list(fit.notes_for(k)) for k in range(len(names))]
+    notes = [list(fit.notes_for(name if len(names) > 1 else None)) for name in names]
     if periods is None:
         # Without a rate there are no years, so answer in events, at about the record's length.
         counts = 10.0 ** (np.round(np.log10(max(length, 100))) + np.arange(2))

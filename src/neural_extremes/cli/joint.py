@@ -18,8 +18,8 @@ from neural_extremes.errors import InputError
 from neural_extremes.numerals import bounds, with_interval
 
 if TYPE_CHECKING:
-    from neural_extremes.io import Table
-    from neural_extremes.multivariate.conditional.model import ConditionalModel
+    from neural_extremes.io.table import Table
+    from neural_extremes.multivariate.conditional.model import ConditionalFit
 
 
 @reads_file
@@ -82,7 +82,7 @@ def joint(
 ) -> dict[str, Any]:
     """Fit the conditional extremes model to FILE; give joint probabilities and simulated events."""
     import neural_extremes as nex
-    from neural_extremes.io import write_csv
+    from neural_extremes.io.writing import write_csv
 
     covariates = table.checked(covariate) if covariate else None
     data = table.numeric(column).drop(
@@ -145,7 +145,7 @@ def joint(
     }
 
 
-def _pairs(model: "ConditionalModel", intervals: bool) -> list[dict[str, Any]]:
+def _pairs(model: "ConditionalFit", intervals: bool) -> list[dict[str, Any]]:
     from neural_extremes.estimate import Estimate
 
     estimates = {
@@ -166,7 +166,7 @@ def _pairs(model: "ConditionalModel", intervals: bool) -> list[dict[str, Any]]:
     ]
 
 
-def _print(result: dict[str, Any], model: "ConditionalModel") -> None:
+def _print(result: dict[str, Any], model: "ConditionalFit") -> None:
     print_table(
         f"Conditional model by {model.method}, {model.confidence * 100:g}% intervals",
         ["given", "variable", "count", *model.parameters],

@@ -14,7 +14,7 @@ from neural_extremes.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from neural_extremes.io import Table
+    from neural_extremes.io.table import Table
 
 Columns = Annotated[
     list[str] | None,
@@ -51,7 +51,7 @@ def _read(
     encoding: Annotated[str | None, _option("Such as cp1251.")] = None,
     sheet: Annotated[str | None, _option("Of a workbook, if several hold data.")] = None,
 ) -> "Table":
-    from neural_extremes.io import read_table
+    from neural_extremes.io.table import read_table
 
     return read_table(
         file,
@@ -89,7 +89,7 @@ def reads_file(command: Command, other: Callable[..., Any] | None = None) -> Cal
     @functools.wraps(command)
     def run(**options: Any) -> None:
         import neural_extremes as nex
-        from neural_extremes.io import check_not_input
+        from neural_extremes.io.writing import check_not_input
 
         reading = {each.name: options.pop(each.name) for each in shared}
         report = options["report"] if takes_report else options.pop("report")

@@ -9,7 +9,7 @@ from neural_extremes.cli.reading import AsJSON, Confidence, Seed, named_numbers,
 from neural_extremes.numerals import bounds, with_interval
 
 if TYPE_CHECKING:
-    from neural_extremes.io import Table
+    from neural_extremes.io.table import Table
 
 _TERMS = "such as 'Season + s(Speed)'. [default: chosen by BIC]"
 
@@ -47,7 +47,7 @@ def regress(
 ) -> dict[str, Any]:
     """Fit a threshold and a GPD that follow the covariates in FILE, and give high quantiles."""
     import neural_extremes as nex
-    from neural_extremes.io import read_table
+    from neural_extremes.io.table import read_table
 
     data = table.checked([response, *covariate] if covariate else None)
     new = None if at is None else read_table(at)

@@ -64,7 +64,9 @@ def _parts(value: Any) -> list[Any]:
     if isinstance(value, Estimate):
         return ["estimate", value.value, value.lower, value.upper, value.confidence]
     if is_instance(value, "neural_extremes.neural.estimator", "Estimator"):
-        return ["estimator", *value.contents()]
+        from neural_extremes.neural.checkpoint import contents
+
+        return ["estimator", *contents(value)]
     if is_instance(value, "xarray", "Variable"):
         return ["variable", value.dims, value.values, value.attrs]
     if is_instance(value, "cftime", "datetime"):
@@ -132,7 +134,7 @@ def _times(kind: str, ticks: np.ndarray) -> Any:
 
 
 def _estimator(weights: Any, metadata: Any) -> Any:
-    from neural_extremes.neural.estimator import estimator_from
+    from neural_extremes.neural.checkpoint import estimator_from
 
     return estimator_from(weights, metadata)
 

@@ -19,7 +19,9 @@ def save(fit: Any, path: PathLike) -> None:
     A fit's file holds the data that its answers need, and any network that it uses.
     """
     if is_instance(fit, "neural_extremes.neural.estimator", "Estimator"):
-        fit.save(path)
+        from neural_extremes.neural.checkpoint import save_estimator
+
+        save_estimator(fit, path)
         return
     fit = fit.compute() if isinstance(fit, LazyFit) else fit
     if stored_types.name_of(fit) not in stored_types.FITS:
@@ -32,7 +34,7 @@ def save(fit: Any, path: PathLike) -> None:
 def load(path: PathLike) -> Any:
     """Read what :func:`save` or a training run wrote. No code that the file names is run."""
     if stored_kind(path) == "checkpoint":
-        from neural_extremes.neural.estimator import load_estimator
+        from neural_extremes.neural.checkpoint import load_estimator
 
         return load_estimator(path)
     arrays, metadata = read_arrays(path, "fit", FORMAT_VERSION)

@@ -16,9 +16,9 @@ FITS = {
     "tail_dependence": "multivariate.measures.TailDependence",
     "pairwise": "multivariate.pairwise.PairwiseDependence",
     "joint_tail": "multivariate.joint_tail.JointTail",
-    "conditional": "multivariate.conditional.model.ConditionalModel",
+    "conditional": "multivariate.conditional.model.ConditionalFit",
     "regression": "regression.result.RegressionFit",
-    "binned": "regression.binned.model.BinnedModel",
+    "binned": "regression.binned.model.BinnedFit",
 }
 RECORDS = FITS | {
     "labels": "series.labels.Labels",

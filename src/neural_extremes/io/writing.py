@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import nullcontext
 from typing import Any, TextIO
 
 import pandas as pd
@@ -30,7 +31,7 @@ def _as_text(cell: Any) -> Any:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def write_csv(frame: pd.DataFrame, target: PathLike | TextIO) -> None:
+def write_csv(frame: pd.DataFrame, target: PathLike | TextIO, digits: int | None = None) -> None:
     """Write UTF-8 CSV to a stream, or to a path whole or not at all.
 
     The index comes first, unless it is unnamed and merely numbers the rows.
@@ -41,8 +42,8 @@ def write_csv(frame: pd.DataFrame, target: PathLike | TextIO) -> None:
         if dtype.kind not in "fiubMm":
             table.isetitem(k, table.iloc[:, k].astype(object).map(_as_text))
     table = table.rename(columns=_as_text)
-    if isinstance(target, str | os.PathLike):
-        with replacing(target) as temporary:
-            table.to_csv(temporary, index=False, lineterminator="\n")
-    else:
-        table.to_csv(target, index=False, lineterminator="\n")
+    form = None if digits is None else f"%.{digits}g"
+    with (
+        replacing(target) if isinstance(target, str | os.PathLike) else nullcontext(target) as file
+    ):
+        table.to_csv(file, index=False, lineterminator="\n", float_format=form)

@@ -12,7 +12,7 @@ from neural_extremes.checks import check_choice, check_confidence, check_number,
 from neural_extremes.chunks import row_slices
 from neural_extremes.distributions.ranks import CensoredPairs, pair_ranks
 from neural_extremes.errors import InputError
-from neural_extremes.estimate import Estimate
+from neural_extremes.estimate import Estimate, deferred
 from neural_extremes.multivariate import copula_checks as found
 from neural_extremes.multivariate.copula_answers import LikelihoodAnswers, PosteriorAnswers
 from neural_extremes.multivariate.inputs import as_pairs
@@ -130,7 +130,7 @@ class CopulaFit(Reported):
             return self._labels.wrap(lower, asked), self._labels.wrap(upper, asked)
 
         value = self._gather(lambda answers: answers.value(quantity), trailing)
-        return Estimate.deferred(self._labels.wrap(value.T, asked), bounds, self.confidence)
+        return deferred(self._labels.wrap(value.T, asked), bounds, self.confidence)
 
 
 def joint_levels(first: Any, second: Any) -> np.ndarray:

@@ -69,12 +69,12 @@ class _Cluster:
             raise InputError(
                 f"Only {len(below)} rows have all of {', '.join(map(str, self.names[:8]))}"
                 f"{', ...' * (len(self.names) > 8)} in their top {threshold:.0%}, and "
-                f"{_LEAST_BELOW} are needed. Raise threshold_probability, or use smaller clusters."
+                f"{_LEAST_BELOW} are needed. Lower threshold_quantile, or use smaller clusters."
             )
         if self.log_level >= np.log(threshold):
             raise InputError(
-                f"The level of {self.names[0]!r} and its cluster is not extreme: it is passed more "
-                f"often than threshold_probability={threshold:g}. Count such rows directly."
+                f"The level of {self.names[0]!r} and its cluster is not extreme: it lies below "
+                f"threshold_quantile={1 - threshold:g}. Count such rows directly."
             )
         # Values that nearly agree are pooled, which makes every replicate cheap.
         _, which = np.unique(np.floor(logs[below] / logs[below].min() * _BINS), return_inverse=True)
@@ -93,14 +93,14 @@ class JointTail(Tabulated):
         log_probability: Per row of the table, with a percentile bootstrap interval.
         clusters: The names in each.
         cluster_log_probabilities: The factors, in that order.
-        threshold_probability: The threshold that was used.
+        threshold_quantile: As given.
         notes: What the user should know.
     """
 
     log_probability: Estimate
     clusters: list[list[Any]]
     cluster_log_probabilities: np.ndarray
-    threshold_probability: float
+    threshold_quantile: float
     notes: tuple[str, ...]
     _clusters: tuple[_Cluster, ...]
     _bootstrap: int
@@ -111,28 +111,30 @@ class JointTail(Tabulated):
         """It underflows to 0 below 1e-308, where :attr:`log_probability` does not."""
         return self.log_probability.map(lambda logs: float(np.exp(logs)))
 
-    def stability(self, threshold_probabilities: Any = None) -> Estimate:
-        """The log probability at other thresholds, as pandas Series. It should be level."""
-        if threshold_probabilities is None:
+    @property
+    def confidence(self) -> float:
+        return self.log_probability.confidence
+
+    def threshold_stability(self, quantiles: Any = None) -> Estimate:
+        """The log probability at other threshold quantiles, as Series. It should be level."""
+        if quantiles is None:
             least = max(
                 np.exp(max(np.sort(each.log_largest)[_LEAST_BELOW], each.log_level))
                 for each in self._clusters
             )
-            chosen = self.threshold_probability
-            threshold_probabilities = np.linspace(
-                max(0.4 * chosen, min(1.01 * least, chosen)), min(1.6 * chosen, 0.9), 13
+            chosen = 1 - self.threshold_quantile
+            quantiles = 1 - np.linspace(
+                min(1.6 * chosen, 0.9), max(0.4 * chosen, min(1.01 * least, chosen)), 13
             )
-        asked = check_numbers("threshold_probabilities", threshold_probabilities, 0, 1).ravel()
-        weights, confidence = (
-            _weights(self._clusters, self._bootstrap, self._seed),
-            self.log_probability.confidence,
-        )
+        asked = check_numbers("quantiles", quantiles, 0, 1).ravel()
+        weights = _weights(self._clusters, self._bootstrap, self._seed)
         results = [
-            _summed(_factors(self._clusters, threshold, weights), confidence) for threshold in asked
+            _summed(_factors(self._clusters, 1 - quantile, weights), self.confidence)
+            for quantile in asked
         ]
-        index = pd.Index(asked, name="threshold_probability")
+        index = pd.Index(asked, name="threshold_quantile")
         value, lower, upper = (pd.Series(each, index) for each in zip(*results, strict=True))
-        return Estimate(value, lower, upper, confidence)
+        return Estimate(value, lower, upper, self.confidence)
 
     def _index(self) -> Any:
         return pd.Index([", ".join(map(str, each)) for each in self.clusters], name="cluster")
@@ -196,7 +198,7 @@ def joint_tail(
     quantile: Any,
     *,
     clusters: Any = "auto",
-    threshold_probability: float = 0.25,
+    threshold_quantile: float = 0.75,
     known_margins: str | None = None,
     bootstrap: int = 200,
     confidence: float = 0.95,
@@ -209,13 +211,13 @@ def joint_tail(
         quantile: One for all, or one per column as a list or by name.
         clusters: ``"auto"`` for those of :func:`pairwise_dependence`, their number, lists of
             columns, or None for a single cluster.
-        threshold_probability: The fit uses the rows in which a whole cluster is this rare or rarer.
+        threshold_quantile: The fit uses the rows in which a whole cluster passes it: 1 - phi*.
         known_margins: Such as ``"gumbel"``, if the data are on those. By default ranks are used.
         bootstrap: The number of resamples of the rows.
         confidence: Of the interval.
         seed: For the bootstrap.
     """
-    threshold = check_number("threshold_probability", threshold_probability, 0, 1)
+    threshold = 1 - check_number("threshold_quantile", threshold_quantile, 0, 1)
     values, names = as_table(table, least=30)
     log_levels = np.log1p(-per_column("quantile", quantile, names, 0, 1))
     logs, groups = (
@@ -264,7 +266,7 @@ def joint_tail(
         estimate,
         [part.names for part in parts],
         factors[:, 0],
-        threshold,
+        float(threshold_quantile),
         tuple(notes),
         tuple(parts),
         bootstrap,

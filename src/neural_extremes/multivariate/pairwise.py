@@ -39,6 +39,10 @@ class PairwiseDependence(Tabulated):
     independence: float
     linkage: np.ndarray
 
+    @property
+    def confidence(self) -> float:
+        return self.measure.confidence
+
     def _index(self) -> Any:
         names = self.measure.value.index
         return pd.MultiIndex.from_arrays(

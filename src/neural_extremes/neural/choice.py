@@ -19,6 +19,6 @@ def estimator_for(
         if given is not None:
             raise InputError('estimator= goes with method="neural". Leave out one of the two.')
         return None
-    from neural_extremes.neural.estimator import choose_estimator
+    from neural_extremes.neural.checkpoint import choose_estimator
 
     return choose_estimator(given, shipped, kind, device)

@@ -1,10 +1,8 @@
-"""A trained network with what is needed to use it, save it and load it."""
+"""A trained network with what is needed to use it."""
 
 import copy
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
-from functools import lru_cache
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +12,10 @@ from neural_extremes.checks import check_confidence
 from neural_extremes.chunks import map_slices
 from neural_extremes.errors import InputError, warn
 from neural_extremes.estimate import Estimate
-from neural_extremes.neural.losses import Loss, make_loss
-from neural_extremes.neural.network import Layout, Network, Prediction, make_network
+from neural_extremes.neural.losses import Loss
+from neural_extremes.neural.network import Network, Prediction
 from neural_extremes.neural.posterior import interpolation_weights, interval_probabilities
 from neural_extremes.simulators.base import as_array
-from neural_extremes.storage import PathLike, read_arrays, shipped_folder, write_arrays
-
-FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,13 +61,13 @@ class Estimator:
                 "Leave device out to use the CPU."
             ) from None
 
-    def predict(self, data: np.ndarray, context: np.ndarray | None = None) -> Prediction:
+    def _predict(self, data: np.ndarray, context: np.ndarray | None = None) -> Prediction:
         """One forward pass, unchecked and unchunked."""
         with torch.inference_mode():
             told = None if context is None else torch.tensor(context, device=self.device)
             return self.network(torch.tensor(data, device=self.device), told)
 
-    def estimates(
+    def _estimates(
         self, data: np.ndarray, context: np.ndarray | None, confidence: float
     ) -> dict[str, Estimate]:
         """Every target for a batch of any length, unchecked. A point loss gives no bounds."""
@@ -82,7 +77,7 @@ class Estimator:
             weights = interpolation_weights(self.loss.probabilities, wanted)
 
         def run(part: slice) -> list[np.ndarray]:
-            prediction = self.predict(data[part], None if context is None else context[part])
+            prediction = self._predict(data[part], None if context is None else context[part])
             working = prediction.working @ torch.tensor(weights).to(prediction.working)
             return [as_array(prediction._replace(working=working).values)]
 
@@ -106,7 +101,7 @@ class Estimator:
         """
         confidence = self.confidence if confidence is None else confidence
         data, single = self._checked_data(data)
-        estimates = self.estimates(
+        estimates = self._estimates(
             data, self._checked_context(context, len(data)), check_confidence(confidence)
         )
         if single:
@@ -146,81 +141,8 @@ class Estimator:
             raise InputError(f"This estimator takes {width} finite context value(s) per data set.")
         return np.broadcast_to(values.reshape(-1, width), (count, width)) if width else None
 
-    def contents(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-        """The weights and the metadata of its checkpoint."""
-        weights = {name: value.cpu().numpy() for name, value in self.network.state_dict().items()}
-        return weights, {
-            "architecture": self.architecture,
-            "layout": asdict(self.network.layout),
-            "loss": self.loss.settings(),
-            "sizes": self.sizes,
-            "training": self.training,
-        }
-
-    def save(self, path: PathLike) -> None:
-        """Write a checkpoint that :func:`load_estimator` and ``estimator=`` read."""
-        write_arrays(path, "checkpoint", FORMAT_VERSION, *self.contents())
-
     def __repr__(self) -> str:
         return (
             f"Estimator({self.kind} network for {', '.join(self.network.layout.targets)}; "
             f"{self.loss.name} loss; sizes {self.sizes[0]} to {self.sizes[1]})"
         )
-
-
-def estimator_from(weights: Mapping[str, np.ndarray], metadata: Mapping[str, Any]) -> Estimator:
-    """The inverse of :meth:`Estimator.contents`."""
-    loss = make_loss(**metadata["loss"])
-    with torch.random.fork_rng(devices=[]):
-        network = make_network(
-            Layout(**metadata["layout"]), loss.outputs, **metadata["architecture"]
-        )
-    network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
-    smallest, largest = metadata["sizes"]
-    if not all(np.isfinite(value).all() for value in weights.values()):
-        raise ValueError("weights that are not finite")
-    return Estimator(
-        network.eval(),
-        metadata["architecture"],
-        loss,
-        (smallest, largest),
-        metadata["training"],
-    )
-
-
-def load_estimator(path: PathLike) -> Estimator:
-    """Read a checkpoint. No code that the file names is run."""
-    weights, metadata = read_arrays(path, "checkpoint", FORMAT_VERSION)
-    try:
-        return estimator_from(weights, metadata)
-    except (KeyError, TypeError, ValueError, RuntimeError) as error:
-        raise InputError(
-            f"{path} does not hold the network that it describes ({' '.join(str(error).split())}). "
-            "Export the checkpoint again."
-        ) from error
-
-
-def shipped_path(name: str) -> Path:
-    return shipped_folder("checkpoints") / f"{name}.safetensors"
-
-
-@lru_cache(maxsize=32)
-def _shipped(name: str) -> Estimator:
-    return load_estimator(shipped_path(name))
-
-
-def choose_estimator(
-    given: Estimator | PathLike | None, shipped: str, kind: str, device: Any = None
-) -> Estimator:
-    """What a fit's ``estimator=`` and ``device=`` ask for, or else the ``shipped`` checkpoint."""
-    if given is None:
-        return _shipped(shipped).to(device)
-    if not isinstance(given, Estimator | str) and not hasattr(given, "__fspath__"):
-        raise InputError(f"estimator must be an Estimator or a checkpoint's path, not {given!r}.")
-    estimator = given if isinstance(given, Estimator) else load_estimator(given)
-    if estimator.kind != kind or estimator.loss.outputs == 1:
-        raise InputError(
-            f"This fit needs a {kind} network that gives intervals, not {estimator!r}. Train with "
-            f"experiment={shipped} and loss=pinball, or call the estimator directly."
-        )
-    return estimator.to(device)

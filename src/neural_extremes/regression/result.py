@@ -59,9 +59,9 @@ class RegressionFit(Tabulated):
             dict.fromkeys(term.column for design in self._tails.designs for term in design.terms)
         )
 
-    def quantile(self, probability: Any, at: Any = None) -> Estimate:
+    def quantile(self, quantile: Any, at: Any = None) -> Estimate:
         """The level that the response stays below with this probability."""
-        asked = check_numbers("The probability", probability, 0, 1)
+        asked = check_numbers("The quantile", quantile, 0, 1)
         if asked.min() < self.threshold_quantile:
             raise InputError(
                 f"The quantile {asked.min():g} lies below the threshold, at "
@@ -69,15 +69,17 @@ class RegressionFit(Tabulated):
             )
         return self._levels(np.log1p(-asked), asked, "quantile", at)
 
-    def return_level(self, period: Any, at: Any = None) -> Estimate:
-        """The level that one row passes in ``period`` years; with ``at``, if that row lasted."""
+    def return_level(self, return_period: Any, at: Any = None) -> Estimate:
+        """The level that one row passes in so many years; with ``at``, if that row lasted."""
         if self.per_year is None:
             raise InputError(
                 "A return period needs the rate of the rows. Fit with per_year, or with a time "
                 "index."
             )
         asked = check_numbers(
-            "The return period", period, above=1 / (self.per_year * (1 - self.threshold_quantile))
+            "The return period",
+            return_period,
+            above=1 / (self.per_year * (1 - self.threshold_quantile)),
         )
         return self._levels(-np.log(asked * self.per_year), asked, "return_period", at)
 
@@ -105,23 +107,25 @@ class RegressionFit(Tabulated):
 
         return {part: of(part) for part in PARTS}
 
-    def effect(self, column: Any, part: str = "scale") -> Estimate:
+    def effect(self, covariate: Any, parameter: str = "scale") -> Estimate:
         """What one term adds to the ``threshold``, the log ``scale`` or the ``shape``, by value."""
-        k = PARTS.index(check_choice("part", part, PARTS))
+        k = PARTS.index(check_choice("parameter", parameter, PARTS))
         design = self._tails.designs[k]
         place = next(
-            (place for place, term in enumerate(design.terms) if term.column == column), None
+            (place for place, term in enumerate(design.terms) if term.column == covariate), None
         )
         if place is None:
-            raise InputError(f"The {part} does not depend on {column!r}. Its terms are: {design}.")
-        term, seen = design.terms[place], self._table[column].dropna()
+            raise InputError(
+                f"The {parameter} does not depend on {covariate!r}. Its terms are: {design}."
+            )
+        term, seen = design.terms[place], self._table[covariate].dropna()
         if isinstance(term.basis, Factor):
-            values = pd.Index(term.basis.levels, name=column)
+            values = pd.Index(term.basis.levels, name=covariate)
         else:
             stop = (
                 seen.min() + term.basis.period if isinstance(term.basis, Periodic) else seen.max()
             )
-            values = pd.Index(np.linspace(seen.min(), stop, 100), name=column)
+            values = pd.Index(np.linspace(seen.min(), stop, 100), name=covariate)
         effects = (
             self._tails.coefficients[k][:, design.owners == place]
             @ term.columns(values.to_frame()).T
@@ -132,13 +136,13 @@ class RegressionFit(Tabulated):
     def residuals(self) -> pd.Series:
         """Each row's ``-log(survival)``: standard exponential if the fit is right."""
         return pd.Series(
-            -self.margin(self._table).to_log_survival(self._table[self.response].to_numpy(float))[
+            -self._margin(self._table).to_log_survival(self._table[self.response].to_numpy(float))[
                 0
             ],
             self._table.index,
         )
 
-    def margin(self, at: Any) -> RowTails:
+    def _margin(self, at: Any) -> RowTails:
         """The response's distribution in some rows, as ``fit_conditional`` takes it."""
         return self._tails.rows(self._tails.matrices(self._new(at)))
 

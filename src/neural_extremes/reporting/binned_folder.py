@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from neural_extremes.errors import warn
 from neural_extremes.estimate import Estimate
 from neural_extremes.regression.binned.fitting import DEPENDENCE
-from neural_extremes.regression.binned.model import LEAST_STORMS, BinnedModel
+from neural_extremes.regression.binned.model import LEAST_STORMS, BinnedFit
 from neural_extremes.reporting import binned
 from neural_extremes.reporting.axes import plain
 
@@ -37,7 +37,7 @@ def _rows(estimate: Estimate, **labels: Any) -> pd.DataFrame:
 
 
 def _unions(
-    model: BinnedModel, periods: Sequence[float], storms: int
+    model: BinnedFit, periods: Sequence[float], storms: int
 ) -> list[tuple[str, Any, list[float]]]:
     """All bins and then each, with the periods that hold enough of its storms."""
     counts = {None: model.occupancy.sum()} | dict(
@@ -51,7 +51,7 @@ def _unions(
 
 
 def outputs(
-    model: BinnedModel,
+    model: BinnedFit,
     periods: Sequence[float],
     kinds: Sequence[str],
     through_lock_point: bool,
@@ -132,7 +132,7 @@ def outputs(
             )
 
 
-def _diagnostics(model: BinnedModel, periods: Sequence[float]) -> Iterator[tuple[str, Figure]]:
+def _diagnostics(model: BinnedFit, periods: Sequence[float]) -> Iterator[tuple[str, Figure]]:
     covariates, resampled = (
         [each.column for each in model._grid.covariates],
         bool(model._bootstrap.replicates),
@@ -154,8 +154,8 @@ def _diagnostics(model: BinnedModel, periods: Sequence[float]) -> Iterator[tuple
         panels: list[Panel] = [
             partial(binned.bin_parameter, model, each, name) for each in names if resampled
         ]
-        panels += [partial(binned.bin_stability, model, "shape", name)] * resampled
-        panels += [partial(binned.bin_qq, model, name)]
+        panels += [partial(binned.threshold_stability, model, "shape", name)] * resampled
+        panels += [partial(binned.qq, model, name)]
         panels += [partial(binned.maximum_distribution, model, years, name) for years in spans]
         yield f"margin_{k}.png", _figure(panels, 4, f"The margin of {name}")
         if k:
@@ -171,7 +171,7 @@ def _diagnostics(model: BinnedModel, periods: Sequence[float]) -> Iterator[tuple
                 partial(binned.bin_parameter, model, each, name) for each in DEPENDENCE if resampled
             ]
             panels += [
-                partial(binned.bin_stability, model, each, name)
+                partial(binned.threshold_stability, model, each, name)
                 for each in DEPENDENCE[:2]
                 if resampled
             ]

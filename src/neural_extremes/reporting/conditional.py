@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from neural_extremes.distributions.margins import from_log_survival
 from neural_extremes.errors import InputError
-from neural_extremes.multivariate.conditional.model import ConditionalModel
+from neural_extremes.multivariate.conditional.model import ConditionalFit
 from neural_extremes.multivariate.inputs import positions
 from neural_extremes.reporting.axes import (
     axes_or_new,
@@ -19,8 +19,8 @@ from neural_extremes.reporting.axes import (
 )
 
 
-def dependence_stability(
-    model: ConditionalModel,
+def threshold_stability(
+    fit: ConditionalFit,
     given: Any,
     variable: Any,
     quantiles: Any = None,
@@ -29,14 +29,14 @@ def dependence_stability(
 ) -> Axes:
     """Alpha and beta against the dependence quantile. They are level where the model holds."""
     ax = axes_or_new(ax)
-    for name, estimate in model.threshold_stability(given, variable, quantiles).items():
+    for name, estimate in fit.threshold_stability(given, variable, quantiles).items():
         band(
             ax,
             estimate.value.index,
             estimate.value,
             estimate.lower,
             estimate.upper,
-            model.confidence,
+            fit.confidence,
             name,
         )
     ax.set(xlabel="Dependence quantile", title=plain(f"{variable} given {given}"))
@@ -44,13 +44,11 @@ def dependence_stability(
     return ax
 
 
-def residuals(
-    model: ConditionalModel, given: Any, variable: Any, *, ax: Axes | None = None
-) -> Axes:
+def residuals(fit: ConditionalFit, given: Any, variable: Any, *, ax: Axes | None = None) -> Axes:
     """Residuals against the conditioning value. Neither their level nor their spread should
     drift.
     """
-    table, ax = model.residuals(given), axes_or_new(ax)
+    table, ax = fit.residuals(given), axes_or_new(ax)
     values = table.iloc[:, positions(list(table.columns), variable)[0]].dropna().sort_index()
     ax.plot(values.index, values, ".", color="black", markersize=3, alpha=0.6)
     window = values.rolling(max(len(values) // 4, 5), center=True)
@@ -68,7 +66,7 @@ def residuals(
 
 
 def simulated_over_observed(
-    model: ConditionalModel,
+    fit: ConditionalFit,
     given: Any,
     variable: Any,
     *,
@@ -77,9 +75,9 @@ def simulated_over_observed(
     ax: Axes | None = None,
 ) -> Axes:
     """Events from the model behind the data, in the data's units."""
-    columns, ax = positions(model.variables, [given, variable]), axes_or_new(ax)
-    events = model.simulate(2000, given=given, above_quantile=above_quantile, seed=seed)
-    observed = model._point.to_original(model._point.standard, model._point.rows)[0, columns]
+    columns, ax = positions(fit.variables, [given, variable]), axes_or_new(ax)
+    events = fit.simulate(2000, given=given, above_quantile=above_quantile, seed=seed)
+    observed = fit._point.to_original(fit._point.standard, fit._point.rows)[0, columns]
     ax.plot(
         *events.iloc[:, columns].to_numpy().T,
         ".",
@@ -101,8 +99,8 @@ def simulated_over_observed(
     return ax
 
 
-def sum_qq(
-    model: ConditionalModel,
+def qq(
+    fit: ConditionalFit,
     *,
     above_quantile: float | None = None,
     seed: int = 0,
@@ -112,14 +110,14 @@ def sum_qq(
 
     It checks all conditioning columns' models together (Richards et al. 2024, section 3.1).
     """
-    point, log_survival = model._point, model._log_survival(model._point.given, above_quantile)
-    events, _ = model._standard_events(20_000, point.given, log_survival, seed)
+    point, log_survival = fit._point, fit._log_survival(fit._point.given, above_quantile)
+    events, _ = fit._standard_events(20_000, point.given, log_survival, seed)
     data = point.standard[0][:, ~np.isnan(point.standard[0]).any(axis=0)]
     extreme = (data[point.given] > from_log_survival(log_survival, point.scale)).any(axis=0)
     if extreme.sum() < 5:
         raise InputError("Fewer than 5 complete rows are extreme. Lower above_quantile.")
     observed = np.sort(data[:, extreme].sum(axis=0))[::-1]
     ranks = shown_ranks(len(observed))
-    chances = rank_chances(ranks, len(observed), model.confidence)
+    chances = rank_chances(ranks, len(observed), fit.confidence)
     lower, fitted, upper = np.quantile(events.sum(axis=0), 1 - chances)
-    return qq_axes(ax, fitted, observed[ranks - 1], lower, upper, model.confidence, "sum")
+    return qq_axes(ax, fitted, observed[ranks - 1], lower, upper, fit.confidence, "sum")

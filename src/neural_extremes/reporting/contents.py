@@ -11,7 +11,7 @@ import pandas as pd
 from neural_extremes.checks import check_numbers
 from neural_extremes.errors import InputError
 from neural_extremes.estimate import Estimate
-from neural_extremes.multivariate.conditional.model import ConditionalModel
+from neural_extremes.multivariate.conditional.model import ConditionalFit
 from neural_extremes.multivariate.conditional.questions import GivenExtreme
 from neural_extremes.multivariate.copula import CopulaFit
 from neural_extremes.multivariate.inputs import positions
@@ -19,7 +19,7 @@ from neural_extremes.multivariate.joint_tail import JointTail
 from neural_extremes.multivariate.measures import TailDependence
 from neural_extremes.multivariate.pairwise import PairwiseDependence
 from neural_extremes.numerals import bounds, with_interval
-from neural_extremes.regression.binned.model import BinnedModel
+from neural_extremes.regression.binned.model import BinnedFit
 from neural_extremes.regression.result import RegressionFit
 from neural_extremes.reporting import plot
 from neural_extremes.reporting.axes import band, plain
@@ -274,11 +274,11 @@ def _(fit: JointTail, question: Question) -> Contents:
         [
             (
                 "The answer should be level about the threshold.",
-                partial(plot.joint_tail_stability, fit),
+                partial(plot.threshold_stability, fit),
             )
         ],
         {
-            "threshold_probability": fit.threshold_probability,
+            "threshold_quantile": fit.threshold_quantile,
             "bootstrap": fit._bootstrap,
             "seed": fit._seed,
         },
@@ -287,7 +287,7 @@ def _(fit: JointTail, question: Question) -> Contents:
 
 
 @contents.register
-def _(fit: ConditionalModel, question: Question) -> Contents:
+def _(fit: ConditionalFit, question: Question) -> Contents:
     alpha, own = fit.parameters["alpha"].value.dropna().sort_values(ascending=False), fit._settings
     if question.above or question.below:
         chance = fit.probability(question.above, question.below, **question.options)
@@ -353,9 +353,7 @@ def _(fit: RegressionFit, question: Question) -> Contents:
             [f"{each:,.10g}-year level" for each in question.periods],
             fit.return_level(question.periods),
         )
-    plots: list[Plot] = [
-        (f"Exceedances on the exponential scale. {_QQ}", partial(plot.exponential_qq, fit))
-    ]
+    plots: list[Plot] = [(f"Exceedances on the exponential scale. {_QQ}", partial(plot.qq, fit))]
     for part, design in zip(fit.terms, fit._tails.designs, strict=True):
         plots += [
             (
@@ -381,7 +379,7 @@ def _(fit: RegressionFit, question: Question) -> Contents:
 
 
 @contents.register
-def _(fit: BinnedModel, question: Question) -> Contents:
+def _(fit: BinnedFit, question: Question) -> Contents:
     (main, *others), periods, engine = fit.variables, question.periods, fit._bootstrap
     levels = fit.return_level(periods)
 
@@ -409,7 +407,7 @@ def _(fit: BinnedModel, question: Question) -> Contents:
         )
     ]
     plots += [
-        (f"The margin of {name}. {_QQ}", partial(plot.bin_qq, fit, name)) for name in fit.variables
+        (f"The margin of {name}. {_QQ}", partial(plot.qq, fit, name)) for name in fit.variables
     ]
     plots += [
         ("The storms and their bins.", partial(plot.storms_by_covariate, fit, each.column))

@@ -23,23 +23,23 @@ _MEASURES = {
 
 
 def tail_dependence(
-    measures: TailDependence, measure: str = "chi", quantiles: Any = None, *, ax: Axes | None = None
+    fit: TailDependence, measure: str = "chi", quantiles: Any = None, *, ax: Axes | None = None
 ) -> Axes:
     """``chi``, ``chi_bar``, ``eta`` or ``hill_eta`` against the quantile, for one set of pairs."""
     label, least, independent = _MEASURES[check_choice("measure", measure, _MEASURES)]
-    if np.ndim(measures.count):
+    if np.ndim(fit.count):
         raise InputError("This plot takes one set of pairs, not a batch.")
     if quantiles is None:
-        quantiles = 1 - np.geomspace(0.5, 12 / measures.count, 40)
+        quantiles = 1 - np.geomspace(0.5, 12 / fit.count, 40)
     quantiles = check_numbers("quantiles", quantiles, 0, 1).ravel()
-    estimate, ax = getattr(measures, measure)(quantiles), axes_or_new(ax)
+    estimate, ax = getattr(fit, measure)(quantiles), axes_or_new(ax)
     band(
         ax,
         quantiles,
         estimate.value,
         estimate.lower,
         estimate.upper,
-        measures.confidence,
+        fit.confidence,
         "Estimate",
     )
     ax.plot(quantiles, independent(quantiles), ":", color="grey", label="Independence")
@@ -55,20 +55,18 @@ def tail_dependence(
     return ax
 
 
-def dependence_map(pairwise: PairwiseDependence, *, ax: Axes | None = None) -> Axes:
+def dependence_map(fit: PairwiseDependence, *, ax: Axes | None = None) -> Axes:
     """A heat map of the pairwise measure, with each cluster gathered and outlined."""
     from matplotlib.patches import Rectangle
     from scipy.cluster.hierarchy import leaves_list
 
-    measure = pairwise.measure.value
-    place = {measure.index[leaf]: k for k, leaf in enumerate(leaves_list(pairwise.linkage))}
-    names = [
-        name for cluster in pairwise.clusters for name in sorted(cluster, key=place.__getitem__)
-    ]
+    measure = fit.measure.value
+    place = {measure.index[leaf]: k for k, leaf in enumerate(leaves_list(fit.linkage))}
+    names = [name for cluster in fit.clusters for name in sorted(cluster, key=place.__getitem__)]
     ax, start = axes_or_new(ax), -0.5
     image = ax.imshow(measure.loc[names, names], vmin=0, vmax=0.5, interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, label="Extremal dependence measure")
-    for size in map(len, pairwise.clusters):
+    for size in map(len, fit.clusters):
         ax.add_patch(
             Rectangle((start, start), size, size, fill=False, edgecolor="white", linewidth=1.2)
         )
@@ -80,13 +78,11 @@ def dependence_map(pairwise: PairwiseDependence, *, ax: Axes | None = None) -> A
     return ax
 
 
-def joint_tail_stability(
-    joint: JointTail, threshold_probabilities: Any = None, *, ax: Axes | None = None
-) -> Axes:
-    """The log probability against the threshold. Choose the least one from which it is level."""
-    logs, ax = joint.stability(threshold_probabilities), axes_or_new(ax)
+def threshold_stability(fit: JointTail, quantiles: Any = None, *, ax: Axes | None = None) -> Axes:
+    """The log probability against the threshold. Choose the highest one up to which it is level."""
+    logs, ax = fit.threshold_stability(quantiles), axes_or_new(ax)
     band(ax, logs.value.index, logs.value, logs.lower, logs.upper, logs.confidence, "Estimate")
-    ax.axvline(joint.threshold_probability, color="grey", linestyle=":", label="Threshold used")
-    ax.set(xlabel="Threshold probability", ylabel="Log probability")
+    ax.axvline(fit.threshold_quantile, color="grey", linestyle=":", label="Threshold used")
+    ax.set(xlabel="Threshold quantile", ylabel="Log probability")
     ax.legend(frameon=False)
     return ax

@@ -11,9 +11,11 @@ from neural_extremes.reporting.axes import axes_or_new, band, exponential_qq_axe
 _MOST_LEVELS = 60
 
 
-def effect(fit: RegressionFit, column: Any, part: str = "scale", *, ax: Axes | None = None) -> Axes:
+def effect(
+    fit: RegressionFit, covariate: Any, parameter: str = "scale", *, ax: Axes | None = None
+) -> Axes:
     """What a covariate adds to the ``threshold``, the log ``scale`` or the ``shape``."""
-    estimate, ax = fit.effect(column, part), axes_or_new(ax)
+    estimate, ax = fit.effect(covariate, parameter), axes_or_new(ax)
     values = estimate.value
     if len(values) <= _MOST_LEVELS:
         errors = (
@@ -23,7 +25,7 @@ def effect(fit: RegressionFit, column: Any, part: str = "scale", *, ax: Axes | N
         ax.margins(x=0.3)
     else:
         band(ax, values.index, values, estimate.lower, estimate.upper, fit.confidence, "Effect")
-        seen = fit._table[column].dropna().quantile(np.linspace(0, 1, 101))
+        seen = fit._table[covariate].dropna().quantile(np.linspace(0, 1, 101))
         ax.plot(
             seen,
             0 * seen + 0.02,
@@ -35,10 +37,13 @@ def effect(fit: RegressionFit, column: Any, part: str = "scale", *, ax: Axes | N
         )
         ax.legend(frameon=False)
     ax.axhline(0, color="grey", linestyle=":", linewidth=1)
-    ax.set(xlabel=plain(column), ylabel=f"Effect on the {'log ' * (part == 'scale')}{part}")
+    ax.set(
+        xlabel=plain(covariate),
+        ylabel=f"Effect on the {'log ' * (parameter == 'scale')}{parameter}",
+    )
     return ax
 
 
-def exponential_qq(fit: RegressionFit, *, ax: Axes | None = None) -> Axes:
+def qq(fit: RegressionFit, *, ax: Axes | None = None) -> Axes:
     """The exceedances on the exponential scale, against that distribution's quantiles."""
     return exponential_qq_axes(ax, fit.residuals.to_numpy(), fit.count, fit.confidence)

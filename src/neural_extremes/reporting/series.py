@@ -26,19 +26,23 @@ _MOST_POINTS = 2000
 
 
 def return_levels(
-    fit: Fit, *, series: Any = None, longest: float | None = None, ax: Axes | None = None
+    fit: Fit, *, series: Any = None, longest_period: float | None = None, ax: Axes | None = None
 ) -> Axes:
     """The return level curve with its interval, over the observed extremes.
 
     Args:
         fit: Without a rate, periods are counted in events instead of years.
         series: For a batch, a column's name or a position.
-        longest: The longest period shown; by default 30 times the record.
+        longest_period: The longest period shown; by default 30 times the record.
         ax: Where to draw; by default a new figure.
     """
     view = fit._view(series)
     record = view.period(view.rarity(np.ones(1)))[0]
-    stop = view.rarity(np.array([1 / 30]))[0] if longest is None else view.rarity_of_period(longest)
+    stop = (
+        view.rarity(np.array([1 / 30]))[0]
+        if longest_period is None
+        else view.rarity_of_period(longest_period)
+    )
     rarity = np.linspace(view.rarity(view.ranks.max(keepdims=True))[0], stop, 120)
     period, (value, lower, upper) = view.period(rarity), view.levels(rarity, fit.confidence)
 

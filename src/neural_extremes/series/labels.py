@@ -1,6 +1,7 @@
 """Any input as ``(series, observations)``, and results back in the input's form."""
 
 import sys
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
@@ -63,13 +64,13 @@ class Labels:
         """Of one series in the flattened batch, given its column's name or its index."""
         if series is None and np.prod(self.shape) == 1:
             return 0
-        if self.columns is not None and series in self.columns.tolist():
-            return self.columns.tolist().index(series)
+        if self.columns is not None and isinstance(series, Hashable) and series in self.columns:
+            return int(self.columns.get_indexer_for([series])[0])
         try:
             return int(np.ravel_multi_index(tuple(np.atleast_1d(series)), self.shape))
         except (TypeError, ValueError):
             raise InputError(
-                f"Pick one series with series=, by its column's name or its index in a batch of "
+                f"Pick one series by its column's name or its index in a batch of "
                 f"shape {self.shape}, not {series!r}."
             ) from None
 

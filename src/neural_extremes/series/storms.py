@@ -15,20 +15,20 @@ def storm_peaks(
     table: Any,
     by: Any,
     *,
-    level: float | None = None,
-    level_quantile: float = 0.75,
+    threshold: float | None = None,
+    threshold_quantile: float = 0.75,
     separation: Any = "24h",
 ) -> pd.DataFrame:
-    """The row at the peak of each storm, from an up-crossing of a level to its down-crossing.
+    """The row at the peak of each storm, from an up-crossing of a threshold to its down-crossing.
 
     A ``season`` column is added, from 0 at New Year to 360, unless there is one. ``attrs`` holds
-    the ``level``, the number of ``storms`` and the ``years`` observed, gaps left out.
+    the ``threshold``, the number of ``storms`` and the ``years`` observed, gaps left out.
 
     Args:
         table: A DataFrame with a time index.
         by: The column that defines a storm.
-        level: In its unit.
-        level_quantile: The level, if none is given.
+        threshold: In its unit.
+        threshold_quantile: The threshold, if none is given.
         separation: A lull or a gap longer than this ends a storm. With None, any does.
     """
     times = timeline(table.index) if isinstance(table, pd.DataFrame) else None
@@ -40,11 +40,15 @@ def storm_peaks(
     values = table[by].to_numpy(float, na_value=np.nan)
     if np.isinf(values).any() or np.isnan(values).all():
         raise InputError(f"Column {by!r} is empty or holds infinite values. Make those NaN.")
-    if level is None:
-        level = float(np.nanquantile(values, check_number("level_quantile", level_quantile, 0, 1)))
-    above = Exceedances.of(values[None], np.array([check_number("level", level)]))
+    if threshold is None:
+        threshold = float(
+            np.nanquantile(values, check_number("threshold_quantile", threshold_quantile, 0, 1))
+        )
+    above = Exceedances.of(values[None], np.array([check_number("threshold", threshold)]))
     if not above.count[0]:
-        raise InputError(f"{by!r} never passes {level:g}, so there are no storms. Lower the level.")
+        raise InputError(
+            f"{by!r} never passes {threshold:g}, so there are no storms. Lower the threshold."
+        )
 
     covered = times.covered(~np.isnan(values)[None])[0]
     least = 0 if separation is None else duration_seconds(separation)
@@ -62,7 +66,7 @@ def storm_peaks(
             360 * (day - 1 + (when.hour + when.minute / 60) / 24) / length
         )
     storms.attrs = {
-        "level": level,
+        "threshold": threshold,
         "storms": len(storms),
         "years": float(covered.sum() / times.year),
     }

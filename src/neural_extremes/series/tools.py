@@ -48,14 +48,14 @@ def extremal_index(
     return record.labels.wrap(index)
 
 
-def decluster(data: Any, threshold: float, run: Any = None, *, tail: str = "upper") -> Any:
+def decluster(data: Any, threshold: float, separation: Any = None, *, tail: str = "upper") -> Any:
     """Runs declustering of one series: the peak of each storm, as a pandas Series.
 
     Args:
         data: One series. The result is indexed by its times, or else by position.
         threshold: A storm is made of values beyond it.
-        run: Exceedances further apart than this belong to different storms: a duration such as
-            ``"48h"``, or a number of observations. By default it is chosen from the data.
+        separation: Exceedances further apart than this belong to different storms: a duration
+            such as ``"48h"``, or a number of observations. By default the data choose it.
         tail: ``"upper"`` or ``"lower"``.
     """
     import pandas as pd
@@ -67,7 +67,7 @@ def decluster(data: Any, threshold: float, run: Any = None, *, tail: str = "uppe
     above = Exceedances.of(
         rows.values, record.sign * per_series("threshold", threshold, record.labels)
     )
-    peaks, _ = Declustering.of(True if run is None else run, record.times).storms(
+    peaks, _ = Declustering.of(True if separation is None else separation, record.times).storms(
         rows, above, np.ones(1, bool)
     )
     columns = peaks.columns[0, : peaks.count[0]].astype(np.intp)

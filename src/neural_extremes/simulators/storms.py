@@ -12,6 +12,8 @@ from neural_extremes.checks import check_number, check_numbers
 from neural_extremes.distributions.standard import standard_level, standard_rarity
 from neural_extremes.errors import InputError
 
+__all__ = ["StormSimulator"]
+
 
 @dataclass(frozen=True)
 class StormSimulator:
@@ -70,16 +72,18 @@ class StormSimulator:
         storms.attrs = {"storms": len(storms), "years": years}
         return storms
 
-    def return_level(self, period: float) -> float:
+    def return_level(self, return_period: float) -> float:
         """The true one of ``main``, over all bins."""
         scale, rates = self._by_bin("scale", 0), self._by_bin("per_year", 0)
-        period, shape = (
-            check_number("The return period", period, above=1 / rates.sum()),
+        return_period, shape = (
+            check_number("The return period", return_period, above=1 / rates.sum()),
             np.array(self.shape),
         )
-        highest = 1.001 * scale.max() * standard_level(np.log(period * rates.sum()), shape)
+        highest = 1.001 * scale.max() * standard_level(np.log(return_period * rates.sum()), shape)
         return 1 + brentq(
-            lambda excess: period * rates @ np.exp(-standard_rarity(excess / scale, shape)) - 1,
+            lambda excess: (
+                return_period * rates @ np.exp(-standard_rarity(excess / scale, shape)) - 1
+            ),
             0,
             highest,
         )

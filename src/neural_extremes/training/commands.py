@@ -13,6 +13,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from neural_extremes.checks import check_count
 from neural_extremes.errors import InputError, warn
+from neural_extremes.io.writing import write_csv
 from neural_extremes.simulators.base import Simulator, Stream, draw, size_range
 from neural_extremes.storage import shipped_folder
 
@@ -62,7 +63,7 @@ def _train(config: Config) -> None:
 
 def _assess(config: Config) -> None:
     from neural_extremes.assessment.run import assess
-    from neural_extremes.neural.estimator import load_estimator, shipped_path
+    from neural_extremes.neural.checkpoint import load_estimator, shipped_path
 
     if config["estimator"] is None and not shipped_path(config["name"]).is_file():
         raise InputError("Name the checkpoint to assess, with estimator=PATH.")
@@ -74,7 +75,7 @@ def _assess(config: Config) -> None:
     assessment = assess(estimator, simulator, seed=config["seed"], **config["assessment"])
     path = Path(config["output"]) / f"{config['name']}.assessment.csv"
     path.parent.mkdir(parents=True, exist_ok=True)
-    assessment.save(path)
+    write_csv(assessment.to_frame(), path, digits=5)
     print(f"{assessment}\n\nWritten to {path}")
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from neural_extremes.io import read_table
+from neural_extremes.io.table import read_table
 from neural_extremes.regression.fit import fit_regression
 from neural_extremes.regression.simulator import RegressionSimulator
 

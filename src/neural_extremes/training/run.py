@@ -22,6 +22,7 @@ from lightning.pytorch.loggers import TensorBoardLogger
 
 from neural_extremes.checks import check_choice, check_count
 from neural_extremes.errors import InputError
+from neural_extremes.neural.checkpoint import save_estimator
 from neural_extremes.neural.estimator import Estimator
 from neural_extremes.neural.losses import make_loss
 from neural_extremes.neural.network import Layout, make_network
@@ -105,7 +106,7 @@ def train(
     }
     estimator = Estimator(model.cpu().eval(), config["network"], objective, sizes, record)
     if folder is not None and runner.is_global_zero:
-        estimator.save(folder / EXPORT_NAME)
+        save_estimator(estimator, folder / EXPORT_NAME)
     return estimator
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from neural_extremes.checks import check_choice, check_count, check_number, check_numbers
 from neural_extremes.errors import InputError, warn
-from neural_extremes.estimate import Estimate
+from neural_extremes.estimate import Estimate, deferred
 from neural_extremes.neural.posterior import interval_probabilities
 from neural_extremes.series.labels import Labels
 from neural_extremes.status import Findings
@@ -49,28 +49,33 @@ class Fit(Reported):
     _fitter: Fitter | None
     _detected_storms: bool = False
 
-    def return_level(self, period: Any, *, cost_ratio: float | None = None) -> Estimate:
-        """The level that one event exceeds in ``period`` years, on average.
+    def return_level(self, return_period: Any, *, cost_ratio: float | None = None) -> Estimate:
+        """The level that one event exceeds in ``return_period`` years, on average.
 
-        For the GEV it is the ``1 - 1 / period`` quantile of the annual maximum.
+        For the GEV it is the ``1 - 1 / return_period`` quantile of the annual maximum.
 
         Args:
-            period: In years.
+            return_period: In years.
             cost_ratio: How many times more it costs to understate the extreme than to overstate
                 it by as much. ``.value`` is then the level with the least expected cost.
         """
-        period = _asked("The return period", period, above=1 if self.model == "gev" else 0)
+        return_period = _asked(
+            "The return period", return_period, above=1 if self.model == "gev" else 0
+        )
         return self._levels(
-            self._frequency.from_period(period.ravel()), period, "return_period", cost_ratio
+            self._frequency.from_period(return_period.ravel()),
+            return_period,
+            "return_period",
+            cost_ratio,
         )
 
-    def quantile(self, probability: Any, *, cost_ratio: float | None = None) -> Estimate:
+    def quantile(self, quantile: Any, *, cost_ratio: float | None = None) -> Estimate:
         """The level that one event stays below with this probability. See ``event``."""
-        probability = _asked("The probability", probability, 0, 1)
+        quantile = _asked("The quantile", quantile, 0, 1)
         self._say_if_storms()
-        beyond = 1 - probability if self.tail == "upper" else probability
+        beyond = 1 - quantile if self.tail == "upper" else quantile
         return self._levels(
-            self._frequency.from_probability(beyond.ravel()), probability, "quantile", cost_ratio
+            self._frequency.from_probability(beyond.ravel()), quantile, "quantile", cost_ratio
         )
 
     def exceedance_probability(self, level: Any) -> Estimate:
@@ -186,7 +191,7 @@ class Fit(Reported):
         """One series for the plots, by name or position."""
         row = self._labels.position(series)
         if self._findings.failed[row]:
-            raise InputError(f"That series could not be fitted. {self.notes_for(row)[0]}")
+            raise InputError(f"That series could not be fitted. {self.notes_for(series)[0]}")
         part = next(part for part in self._parts if row in part.rows)
         frequency = take_row(self._frequency, row, self._findings.count)
         return View(
@@ -244,7 +249,7 @@ class Fit(Reported):
             return label(lower.T), label(upper.T)
 
         label = partial(self._labels.wrap, asked=asked, name=name, in_units=in_units)
-        return Estimate.deferred(label(centre.T.copy()), bounds, self.confidence)
+        return deferred(label(centre.T.copy()), bounds, self.confidence)
 
     def _levels(
         self, rarity: np.ndarray, asked: np.ndarray, name: str, cost_ratio: float | None

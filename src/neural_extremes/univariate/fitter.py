@@ -135,7 +135,7 @@ class Fitter:
 
         def run(sample: np.ndarray, step: np.ndarray, start: np.ndarray) -> list[np.ndarray]:
             told = np.column_stack([step, start]).astype(sample.dtype)
-            prediction = estimator.predict(sample - told[:, 1:], told[:, :1])
+            prediction = estimator._predict(sample - told[:, 1:], told[:, :1])
             assert prediction.link is not None
             outputs = (
                 prediction.working,

@@ -41,7 +41,7 @@ def stays_lazy(function: Function) -> Function:
         ):
             return function(data, *arguments, **options)
         given = inspect.signature(function).bind(data, *arguments, **options).arguments
-        return LazyFit.of(fit, given.pop("data"), given)
+        return _lazy_fit(fit, given.pop("data"), given)
 
     return cast(Function, fit)
 
@@ -107,77 +107,11 @@ class LazyFit:
     #: A fit of one empty cell. It checks arguments at once, and shows the form of each answer.
     _probe: Fit
 
-    @classmethod
-    def of(cls, function: Callable[..., Fit], data: Any, options: dict[str, Any]) -> "LazyFit":
-        import dask.array
-        import xarray
+    def return_level(self, return_period: Any, *, cost_ratio: float | None = None) -> Estimate:
+        return self._ask(methodcaller("return_level", return_period, cost_ratio=cost_ratio))
 
-        dim = options.pop("dim", None)
-        labels, index = grid_labels(data, dim), data.indexes.get(dim)
-        if not data.size:
-            raise InputError("The data are empty. Pass a series of observations.")
-        per_cell = {name: options.pop(name) for name in _PER_CELL if np.ndim(options.get(name, 0))}
-        empty = xarray.DataArray(
-            np.full((1, data.sizes[dim]), np.nan),
-            {} if index is None else {dim: index},
-            ("cell", dim),
-            attrs=data.attrs,
-        )
-        with held_warnings():
-            probe = function(empty, **options | dict.fromkeys(per_cell, 365.0) | {"dim": dim})
-        if options.get("estimator") is not None:
-            from neural_extremes.neural.estimator import choose_estimator
-
-            # Read here once, since workers need not see the file.
-            options["estimator"] = choose_estimator(options["estimator"], probe.model, probe.model)
-
-        array = data.transpose(..., dim).data
-        if array.numblocks[-1] > 1 or np.prod(array.chunksize) > 2 * _CHUNK_VALUES:
-            array = array.rechunk(
-                (*["auto"] * (array.ndim - 1), -1), block_size_limit=_CHUNK_VALUES * array.itemsize
-            )
-        cells, extras = (
-            xarray.DataArray(dask.array.zeros(labels.shape), labels.coords, labels.dims),
-            [],
-        )
-        axes = tuple(range(array.ndim - 1))
-        for name, given in per_cell.items():
-            try:
-                given = (
-                    given.reindex_like(cells).broadcast_like(cells).transpose(*cells.dims).data
-                    if hasattr(given, "dims")
-                    else given
-                )
-                extras += [
-                    dask.array.broadcast_to(dask.array.asarray(given), labels.shape).rechunk(
-                        array.chunks[:-1]
-                    ),
-                    axes,
-                ]
-            except ValueError:
-                raise InputError(
-                    f"{name} must be one number, or one per cell with shape {labels.shape}."
-                ) from None
-        task = dask.delayed((function, index, options, list(per_cell)), traverse=False)
-        fits = dask.array.blockwise(
-            _fit_chunk,
-            axes,
-            array,
-            (*axes, -1),
-            task,
-            None,
-            *extras,
-            concatenate=True,
-            adjust_chunks=dict.fromkeys(axes, 1),
-            meta=np.empty([0] * len(axes), object),
-        )
-        return cls(fits, array.chunks[:-1], labels, probe)
-
-    def return_level(self, period: Any, *, cost_ratio: float | None = None) -> Estimate:
-        return self._ask(methodcaller("return_level", period, cost_ratio=cost_ratio))
-
-    def quantile(self, probability: Any, *, cost_ratio: float | None = None) -> Estimate:
-        return self._ask(methodcaller("quantile", probability, cost_ratio=cost_ratio))
+    def quantile(self, quantile: Any, *, cost_ratio: float | None = None) -> Estimate:
+        return self._ask(methodcaller("quantile", quantile, cost_ratio=cost_ratio))
 
     def exceedance_probability(self, level: Any) -> Estimate:
         return self._ask(methodcaller("exceedance_probability", level))
@@ -260,3 +194,69 @@ class LazyFit:
             xarray.DataArray(each, coords, dims, self._labels.name, form.attrs) for each in ends
         )
         return Estimate(value, bounds[0], bounds[1], answer.confidence) if bounded else value
+
+
+def _lazy_fit(function: Callable[..., Fit], data: Any, options: dict[str, Any]) -> LazyFit:
+    import dask.array
+    import xarray
+
+    dim = options.pop("dim", None)
+    labels, index = grid_labels(data, dim), data.indexes.get(dim)
+    if not data.size:
+        raise InputError("The data are empty. Pass a series of observations.")
+    per_cell = {name: options.pop(name) for name in _PER_CELL if np.ndim(options.get(name, 0))}
+    empty = xarray.DataArray(
+        np.full((1, data.sizes[dim]), np.nan),
+        {} if index is None else {dim: index},
+        ("cell", dim),
+        attrs=data.attrs,
+    )
+    with held_warnings():
+        probe = function(empty, **options | dict.fromkeys(per_cell, 365.0) | {"dim": dim})
+    if options.get("estimator") is not None:
+        from neural_extremes.neural.checkpoint import choose_estimator
+
+        # Read here once, since workers need not see the file.
+        options["estimator"] = choose_estimator(options["estimator"], probe.model, probe.model)
+
+    array = data.transpose(..., dim).data
+    if array.numblocks[-1] > 1 or np.prod(array.chunksize) > 2 * _CHUNK_VALUES:
+        array = array.rechunk(
+            (*["auto"] * (array.ndim - 1), -1), block_size_limit=_CHUNK_VALUES * array.itemsize
+        )
+    cells, extras = (
+        xarray.DataArray(dask.array.zeros(labels.shape), labels.coords, labels.dims),
+        [],
+    )
+    axes = tuple(range(array.ndim - 1))
+    for name, given in per_cell.items():
+        try:
+            given = (
+                given.reindex_like(cells).broadcast_like(cells).transpose(*cells.dims).data
+                if hasattr(given, "dims")
+                else given
+            )
+            extras += [
+                dask.array.broadcast_to(dask.array.asarray(given), labels.shape).rechunk(
+                    array.chunks[:-1]
+                ),
+                axes,
+            ]
+        except ValueError:
+            raise InputError(
+                f"{name} must be one number, or one per cell with shape {labels.shape}."
+            ) from None
+    task = dask.delayed((function, index, options, list(per_cell)), traverse=False)
+    fits = dask.array.blockwise(
+        _fit_chunk,
+        axes,
+        array,
+        (*axes, -1),
+        task,
+        None,
+        *extras,
+        concatenate=True,
+        adjust_chunks=dict.fromkeys(axes, 1),
+        meta=np.empty([0] * len(axes), object),
+    )
+    return LazyFit(fits, array.chunks[:-1], labels, probe)

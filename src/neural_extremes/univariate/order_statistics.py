@@ -107,7 +107,7 @@ def posterior_part(estimator: "Estimator", columns: Columns, rows: np.ndarray) -
     statistics, depth = columns["statistics"][rows], columns["depth"][rows]
 
     def run(statistics: np.ndarray, depth: np.ndarray) -> list[np.ndarray]:
-        prediction = estimator.predict(statistics, depth[:, None].astype(np.float64))
+        prediction = estimator._predict(statistics, depth[:, None].astype(np.float64))
         assert prediction.link is not None
         outputs = (
             prediction.working,

@@ -23,12 +23,12 @@ class Reported(Tabulated):
     def notes(self) -> tuple[str, ...]:
         """What is wrong, and what the fit decided, in sentences."""
         if self._labels.single:
-            return self.notes_for(0)
+            return self.notes_for(None)
         return tuple(self._findings.summary(self._labels.describe))
 
-    def notes_for(self, position: int) -> tuple[str, ...]:
-        """The notes on one series of a batch, by its position in the flattened batch."""
-        return tuple(self._findings.sentences(position))
+    def notes_for(self, series: Any) -> tuple[str, ...]:
+        """The notes on one series of a batch, by its column's name or its index."""
+        return tuple(self._findings.sentences(self._labels.position(series)))
 
     def _index(self) -> Any:
         return self._labels.index

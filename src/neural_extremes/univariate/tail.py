@@ -45,7 +45,7 @@ def fit_tail(
     sample's upper quarter to 1,000 times the record. ``parameters["shape"]`` is the mean local
     shape over that extrapolation. The arguments are those of :func:`fit_gpd`.
     """
-    from neural_extremes.neural.estimator import choose_estimator
+    from neural_extremes.neural.checkpoint import choose_estimator
 
     confidence = check_confidence(confidence)
     record = Record.of(data, axis, dim, tail, per_year)

@@ -61,7 +61,7 @@ def test_importance_weights_keep_a_margin(model):
 
 
 def test_the_sums_of_a_right_model_lie_in_their_band(model):
-    fitted, observed = nex.plot.sum_qq(model).lines[1].get_data()
+    fitted, observed = nex.plot.qq(model).lines[1].get_data()
     assert np.median(np.abs(fitted - observed)) < 0.3
 
 

@@ -117,7 +117,7 @@ def test_conditional_means_match_table_5(season, printed, errors):
 def test_plots_show_the_pair():
     model, axes = fit(given="NO", bootstrap=20), Figure().subplots(3)
     alphas = (
-        nex.plot.dependence_stability(model, "NO", "NO2", [0.6, 0.7], ax=axes[0])
+        nex.plot.threshold_stability(model, "NO", "NO2", [0.6, 0.7], ax=axes[0])
         .lines[0]
         .get_ydata()
     )

@@ -12,7 +12,7 @@ from neural_extremes.distributions.kernel import Kernel
 from neural_extremes.multivariate.conditional import bootstrap
 from neural_extremes.multivariate.conditional.correlation import nearest_correlation
 from neural_extremes.multivariate.conditional.residuals import LAWS
-from neural_extremes.neural.estimator import shipped_path
+from neural_extremes.neural.checkpoint import shipped_path
 from neural_extremes.simulators import copulas
 from neural_extremes.simulators.conditional import ConditionalSimulator
 
@@ -62,7 +62,7 @@ def test_the_integral_reaches_1e_12_and_knows_its_numerical_error():
         exact_fit(residuals="gaussian_copula", fixed={"alpha": 0.4, "beta": 0.3}),
         {"x": 24, "y": 13, "w": 13},
     )
-    answers = [model.probability(box, method="integral", seed=seed) for seed in range(2)]
+    answers = [model.probability(box, integral=True, seed=seed) for seed in range(2)]
     assert exact_probability(24, 13) < 1e-12
     assert answers[0].value == pytest.approx(exact_probability(24, 13), rel=0.15)
     assert (
@@ -71,8 +71,10 @@ def test_the_integral_reaches_1e_12_and_knows_its_numerical_error():
         < 0.01 * answers[0].value
     )
     both = [
-        model.probability({"x": 5, "y": 2}, {"x": 6, "y": 4, "w": 1}, method=method, draws=400_000)
-        for method in ("integral", "simulation")
+        model.probability(
+            {"x": 5, "y": 2}, {"x": 6, "y": 4, "w": 1}, integral=integral, draws=400_000
+        )
+        for integral in (True, False)
     ]
     assert both[0].value == pytest.approx(
         both[1].value, abs=4 * both[1].numerical_error + 0.01 * both[1].value
@@ -114,7 +116,7 @@ def test_event_sets_hold_as_many_events_as_the_logistic_implies():
     assert (model.simulate(9000, above_quantile=0.99) > level).mean().tolist() == pytest.approx(
         [3**-0.5] * 3, abs=0.04
     )
-    assert model.return_level(lambda e: e["a"], 100, columns=["a"]).value == pytest.approx(
+    assert model.return_level(lambda e: e["a"], 100, variables=["a"]).value == pytest.approx(
         stats.gumbel_r.isf(1e-4), abs=0.02
     )
 
@@ -293,11 +295,11 @@ def test_diagnostics_tell_a_true_model_from_a_wrong_one():
     assert true.residual_dependence("x")["correlation"].item() == pytest.approx(
         6 / np.pi * np.arcsin(0.25), abs=0.06
     )
-    assert true.gaussian_copula_test("x", simulations=100).loc["kurtosis", "p"] > 0.05
+    assert true.gaussian_copula_test("x", draws=100).loc["kurtosis", "p"] > 0.05
     mixed = exact_table(10_000, 0).pipe(
         lambda t: t.assign(w=np.where(t.index % 2, t["w"], t["y"] + 0.01 * t["w"]))
     )
-    assert exact_fit(mixed).gaussian_copula_test("x", simulations=100).loc["kurtosis", "p"] < 0.05
+    assert exact_fit(mixed).gaussian_copula_test("x", draws=100).loc["kurtosis", "p"] < 0.05
     chances = (
         nex.fit_conditional(TABLE, known_margins="gumbel", fixed=DEPENDENT)
         .disagreement({"a": 8, "b": 8})
@@ -383,7 +385,7 @@ def fit(table=TABLE, **options):
         (lambda: fit(given="a").probability({"a": 0, "b": 9}), "rarest is that of 'b'"),
         (lambda: fit().probability(below={"a": 0}), "needs a lower limit"),
         (lambda: fit().probability({"a": 5}, {"a": 4}), "'a' is not below"),
-        (lambda: fit().probability({"a": 5, "b": 5}, method="integral"), "gaussian_copula"),
+        (lambda: fit().probability({"a": 5, "b": 5}, integral=True), "gaussian_copula"),
         (lambda: fit().probability(region=lambda events: True), "one number for each row"),
         (lambda: fit().event_set(10), "per_year"),
     ],

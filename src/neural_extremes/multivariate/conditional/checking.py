@@ -88,9 +88,7 @@ class Diagnosable(ModelCore):
         )
         return pd.DataFrame({"correlation": correlation, "p": p}, index)
 
-    def gaussian_copula_test(
-        self, given: Any, *, simulations: int = 400, seed: int = 0
-    ) -> pd.DataFrame:
+    def gaussian_copula_test(self, given: Any, *, draws: int = 400, seed: int = 0) -> pd.DataFrame:
         """Whether the residuals have a Gaussian copula: the ``mean`` and ``kurtosis``
         statistics.
         """
@@ -98,6 +96,6 @@ class Diagnosable(ModelCore):
         if len(residuals) < 2:
             raise InputError("A copula of residuals needs at least three columns in all.")
         statistic, p = diagnostics.copula_test(
-            residuals, check_count("simulations", simulations, 20), np.random.default_rng(seed)
+            residuals, check_count("draws", draws, 20), np.random.default_rng(seed)
         )
         return pd.DataFrame({"statistic": statistic, "p": p}, ["mean", "kurtosis"])

@@ -13,7 +13,7 @@ import pandas as pd
 
 from neural_extremes.checks import check_count, check_number
 from neural_extremes.errors import InputError
-from neural_extremes.estimate import Estimate, bracketed
+from neural_extremes.estimate import Estimate, bracketed, deferred
 from neural_extremes.multivariate.conditional.answers import Inquiry, percentiles
 from neural_extremes.multivariate.conditional.bootstrap import Bootstrap
 from neural_extremes.multivariate.conditional.fitted import Fitted
@@ -111,9 +111,7 @@ class ModelCore(Tabulated):
         own = self._point.parameters
         if f"{name}_lower" in own:
             lower, upper = own[f"{name}_lower"][0], own[f"{name}_upper"][0]
-            return Estimate.deferred(
-                label(value), lambda: (label(lower), label(upper)), self.confidence
-            )
+            return deferred(label(value), lambda: (label(lower), label(upper)), self.confidence)
 
         def ends() -> np.ndarray:
             return percentiles(self._replicates[name] + 0 * value, self.confidence)

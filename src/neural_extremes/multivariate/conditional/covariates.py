@@ -97,7 +97,7 @@ def split_covariates(
     if covariates is None and not margin_fits:
         return table, Covariates()
     table, fits = pd.DataFrame(table), dict(margin_fits or {})
-    if not all(hasattr(fit, "covariates") for fit in fits.values()):
+    if not all(hasattr(fit, "_margin") and hasattr(fit, "response") for fit in fits.values()):
         raise InputError("margin_fits must map columns to results of fit_regression.")
     if isinstance(covariates, pd.DataFrame | pd.Series):
         frame = pd.DataFrame(covariates)
@@ -113,7 +113,7 @@ def split_covariates(
     for place, (name, fit) in zip(
         positions(list(variables), list(fits)), fits.items(), strict=True
     ):
-        margins[place] = fit.margin(table)
+        margins[place] = fit._margin(table)
         log_survival = margins[place].to_log_survival(variables[name].to_numpy(float)[None])[0]
         # The fitted body and tail may end short of a value, which must stay finite.
         least = 0.5 / len(table)

@@ -15,7 +15,7 @@ from neural_extremes.multivariate.conditional.fitting import (
     fit_dependence,
     fit_margins,
 )
-from neural_extremes.multivariate.conditional.model import ConditionalModel
+from neural_extremes.multivariate.conditional.model import ConditionalFit
 from neural_extremes.multivariate.conditional.regression import choose_slopes, fit_slopes
 from neural_extremes.multivariate.conditional.residuals import LAWS
 from neural_extremes.multivariate.conditional.settings import Settings, restrictions, sharing
@@ -56,7 +56,7 @@ def fit_conditional(
     progress: bool = True,
     estimator: Any = None,
     device: Any = None,
-) -> ConditionalModel:
+) -> ConditionalFit:
     """Fit ``y = alpha x + x ** beta z`` for each column y, given that another, x, is extreme.
 
     Args:
@@ -141,7 +141,7 @@ def fit_conditional(
     if doubts:
         warn(" ".join(doubts))
     engine = Bootstrap(fitted, settings, bootstrap, seed, progress)
-    return ConditionalModel(
+    return ConditionalFit(
         confidence,
         rows_per_year(table, per_year),
         (*doubts, *screening.notes(fitted, settings)),

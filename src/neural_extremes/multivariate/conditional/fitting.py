@@ -138,7 +138,7 @@ def _by_network(
     y = np.where(pairs.present > 0, pairs.y, np.nan)
     data = np.stack([pairs.x.repeat(pairs.width, axis=0), y], axis=-1, dtype=np.float32)
     context = np.clip(np.nan_to_num(thresholds), *NEURAL_THRESHOLDS).repeat(pairs.width)[:, None]
-    estimates = settings.estimator.estimates(data, context, confidence or 0.95)
+    estimates = settings.estimator._estimates(data, context, confidence or 0.95)
     estimates["alpha"] = estimates["alpha"].map(lambda alpha: np.clip(alpha, -1, 1))
     estimates["beta"] = estimates["beta"].map(lambda beta: np.minimum(beta, 0.999))
     estimates["sigma"] = estimates.pop("log_sigma").map(np.exp)

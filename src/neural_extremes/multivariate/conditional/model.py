@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import check_choice, check_count, check_number, check_numbers
+from neural_extremes.checks import check_count, check_number, check_numbers
 from neural_extremes.errors import InputError, warn
-from neural_extremes.estimate import Estimate
+from neural_extremes.estimate import Estimate, deferred
 from neural_extremes.multivariate.conditional.answers import (
     Inquiry,
     Probability,
@@ -32,7 +32,7 @@ TableFunction = Callable[[pd.DataFrame], Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ConditionalModel(Diagnosable):
+class ConditionalFit(Diagnosable):
     """The result of ``fit_conditional``.
 
     Bounds come from the bootstrap, which runs when they are first read. Answers take ``draws``
@@ -46,9 +46,9 @@ class ConditionalModel(Diagnosable):
         below: Mapping[Any, float] | None = None,
         *,
         region: TableFunction | None = None,
-        columns: Any = None,
+        variables: Any = None,
         given: Any = None,
-        method: str = "simulation",
+        integral: bool = False,
         textbook: bool = False,
         draws: int = DRAWS,
         seed: int = 0,
@@ -59,20 +59,19 @@ class ConditionalModel(Diagnosable):
             above: Lower limits by column, in the data's units.
             below: Upper limits.
             region: Instead of those, a function from a DataFrame of events to booleans.
-            columns: Those that ``region`` reads, if not all. Naming them saves time.
+            variables: Those that ``region`` reads, if not all. Naming them saves time.
             given: Condition on this column alone. By default each event goes by the most
                 extreme of its columns.
-            method: ``"integral"`` reaches far smaller probabilities for a box. It needs
+            integral: Integrate a box, which reaches far smaller probabilities. It needs
                 ``residuals="gaussian_copula"``, and conditions on the rarest limit.
         """
-        integral = check_choice("method", method, ("simulation", "integral")) == "integral"
         if region is not None:
             if above or below or integral:
                 raise InputError(
                     "A region goes without above, below and the integral. Put the limits into the "
                     "function."
                 )
-            inquiry, question = self._of_function(region, columns, given, textbook, draws, seed)
+            inquiry, question = self._of_function(region, variables, given, textbook, draws, seed)
             hits = OfFunction(lambda events: question.function(events) != 0, question.law)
             return inquiry.probability(hits.probability, self._ordinary_note(inquiry, hits))
         inquiry, box, notes = self._box(above, below, given, integral, textbook, draws, seed)
@@ -82,7 +81,7 @@ class ConditionalModel(Diagnosable):
                 'residuals="gaussian_copula".'
             )
         if integral and (self._point.covariates.all_slopes or self._point.row_margins):
-            raise InputError('The integral takes no covariates. Use method="simulation".')
+            raise InputError("The integral takes no covariates. Leave out integral.")
         return inquiry.probability(box.integrate if integral else box.simulate, notes)
 
     def at_least(
@@ -122,7 +121,7 @@ class ConditionalModel(Diagnosable):
 
     def conditional_quantile(
         self,
-        probability: float,
+        quantile: float,
         *,
         given: Any,
         above_quantile: float,
@@ -132,15 +131,15 @@ class ConditionalModel(Diagnosable):
         """A quantile of each column when ``given`` is above its own, from the fit alone."""
         inquiry, question = self._given_extreme(given, above_quantile, False, draws, seed)
         return self._by_column(
-            inquiry, partial(question.quantile, check_number("probability", probability, 0, 1))
+            inquiry, partial(question.quantile, check_number("The quantile", quantile, 0, 1))
         )
 
     def quantile(
         self,
         function: TableFunction,
-        probability: Any,
+        quantile: Any,
         *,
-        columns: Any = None,
+        variables: Any = None,
         textbook: bool = False,
         draws: int = DRAWS,
         seed: int = 0,
@@ -148,8 +147,8 @@ class ConditionalModel(Diagnosable):
         """A high quantile of a function of one row, such as
         ``lambda events: events.sum(axis=1)``.
         """
-        chances = 1 - check_numbers("probability", probability, 0.5, 1)
-        inquiry, question = self._of_function(function, columns, None, textbook, draws, seed)
+        chances = 1 - check_numbers("The quantile", quantile, 0.5, 1)
+        inquiry, question = self._of_function(function, variables, None, textbook, draws, seed)
         sample = inquiry.of_cases(question.sample)
         sample[:, 1] *= inquiry.cases[1][:, None]
         value = weighted_levels(np.hstack(list(sample))[None], chances.ravel())[0]
@@ -167,12 +166,12 @@ class ConditionalModel(Diagnosable):
             lambda level: level if chances.ndim else float(level[0]),
         )
 
-    def return_level(self, function: TableFunction, period: Any, **options: Any) -> Estimate:
-        """The level of a function that one row passes in ``period`` years. See :meth:`quantile`."""
+    def return_level(self, function: TableFunction, return_period: Any, **options: Any) -> Estimate:
+        """The level of a function that one row passes in so many years. See :meth:`quantile`."""
         rate = self._rate()
         return self.quantile(
             function,
-            1 - 1 / (rate * check_numbers("The return period", period, above=2 / rate)),
+            1 - 1 / (rate * check_numbers("The return period", return_period, above=2 / rate)),
             **options,
         )
 
@@ -196,7 +195,7 @@ class ConditionalModel(Diagnosable):
                 None if None in values else pd.Series(values, pd.Index(names, name="given"), float)
             )
 
-        return Estimate.deferred(
+        return deferred(
             series("value"), lambda: (series("lower"), series("upper")), self.confidence
         )
 
@@ -219,7 +218,7 @@ class ConditionalModel(Diagnosable):
     def _of_function(
         self,
         function: TableFunction,
-        columns: Any,
+        variables: Any,
         given: Any,
         textbook: bool,
         draws: int,
@@ -227,8 +226,8 @@ class ConditionalModel(Diagnosable):
     ) -> tuple[Inquiry, OfFunction]:
         used = (
             self._point.columns
-            if columns is None
-            else np.unique(positions(self.variables, columns))
+            if variables is None
+            else np.unique(positions(self.variables, variables))
         )
         sites, names = (
             np.intersect1d(used, self._point.given if given is None else self._site(given)),

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from neural_extremes.regression.binned.fitting import BinnedFit, Plan, fit_bins
+from neural_extremes.regression.binned.fitting import FittedBins, Plan, fit_bins
 from neural_extremes.univariate.margins import reflect
 
 
@@ -31,7 +31,7 @@ class Bootstrap:
     seed: int
 
     @cached_property
-    def point(self) -> BinnedFit:
+    def point(self) -> FittedBins:
         """With each threshold in the middle of its range."""
         picks, rates = np.arange(len(self.plan.bins)), np.bincount(self.plan.bins) / self.years
         middle = self.quantiles.mean(axis=0)
@@ -40,7 +40,7 @@ class Bootstrap:
         )
 
     @cached_property
-    def fits(self) -> BinnedFit:
+    def fits(self) -> FittedBins:
         """The refits with their tails reflected about the fit's, at each one's own threshold."""
         own, centre = self.refits.margin, self.point.margin
         scale = np.maximum(
@@ -51,7 +51,7 @@ class Bootstrap:
         )
 
     @cached_property
-    def refits(self) -> BinnedFit:
+    def refits(self) -> FittedBins:
         rng, bins, members = (
             np.random.default_rng([self.seed, 1]),
             self.plan.bins,

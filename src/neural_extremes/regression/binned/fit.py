@@ -19,7 +19,7 @@ from neural_extremes.checks import (
 from neural_extremes.errors import InputError, warn
 from neural_extremes.regression.binned.bootstrap import Bootstrap
 from neural_extremes.regression.binned.fitting import DEPENDENCE, SHAPES, Plan
-from neural_extremes.regression.binned.model import BinnedModel
+from neural_extremes.regression.binned.model import BinnedFit
 from neural_extremes.terms.bins import Bins
 from neural_extremes.terms.design import as_frame
 from neural_extremes.univariate.screening import top_faults
@@ -51,7 +51,7 @@ def fit_binned(
     bootstrap_penalties: bool = False,
     confidence: float = 0.95,
     seed: int = 0,
-) -> BinnedModel:
+) -> BinnedFit:
     """Fit a gamma bulk, a GPD tail and the conditional model by bin (Towe et al. 2024).
 
     Args:
@@ -105,7 +105,7 @@ def fit_binned(
     if np.isfinite(values).all(axis=0).sum() < needed:
         raise InputError(
             f"Too few storms: {np.isfinite(values).all(axis=0).sum()} are complete, and these "
-            f"quantiles need {needed}. Use a longer record, a lower storm level or lower quantiles."
+            f"quantiles need {needed}. Use a longer record, or lower the thresholds."
         )
     varying = [check_choice("varying parameter", name, DEPENDENCE) for name in as_list(varying)]
     plan = Plan(
@@ -137,7 +137,7 @@ def fit_binned(
     if doubts:
         warn(" ".join(doubts))
     kept = table[list(dict.fromkeys([*names, *(edges.column for edges in grid.covariates)]))].copy()
-    return BinnedModel(years, confidence, tuple(doubts), kept, tuple(names), grid, engine)
+    return BinnedFit(years, confidence, tuple(doubts), kept, tuple(names), grid, engine)
 
 
 def season_edges(seasons: np.ndarray) -> dict[str, list[float]]:

@@ -64,7 +64,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class BinnedFit:
+class FittedBins:
     """Every array has the replicates along its first axis.
 
     Attributes:
@@ -96,7 +96,7 @@ def fit_bins(
     quantiles: np.ndarray,
     plan: Plan,
     penalties: Mapping[str, np.ndarray],
-) -> BinnedFit:
+) -> FittedBins:
     """For the ``(replicates, storms)`` picks from ``(variables, storms)``, each in its own bin.
 
     ``quantiles`` holds each replicate's for the variables' thresholds, then for the dependence.
@@ -168,7 +168,7 @@ def fit_bins(
             _problems(terms, data, above, plan, [0.3, 0.1, 0, 0], plan.varying, bounds),
         )
         dependence[:, :, 3] = np.exp(dependence[:, :, 3])
-    return BinnedFit(margin, standard, rates, level, dependence, chosen, scores)
+    return FittedBins(margin, standard, rates, level, dependence, chosen, scores)
 
 
 def _problems(

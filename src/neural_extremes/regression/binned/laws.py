@@ -12,7 +12,7 @@ from neural_extremes.multivariate.conditional.covariates import Covariates
 from neural_extremes.multivariate.conditional.fitted import OWN, Fitted, gather
 from neural_extremes.multivariate.conditional.questions import weighted_levels
 from neural_extremes.multivariate.conditional.sampling import ordinary_rows, partition
-from neural_extremes.regression.binned.fitting import BinnedFit, Plan
+from neural_extremes.regression.binned.fitting import FittedBins, Plan
 from neural_extremes.univariate.gamma_margin import GammaMargin
 
 #: A bin with fewer residuals of its own takes those of all bins.
@@ -33,7 +33,7 @@ class _OneBin(Fitted):
 class Union:
     """Answers have the replicates along their first axis. Variables and ``bins`` are positions."""
 
-    fit: BinnedFit
+    fit: FittedBins
     plan: Plan
     bins: np.ndarray
 

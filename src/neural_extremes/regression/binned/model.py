@@ -29,7 +29,7 @@ LEAST_STORMS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BinnedModel(Tabulated):
+class BinnedFit(Tabulated):
     """Margins and dependence by bin.
 
     Every answer takes ``bins``: a label of ``occupancy``, a list of them, or by default all.
@@ -108,16 +108,18 @@ class BinnedModel(Tabulated):
         }
         return pd.DataFrame(scores, pd.Index(PENALTIES, name="penalty"))
 
-    def return_level(self, period: Any, *, bins: Any = None, variable: Any = None) -> Estimate:
-        """The level that one storm passes in ``period`` years, on average."""
-        periods, column = self._periods(period, bins, 1), self._variable(variable, 0)
+    def return_level(
+        self, return_period: Any, *, bins: Any = None, variable: Any = None
+    ) -> Estimate:
+        """The level that one storm passes in ``return_period`` years, on average."""
+        periods, column = self._periods(return_period, bins, 1), self._variable(variable, 0)
         return self._ask(lambda union: union.level(column, 1 / periods.ravel()), periods, bins)
 
     def maximum_quantile(
-        self, probability: Any, years: float, *, bins: Any = None, variable: Any = None
+        self, quantile: Any, years: float, *, bins: Any = None, variable: Any = None
     ) -> Estimate:
         """A quantile of the largest storm in so many years. That of 1/e is the return level."""
-        rates = -np.log(check_numbers("The probability", probability, 0, 1)) / check_number(
+        rates = -np.log(check_numbers("The quantile", quantile, 0, 1)) / check_number(
             "years", years, above=0
         )
         return self.return_level(1 / rates, bins=bins, variable=variable)
@@ -137,11 +139,11 @@ class BinnedModel(Tabulated):
         )
 
     def associated_quantile(
-        self, probability: Any, years: float, *, bins: Any = None, variable: Any = None
+        self, quantile: Any, years: float, *, bins: Any = None, variable: Any = None
     ) -> Estimate:
         """A quantile of an associated variable, in the storm with the main one's maximum."""
         asked, column = (
-            check_numbers("The probability", probability, 0, 1),
+            check_numbers("The quantile", quantile, 0, 1),
             self._variable(variable, 1),
         )
         span = self._periods(check_number("years", years, above=0), bins, 2 * LEAST_STORMS)
@@ -152,9 +154,13 @@ class BinnedModel(Tabulated):
             bins,
         )
 
-    def lock_point(self, period: float, *, bins: Any = None, variable: Any = None) -> Estimate:
+    def lock_point(
+        self, return_period: float, *, bins: Any = None, variable: Any = None
+    ) -> Estimate:
         """The main variable's return level, and an associated one's median there, as a Series."""
-        periods = self._periods(check_number("The return period", period), bins, LEAST_STORMS)
+        periods = self._periods(
+            check_number("The return period", return_period), bins, LEAST_STORMS
+        )
         column = self._variable(variable, 1)
         point = self._ask(
             lambda union: union.lock_points(column, periods.ravel())[:, 0], np.zeros(2), bins
@@ -163,7 +169,7 @@ class BinnedModel(Tabulated):
 
     def contour(
         self,
-        period: Any,
+        return_period: Any,
         kind: str = "direct_sampling",
         *,
         bins: Any = None,
@@ -178,7 +184,7 @@ class BinnedModel(Tabulated):
         is ``modelled`` or rests on resampled storms alone.
 
         Args:
-            period: In years; one or a list.
+            return_period: In years; one or a list.
             kind: ``"direct_sampling"``, ``"constant_exceedance"`` or ``"constant_density"``.
             bins: A label or a list of them; by default all.
             variable: By default the first associated one.
@@ -188,7 +194,7 @@ class BinnedModel(Tabulated):
             seed: For the draws.
         """
         periods, drawing = (
-            self._periods(period, bins, LEAST_STORMS).ravel(),
+            self._periods(return_period, bins, LEAST_STORMS).ravel(),
             self._contouring(bins, variable, draws, seed),
         )
         lines = drawing.lines(
@@ -207,7 +213,7 @@ class BinnedModel(Tabulated):
 
     def contour_band(
         self,
-        period: Any,
+        return_period: Any,
         kind: str = "direct_sampling",
         *,
         bins: Any = None,
@@ -220,7 +226,7 @@ class BinnedModel(Tabulated):
         if not self._bootstrap.replicates:
             raise InputError("A band needs the bootstrap. Fit with bootstrap=100.")
         periods, drawing = (
-            self._periods(period, bins, LEAST_STORMS).ravel(),
+            self._periods(return_period, bins, LEAST_STORMS).ravel(),
             self._contouring(bins, variable, draws, seed),
         )
         bands = drawing.bands(
