@@ -1,7 +1,6 @@
 """Checks of the arguments that every fit shares."""
 
-import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
@@ -60,36 +59,3 @@ def check_replicates(bootstrap: Any, seed: Any) -> np.random.Generator:
     if check_count("bootstrap", bootstrap) in range(1, 20):
         raise InputError(f"bootstrap must be at least 20, or 0 for no intervals, not {bootstrap}.")
     return np.random.default_rng(check_count("seed", seed))
-
-
-def find_column(name: Any, columns: Iterable[Any]) -> Any:
-    """The column of that name, whatever its case, padding or unit in brackets."""
-    columns, loose = list(columns), str(name).strip().casefold()
-    for matches in (
-        [each for each in columns if each == name],
-        [each for each in columns if str(each).strip().casefold() == loose],
-        [
-            each
-            for each in columns
-            if re.sub(r"\s*[(\[].*", "", str(each)).strip().casefold() == loose
-        ],
-    ):
-        if len(matches) == 1:
-            return matches[0]
-    listed = ", ".join(map(repr, columns[:20])) + ", ..." * (len(columns) > 20)
-    raise InputError(f"There is no single column called {name!r}. Choose from: {listed}.")
-
-
-def check_periods(cyclic: Mapping[Any, Any], columns: Iterable[Any]) -> dict[Any, float]:
-    """The period of each periodic covariate, by the table's spelling of its name."""
-    return {
-        find_column(name, columns): check_number(f"The period of {name!r}", period, above=0)
-        for name, period in cyclic.items()
-    }
-
-
-def as_list(names: Any) -> list[Any]:
-    """From None, one name or several."""
-    if names is None:
-        return []
-    return list(names) if np.iterable(names) and not isinstance(names, str) else [names]

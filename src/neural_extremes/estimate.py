@@ -82,21 +82,3 @@ def deferred(
     estimate = kind(value, None, None, confidence)
     estimate._bounds = bounds
     return estimate
-
-
-def bracketed(
-    value: np.ndarray,
-    ends: Callable[[], np.ndarray] | None,
-    label: Callable[[np.ndarray], Any],
-    confidence: float,
-    kind: type[Estimate] = Estimate,
-) -> Estimate:
-    """A value within deferred ``ends``, which are widened to hold it. None gives no interval."""
-
-    def bounds() -> tuple[Any, Any]:
-        if ends is None:
-            return None, None
-        lower, upper = ends()
-        return label(np.minimum(lower, value)), label(np.maximum(upper, value))
-
-    return deferred(label(value), bounds, confidence, kind)

@@ -7,7 +7,8 @@ import pytest
 from scipy import optimize, stats
 
 import neural_extremes as nex
-from neural_extremes.likelihood.binned import Problems, dependence_terms, gpd_terms
+from neural_extremes.likelihood.binned import Problems
+from neural_extremes.likelihood.terms import dependence_terms, gpd_terms
 from neural_extremes.simulators.storms import StormSimulator
 from neural_extremes.univariate.gamma_margin import fit_gamma
 

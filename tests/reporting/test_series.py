@@ -51,5 +51,5 @@ def test_threshold_plots_show_the_mean_excess_and_scipys_shape(ax, rain):
 
 
 def test_a_batch_needs_a_series_to_be_picked():
-    with pytest.raises(nex.InputError, match="series="):
+    with pytest.raises(nex.InputError, match="Pick one series"):
         nex.plot.qq(FITS["gpd"]())

@@ -13,6 +13,7 @@ from neural_extremes.assessment.study import Answers, Method, Study, study_for
 from neural_extremes.checks import check_confidence, check_count
 from neural_extremes.errors import InputError
 from neural_extremes.estimate import Estimate
+from neural_extremes.intervals import interval_probabilities
 from neural_extremes.neural.checkpoint import load_estimator
 from neural_extremes.neural.estimator import Estimator
 from neural_extremes.neural.losses import Loss
@@ -105,7 +106,7 @@ def _best_constant(
     for name, draws in prior.items():
         candidates = np.append(np.quantile(draws, np.linspace(0, 1, 201)), draws.mean())
         best = candidates[_losses(loss, candidates[:, None], draws).mean(axis=1).argmin()]
-        lower, upper = np.quantile(draws, [(1 - confidence) / 2, (1 + confidence) / 2])
+        lower, upper = np.quantile(draws, interval_probabilities(confidence)[1:])
         estimates[name] = Estimate(
             np.full(count, best), np.full(count, lower), np.full(count, upper)
         )

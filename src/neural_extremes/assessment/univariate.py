@@ -15,8 +15,8 @@ from neural_extremes.assessment.exact_gpd import posterior_quantiles
 from neural_extremes.assessment.study import Answers, Study
 from neural_extremes.distributions.standard import standard_level
 from neural_extremes.estimate import Estimate
+from neural_extremes.intervals import interval_probabilities
 from neural_extremes.neural.estimator import Estimator
-from neural_extremes.neural.posterior import interval_probabilities
 from neural_extremes.simulators.base import Simulation
 from neural_extremes.simulators.gev import GEVSimulator
 from neural_extremes.simulators.gpd import GPDSimulator, Rounding

@@ -2,14 +2,15 @@
 
 import functools
 import inspect
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from neural_extremes.cli.options import AsJSON, named_numbers
 from neural_extremes.cli.output import print_json, print_table
-from neural_extremes.cli.reading import AsJSON, named_numbers, reads_file
+from neural_extremes.cli.reading import reads_file
+from neural_extremes.cli.storms import PEAK_OPTIONS, listed, storms_of
 from neural_extremes.errors import InputError
 from neural_extremes.numerals import bounds, with_interval
 
@@ -18,9 +19,7 @@ if TYPE_CHECKING:
 
     from neural_extremes.io.table import Table
 
-_PEAKS = ("threshold", "threshold_quantile", "separation")
 _OWN = ("file", "output", "return_period", "kind", "through_lock_point")
-_DIRECTION = re.compile(r"direction|(^|[^a-z])(dir|wdir|mwd)([^a-z]|$)", re.IGNORECASE)
 
 
 def _settings(path: str) -> dict[str, Any]:
@@ -28,7 +27,7 @@ def _settings(path: str) -> dict[str, Any]:
     from neural_extremes.io.settings import read_settings
 
     return read_settings(
-        path, [*_OWN, *_PEAKS, *list(inspect.signature(nex.fit_binned).parameters)[1:]]
+        path, [*_OWN, *PEAK_OPTIONS, *list(inspect.signature(nex.fit_binned).parameters)[1:]]
     )
 
 
@@ -111,11 +110,11 @@ def _contour(
     )
     kinds = [
         check_choice("kind of contour", each, KINDS)
-        for each in _listed(options.pop("kind", list(KINDS)))
+        for each in listed(options.pop("kind", list(KINDS)))
     ]
     locked = bool(options.pop("through_lock_point", True))
 
-    storms = _storms(table, options)
+    storms = storms_of(table, options)
     if cyclic:
         options["cyclic"] = named_numbers("--cyclic", cyclic, storms)
     model = nex.fit_binned(storms, **options)
@@ -155,11 +154,6 @@ def contour(**options: Any) -> None:
     _contour(**options)
 
 
-def _listed(names: Any) -> list[str]:
-    names = [] if names is None else names
-    return [str(each) for each in names] if isinstance(names, list) else [str(names)]
-
-
 def _edges(words: list[str]) -> dict[str, list[float]]:
     try:
         pairs = [word.rsplit("=", 1) for word in words if word != "none"]
@@ -168,57 +162,6 @@ def _edges(words: list[str]) -> dict[str, list[float]]:
         raise InputError(
             f"Write --bins as COLUMN=EDGE,EDGE,..., such as season=90,270, not {words}."
         ) from None
-
-
-def _storms(table: "Table", options: dict[str, Any]) -> "pd.DataFrame":
-    """One row per storm. ``options`` is left with the arguments of ``fit_binned``."""
-    import neural_extremes as nex
-    from neural_extremes.regression.binned.fit import season_edges
-
-    columns = list(table.frame)
-    own_season = any(name.strip().casefold() == "season" for name in columns)
-    for key in ("bins", "cyclic"):
-        if isinstance(options.get(key), dict):
-            options[key] = {
-                "season"
-                if str(name).casefold() == "season" and not own_season
-                else table.column(str(name)): value
-                for name, value in options[key].items()
-            }
-    covariates = [name for name in options.get("bins") or () if name in columns]
-    free = [] if "main" in options and "associated" in options else list(table.numeric())
-    free = [
-        name
-        for name in free
-        if name not in covariates and name != "season" and not _DIRECTION.search(name)
-    ]
-    if "main" not in options and not free:
-        raise InputError("No column is left to be the main variable. Name one with --main.")
-    main = options["main"] = table.column(str(options["main"])) if "main" in options else free[0]
-    others = (
-        _listed(options["associated"])
-        if "associated" in options
-        else [name for name in free if name != main]
-    )
-    options["associated"] = [table.column(name) for name in others]
-    data = table.numeric([main, *options["associated"], *covariates])
-
-    picking = {name: options.pop(name) for name in _PEAKS if name in options}
-    if "years" in options:
-        if picking:
-            raise InputError(
-                f"With years the rows are storm peaks already. Leave out {next(iter(picking))}, or "
-                "years."
-            )
-        return data
-    if data.index.name != "time":
-        raise InputError(
-            "The file has no times. Name their column with --time, or give --years if its rows are "
-            "storm peaks."
-        )
-    storms = nex.storm_peaks(data, main, **picking)
-    options.setdefault("bins", season_edges(storms["season"].to_numpy()))
-    return storms
 
 
 def _write(

@@ -4,15 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from neural_extremes.cli.options import AsJSON, Confidence, KnownMargins, Seed, named_numbers
 from neural_extremes.cli.output import print_json, print_table
-from neural_extremes.cli.reading import (
-    AsJSON,
-    Confidence,
-    KnownMargins,
-    Seed,
-    named_numbers,
-    reads_table,
-)
+from neural_extremes.cli.reading import reads_table
 from neural_extremes.errors import InputError, warn
 from neural_extremes.numerals import bounds, with_interval
 

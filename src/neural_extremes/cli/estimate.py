@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from neural_extremes.cli.grid import estimate_grid, grid_if_asked
+from neural_extremes.cli.options import AsJSON, Columns, Confidence, Report
 from neural_extremes.cli.output import print_json, print_table
-from neural_extremes.cli.reading import AsJSON, Columns, Confidence, Report, reads_file
+from neural_extremes.cli.reading import reads_file
 from neural_extremes.errors import InputError
 from neural_extremes.numerals import bounds, with_interval
 

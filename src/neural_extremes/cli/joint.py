@@ -4,16 +4,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from neural_extremes.cli.output import print_json, print_table
-from neural_extremes.cli.reading import (
+from neural_extremes.cli.options import (
     AsJSON,
     Columns,
     Confidence,
     KnownMargins,
     Seed,
     named_numbers,
-    reads_file,
 )
+from neural_extremes.cli.output import print_json, print_table
+from neural_extremes.cli.reading import reads_file
 from neural_extremes.errors import InputError
 from neural_extremes.numerals import bounds, with_interval
 
@@ -98,7 +98,7 @@ def joint(
         data,
         margin_quantile=margin_quantile,
         dependence_quantile=dependence_quantile,
-        given=[table.column(name) for name in given] if given else None,
+        given=given or None,
         margins=margins,
         known_margins=known_margins,
         residuals=law,

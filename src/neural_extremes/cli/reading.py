@@ -9,26 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from neural_extremes.errors import InputError
+from neural_extremes.cli.options import Columns, Report
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from neural_extremes.io.table import Table
 
-Columns = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--column", help="A column to use; repeat for several. [default: all with numbers]"
-    ),
-]
-Confidence = Annotated[float, typer.Option(help="Of every interval, from 0.5 to 0.99.")]
-AsJSON = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
-KnownMargins = Annotated[
-    str | None, typer.Option(help="Such as gumbel or laplace, if the data are already on those.")
-]
-Seed = Annotated[int, typer.Option(help="For the bootstrap and any simulation.")]
-Report = Annotated[str | None, typer.Option(help="Also write the result as one HTML page.")]
 Command = Callable[..., dict[str, Any]]
 
 
@@ -128,21 +113,3 @@ def reads_table(command: Command) -> Callable[..., None]:
 
     parameters = _parameters(run)[:2] + _parameters(command)[1:]
     return reads_file(_signed(functools.wraps(command)(run), parameters))
-
-
-def named_numbers(option: str, words: list[str] | None, data: "pd.DataFrame") -> dict[str, float]:
-    """Repeated ``COLUMN=NUMBER`` options, by the file's spelling of each column."""
-
-    from neural_extremes.checks import find_column
-
-    numbers = {}
-    for word in words or []:
-        name, _, number = word.rpartition("=")
-        try:
-            value = float(number)
-        except ValueError:
-            name = ""
-        if not name:
-            raise InputError(f"Write {option} as COLUMN=NUMBER, not {word!r}.")
-        numbers[find_column(name, data.columns)] = value
-    return numbers

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from neural_extremes.cli.options import AsJSON, Confidence, Seed, named_numbers
 from neural_extremes.cli.output import print_json, print_table
-from neural_extremes.cli.reading import AsJSON, Confidence, Seed, named_numbers, reads_file
+from neural_extremes.cli.reading import reads_file
 from neural_extremes.numerals import bounds, with_interval
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""Gaussian kernel estimates of a batch of distributions, and lookups in batches of tables."""
+"""Gaussian kernel estimates of a batch of distributions."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,40 +8,10 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp
 
 from neural_extremes.chunks import map_rows
+from neural_extremes.lookup import interpolate, quantiles
 
 _TABLE_POINTS = 96
 _MOST_KERNELS = 1000
-
-
-def count_up_to(table: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """How many of each rising row of ``table`` are at most each of that row's ``values``.
-
-    Rows may end in NaN, which never counts. Leading axes broadcast.
-    """
-    size = table.shape[-1]
-    count = np.zeros(np.broadcast_shapes((*table.shape[:-1], 1), values.shape), np.intp)
-    for bit in range(size.bit_length() - 1, -1, -1):
-        trial = np.minimum(count + (1 << bit), size)
-        np.copyto(count, trial, where=np.take_along_axis(table, trial - 1, -1) <= values)
-    return count
-
-
-def interpolate(values: np.ndarray, known: np.ndarray, results: np.ndarray) -> np.ndarray:
-    """Linear in each row of rising ``known`` points, and continued straight past their ends."""
-    left = np.clip(count_up_to(known, values) - 1, 0, known.shape[-1] - 2)
-    x0, x1, y0, y1 = (
-        np.take_along_axis(table, left + k, -1) for table in (known, results) for k in (0, 1)
-    )
-    return y0 + (values - x0) * (y1 - y0) / np.where(x1 > x0, x1 - x0, np.inf)
-
-
-def quantiles(ordered: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
-    """As ``numpy.nanquantile``, for rows that are sorted already; an empty row gives NaN."""
-    last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True) - 1, 0)
-    place = (last * probabilities).round(9)
-    left = place.astype(np.intp)
-    low, high = (np.take_along_axis(ordered, np.minimum(left + k, last), -1) for k in (0, 1))
-    return low + (place - left) * (high - low)
 
 
 @dataclass(frozen=True)

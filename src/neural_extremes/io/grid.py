@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from neural_extremes.checks import check_numbers, find_column
+from neural_extremes.checks import check_numbers
+from neural_extremes.columns import find_column
 from neural_extremes.errors import InputError
 from neural_extremes.io.extras import decoding, need
 from neural_extremes.io.typed import netcdf_engine, time_dimension

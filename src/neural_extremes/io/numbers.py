@@ -8,14 +8,10 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.errors import InputError
+from neural_extremes.series.codes import FILL, is_code
 
 MISSING = frozenset(["", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"])
 _SURE_CODES = (-999, -9999, 9999)
-_CODES = np.array(
-    [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768, 1e20]
-)
-# NetCDF's default fill value.
-_FILL = 9.969209968386869e36
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
@@ -74,15 +70,14 @@ def parse_numbers(cells: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarra
 
 def sentinel(values: np.ndarray) -> float | None:
     """A value that looks like a code for missing data: a usual one, or one at a column's end."""
-    for code in (*_SURE_CODES, _FILL):
+    for code in (*_SURE_CODES, FILL):
         if (values == code).any():
             return code
     values = values[~np.isnan(values)]
     for side in (-1, 1) if len(values) else ():
         end = (side * values).max()
         rest = side * values[side * values < end]
-        # Single precision does not hold 999.9 exactly.
-        coded = np.isclose(end, _CODES, rtol=1e-7, atol=0).any()
+        coded = end > 0 and is_code(end)
         if coded and (end >= (999 if side < 0 else 9999) or end > 2 * rest.max(initial=0)):
             return side * end
     return None

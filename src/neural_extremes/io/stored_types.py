@@ -24,7 +24,7 @@ RECORDS = FITS | {
     "labels": "series.labels.Labels",
     "findings": "status.Findings",
     "frequency": "univariate.frequency.Frequency",
-    "part": "univariate.fitter.Part",
+    "part": "univariate.part.Part",
     "fitter": "univariate.fitter.Fitter",
     "posterior_curves": "univariate.curves.PosteriorCurves",
     "bootstrap_curves": "univariate.curves.BootstrapCurves",

@@ -8,7 +8,8 @@ from types import MappingProxyType
 
 import pandas as pd
 
-from neural_extremes.checks import check_choice, find_column
+from neural_extremes.checks import check_choice
+from neural_extremes.columns import find_column
 from neural_extremes.errors import InputError, warn
 from neural_extremes.io.formats import load_cells
 from neural_extremes.io.numbers import sentinel

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from neural_extremes.distributions.standard import standard_rarity
+from neural_extremes.likelihood.terms import gpd_terms
 
 _BANDWIDTH = 0.12
 
@@ -22,28 +22,18 @@ class QuantileModel:
         self.values, self.matrix, self.quantile = values / scale, matrix / scale[:, None], quantile
         self.gram = self.matrix.T @ self.matrix
 
-    def log_likelihood(self, coefficients: np.ndarray) -> float:
+    def derivatives(self, coefficients: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         residuals = self.values - self.matrix @ coefficients
         rounding = _BANDWIDTH * np.log1p(np.exp(-np.abs(residuals) / _BANDWIDTH))
-        return (
-            -float(np.sum(self.quantile * residuals - np.minimum(residuals, 0) + rounding))
-            / self.quantile
-        )
-
-    def _above(self, coefficients: np.ndarray) -> np.ndarray:
-        return expit((self.values - self.matrix @ coefficients) / _BANDWIDTH)
-
-    def derivatives(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        above = self._above(coefficients)
+        loss = np.sum(self.quantile * residuals - np.minimum(residuals, 0) + rounding)
+        above = expit(residuals / _BANDWIDTH)
         density = max(np.mean(above * (1 - above)) / _BANDWIDTH, (1 - self.quantile) / 4)
-        return (
-            above - 1 + self.quantile
-        ) @ self.matrix / self.quantile, density / self.quantile * self.gram
+        gradient = (above - 1 + self.quantile) @ self.matrix
+        return -loss / self.quantile, gradient / self.quantile, density / self.quantile * self.gram
 
     def scores(self, coefficients: np.ndarray) -> np.ndarray:
-        return ((self._above(coefficients) - 1 + self.quantile) / self.quantile)[
-            :, None
-        ] * self.matrix
+        above = expit((self.values - self.matrix @ coefficients) / _BANDWIDTH)
+        return ((above - 1 + self.quantile) / self.quantile)[:, None] * self.matrix
 
 
 class GPDModel:
@@ -54,35 +44,28 @@ class GPDModel:
     ) -> None:
         self.excesses, self.matrices = excesses, (scale_matrix, shape_matrix)
 
-    def _standard(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        split = self.matrices[0].shape[1]
-        log_scale = np.clip(self.matrices[0] @ coefficients[:split], -50, 50)
-        return self.excesses / np.exp(log_scale), log_scale, self.matrices[1] @ coefficients[split:]
+    def _terms(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        (first, second), split = self.matrices, self.matrices[0].shape[1]
+        log_scale, shape = (
+            np.clip(first @ coefficients[:split], -50, 50),
+            second @ coefficients[split:],
+        )
+        heights, scores, roots = gpd_terms(
+            np.stack([log_scale, shape])[None], self.excesses[None, None]
+        )
+        return np.where(shape > -0.95, heights[0], -np.inf), scores[0], roots[:, 0]
 
-    def log_likelihood(self, coefficients: np.ndarray) -> float:
-        z, log_scale, shape = self._standard(coefficients)
-        if shape.min() <= -0.95:
-            return -np.inf
-        return -float(np.sum(log_scale + (1 + shape) * standard_rarity(z, shape)))
-
-    def _slopes(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        z, _, shape = self._standard(coefficients)
-        shape = np.where(np.abs(shape) < 1e-6, 1e-6, shape)
-        pull = (1 + shape) * z / (1 + shape * z)
-        return pull - 1, (standard_rarity(z, shape) - pull) / shape, shape
-
-    def derivatives(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        (by_scale, by_shape, shape), (first, second) = self._slopes(coefficients), self.matrices
-        shape = np.maximum(shape, -0.42)
-        own, mixed = 1 / (1 + 2 * shape), 1 / ((1 + shape) * (1 + 2 * shape))
+    def derivatives(self, coefficients: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        (heights, scores, roots), (first, second) = self._terms(coefficients), self.matrices
+        (own, mixed), (_, other) = np.einsum("rkn,rln->kln", roots, roots)
         cross = (first.T * mixed) @ second
         information = np.block(
-            [[(first.T * own) @ first, cross], [cross.T, (second.T * 2 * mixed) @ second]]
+            [[(first.T * own) @ first, cross], [cross.T, (second.T * other) @ second]]
         )
-        return np.concatenate([by_scale @ first, by_shape @ second]), information
+        return heights.sum(), np.concatenate([scores[0] @ first, scores[1] @ second]), information
 
     def scores(self, coefficients: np.ndarray) -> np.ndarray:
-        by_scale, by_shape, _ = self._slopes(coefficients)
+        scores = self._terms(coefficients)[1]
         return np.hstack(
-            [by_scale[:, None] * self.matrices[0], by_shape[:, None] * self.matrices[1]]
+            [score[:, None] * matrix for score, matrix in zip(scores, self.matrices, strict=True)]
         )

@@ -5,59 +5,17 @@ Scales enter in logs, so the weight has no unit. A batch of problems is solved a
 scoring.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from neural_extremes.chunks import map_slices
+from neural_extremes.likelihood.scoring import ascend
+from neural_extremes.likelihood.terms import Terms
 
 PENALTIES = np.geomspace(0.1, 1e5, 13)
-_ITERATIONS = 200
 #: A held-out value past a fitted end point costs this much, and not everything.
 _WORST = -12.0
-
-#: From parameters ``(problems, k, n)`` and data ``(problems, columns, n)``: the log-likelihood's
-#: terms, their scores ``(problems, k, n)``, and two roots of the information
-#: ``(2, problems, k, n)``.
-Terms = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
-
-
-def gpd_terms(
-    parameters: np.ndarray, data: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of the log scale and the shape, for excesses of about 1."""
-    log_scale, shape = (
-        parameters[:, 0],
-        np.where(np.abs(parameters[:, 1]) < 1e-6, 1e-6, parameters[:, 1]),
-    )
-    excess = data[:, 0] * np.exp(-log_scale)
-    growth = np.maximum(1 + shape * excess, 1e-30)
-    rarity, ratio = np.log(growth) / shape, excess / growth
-    height = np.where(growth > 1e-30, -log_scale - (1 + shape) * rarity, -1e30)
-    scores = np.stack([(1 + shape) * ratio - 1, (rarity - (1 + shape) * ratio) / shape], axis=1)
-    held = np.maximum(shape, -0.4)
-    first, second = (1 + 2 * held) ** -0.5, 1 / (1 + held)
-    roots = np.array([[first, first * second], [0 * first, second]]).swapaxes(1, 2)
-    return height, scores, roots
-
-
-def dependence_terms(
-    laplace: bool, parameters: np.ndarray, data: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of alpha, beta, mu and log sigma, for (x, y) with Gaussian or Laplace residuals."""
-    (alpha, beta, mu, log_sigma), (x, y) = parameters.swapaxes(0, 1), data.swapaxes(0, 1)
-    log_x, sigma = np.log(x), np.exp(log_sigma)
-    power, zero = np.exp(beta * log_x), np.zeros(x.shape)
-    residual = ((y - alpha * x) / power - mu) / sigma
-    # The Laplace's corner is rounded, so that it has a slope.
-    loss = np.sqrt(2 * residual**2 + 0.005) if laplace else residual**2 / 2
-    pull = 2 * residual / loss if laplace else residual
-    mean = np.stack([x / power, mu * log_x, zero + 1, zero], axis=1) / sigma[:, None]
-    spread = np.stack([zero, log_x, zero, zero + 1], axis=1)
-    scores = pull[:, None] * mean + (pull * residual - 1)[:, None] * spread
-    roots = np.stack([2**0.5 * mean, spread] if laplace else [mean, 2**0.5 * spread])
-    return -log_sigma - beta * log_x - loss, scores, roots
 
 
 @dataclass(frozen=True)
@@ -105,43 +63,27 @@ class Problems:
             & (~self.varies[owner] | (place == np.arange(self.count)[:, None]))
         )
         centred = (expand - expand.mean(axis=1, keepdims=True)).reshape(-1, len(owner))
-        roughness, (low, high) = 2 * centred.T @ centred / self.count, self.bounds[:, owner]
+        roughness = 2 * centred.T @ centred / self.count
         shares = (self.bins[..., None] == np.arange(self.count)) * self.weights[..., None]
 
-        def ascent(
+        pairs = np.einsum("kbf,lbg->klbfg", expand, expand)
+
+        def derivatives(
             point: np.ndarray, rows: np.ndarray
         ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            """The penalised height, the scoring step, and the gain that it promises."""
             terms, scores, roots = self.take(rows)._terms(np.tensordot(point, expand, (1, 2)))
-            pull = penalty[rows, None] * (point @ roughness)
-            gradient = np.tensordot(scores @ shares[rows], expand, 2) - pull
             blocks = np.einsum("rpkn,rpln->pkln", roots, roots) @ shares[rows, None]
-            information = np.tensordot(blocks, np.einsum("kbf,lbg->klbfg", expand, expand), 3)
-            free = ~(((point <= low) & (gradient < 0)) | ((point >= high) & (gradient > 0)))
-            information = (
-                (information + penalty[rows, None, None] * roughness)
-                * free[:, None]
-                * free[..., None]
+            return (
+                np.vecdot(terms, self.weights[rows]),
+                np.tensordot(scores @ shares[rows], expand, 2),
+                # The ridge serves a bin with no exceedances and no penalty.
+                np.tensordot(blocks, pairs, 3) + 1e-4 * np.eye(len(owner)),
             )
-            step = np.linalg.solve(
-                information + 1e-4 * np.eye(len(owner)), (gradient * free)[..., None]
-            )[..., 0]
-            step /= np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
-            height = np.vecdot(terms, self.weights[rows]) - np.vecdot(pull, point) / 2
-            return height, step, np.vecdot(step, gradient)
 
-        point, length = np.tile(self.start[owner], (len(penalty), 1)), np.ones(len(penalty))
-        height, step, gain = ascent(point, np.arange(len(point)))
-        for _ in range(_ITERATIONS):
-            rows = np.flatnonzero(gain * length > 1e-5)
-            if not len(rows):
-                break
-            trial = np.clip(point[rows] + length[rows, None] * step[rows], low, high)
-            found = ascent(trial, rows)
-            better = found[0] > height[rows]
-            for kept, new in zip((point, height, step, gain), (trial, *found), strict=True):
-                kept[rows[better]] = new[better]
-            length[rows] = np.where(better, np.minimum(1.5 * length[rows], 1), length[rows] / 3)
+        start = np.tile(self.start[owner], (len(penalty), 1))
+        point = ascend(
+            derivatives, start, penalty[:, None, None] * roughness, 1e-5, self.bounds[:, owner]
+        )
         return np.tensordot(point, expand, (1, 2))
 
     def cross_validate(self, folds: np.ndarray, count: int) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from neural_extremes.distributions.delta_laplace import log_density, normal_score
+from neural_extremes.likelihood.scoring import ascend
 
 #: A normal prior this wide on each coefficient keeps a link from running off to its limit.
 _RIDGE = 1 / 16
@@ -85,24 +86,13 @@ def climb_regression(
     problems: Problems, start: np.ndarray, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The best coefficients from a ``start``, and the log-likelihood there."""
-    best, heights, rows = start.copy(), np.full(len(start), -np.inf), np.arange(len(start))
-    steps, sizes, values = np.zeros_like(start), np.ones(len(start)), heights.copy()
-    for _ in range(150):
-        trial = best[rows] + sizes[rows, None, None] * steps[rows]
-        (height, scores), flat = problems.take(rows).evaluate(trial), trial.reshape(len(rows), -1)
-        value = height - _RIDGE * np.vecdot(flat, flat) / 2
-        gradient = scores.sum(axis=2) - _RIDGE * flat
-        step = np.linalg.solve(
-            scores @ scores.mT + 4 * _RIDGE * np.eye(flat.shape[1]), gradient[..., None]
-        )[..., 0]
-        better = value > values[rows]
-        moved = rows[better]
-        best[moved], heights[moved], values[moved] = trial[better], height[better], value[better]
-        steps[moved] = (step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)).reshape(
-            trial.shape
-        )[better]
-        sizes[rows] = np.where(better, np.minimum(2 * sizes[rows], 1), sizes[rows] / 3)
-        rows = rows[np.where(better, np.vecdot(step, gradient) > tolerance, sizes[rows] > 3e-3)]
-        if not len(rows):
-            break
-    return best, heights
+    ridge = _RIDGE * np.eye(start[0].size)
+
+    def derivatives(
+        point: np.ndarray, rows: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        height, scores = problems.take(rows).evaluate(point.reshape(-1, *start.shape[1:]))
+        return height, scores.sum(axis=2), scores @ scores.mT + 3 * ridge
+
+    best = ascend(derivatives, start.reshape(len(start), -1), ridge, tolerance).reshape(start.shape)
+    return best, problems.evaluate(best)[0]

@@ -6,23 +6,22 @@ sum of squares.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 
 from neural_extremes.chunks import row_slices
+from neural_extremes.likelihood.scoring import ascend
 
 _FAINT = 1e-4
 _STRONGEST = 1e9
-_ITERATIONS = 80
+_ROUNDS = 80
 
 
 class Model(Protocol):
-    def log_likelihood(self, coefficients: np.ndarray) -> float:
-        """Minus infinity outside the support."""
-
-    def derivatives(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The gradient and the expected information."""
+    def derivatives(self, coefficients: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The log-likelihood, its gradient and the expected information."""
 
     def scores(self, coefficients: np.ndarray) -> np.ndarray:
         """The gradient's terms, ``(rows, coefficients)``."""
@@ -67,33 +66,28 @@ class PenalisedFit:
 def fit_penalised(model: Model, start: np.ndarray, groups: np.ndarray) -> PenalisedFit:
     """``groups`` gives each coefficient's group, or -1 for no penalty."""
     smoothed, member = groups >= 0, np.maximum(groups, 0)
-    penalty = np.where(smoothed, 100.0, _FAINT)
-    point, height, freedom, converged = (
-        start,
-        model.log_likelihood(start),
-        np.zeros(len(start)),
-        False,
-    )
-    for _ in range(_ITERATIONS):
-        gradient, information = model.derivatives(point)
+    penalty, point, freedom = np.where(smoothed, 100.0, _FAINT), start, np.zeros(len(start))
+    # Each round starts where the last one ended.
+    at = lru_cache(4)(lambda key: model.derivatives(np.frombuffer(key)))
+
+    def derivatives(points: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        height, gradient, information = at(points.tobytes())
+        return np.array([height]), gradient[None], information[None]
+
+    for _ in range(_ROUNDS):
+        (point,) = ascend(derivatives, point[None], np.diag(penalty), 1e-3, longest=np.inf)
+        height, gradient, information = at(point.tobytes())
         covariance = np.linalg.inv(information + np.diag(penalty))
-        step = covariance @ (gradient - penalty * point)
-        gain, before = step @ (gradient - penalty * point), height - penalty @ point**2 / 2
-        for size in 0.5 ** np.arange(25):
-            trial = point + size * step
-            trial_height = model.log_likelihood(trial)
-            if trial_height - penalty @ trial**2 / 2 >= before + 0.1 * size * gain - 1e-9:
-                point, height = trial, trial_height
-                break
         freedom, previous = 1 - penalty * np.diag(covariance), freedom
-        converged = gain < 2e-3 and np.abs(freedom - previous).sum() < 0.02
-        if converged:
+        gradient = gradient - penalty * point
+        converged = gradient @ covariance @ gradient < 0.1
+        fit = PenalisedFit(point, covariance, penalty, freedom, float(height), bool(converged))
+        if np.abs(freedom - previous).sum() < 0.02:
             break
-        if gain < 20:
-            used, squares = (
-                np.bincount(member, each * smoothed)[member] for each in (freedom, point**2)
-            )
-            penalty = np.where(
-                smoothed, np.clip((used + 1e-12) / (squares + 1e-30), _FAINT, _STRONGEST), _FAINT
-            )
-    return PenalisedFit(point, covariance, penalty, freedom, height, converged or gain < 0.1)
+        used, squares = (
+            np.bincount(member, each * smoothed)[member] for each in (freedom, point**2)
+        )
+        penalty = np.where(
+            smoothed, np.clip((used + 1e-12) / (squares + 1e-30), _FAINT, _STRONGEST), _FAINT
+        )
+    return fit

@@ -14,8 +14,9 @@ import numpy as np
 from neural_extremes.chunks import map_slices
 from neural_extremes.distributions.margins import log_complement
 from neural_extremes.distributions.ranks import CensoredPairs
+from neural_extremes.intervals import interval_probabilities
 from neural_extremes.likelihood.copula import CensoredLikelihood
-from neural_extremes.neural.posterior import interpolation_weights, interval_probabilities
+from neural_extremes.neural.posterior import interpolation_weights
 from neural_extremes.simulators.pairs import FAMILIES, LOG_RATIOS
 
 if TYPE_CHECKING:

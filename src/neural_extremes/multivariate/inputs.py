@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.checks import check_number, check_numbers
+from neural_extremes.checks import check_number
 from neural_extremes.distributions.margins import to_log_survival
 from neural_extremes.distributions.ranks import mid_ranks
 from neural_extremes.errors import InputError
@@ -49,38 +49,6 @@ def as_table(data: Any, least: int) -> tuple[np.ndarray, list[Any]]:
         if found.any():
             raise InputError(f"Column {names[found.argmax()]!r} {fault}.")
     return np.array(values, dtype=np.float64, order="C"), names
-
-
-def positions(names: Sequence[Any], wanted: Any) -> list[int]:
-    """Of one column or a list of them."""
-    index = {name: k for k, name in enumerate(names)}
-    one = (
-        isinstance(wanted, str)
-        or not np.iterable(wanted)
-        or (isinstance(wanted, tuple) and wanted in index)
-    )
-    wanted = [wanted] if one else list(wanted)
-    for name in wanted:
-        if name not in index:
-            listed = ", ".join(map(repr, names[:20])) + ", ..." * (len(names) > 20)
-            raise InputError(f"There is no column {name!r}. Choose from: {listed}.")
-    return [index[name] for name in wanted]
-
-
-def per_column(
-    name: str, given: Any, names: Sequence[Any], above: float, below: float
-) -> np.ndarray:
-    """One number, a list, or a mapping by name, as one number per column."""
-    if hasattr(given, "keys"):
-        positions(names, list(given.keys()))
-        absent = [column for column in names if column not in given]
-        if absent:
-            raise InputError(f"{name} has no value for column {absent[0]!r}. Give one for each.")
-        given = [given[column] for column in names]
-    numbers = check_numbers(name, given, above, below)
-    if numbers.shape not in ((), (len(names),)):
-        raise InputError(f"{name} must be one number, or one for each of the {len(names)} columns.")
-    return numbers + np.zeros(len(names))
 
 
 def log_survivals(

@@ -5,6 +5,7 @@ That is the event ``T < phi`` for ``T = max((1 - U_i) / c_i)``. Below a threshol
 share t = T / phi* is given the distribution ``w t + (1 - w) t ** (1 / eta)``.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,43 +13,17 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.checks import check_confidence, check_count, check_number, check_numbers
+from neural_extremes.columns import per_column, positions
 from neural_extremes.errors import InputError, warn
 from neural_extremes.estimate import Estimate
-from neural_extremes.likelihood.search import maximise
-from neural_extremes.multivariate.inputs import as_table, log_survivals, per_column, positions
+from neural_extremes.intervals import bootstrapped
+from neural_extremes.likelihood.krupskii_joe import log_share
+from neural_extremes.multivariate.inputs import as_table, log_survivals
 from neural_extremes.multivariate.pairwise import pairwise_dependence
 from neural_extremes.tabulated import Tabulated
 
 _LEAST_BELOW = 10
 _BINS = 128
-_LOG_POWERS = np.concatenate([[0, 1e-4], np.linspace(0.15, np.log(200), 14)])
-
-
-def _log_share(logs: np.ndarray, counts: np.ndarray, log_target: float) -> np.ndarray:
-    """The fitted log chance of ``t < exp(log_target)``, for each row of counts of the ``log t``."""
-
-    def fit(log_power: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The best w, found by bisection as the likelihood is concave in it, and the likelihood."""
-        power, weights = np.exp(log_power)[:, None], counts[rows]
-        density = np.maximum(power * np.exp((power - 1) * logs), 1e-100)
-        rest, linear = 1 - density, np.full((len(rows), 1), 0.5)
-        for step in 0.5 ** np.arange(2, 9):
-            linear += step * np.sign(np.vecdot(weights, rest / (density + linear * rest)))[:, None]
-        for _ in range(3):
-            slope = rest / (density + linear * rest)
-            step = np.vecdot(weights, slope) / (np.vecdot(weights, slope**2) + 1e-300)
-            linear = np.clip(linear + step[:, None], linear / 20, 1)
-        linear[np.vecdot(weights, rest / density) <= 0] = 0
-        return linear[:, 0], np.vecdot(weights, np.log(density + linear * rest))
-
-    log_power, _ = maximise(
-        lambda x, rows: fit(x, rows)[1], np.tile(_LOG_POWERS, (len(counts), 1)), tolerance=1e-4
-    )
-    linear = fit(log_power, np.arange(len(counts)))[0]
-    with np.errstate(divide="ignore"):
-        return np.logaddexp(
-            np.log(linear) + log_target, np.log1p(-linear) + np.exp(log_power) * log_target
-        )
 
 
 @dataclass(frozen=True)
@@ -82,7 +57,7 @@ class _Cluster:
         counts = (weights[:, below] @ members).astype(float)
         share = np.maximum(counts.sum(axis=1), 0.5) / (weights @ ~np.isnan(logs))
         centres = np.bincount(which, logs[below]) / np.bincount(which)
-        return np.log(share) + _log_share(centres, counts, self.log_level - np.log(threshold))
+        return np.log(share) + log_share(centres, counts, self.log_level - np.log(threshold))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,13 +103,9 @@ class JointTail(Tabulated):
             )
         asked = check_numbers("quantiles", quantiles, 0, 1).ravel()
         weights = _weights(self._clusters, self._bootstrap, self._seed)
-        results = [
-            _summed(_factors(self._clusters, 1 - quantile, weights), self.confidence)
-            for quantile in asked
-        ]
+        factors = np.stack([_factors(self._clusters, 1 - each, weights) for each in asked], -1)
         index = pd.Index(asked, name="threshold_quantile")
-        value, lower, upper = (pd.Series(each, index) for each in zip(*results, strict=True))
-        return Estimate(value, lower, upper, self.confidence)
+        return _summed(factors, lambda logs: pd.Series(logs, index), self.confidence)
 
     def _index(self) -> Any:
         return pd.Index([", ".join(map(str, each)) for each in self.clusters], name="cluster")
@@ -167,10 +138,10 @@ def _factors(clusters: tuple[_Cluster, ...], threshold: float, weights: np.ndarr
     return np.array([cluster.log_probability(threshold, weights) for cluster in clusters])
 
 
-def _summed(factors: np.ndarray, confidence: float) -> tuple[float, float, float]:
-    value, *replicates = factors.sum(axis=0).tolist()
-    lower, upper = np.quantile(replicates, [(1 - confidence) / 2, (1 + confidence) / 2]).tolist()
-    return value, min(lower, value), max(upper, value)
+def _summed(factors: np.ndarray, label: Callable[[np.ndarray], Any], confidence: float) -> Estimate:
+    """From ``(clusters, 1 + replicates, ...)``."""
+    total = factors.sum(axis=0)
+    return bootstrapped(total[0], lambda: total[1:], label, confidence)
 
 
 def _grouping(
@@ -260,10 +231,8 @@ def joint_tail(
         tuple(parts), check_count("bootstrap", bootstrap, 20), check_count("seed", seed)
     )
     factors = _factors(tuple(parts), threshold, weights)
-    value, lower, upper = _summed(factors, check_confidence(confidence))
-    estimate = Estimate(value, lower, upper, confidence)
     return JointTail(
-        estimate,
+        _summed(factors, float, check_confidence(confidence)),
         [part.names for part in parts],
         factors[:, 0],
         float(threshold_quantile),

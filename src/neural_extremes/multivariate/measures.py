@@ -10,6 +10,7 @@ from neural_extremes.checks import check_confidence, check_number, check_numbers
 from neural_extremes.distributions.ranks import pair_ranks
 from neural_extremes.errors import InputError
 from neural_extremes.estimate import Estimate
+from neural_extremes.intervals import interval_probabilities
 from neural_extremes.multivariate.copula import joint_levels
 from neural_extremes.multivariate.inputs import as_pairs
 from neural_extremes.series.labels import Labels
@@ -127,7 +128,7 @@ class TailDependence(Reported):
 
     @property
     def _tails(self) -> np.ndarray:
-        return np.array([(1 - self.confidence) / 2, (1 + self.confidence) / 2])
+        return np.array(interval_probabilities(self.confidence)[1:])
 
     def _estimate(self, values: np.ndarray, asked: np.ndarray) -> Estimate:
         value, lower, upper = (

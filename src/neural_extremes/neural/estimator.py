@@ -12,9 +12,10 @@ from neural_extremes.checks import check_confidence
 from neural_extremes.chunks import map_slices
 from neural_extremes.errors import InputError, warn
 from neural_extremes.estimate import Estimate
+from neural_extremes.intervals import interval_probabilities
 from neural_extremes.neural.losses import Loss
 from neural_extremes.neural.network import Network, Prediction
-from neural_extremes.neural.posterior import interpolation_weights, interval_probabilities
+from neural_extremes.neural.posterior import interpolation_weights
 from neural_extremes.simulators.base import as_array
 
 

@@ -9,11 +9,6 @@ from scipy.special import ndtri
 from neural_extremes.errors import InputError
 
 
-def interval_probabilities(confidence: float) -> tuple[float, float, float]:
-    """Those of the estimate, the lower bound and the upper bound."""
-    return 0.5, (1 - confidence) / 2, (1 + confidence) / 2
-
-
 def interpolation_weights(known: Sequence[float], wanted: Sequence[float]) -> np.ndarray:
     """``(known, wanted)`` weights, linear in the normal score: exact for a normal posterior."""
     if min(wanted) < known[0] - 1e-9 or max(wanted) > known[-1] + 1e-9:

@@ -7,13 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import (
-    check_confidence,
-    check_number,
-    check_periods,
-    check_replicates,
-    find_column,
-)
+from neural_extremes.checks import check_confidence, check_number, check_replicates
+from neural_extremes.columns import check_periods, find_column
 from neural_extremes.errors import InputError, warn
 from neural_extremes.multivariate.inputs import rows_per_year
 from neural_extremes.regression.additive import AdditiveFit, Data
@@ -27,7 +22,7 @@ from neural_extremes.terms.design import (
     check_independent,
     parse,
 )
-from neural_extremes.univariate.screening import top_faults
+from neural_extremes.univariate.screening import top_doubts
 from neural_extremes.univariate.threshold_choice import CANDIDATES, choose, relative_scores
 
 _POOR_SCORE = 2.0
@@ -178,7 +173,6 @@ def _scan(
 
 
 def _doubts(fit: AdditiveFit, above: np.ndarray, values: np.ndarray) -> list[str]:
-    outlier, capped = top_faults(np.sort(values)[None], np.array([len(values)]))
     spacings = np.diff(np.flatnonzero(above))[None] * 1.0
     found = [
         (
@@ -190,12 +184,10 @@ def _doubts(fit: AdditiveFit, above: np.ndarray, values: np.ndarray) -> list[str
             "The GPD fits the exceedances poorly. Look at the QQ plot, and try a higher threshold "
             "or other terms.",
         ),
-        (
-            outlier[0],
-            f"The response {values.max():.6g} lies far from all others, like a sentinel. If it is "
-            "one, make it NaN.",
+        *(
+            (mask[0], text.format("the response"))
+            for text, mask in top_doubts(values[None]).items()
         ),
-        (capped[0], "The largest response recurs, as if the sensor were capped."),
         (
             is_clustered(spacings, np.array([len(values)]))[0],
             "The exceedances come in runs of rows, so the intervals are too narrow. Use one row "

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.checks import check_choice, check_numbers
+from neural_extremes.columns import find_column
 from neural_extremes.errors import InputError
-from neural_extremes.estimate import Estimate, bracketed
+from neural_extremes.estimate import Estimate
+from neural_extremes.intervals import bootstrapped
 from neural_extremes.regression.additive import PARTS
 from neural_extremes.regression.tails import RowTails, Tails
 from neural_extremes.tabulated import Tabulated
@@ -110,7 +112,7 @@ class RegressionFit(Tabulated):
     def effect(self, covariate: Any, parameter: str = "scale") -> Estimate:
         """What one term adds to the ``threshold``, the log ``scale`` or the ``shape``, by value."""
         k = PARTS.index(check_choice("parameter", parameter, PARTS))
-        design = self._tails.designs[k]
+        design, covariate = self._tails.designs[k], find_column(covariate, self._table.columns)
         place = next(
             (place for place, term in enumerate(design.terms) if term.column == covariate), None
         )
@@ -215,8 +217,5 @@ class RegressionFit(Tabulated):
         answers: Callable[[], np.ndarray],
         label: Callable[[np.ndarray], Any],
     ) -> Estimate:
-        def ends() -> np.ndarray:
-            tails = [(1 - self.confidence) / 2, (1 + self.confidence) / 2]
-            return np.quantile(answers()[1:], tails, axis=0)
-
-        return bracketed(value, ends if len(self._tails) > 1 else None, label, self.confidence)
+        replicates = (lambda: answers()[1:]) if len(self._tails) > 1 else None
+        return bootstrapped(value, replicates, label, self.confidence)

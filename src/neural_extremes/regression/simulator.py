@@ -4,8 +4,8 @@ import numpy as np
 
 from neural_extremes.checks import check_number
 from neural_extremes.chunks import map_slices
-from neural_extremes.distributions.kernel import interpolate
 from neural_extremes.errors import InputError
+from neural_extremes.lookup import interpolate
 from neural_extremes.regression.result import RegressionFit
 from neural_extremes.regression.tails import RowTails
 from neural_extremes.simulators.base import Simulation

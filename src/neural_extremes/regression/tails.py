@@ -8,12 +8,12 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from neural_extremes.chunks import map_slices
-from neural_extremes.distributions.standard import standard_level, standard_rarity
+from neural_extremes.distributions.spliced import Spliced, where
 from neural_extremes.terms.design import Design
 
 
 @dataclass(frozen=True)
-class RowTails:
+class RowTails(Spliced):
     """A GPD above each row's threshold, and below it the standardised residuals' own distribution.
 
     ``threshold``, ``scale`` and ``shape`` are ``(replicates, rows)``; ``share`` ``(replicates, 1)``
@@ -27,27 +27,20 @@ class RowTails:
     share: np.ndarray
     body: np.ndarray
 
-    def to_log_survival(self, values: np.ndarray) -> np.ndarray:
-        excess = (values - self.threshold) / self.scale
-        result, low = (
-            np.log(self.share) - standard_rarity(np.maximum(excess, 0), self.shape),
-            excess < 0,
-        )
-        if low.any():
-            below = np.interp(excess[low], self.body, np.linspace(1e-5, 1, len(self.body)))
-            result[low] = np.log1p(-below * np.broadcast_to(1 - self.share, low.shape)[low])
-        return result
+    @property
+    def _shares(self) -> np.ndarray:
+        return np.linspace(1e-5, 1, len(self.body))
 
-    def from_log_survival(self, log_survival: np.ndarray) -> np.ndarray:
-        rarity = np.log(self.share) - log_survival
-        body = np.interp(
-            -np.expm1(log_survival) / (1 - self.share),
-            np.linspace(1e-5, 1, len(self.body)),
-            self.body,
+    def _body_log_survival(self, values: np.ndarray, low: np.ndarray) -> np.ndarray:
+        below = np.interp(
+            where((values - self.threshold) / self.scale, low), self.body, self._shares
         )
-        return self.threshold + self.scale * np.where(
-            rarity > 0, standard_level(np.maximum(rarity, 0), self.shape), body
-        )
+        return np.log1p(-below * where(1 - self.share, low))
+
+    def _body_values(self, log_survival: np.ndarray, low: np.ndarray) -> np.ndarray:
+        below = where(-np.expm1(log_survival) / (1 - self.share), low)
+        height = np.interp(below, self._shares, self.body)
+        return where(self.threshold, low) + where(self.scale, low) * height
 
     def take(self, rows: np.ndarray) -> "RowTails":
         """Of a single replicate, at an array of rows of any shape."""

@@ -1,1 +1,1 @@
-"""Plots of fits."""
+"""Plots and reports of fits."""

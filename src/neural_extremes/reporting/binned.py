@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from neural_extremes.checks import check_choice
+from neural_extremes.columns import positions
 from neural_extremes.distributions.margins import to_log_survival
 from neural_extremes.errors import InputError
-from neural_extremes.multivariate.inputs import positions
 from neural_extremes.regression.binned.fitting import DEPENDENCE
 from neural_extremes.regression.binned.model import MARGIN, BinnedFit
 from neural_extremes.reporting.axes import axes_or_new, exponential_qq_axes, plain
@@ -33,7 +33,7 @@ def storms_by_covariate(
     """The storms against a covariate, with the bin edges. They should look alike within a bin."""
     grid, name, ax = fit._grid.covariates, _column(fit, variable, 0), axes_or_new(ax)
     edges = grid[positions([each.column for each in grid], [covariate])[0]]
-    values = fit._storms[covariate]
+    values = fit._storms[edges.column]
     ax.plot(values if edges.period is None else values % edges.period, fit._storms[name], **_DOTS)
     for edge in edges.edges:
         ax.axvline(edge, color="C3", linestyle="--", linewidth=1)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.checks import check_number
+from neural_extremes.columns import find_column
 from neural_extremes.errors import InputError
 from neural_extremes.series.clusters import Exceedances
 from neural_extremes.series.times import DAY, duration_seconds, timeline
@@ -34,8 +35,11 @@ def storm_peaks(
     times = timeline(table.index) if isinstance(table, pd.DataFrame) else None
     if times is None:
         raise InputError("Storm peaks need a DataFrame with a time index. Set one with set_index.")
-    if list(table).count(by) != 1 or table[by].dtype.kind not in "fiu":
-        raise InputError(f"There is no single column of numbers called {by!r} among {list(table)}.")
+    by = find_column(by, table.columns)
+    if table[by].dtype.kind not in "fiu":
+        raise InputError(
+            f"Column {by!r} must hold numbers. Convert it, with NaN for missing values."
+        )
     table = table if times.order is None else table.iloc[times.order]
     values = table[by].to_numpy(float, na_value=np.nan)
     if np.isinf(values).any() or np.isnan(values).all():

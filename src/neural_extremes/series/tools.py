@@ -8,7 +8,8 @@ from neural_extremes.chunks import map_slices
 from neural_extremes.errors import InputError, warn
 from neural_extremes.series.blocks import Years
 from neural_extremes.series.clusters import Exceedances, intervals_index
-from neural_extremes.series.record import Declustering, Record, Rows, per_series
+from neural_extremes.series.declustering import Declustering
+from neural_extremes.series.record import Record, Rows, per_series
 
 
 def _finite_rows(record: Record, part: slice) -> Rows:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import check_numbers, check_periods, find_column
+from neural_extremes.checks import check_numbers
+from neural_extremes.columns import check_periods, find_column
 from neural_extremes.errors import InputError
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import find_column
+from neural_extremes.columns import find_column
 from neural_extremes.errors import InputError, warn
 from neural_extremes.terms.bases import Basis, Factor, Linear, Periodic, Smooth, numbers
 

@@ -9,7 +9,7 @@ from neural_extremes.chunks import join_padded, row_slices
 from neural_extremes.series.record import Record, Rows
 from neural_extremes.status import Finding, Findings
 from neural_extremes.univariate import findings as found
-from neural_extremes.univariate.fitter import Part
+from neural_extremes.univariate.part import Part
 from neural_extremes.univariate.screening import low_sentinel
 
 #: Arrays with a row per series, by name.

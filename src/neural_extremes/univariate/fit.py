@@ -11,12 +11,13 @@ import numpy as np
 from neural_extremes.checks import check_choice, check_count, check_number, check_numbers
 from neural_extremes.errors import InputError, warn
 from neural_extremes.estimate import Estimate, deferred
-from neural_extremes.neural.posterior import interval_probabilities
+from neural_extremes.intervals import interval_probabilities
 from neural_extremes.series.labels import Labels
 from neural_extremes.status import Findings
 from neural_extremes.univariate import findings as found
-from neural_extremes.univariate.fitter import Fitter, Part, take_row
+from neural_extremes.univariate.fitter import Fitter
 from neural_extremes.univariate.frequency import Frequency
+from neural_extremes.univariate.part import Part, take_row
 from neural_extremes.univariate.profile import ProfileCurves
 from neural_extremes.univariate.reported import Reported
 from neural_extremes.univariate.view import View

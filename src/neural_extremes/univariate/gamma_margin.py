@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma, gammainc, gammaincinv, polygamma
 
-from neural_extremes.distributions.kernel import quantiles
-from neural_extremes.distributions.standard import standard_level, standard_rarity
+from neural_extremes.distributions.spliced import Spliced, where
+from neural_extremes.lookup import quantiles
 
 
 def fit_gamma(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -30,7 +30,7 @@ def fit_gamma(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True)
-class GammaMargin:
+class GammaMargin(Spliced):
     """Fields broadcast to the values.
 
     The ``threshold`` is the gamma's ``quantile``. The chance of passing it is the observed
@@ -46,19 +46,12 @@ class GammaMargin:
     scale: np.ndarray
     shape: np.ndarray
 
-    def to_log_survival(self, values: np.ndarray) -> np.ndarray:
-        rarity = standard_rarity(np.maximum(values - self.threshold, 0) / self.scale, self.shape)
-        height = np.clip(values, self.location, self.threshold) - self.location
-        below = gammainc(self.gamma_shape, height / self.gamma_scale) / self.quantile
-        return np.log1p(-below * (1 - self.share)) - rarity
+    def _body_log_survival(self, values: np.ndarray, low: np.ndarray) -> np.ndarray:
+        height = where(np.maximum(values - self.location, 0) / self.gamma_scale, low)
+        below = gammainc(where(self.gamma_shape, low), height)
+        return np.log1p(-below * where((1 - self.share) / self.quantile, low))
 
-    def from_log_survival(self, log_survival: np.ndarray) -> np.ndarray:
-        rarity = np.log(self.share) - log_survival
-        values = self.threshold + self.scale * standard_level(np.maximum(rarity, 0), self.shape)
-        below, bulk = -np.expm1(log_survival) / (1 - self.share) * self.quantile, rarity < 0
-        location, shape, scale = (
-            np.broadcast_to(each, bulk.shape)[bulk]
-            for each in (self.location, self.gamma_shape, self.gamma_scale)
-        )
-        values[bulk] = location + scale * gammaincinv(shape, below[bulk])
-        return values
+    def _body_values(self, log_survival: np.ndarray, low: np.ndarray) -> np.ndarray:
+        below = -np.expm1(where(log_survival, low)) * where(self.quantile / (1 - self.share), low)
+        height = gammaincinv(where(self.gamma_shape, low), below)
+        return where(self.location, low) + where(self.gamma_scale, low) * height

@@ -12,9 +12,10 @@ from neural_extremes.univariate import findings as found
 from neural_extremes.univariate import parametric
 from neural_extremes.univariate.batching import Columns, common_findings, fit_in_blocks
 from neural_extremes.univariate.fit import Fit
-from neural_extremes.univariate.fitter import Fitter, Part
+from neural_extremes.univariate.fitter import Fitter
 from neural_extremes.univariate.frequency import Frequency
 from neural_extremes.univariate.lazy import stays_lazy
+from neural_extremes.univariate.part import Part
 
 
 @stays_lazy

@@ -7,15 +7,17 @@ import numpy as np
 from neural_extremes.checks import check_confidence, check_number
 from neural_extremes.errors import InputError
 from neural_extremes.series.clusters import Exceedances
-from neural_extremes.series.record import Declustering, Record, Rows, per_series
+from neural_extremes.series.declustering import Declustering
+from neural_extremes.series.record import Record, Rows, per_series
 from neural_extremes.status import Findings
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate import parametric
 from neural_extremes.univariate.batching import Columns, common_findings, fit_in_blocks, rate_of
 from neural_extremes.univariate.fit import Fit
-from neural_extremes.univariate.fitter import Fitter, Part
+from neural_extremes.univariate.fitter import Fitter
 from neural_extremes.univariate.frequency import Frequency
 from neural_extremes.univariate.lazy import stays_lazy
+from neural_extremes.univariate.part import Part
 from neural_extremes.univariate.screening import at_rank
 from neural_extremes.univariate.threshold_choice import stationary_thresholds
 

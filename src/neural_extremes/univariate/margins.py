@@ -4,17 +4,18 @@ Values are ``(replicates, variables, n)``, and so is every array that a margin h
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from neural_extremes.distributions.kernel import Kernel, count_up_to, quantiles
+from neural_extremes.distributions.kernel import Kernel
 from neural_extremes.distributions.margins import from_log_survival, to_log_survival
-from neural_extremes.distributions.standard import standard_level, standard_rarity
+from neural_extremes.distributions.spliced import Spliced, where
 from neural_extremes.likelihood.gpd import gpd_optimum
 from neural_extremes.likelihood.shared_gpd import shared_shape
+from neural_extremes.lookup import count_up_to, quantiles
 from neural_extremes.series.clusters import Exceedances
 
 
@@ -24,20 +25,6 @@ class Margin(Protocol):
     def to_log_survival(self, values: np.ndarray) -> np.ndarray: ...
 
     def from_log_survival(self, log_survival: np.ndarray) -> np.ndarray: ...
-
-
-def reflect(
-    scale: np.ndarray, shape: np.ndarray, central_scale: np.ndarray, central_shape: np.ndarray
-) -> dict[str, Any]:
-    """Turn a GPD's bootstrap from what the estimate might have been to what the truth may be.
-
-    The shape's estimate is biased low, so its replicates lie lower still, whereas the truth tends
-    to lie higher. They are reflected about the fit in the logs of ``1 + shape`` and
-    ``scale (1 + shape)``, whose errors are independent and hardly depend on the truth.
-    """
-    own, central = np.maximum(1 + shape, 0.25), np.maximum(1 + central_shape, 0.25)
-    growth = central**2 / own
-    return {"shape": growth - 1, "scale": (central_scale * central) ** 2 / (scale * own * growth)}
 
 
 @dataclass(frozen=True)
@@ -82,7 +69,7 @@ class KernelMargin:
 
 
 @dataclass(frozen=True)
-class SplicedMargin:
+class SplicedMargin(Spliced):
     """A ``body`` up to the threshold, which the ``share`` of values pass, and a GPD above it.
 
     A variable with under ten ``exceedances``, or only equal ones, has NaN for its parameters.
@@ -140,18 +127,8 @@ class SplicedMargin:
         )
         return cls(body, threshold, exceedances, share, scale[..., None], shape[..., None])
 
-    def reflected(self, centre: "SplicedMargin") -> "SplicedMargin":
-        return replace(self, **reflect(self.scale, self.shape, centre.scale, centre.shape))
+    def _body_log_survival(self, values: np.ndarray, low: np.ndarray) -> np.ndarray:
+        return where(self.body.to_log_survival(values), low)
 
-    def to_log_survival(self, values: np.ndarray) -> np.ndarray:
-        rarity = standard_rarity(np.maximum(values - self.threshold, 0) / self.scale, self.shape)
-        return np.where(
-            values > self.threshold, np.log(self.share) - rarity, self.body.to_log_survival(values)
-        )
-
-    def from_log_survival(self, log_survival: np.ndarray) -> np.ndarray:
-        rarity = np.log(self.share) - log_survival
-        tail = self.threshold + self.scale * standard_level(np.maximum(rarity, 0), self.shape)
-        return np.where(
-            rarity > 0, tail, np.minimum(self.body.from_log_survival(log_survival), self.threshold)
-        )
+    def _body_values(self, log_survival: np.ndarray, low: np.ndarray) -> np.ndarray:
+        return np.minimum(self.body.from_log_survival(log_survival), self.threshold)[low]

@@ -15,7 +15,7 @@ from neural_extremes.neural.posterior import widened
 from neural_extremes.simulators.tail import STATISTICS, statistic_ranks, target_ranks
 from neural_extremes.univariate.batching import Columns
 from neural_extremes.univariate.curves import PosteriorCurves
-from neural_extremes.univariate.fitter import Part
+from neural_extremes.univariate.part import Part
 from neural_extremes.univariate.screening import at_rank, from_top, rounding_step, top_faults
 
 if TYPE_CHECKING:

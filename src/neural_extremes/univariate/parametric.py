@@ -8,7 +8,8 @@ from neural_extremes.status import Finding, Findings
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.batching import Columns
 from neural_extremes.univariate.curves import Curves
-from neural_extremes.univariate.fitter import Fitter, Part
+from neural_extremes.univariate.fitter import Fitter
+from neural_extremes.univariate.part import Part
 from neural_extremes.univariate.screening import (
     MISFIT_LIMIT,
     from_top,

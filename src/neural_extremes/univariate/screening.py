@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import bdtrc
 
 from neural_extremes.distributions.standard import standard_rarity
+from neural_extremes.series.codes import is_code
 
-_CODES = np.array([99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768])
 _NEXT_VALUES = 10
 #: Exceeded by under 1% of samples from a GPD or a GEV whose parameters were estimated.
 MISFIT_LIMIT = 2.0
@@ -40,13 +40,9 @@ def rounding_step(sample: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(step), step, 0.0)
 
 
-def _is_code(value: np.ndarray) -> np.ndarray:
-    return (np.abs(np.abs(value)[:, None] / _CODES - 1) < 1e-6).any(axis=1)
-
-
 def low_sentinel(values: np.ndarray, lowest: np.ndarray) -> np.ndarray:
     """Whether the lowest of unsorted ``values`` is a code such as -999, far from all the others."""
-    found = _is_code(lowest)
+    found = is_code(lowest)
     if found.any():
         others = np.where(values[found] > lowest[found, None], values[found], np.nan)
         second, top = np.fmin.reduce(others, axis=1), np.fmax.reduce(others, axis=1)
@@ -82,7 +78,17 @@ def top_faults(sample: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.nd
         shape = np.clip(np.log(upper / lower) / half, 0, 1.2) + 1.2 / np.sqrt(deep)
         scale = np.maximum(upper, lower) * np.exp(shape * half / 2)
         surprise = standard_rarity((top - first) / scale, shape)
-    return (scale > 0) & (surprise > np.where(_is_code(top), 2.0, 7.0)), capped
+    return (scale > 0) & (surprise > np.where(is_code(top), 2.0, 7.0)), capped
+
+
+def top_doubts(values: np.ndarray) -> dict[str, np.ndarray]:
+    """For unsorted ``(columns, rows)``: sentences with a gap for names, and where each holds."""
+    outlier, capped = top_faults(np.sort(values, axis=1), np.isfinite(values).sum(axis=1))
+    return {
+        "The top value of {} lies far from all others, like a sentinel. If it is one, make it "
+        "NaN.": outlier,
+        "The top value of {} recurs, as if the sensor were capped.": capped,
+    }
 
 
 def misfit(lower: np.ndarray, upper: np.ndarray, count: np.ndarray) -> np.ndarray:

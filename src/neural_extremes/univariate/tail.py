@@ -6,15 +6,16 @@ import numpy as np
 
 from neural_extremes.checks import check_confidence
 from neural_extremes.series.clusters import Exceedances
-from neural_extremes.series.record import Declustering, Record, Rows
+from neural_extremes.series.declustering import Declustering
+from neural_extremes.series.record import Record, Rows
 from neural_extremes.status import Findings
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.batching import Columns, common_findings, fit_in_blocks, rate_of
 from neural_extremes.univariate.fit import Fit
-from neural_extremes.univariate.fitter import Part
 from neural_extremes.univariate.frequency import Frequency
 from neural_extremes.univariate.lazy import stays_lazy
 from neural_extremes.univariate.order_statistics import LEAST_DEPTH, posterior_part, summarise
+from neural_extremes.univariate.part import Part
 from neural_extremes.univariate.screening import from_top
 
 _LEAST_OBSERVATIONS = 50

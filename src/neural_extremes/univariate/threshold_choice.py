@@ -10,9 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from neural_extremes.distributions.kernel import count_up_to, quantiles
 from neural_extremes.distributions.standard import standard_rarity
 from neural_extremes.likelihood.gpd import gpd_optimum
+from neural_extremes.lookup import count_up_to, quantiles
 from neural_extremes.series.clusters import Exceedances
 
 CANDIDATES = np.array([0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99])

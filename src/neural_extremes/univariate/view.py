@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from neural_extremes.checks import check_number
-from neural_extremes.neural.posterior import interval_probabilities
-from neural_extremes.univariate.fitter import Part
+from neural_extremes.intervals import interval_probabilities
 from neural_extremes.univariate.frequency import Frequency
+from neural_extremes.univariate.part import Part
 
 
 @dataclass(frozen=True)

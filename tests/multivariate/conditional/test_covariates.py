@@ -82,7 +82,7 @@ def test_a_regression_serves_as_a_margin():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"covariates": ["depth"]}, "no column 'depth'"),
+        ({"covariates": ["depth"]}, "no single column called 'depth'"),
         ({"covariate_terms": {"alpha": ["index"]}}, "needs covariates"),
         ({"covariates": ["index"], "covariate_terms": {"mu": ["index"]}}, "covariate_terms"),
         ({"covariates": ["index"], "margins": "gumbel"}, "Laplace"),

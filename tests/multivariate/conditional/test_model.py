@@ -373,7 +373,7 @@ def fit(table=TABLE, **options):
         (lambda: fit(TABLE.assign(d=np.exp(TABLE["a"]))), "'d' is a duplicate of 'a'"),
         (lambda: fit(TABLE.assign(site="x")), "Column 'site' must be numbers"),
         (lambda: fit(TABLE.rename(columns={"b": "a"})), "Two columns are called 'a'"),
-        (lambda: fit(given="z"), "no column 'z'"),
+        (lambda: fit(given="z"), "no single column called 'z'"),
         (lambda: fit(dependence_quantile=0.3), "above 0.5"),
         (lambda: fit(margins="gumbel", constrain=True), "Keef"),
         (lambda: fit(fixed={"alpha": 2}), "cannot be fixed"),

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from neural_extremes.chunks import row_slices
-from neural_extremes.distributions.kernel import quantiles
-from neural_extremes.errors import InputError, warn
-from neural_extremes.estimate import Estimate, bracketed
+from neural_extremes.errors import warn
+from neural_extremes.estimate import Estimate
+from neural_extremes.intervals import bootstrapped, percentiles
 from neural_extremes.multivariate.conditional.bootstrap import Bootstrap
 from neural_extremes.multivariate.conditional.class_doubt import class_patterns, dependent_weights
 from neural_extremes.multivariate.conditional.fitted import Fitted
-from neural_extremes.multivariate.conditional.residuals import LEAST_ROWS, complete_rows
+from neural_extremes.multivariate.conditional.screening import check_usable
 from neural_extremes.univariate.margins import SplicedMargin
 
 _DRAW_VALUES = 2**21
@@ -40,40 +40,6 @@ class Probability(Estimate):
 
     def __repr__(self) -> str:
         return "\n  ".join([super().__repr__(), *self.notes])
-
-
-def check_usable(fitted: Fitted, law: str, names: list[Any]) -> None:
-    """Refuse a question that the residuals cannot answer, and name the columns at fault."""
-    names = [names[column] for column in fitted.columns]
-    for site, column in enumerate(fitted.given if len(names) > 1 else []):
-        unfitted = np.isnan(fitted.parameters["alpha"][0, site])
-        if unfitted.any():
-            raise InputError(
-                f"Column {names[unfitted.argmax()]!r} is too seldom observed when "
-                f"{names[column]!r} is extreme. Leave one of them out, or lower "
-                "dependence_quantile."
-            )
-        residuals, others = fitted.residuals(site), names[:column] + names[column + 1 :]
-        complete, seen = complete_rows(residuals).sum(), ~np.isnan(residuals[0])
-        if law in ("empirical", "kernel") and complete < max(LEAST_ROWS, seen[column].sum() / 4):
-            cause = (
-                f"Only {complete} of the {seen[column].sum()} rows in which {names[column]!r} is "
-                'extreme are complete. Use residuals="gaussian_copula", which takes them all.'
-            )
-            if complete < LEAST_ROWS:
-                raise InputError(cause)
-            warn(cause)
-        if law in ("gaussian_copula", "infill") and complete < 3:
-            together = np.delete(seen, column, axis=0).astype(np.float32)
-            unseen = np.argwhere(np.triu(together @ together.T < 3))
-            if len(unseen):
-                listed = ", ".join(
-                    f"{others[i]!r} and {others[j]!r}" for i, j in unseen[:5]
-                ) + ", ..." * (len(unseen) > 5)
-                warn(
-                    f"Given {names[column]!r}, {len(unseen)} pair(s) are never observed together: "
-                    f"{listed}. They got the mean correlation of the other pairs."
-                )
 
 
 @dataclass(frozen=True)
@@ -183,11 +149,8 @@ class Inquiry:
         label: Callable[[np.ndarray], Any],
         kind: type[Estimate] = Estimate,
     ) -> Any:
-        def ends() -> np.ndarray:
-            return percentiles(replicates(), self.confidence)
-
-        return bracketed(
-            value, ends if self.bootstrap.replicates else None, label, self.confidence, kind
+        return bootstrapped(
+            value, replicates if self.bootstrap.replicates else None, label, self.confidence, kind
         )
 
     def probability(
@@ -238,22 +201,3 @@ class Inquiry:
                 "bootstrap."
             )
         return result
-
-
-def percentiles(answers: np.ndarray, confidence: float) -> np.ndarray:
-    """Along the first axis. Replicates that failed are NaN: they are counted and left out."""
-    flat = answers.reshape(len(answers), -1)
-    failed = (
-        np.isnan(flat[:, ~np.isnan(flat).all(axis=0)]).any(axis=1).sum()
-        if not np.isnan(flat).all()
-        else len(flat)
-    )
-    if failed:
-        warn(
-            f"{failed} of {len(answers)} bootstrap replicates failed, for want of exceedances, and "
-            "were left out of the interval."
-        )
-    ends = quantiles(
-        np.sort(flat.T, axis=1), np.array([(1 - confidence) / 2, (1 + confidence) / 2])
-    )
-    return ends.T.reshape(2, *answers.shape[1:])

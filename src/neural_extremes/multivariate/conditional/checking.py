@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.checks import check_count, check_numbers
+from neural_extremes.columns import find_column, positions
 from neural_extremes.errors import InputError
 from neural_extremes.estimate import Estimate
+from neural_extremes.intervals import percentiles
 from neural_extremes.multivariate.conditional import diagnostics
-from neural_extremes.multivariate.conditional.answers import percentiles
 from neural_extremes.multivariate.conditional.core import ModelCore
-from neural_extremes.multivariate.inputs import positions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,6 +22,7 @@ class Diagnosable(ModelCore):
         margin.
         """
         fitted = self._point.select(self._point.columns, self._site(given))
+        given = self.variables[fitted.given[0]]
         index = pd.Index(fitted.exceedances(0)[0][0], name=given)
         return pd.DataFrame(fitted.residuals(0)[0].T, index, self.variables).drop(columns=[given])
 
@@ -33,6 +34,7 @@ class Diagnosable(ModelCore):
         if len(columns) < 2:
             raise InputError("given and variable must be two different columns.")
         if quantiles is None:
+            given, variable = (find_column(name, self.variables) for name in (given, variable))
             chosen = self._settings.dependence_quantile[site[0]]
             highest = 1 - 3 * self._settings.least_exceedances / self.count[given, variable] * (
                 1 - chosen

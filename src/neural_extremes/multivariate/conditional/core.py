@@ -12,15 +12,16 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.checks import check_count, check_number
+from neural_extremes.columns import positions
 from neural_extremes.errors import InputError
-from neural_extremes.estimate import Estimate, bracketed, deferred
-from neural_extremes.multivariate.conditional.answers import Inquiry, percentiles
+from neural_extremes.estimate import Estimate, deferred
+from neural_extremes.intervals import bootstrapped
+from neural_extremes.multivariate.conditional.answers import Inquiry
 from neural_extremes.multivariate.conditional.bootstrap import Bootstrap
 from neural_extremes.multivariate.conditional.fitted import Fitted
 from neural_extremes.multivariate.conditional.regression import aic
 from neural_extremes.multivariate.conditional.sampling import any_extreme, residual_law
 from neural_extremes.multivariate.conditional.settings import Settings
-from neural_extremes.multivariate.inputs import positions
 from neural_extremes.tabulated import Tabulated
 from neural_extremes.univariate.margins import SplicedMargin
 
@@ -113,11 +114,11 @@ class ModelCore(Tabulated):
             lower, upper = own[f"{name}_lower"][0], own[f"{name}_upper"][0]
             return deferred(label(value), lambda: (label(lower), label(upper)), self.confidence)
 
-        def ends() -> np.ndarray:
-            return percentiles(self._replicates[name] + 0 * value, self.confidence)
+        def replicates() -> np.ndarray:
+            return self._replicates[name] + 0 * value
 
-        return bracketed(
-            value, ends if self._bootstrap.replicates else None, label, self.confidence
+        return bootstrapped(
+            value, replicates if self._bootstrap.replicates else None, label, self.confidence
         )
 
     @cached_property

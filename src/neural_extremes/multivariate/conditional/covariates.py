@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from neural_extremes.checks import check_choice
+from neural_extremes.columns import positions
 from neural_extremes.distributions.margins import from_log_survival
 from neural_extremes.errors import InputError
-from neural_extremes.multivariate.inputs import positions
 from neural_extremes.terms.bases import Factor, Linear
 from neural_extremes.terms.design import Term, check_independent
 
@@ -110,9 +110,8 @@ def split_covariates(
     used = [*frame, *(column for fit in fits.values() for column in fit.covariates)]
     variables = table.drop(columns=used, errors="ignore")
     margins = {}
-    for place, (name, fit) in zip(
-        positions(list(variables), list(fits)), fits.items(), strict=True
-    ):
+    for place, fit in zip(positions(list(variables), list(fits)), fits.values(), strict=True):
+        name = variables.columns[place]
         margins[place] = fit._margin(table)
         log_survival = margins[place].to_log_survival(variables[name].to_numpy(float)[None])[0]
         # The fitted body and tail may end short of a value, which must stay finite.

@@ -7,8 +7,8 @@ from scipy.special import ndtr, ndtri
 
 from neural_extremes.chunks import map_rows
 from neural_extremes.distributions.delta_laplace import absolute_over_rms
-from neural_extremes.distributions.kernel import quantiles
 from neural_extremes.distributions.ranks import mid_ranks
+from neural_extremes.lookup import quantiles
 from neural_extremes.multivariate.conditional.correlation import (
     nearest_correlation,
     pairwise_correlation,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from neural_extremes.checks import check_choice, check_confidence, check_replicates
+from neural_extremes.columns import per_column, positions
 from neural_extremes.errors import InputError, warn
 from neural_extremes.multivariate.conditional import screening
 from neural_extremes.multivariate.conditional.bootstrap import Bootstrap
@@ -19,13 +20,7 @@ from neural_extremes.multivariate.conditional.model import ConditionalFit
 from neural_extremes.multivariate.conditional.regression import choose_slopes, fit_slopes
 from neural_extremes.multivariate.conditional.residuals import LAWS
 from neural_extremes.multivariate.conditional.settings import Settings, restrictions, sharing
-from neural_extremes.multivariate.inputs import (
-    as_table,
-    log_survivals,
-    per_column,
-    positions,
-    rows_per_year,
-)
+from neural_extremes.multivariate.inputs import as_table, log_survivals, rows_per_year
 from neural_extremes.neural.choice import estimator_for
 
 

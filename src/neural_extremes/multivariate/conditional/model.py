@@ -9,22 +9,18 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.checks import check_count, check_number, check_numbers
+from neural_extremes.columns import positions
 from neural_extremes.errors import InputError, warn
 from neural_extremes.estimate import Estimate, deferred
+from neural_extremes.lookup import weighted_levels
 from neural_extremes.multivariate.conditional.answers import (
     Inquiry,
     Probability,
     Question,
 )
 from neural_extremes.multivariate.conditional.checking import Diagnosable
-from neural_extremes.multivariate.conditional.questions import (
-    Box,
-    GivenExtreme,
-    OfFunction,
-    weighted_levels,
-)
+from neural_extremes.multivariate.conditional.questions import Box, GivenExtreme, OfFunction
 from neural_extremes.multivariate.conditional.sampling import ordinary_rows
-from neural_extremes.multivariate.inputs import positions
 
 DRAWS = 100_000
 

@@ -6,8 +6,8 @@ from itertools import chain
 
 import numpy as np
 
-from neural_extremes.distributions.kernel import count_up_to, quantiles
 from neural_extremes.distributions.margins import from_log_survival
+from neural_extremes.lookup import quantiles
 from neural_extremes.multivariate.conditional.fitted import Fitted
 from neural_extremes.multivariate.conditional.integral import box_integral
 from neural_extremes.multivariate.conditional.sampling import (
@@ -126,17 +126,6 @@ class OfFunction:
         return np.concatenate(
             [np.stack(piece, axis=1) for piece in self._pieces(fitted, draws, rng)], axis=2
         )
-
-
-def weighted_levels(sample: np.ndarray, chances: np.ndarray) -> np.ndarray:
-    """For each replicate of :meth:`OfFunction.sample`, the levels passed with the ``chances``."""
-    order = np.argsort(-sample[:, 0], axis=1)
-    values, above = (
-        np.take_along_axis(sample[:, 0], order, 1),
-        np.take_along_axis(sample[:, 1], order, 1).cumsum(axis=1),
-    )
-    places = np.minimum(count_up_to(above, chances[None]), values.shape[1] - 1)
-    return np.take_along_axis(values, places, 1) + 0 * above[:, -1:]
 
 
 @dataclass(frozen=True)

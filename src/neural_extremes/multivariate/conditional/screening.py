@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.errors import InputError
+from neural_extremes.errors import InputError, warn
 from neural_extremes.multivariate.conditional.diagnostics import heavy_tails
 from neural_extremes.multivariate.conditional.fitted import Fitted
 from neural_extremes.multivariate.conditional.fitting import NEURAL_THRESHOLDS
+from neural_extremes.multivariate.conditional.residuals import LEAST_ROWS, complete_rows
 from neural_extremes.multivariate.conditional.settings import Settings
 from neural_extremes.series.clusters import Exceedances, is_clustered
 from neural_extremes.univariate.margins import SplicedMargin
-from neural_extremes.univariate.screening import top_faults
+from neural_extremes.univariate.screening import top_doubts
 
 
 def check_combination(settings: Settings) -> None:
@@ -95,16 +96,11 @@ def _listed(items: list[str]) -> str:
 def margin_doubts(fitted: Fitted, values: np.ndarray, names: list[Any]) -> list[str]:
     found = {}
     if isinstance(fitted.margin, SplicedMargin):
-        outlier, capped = top_faults(np.sort(values, axis=1), np.isfinite(values).sum(axis=1))
         found[
             "The GPD of {} ends at the largest value, so it cannot extrapolate. Lower "
             "margin_quantile."
         ] = fitted.margin.shape[0, :, 0] <= -0.999
-        found[
-            "The top value of {} lies far from all others, like a sentinel. If it is one, make it "
-            "NaN."
-        ] = outlier
-        found["The top value of {} recurs, as if the sensor were capped."] = capped
+        found |= top_doubts(values)
     standard, clustered = fitted.standard[0, fitted.given], np.zeros(len(names), bool)
     above, present = Exceedances.of(standard, fitted.thresholds[0]), ~np.isnan(standard)
     clustered[fitted.given] = is_clustered(above.observed_spacings(present), present.sum(axis=1))
@@ -175,3 +171,37 @@ def notes(fitted: Fitted, settings: Settings) -> list[str]:
             "delta >= 1 / (1 - beta) allows, so far extrapolation may overstate that variable."
         )
     return notes
+
+
+def check_usable(fitted: Fitted, law: str, names: list[Any]) -> None:
+    """Refuse a question that the residuals cannot answer, and name the columns at fault."""
+    names = [names[column] for column in fitted.columns]
+    for site, column in enumerate(fitted.given if len(names) > 1 else []):
+        unfitted = np.isnan(fitted.parameters["alpha"][0, site])
+        if unfitted.any():
+            raise InputError(
+                f"Column {names[unfitted.argmax()]!r} is too seldom observed when "
+                f"{names[column]!r} is extreme. Leave one of them out, or lower "
+                "dependence_quantile."
+            )
+        residuals, others = fitted.residuals(site), names[:column] + names[column + 1 :]
+        complete, seen = complete_rows(residuals).sum(), ~np.isnan(residuals[0])
+        if law in ("empirical", "kernel") and complete < max(LEAST_ROWS, seen[column].sum() / 4):
+            cause = (
+                f"Only {complete} of the {seen[column].sum()} rows in which {names[column]!r} is "
+                'extreme are complete. Use residuals="gaussian_copula", which takes them all.'
+            )
+            if complete < LEAST_ROWS:
+                raise InputError(cause)
+            warn(cause)
+        if law in ("gaussian_copula", "infill") and complete < 3:
+            together = np.delete(seen, column, axis=0).astype(np.float32)
+            unseen = np.argwhere(np.triu(together @ together.T < 3))
+            if len(unseen):
+                listed = ", ".join(
+                    f"{others[i]!r} and {others[j]!r}" for i, j in unseen[:5]
+                ) + ", ..." * (len(unseen) > 5)
+                warn(
+                    f"Given {names[column]!r}, {len(unseen)} pair(s) are never observed together: "
+                    f"{listed}. They got the mean correlation of the other pairs."
+                )

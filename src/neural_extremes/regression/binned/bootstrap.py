@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from neural_extremes.regression.binned.fitting import FittedBins, Plan, fit_bins
-from neural_extremes.univariate.margins import reflect
 
 
 @dataclass(frozen=True)
@@ -42,13 +41,7 @@ class Bootstrap:
     @cached_property
     def fits(self) -> FittedBins:
         """The refits with their tails reflected about the fit's, at each one's own threshold."""
-        own, centre = self.refits.margin, self.point.margin
-        scale = np.maximum(
-            centre.scale + centre.shape * (own.threshold - centre.threshold), centre.scale / 2
-        )
-        return replace(
-            self.refits, margin=replace(own, **reflect(own.scale, own.shape, scale, centre.shape))
-        )
+        return replace(self.refits, margin=self.refits.margin.reflected(self.point.margin))
 
     @cached_property
     def refits(self) -> FittedBins:

@@ -9,6 +9,7 @@ from neural_extremes.contours.density import Density
 from neural_extremes.contours.rays import constant_exceedance, direct_sampling, directions
 from neural_extremes.contours.sample import Sample
 from neural_extremes.distributions.margins import to_log_survival
+from neural_extremes.intervals import percentiles
 from neural_extremes.regression.binned.bootstrap import Bootstrap
 from neural_extremes.regression.binned.laws import Union
 
@@ -101,9 +102,7 @@ class Contouring:
         own, others = (
             self._along(rays, kind, periods, locked, each) for each in (self.point, self.replicates)
         )
-        inner, outer = np.quantile(
-            np.vecdot(others - own, rays), [(1 - confidence) / 2, (1 + confidence) / 2], axis=0
-        )
+        inner, outer = percentiles(np.vecdot(others - own, rays), confidence)
         return self._in_units(
             own + np.stack([np.minimum(inner, 0), np.maximum(outer, 0)])[..., None] * rays, kind
         )

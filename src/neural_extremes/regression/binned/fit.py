@@ -7,25 +7,22 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.checks import (
-    as_list,
     check_choice,
     check_confidence,
     check_count,
     check_number,
     check_numbers,
     check_replicates,
-    find_column,
 )
+from neural_extremes.columns import as_list, find_column
 from neural_extremes.errors import InputError, warn
 from neural_extremes.regression.binned.bootstrap import Bootstrap
-from neural_extremes.regression.binned.fitting import DEPENDENCE, SHAPES, Plan
+from neural_extremes.regression.binned.fitting import DEPENDENCE, Plan
 from neural_extremes.regression.binned.model import BinnedFit
-from neural_extremes.terms.bins import Bins
+from neural_extremes.regression.binned.screening import THIN_BIN, bin_doubts, fit_doubts
+from neural_extremes.terms.bins import Bins, Edges
 from neural_extremes.terms.design import as_frame
-from neural_extremes.univariate.screening import top_faults
 
-LEAST_PER_BIN = 10
-THIN_BIN = 30
 _LEAST_EXCEEDANCES = 15
 _RESERVED = ("return_period", "piece", "modelled", "bound", "kind", "bin")
 
@@ -91,7 +88,7 @@ def fit_binned(
     values, grid = _values(table, names), Bins.of(table, {} if bins is None else bins, cyclic or {})
     occupied, place = np.unique(grid.allocate(table), return_inverse=True)
     by_name = (
-        margin_quantile
+        {find_column(name, names): each for name, each in margin_quantile.items()}
         if isinstance(margin_quantile, Mapping)
         else dict.fromkeys(names, margin_quantile)
     )
@@ -120,7 +117,7 @@ def fit_binned(
         bool(pool_residuals),
     )
     labels = [grid.labels[k] for k in occupied]
-    doubts = _bin_doubts(plan.by_bin(values), names, labels)
+    doubts = bin_doubts(plan.by_bin(values), names, labels)
     empty = [label for label in grid.labels if label not in labels]
     doubts += [f"No storm falls in {'; '.join(empty)}, so the model gives none there."] * bool(
         empty
@@ -133,22 +130,18 @@ def fit_binned(
     engine = Bootstrap(
         values, years, quantiles, plan, penalties, bool(bootstrap_penalties), bootstrap, seed
     )
-    doubts += _fit_doubts(engine, names)
+    doubts += fit_doubts(engine, names)
     if doubts:
         warn(" ".join(doubts))
     kept = table[list(dict.fromkeys([*names, *(edges.column for edges in grid.covariates)]))].copy()
     return BinnedFit(years, confidence, tuple(doubts), kept, tuple(names), grid, engine)
 
 
-def season_edges(seasons: np.ndarray) -> dict[str, list[float]]:
+def season_edges(seasons: pd.Series) -> dict[str, list[float]]:
     """Bins for these storms: four seasons, two or none, so that none is thin."""
     for edges in ([45.0, 135.0, 225.0, 315.0], [90.0, 270.0]):
-        if (
-            np.bincount(
-                np.searchsorted(edges, seasons, "right") % len(edges), minlength=len(edges)
-            ).min()
-            >= THIN_BIN
-        ):
+        places = Edges.of("season", edges, 360).allocate(seasons)
+        if np.bincount(places, minlength=len(edges)).min() >= THIN_BIN:
             return {"season": edges}
     return {}
 
@@ -179,63 +172,3 @@ def _range(name: str, given: Any, least: float) -> np.ndarray:
             f"{name} must be a number or a rising pair, such as (0.7, 0.85), not {given!r}."
         )
     return ends + np.zeros(2)
-
-
-def _bin_doubts(values: np.ndarray, names: list[Any], labels: list[str]) -> list[str]:
-    """Of ``(variables, bins, most)`` values."""
-    counts, different = (
-        np.isfinite(values).sum(axis=2),
-        1 + (np.diff(np.sort(values)) > 0).sum(axis=2),
-    )
-    for variable, place in np.argwhere((counts < LEAST_PER_BIN) | (different < 5)):
-        raise InputError(
-            f"The bin {labels[place]} has too few storms: {counts[variable, place]}, with "
-            f"{different[variable, place]} different value(s) of {names[variable]!r}. It needs "
-            f"{LEAST_PER_BIN} that vary. Remove an edge, to pool it with a neighbour."
-        )
-    thin = [
-        f"{label} ({count})"
-        for label, count in zip(labels, counts[0], strict=True)
-        if count < THIN_BIN
-    ]
-    return [
-        f"Few storms fall in {'; '.join(thin)}, so answers there lean on the other bins."
-    ] * bool(thin)
-
-
-def _fit_doubts(engine: Bootstrap, names: list[Any]) -> list[str]:
-    margin, count = engine.point.margin, np.isfinite(engine.values).sum(axis=1)
-    outlier, capped = top_faults(np.sort(engine.values), count)
-    share, nominal = margin.share[0, :, 0], 1 - margin.quantile[0, :, 0]
-    for k in np.flatnonzero(share * count < 10):
-        raise InputError(
-            f"Too few storms pass the threshold of {names[k]!r}. Check it for a sentinel, or lower "
-            "margin_quantile."
-        )
-    found = [
-        (
-            outlier,
-            "The top value of {!r} lies far from all others, like a sentinel. If it is one, make "
-            "it NaN.",
-        ),
-        (capped, "The top value of {!r} recurs, as if the sensor were capped."),
-        (
-            np.isin(margin.shape[0, :, 0], SHAPES),
-            "The shape of {!r} is at the end of its range. Try another margin_quantile.",
-        ),
-        (
-            np.abs(share - nominal) > 0.03 + 4 * np.sqrt(nominal * (1 - nominal) / count),
-            "A gamma fits the bulk of {!r} poorly. Look at its QQ plot, and try other bins.",
-        ),
-    ]
-    # A fitted end point near the record's largest value makes every rare level look certain.
-    largest, shape = engine.values[0].max(), margin.shape[0, 0, 0]
-    end = (margin.threshold[0, 0] - margin.scale[0, 0] / min(shape, -1e-9)).max()
-    found.append(
-        (
-            np.array([end - largest < 0.3 * (largest - margin.threshold[0, 0].mean())]),
-            f"The fitted tail of {{!r}} ends at {end:.4g}, just above the largest storm, so rare "
-            "levels may be too low. Try a lower margin_quantile, and compare with fit_tail.",
-        )
-    )
-    return [text.format(names[k]) for mask, text in found for k in np.flatnonzero(mask)]

@@ -10,14 +10,8 @@ from scipy.special import gammaincinv
 
 from neural_extremes.chunks import map_arrays
 from neural_extremes.distributions.margins import from_log_survival
-from neural_extremes.likelihood.binned import (
-    PENALTIES,
-    Problems,
-    Terms,
-    best_penalty,
-    dependence_terms,
-    gpd_terms,
-)
+from neural_extremes.likelihood.binned import PENALTIES, Problems, best_penalty
+from neural_extremes.likelihood.terms import Terms, dependence_terms, gpd_terms
 from neural_extremes.series.clusters import Exceedances
 from neural_extremes.univariate.gamma_margin import GammaMargin, fit_gamma
 

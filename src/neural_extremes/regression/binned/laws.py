@@ -8,9 +8,9 @@ import numpy as np
 from neural_extremes.chunks import map_arrays
 from neural_extremes.contours.sample import Sample
 from neural_extremes.distributions.margins import from_log_survival, to_log_survival
+from neural_extremes.lookup import weighted_levels
 from neural_extremes.multivariate.conditional.covariates import Covariates
 from neural_extremes.multivariate.conditional.fitted import OWN, Fitted, gather
-from neural_extremes.multivariate.conditional.questions import weighted_levels
 from neural_extremes.multivariate.conditional.sampling import ordinary_rows, partition
 from neural_extremes.regression.binned.fitting import FittedBins, Plan
 from neural_extremes.univariate.gamma_margin import GammaMargin

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import as_list, check_choice, check_count, check_number, check_numbers
+from neural_extremes.checks import check_choice, check_count, check_number, check_numbers
 from neural_extremes.chunks import map_arrays, map_slices
+from neural_extremes.columns import as_list, positions
 from neural_extremes.errors import InputError
-from neural_extremes.estimate import Estimate, bracketed
+from neural_extremes.estimate import Estimate
+from neural_extremes.intervals import bootstrapped
 from neural_extremes.likelihood.binned import PENALTIES
-from neural_extremes.multivariate.conditional.answers import percentiles
-from neural_extremes.multivariate.inputs import positions
 from neural_extremes.regression.binned.bootstrap import Bootstrap
 from neural_extremes.regression.binned.contouring import KINDS, Contouring
 from neural_extremes.regression.binned.fitting import DEPENDENCE
@@ -332,12 +332,11 @@ class BinnedFit(Tabulated):
             fits = map_arrays(self._bootstrap.fits, lambda each: each[part])
             return [question(Union(fits, union.plan, union.bins))]
 
-        def ends() -> np.ndarray:
-            (answers,) = map_slices(some, self._bootstrap.replicates, len(self._storms), 2**16)
-            return percentiles(answers, self.confidence)
+        def replicates() -> np.ndarray:
+            return map_slices(some, self._bootstrap.replicates, len(self._storms), 2**16)[0]
 
-        return bracketed(
-            value, ends if self._bootstrap.replicates else None, label, self.confidence
+        return bootstrapped(
+            value, replicates if self._bootstrap.replicates else None, label, self.confidence
         )
 
     def _contouring(self, bins: Any, variable: Any, draws: int, seed: int) -> Contouring:

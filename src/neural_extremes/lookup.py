@@ -1,0 +1,45 @@
+"""Searches and quantiles in a batch of sorted tables. NumPy has them for one table at a time."""
+
+import numpy as np
+
+
+def count_up_to(table: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """How many of each rising row of ``table`` are at most each of that row's ``values``.
+
+    Rows may end in NaN, which never counts. Leading axes broadcast.
+    """
+    size = table.shape[-1]
+    count = np.zeros(np.broadcast_shapes((*table.shape[:-1], 1), values.shape), np.intp)
+    for bit in range(size.bit_length() - 1, -1, -1):
+        trial = np.minimum(count + (1 << bit), size)
+        np.copyto(count, trial, where=np.take_along_axis(table, trial - 1, -1) <= values)
+    return count
+
+
+def interpolate(values: np.ndarray, known: np.ndarray, results: np.ndarray) -> np.ndarray:
+    """Linear in each row of rising ``known`` points, and continued straight past their ends."""
+    left = np.clip(count_up_to(known, values) - 1, 0, known.shape[-1] - 2)
+    x0, x1, y0, y1 = (
+        np.take_along_axis(table, left + k, -1) for table in (known, results) for k in (0, 1)
+    )
+    return y0 + (values - x0) * (y1 - y0) / np.where(x1 > x0, x1 - x0, np.inf)
+
+
+def quantiles(ordered: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    """As ``numpy.nanquantile``, for rows that are sorted already; an empty row gives NaN."""
+    last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True) - 1, 0)
+    place = (last * probabilities).round(9)
+    left = place.astype(np.intp)
+    low, high = (np.take_along_axis(ordered, np.minimum(left + k, last), -1) for k in (0, 1))
+    return low + (place - left) * (high - low)
+
+
+def weighted_levels(sample: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """The levels passed with the ``chances``, from values and weights ``(replicates, 2, n)``."""
+    order = np.argsort(-sample[:, 0], axis=1)
+    values, above = (
+        np.take_along_axis(sample[:, 0], order, 1),
+        np.take_along_axis(sample[:, 1], order, 1).cumsum(axis=1),
+    )
+    places = np.minimum(count_up_to(above, chances[None]), values.shape[1] - 1)
+    return np.take_along_axis(values, places, 1) + 0 * above[:, -1:]

@@ -1,0 +1,109 @@
+"""The reports of fits with covariates."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from neural_extremes.regression.binned.model import BinnedFit
+from neural_extremes.regression.result import RegressionFit
+from neural_extremes.reporting import plot
+from neural_extremes.reporting.contents.base import (
+    QQ,
+    Contents,
+    Plot,
+    Question,
+    contents,
+    in_words,
+    title_of,
+)
+from neural_extremes.tabulated import frame_of
+
+
+@contents.register
+def _(fit: RegressionFit, question: Question) -> Contents:
+    if fit.per_year is None and question.return_period is None:
+        names, levels = ["0.999 quantile", "0.9999 quantile"], fit.quantile([0.999, 0.9999])
+    else:
+        names, levels = (
+            [f"{each:,.10g}-year level" for each in question.periods],
+            fit.return_level(question.periods),
+        )
+    plots: list[Plot] = [(f"Exceedances on the exponential scale. {QQ}", partial(plot.qq, fit))]
+    for part, design in zip(fit.terms, fit._tails.designs, strict=True):
+        plots += [
+            (
+                f"The effect of {term.column} on the {part}.",
+                partial(plot.effect, fit, term.column, part),
+            )
+            for term in design.terms
+        ]
+    settings = {f"{part} terms": terms for part, terms in fit.terms.items()}
+    return Contents(
+        title_of(fit),
+        f"Over all covariates, the {names[-1]} of {fit.response} is {in_words(levels, -1)}.",
+        {"Levels": frame_of({"estimate": levels}, names)},
+        plots,
+        settings
+        | {
+            "threshold_quantile": fit.threshold_quantile,
+            "bootstrap": len(fit._tails) - 1,
+            "confidence": fit.confidence,
+        },
+        fit.notes,
+    )
+
+
+@contents.register
+def _(fit: BinnedFit, question: Question) -> Contents:
+    (main, *others), periods, engine = fit.variables, question.periods, fit._bootstrap
+    levels = fit.return_level(periods)
+
+    def contours(name: Any, ax: Any) -> None:
+        options = {"variable": name, **question.options}
+        plot.contours(
+            fit,
+            fit.contour(periods, **options),
+            fit.contour_band(periods, **options) if engine.replicates else None,
+            ax=ax,
+        )
+
+    kind = question.options.get("kind", "direct_sampling").replace("_", " ")
+    plots: list[Plot] = [
+        (
+            f"Contours of storm peaks, by {kind}. Dotted arcs rest on resampled storms alone.",
+            partial(contours, name),
+        )
+        for name in others
+    ]
+    plots += [
+        (
+            f"The {periods[-1]:g}-year maximum by bin.",
+            partial(plot.maximum_distribution, fit, periods[-1]),
+        )
+    ]
+    plots += [
+        (f"The margin of {name}. {QQ}", partial(plot.qq, fit, name)) for name in fit.variables
+    ]
+    plots += [
+        ("The storms and their bins.", partial(plot.storms_by_covariate, fit, each.column))
+        for each in fit._grid.covariates
+    ]
+    return Contents(
+        title_of(fit),
+        f"Over all bins, the {periods[-1]:,.10g}-year level of {main} is {in_words(levels, -1)}.",
+        {
+            "Return levels": frame_of({"estimate": levels}, pd.Index(periods, name="years")),
+            "Bins": fit.occupancy.to_frame(),
+            "Margins": fit.to_frame(),
+        },
+        plots,
+        {
+            "margins": engine.plan.margins,
+            "bootstrap": engine.replicates,
+            "seed": engine.seed,
+            "confidence": fit.confidence,
+        }
+        | {f"penalty of {name}": f"{weight:.3g}" for name, weight in fit.penalties.items()},
+        fit.notes,
+    )

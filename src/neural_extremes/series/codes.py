@@ -1,0 +1,14 @@
+"""Numbers that often stand for missing data."""
+
+import numpy as np
+
+#: NetCDF's default fill value.
+FILL = 9.969209968386869e36
+_CODES = np.array(
+    [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768, 1e20]
+)
+
+
+def is_code(values: np.ndarray) -> np.ndarray:
+    """Of either sign, and as nearly as single precision holds it."""
+    return (np.abs(np.abs(values)[..., None] / _CODES - 1) < 1e-7).any(axis=-1)

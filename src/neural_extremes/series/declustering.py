@@ -1,0 +1,89 @@
+"""Which series cluster, and the peaks of their storms."""
+
+import datetime
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from neural_extremes.checks import check_count
+from neural_extremes.errors import InputError
+from neural_extremes.series.clusters import Exceedances, automatic_run, is_clustered
+from neural_extremes.series.record import Rows
+from neural_extremes.series.times import Timeline, duration_seconds
+
+
+@dataclass(frozen=True)
+class Declustering:
+    """What ``decluster=`` asks for.
+
+    Attributes:
+        detect: Look for clustering.
+        always: Decluster every series, and not only those where clustering is found.
+        run: The longest calm within a storm, in ``clock`` units; None to choose it.
+        clock: The time of each observation in seconds; None to count observations.
+        step: The usual time between observations on that clock.
+    """
+
+    detect: bool
+    always: bool
+    run: float | None
+    clock: np.ndarray | None
+    step: float
+
+    @classmethod
+    def of(cls, decluster: Any, times: Timeline | None) -> "Declustering":
+        clock, step = (None, 1.0) if times is None else (times.seconds, times.step)
+        if (
+            decluster is None
+            or isinstance(decluster, bool | np.bool_)
+            or (isinstance(decluster, str) and decluster == "auto")
+        ):
+            automatic = decluster is None or isinstance(decluster, str)
+            return cls(automatic, not automatic and bool(decluster), None, clock, step)
+        if isinstance(decluster, str | datetime.timedelta | np.timedelta64):
+            run = duration_seconds(decluster)
+            if times is None:
+                raise InputError(
+                    f"decluster={decluster!r} needs a time index. Add one, or give the run length "
+                    "as a number of observations."
+                )
+            return cls(False, True, run, clock, step)
+        if not isinstance(decluster, Integral):
+            raise InputError(
+                f'decluster must be "auto", True, False, a duration such as "48h" or a whole '
+                f"number of observations, not {decluster!r}."
+            )
+        return cls(False, True, check_count("decluster", decluster, 1) * step, clock, step)
+
+    def clustered(self, rows: Rows, above: Exceedances) -> np.ndarray:
+        """Which series cluster above their threshold. Sorted values are no sequence in time."""
+        if not self.detect or (above.count == rows.count).all():
+            return np.zeros(len(rows.count), bool)
+        found = is_clustered(above.observed_spacings(rows.present), rows.count)
+        if self.clock is None and found.any():
+            change = np.diff(rows.values[found], axis=1)
+            found[found] = (change > 0).any(axis=1) & (change < 0).any(axis=1)
+        return found
+
+    def chosen(self, clustered: np.ndarray) -> np.ndarray:
+        """Which series to decluster. Without times, clustering is only reported."""
+        return self.always | (clustered & (self.clock is not None))
+
+    def storms(
+        self, rows: Rows, above: Exceedances, chosen: np.ndarray
+    ) -> tuple[Exceedances, np.ndarray]:
+        """Storm peaks for the ``chosen`` series, all exceedances for the rest, and the run used."""
+        run = np.full(len(chosen), np.nan if self.run is None else self.run)
+        if chosen.any() and self.run is None:
+            # A series may be sampled more coarsely than the table that holds it.
+            closest = np.fmin.reduce(above.spacings(self.clock), axis=1, initial=np.inf)
+            step = np.clip(
+                closest, self.step, self.step * rows.present.shape[1] / np.maximum(rows.count, 1)
+            )
+            run = automatic_run(above.observed_spacings(rows.present)) * step
+        run = np.where(chosen, run, np.nan)
+        if not chosen.any():
+            return above, run
+        return above.peaks(~(above.spacings(self.clock) <= run[:, None] * (1 + 1e-9))), run
