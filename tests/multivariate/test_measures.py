@@ -63,7 +63,9 @@ def test_pairwise_measure_equals_equation_13_on_complete_rows(seed, missing):
         np.nan,
         copulas.Gaussian(rng.uniform(-0.4, 0.9), 3).sample(800, "gumbel", seed),
     )
-    ours = nex.pairwise_dependence(data, quantile=0.95, known_margins="gumbel").measure.value
+    ours = nex.pairwise_dependence(
+        data, threshold_quantile=0.95, known_margins="gumbel"
+    ).measure.value
     for i, j in ((0, 1), (0, 2), (1, 2)):
         x, y = np.exp(pd.DataFrame(data[:, [i, j]]).dropna().to_numpy().T / 2)
         top = np.argsort(-np.hypot(x, y))[: len(x) // 20]

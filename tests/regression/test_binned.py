@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 from functools import partial
 
@@ -88,15 +89,20 @@ def test_the_dependence_by_bin_recovers_known_parameters(laplace):
 def test_the_return_level_holds_the_truth(model):
     level = model.return_level(100)
     assert level.lower < SEA.return_level(100) < level.upper
-    assert model.maximum_probability(level.value, 100).value == pytest.approx(np.exp(-1))
+    assert 1 - model.maximum_exceedance_probability(level.value, 100).value == pytest.approx(
+        np.exp(-1)
+    )
     assert model.maximum_quantile(np.exp(-1), 100).value == pytest.approx(level.value)
 
 
 def test_the_maximum_of_a_union_is_that_of_its_bins(model):
-    each = [model.maximum_probability(5.0, 2, bins=label).value for label in model.bins[:2]]
-    assert model.maximum_probability(5.0, 2, bins=model.bins[:2]).value == pytest.approx(
-        np.prod(each)
-    )
+    each = [
+        1 - model.maximum_exceedance_probability(5.0, 2, bins=label).value
+        for label in model.bins[:2]
+    ]
+    assert 1 - model.maximum_exceedance_probability(
+        5.0, 2, bins=model.bins[:2]
+    ).value == pytest.approx(np.prod(each))
 
 
 def test_the_penalty_is_light_for_unequal_bins_and_heavy_for_equal_ones(model):
@@ -223,7 +229,7 @@ def test_the_command_goes_from_settings_to_a_folder(cli, tmp_path):
     record.iloc[1::3] = storms.iloc[:, :3].to_numpy()
     record.to_csv(tmp_path / "waves.csv")
     (tmp_path / "site.yaml").write_text(
-        "file: waves.csv\nlevel: 1\nbins: {direction: [30, 270]}\ncyclic: {direction: 360}\n"
+        "file: waves.csv\nthreshold: 1\nbins: {direction: [30, 270]}\ncyclic: {direction: 360}\n"
         "return_period: [20]\nkind: direct_sampling\nbootstrap: 20\n"
     )
     code, output, errors = cli("contour", tmp_path / "site.yaml", "--output", tmp_path / "out")
@@ -237,3 +243,21 @@ def test_the_command_goes_from_settings_to_a_folder(cli, tmp_path):
     assert (tmp_path / "out" / "contours_1_direct_sampling.png").stat().st_size > 10_000
     code, _, errors = cli("contour", tmp_path / "waves.csv", "--bins", "season=a,b")
     assert (code, "COLUMN=EDGE" in errors) == (2, True)
+
+
+def test_an_associated_value_at_the_floor_of_its_margin_gets_a_warning():
+    storms = StormSimulator(correlation=-0.8, per_year=25).sample(35)
+    with warnings.catch_warnings(action="ignore"):
+        fit = nex.fit_binned(storms, "main", associated="associated 1", bootstrap=0)
+    with pytest.warns(nex.FitWarning, match="sign reversed"):
+        fit.lock_point(10_000)
+
+
+def test_a_gamma_that_misfits_one_bin_alone_gets_a_warning():
+    rng = np.random.default_rng(8)
+    two_humps = rng.normal(3, 0.3, 400) + 5 * (rng.random(400) < 0.4)
+    storms = pd.DataFrame(
+        {"Hs": np.append(rng.gamma(3, size=3600), two_humps), "x": np.arange(4000)}
+    )
+    with pytest.warns(nex.FitWarning, match="A gamma fits the bulk"):
+        nex.fit_binned(storms, "Hs", bins={"x": [0, 3600, 4000]}, years=40, bootstrap=0)

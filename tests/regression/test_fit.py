@@ -202,3 +202,38 @@ def test_an_experiment_trains_on_any_file_and_beats_the_constant(cli, table, tmp
     network, constant = map(float, re.search(r"risk (\S+), against (\S+)", output).groups())
     assert network < constant / 2
     assert "quantile of the observed data" in output
+
+
+@pytest.fixture(scope="module")
+def exponential():
+    table = pd.DataFrame({"y": np.random.default_rng(5).exponential(size=5000)})
+    return nex.fit_regression(table, "y", threshold_terms="1", scale_terms="1", shape_terms="1")
+
+
+def test_higher_thresholds_do_not_spoil_the_intervals_of_common_levels(exponential):
+    chance = exponential.exceedance_probability(1.3)
+    assert chance.lower < np.exp(-1.3) < chance.upper < chance.lower + 0.1
+    threshold = exponential.parameters_at(pd.DataFrame(index=[0]))["threshold"]
+    assert threshold.upper[0] - threshold.lower[0] < 0.2
+
+
+def test_the_widened_prior_is_centred_on_the_truth_at_every_threshold(exponential):
+    targets = (
+        RegressionSimulator(exponential, 0.999).sample(4000, 1, np.random.default_rng(0)).targets
+    )
+    assert np.median(targets["quantile"]) == pytest.approx(np.log(1000), rel=0.07)
+
+
+def test_a_cyclic_covariate_is_checked_for_codes_and_unseen_arcs():
+    rng = np.random.default_rng(6)
+    table = pd.DataFrame({"y": rng.exponential(size=1000), "angle": rng.uniform(180, 300, 1000)})
+    options = {"cyclic": {"angle": 360}, "threshold_quantile": 0.7, "shape_terms": "1"}
+    options |= {"threshold_terms": "1", "scale_terms": "s(angle)"}
+    fit = nex.fit_regression(table, "y", **options)
+    fit.quantile(0.99, at={"angle": [-60, 200]})
+    with pytest.warns(nex.FitWarning, match="far from any that was fitted"):
+        fit.quantile(0.99, at={"angle": 60})
+    with pytest.raises(nex.InputError, match="include 9999"):
+        nex.fit_regression(
+            table.assign(angle=table.angle.mask(table.index < 99, 9999)), "y", **options
+        )

@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 import neural_extremes as nex
+from neural_extremes.multivariate.inputs import rows_per_year
+from neural_extremes.series.storms import seasonal_weights
 
 
 @pytest.fixture
@@ -37,3 +39,47 @@ def test_bad_records_are_explained(record):
         nex.storm_peaks(record.reset_index(), "Hs")
     with pytest.raises(nex.InputError, match="never passes"):
         nex.storm_peaks(record, "Hs", threshold=9)
+
+
+def stormy_winters(years=40):
+    """Daily values, independent but for a season, of which winters are four times as stormy."""
+    times = pd.date_range("1981", periods=round(365.25 * years), freq="D")
+    size = 1 + 0.5 * np.cos(2 * np.pi * times.day_of_year / 365.25)
+    return pd.DataFrame({"Hs": size * np.random.default_rng(3).gamma(2, size=len(times))}, times)
+
+
+def without_most_winters(record):
+    return record.mask(
+        (record.index.month.isin([11, 12, 1, 2]) & (record.index.year % 4 > 0))[:, None]
+    )
+
+
+@pytest.mark.filterwarnings("ignore:.*(gamma|ends at):neural_extremes.FitWarning")
+def test_missing_winters_do_not_lower_the_rate_of_winter_storms():
+    def one_year_level(storms):
+        return nex.fit_binned(storms, "Hs", bins={"season": [60, 300]}, bootstrap=0).return_level(1)
+
+    whole = nex.storm_peaks(stormy_winters(), "Hs", threshold=5)
+    with pytest.warns(nex.FitWarning, match="favour a season"):
+        gappy = nex.storm_peaks(without_most_winters(stormy_winters()), "Hs", threshold=5)
+    assert len(gappy) / gappy.attrs["years"] < 0.8 * len(whole) / 40
+    assert seasonal_weights(gappy).sum() / gappy.attrs["years"] == pytest.approx(
+        len(whole) / 40, rel=0.1
+    )
+    assert one_year_level(gappy).value == pytest.approx(one_year_level(whole).value, rel=0.04)
+
+
+@pytest.mark.parametrize("as_nan", [True, False])
+def test_a_series_that_lacks_most_winters_gets_a_status(as_nan):
+    gappy = without_most_winters(stormy_winters()).Hs
+    with pytest.warns(nex.FitWarning, match="Some months"):
+        assert nex.fit_tail(gappy if as_nan else gappy.dropna()).status == "seasonal_gaps"
+    whole_years = stormy_winters().Hs[lambda each: each.index.year % 4 > 0]
+    assert nex.fit_tail(whole_years).status == "ok"
+
+
+def test_a_calm_summer_between_storms_is_no_gap():
+    storms = nex.storm_peaks(stormy_winters(), "Hs", threshold=6)
+    plain = pd.DataFrame({"Hs": storms.Hs.to_numpy()}, storms.index)
+    for table in (storms, plain):
+        assert rows_per_year(table, None) == pytest.approx(len(storms) / 40, rel=0.01)

@@ -57,7 +57,11 @@ def dependence(
         quantile_for(int(data.count().median())) if measure_quantile is None else measure_quantile
     )
     pairwise = nex.pairwise_dependence(
-        data, quantile=level, clusters=clusters, known_margins=known_margins, confidence=confidence
+        data,
+        threshold_quantile=level,
+        clusters=clusters,
+        known_margins=known_margins,
+        confidence=confidence,
     )
     first, second = np.triu_indices(data.shape[1], 1)
     strength = pairwise.measure.value.to_numpy()[first, second]

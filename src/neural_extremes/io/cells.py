@@ -14,6 +14,8 @@ from neural_extremes.io.dates import is_date
 from neural_extremes.io.layout import Layout, split
 from neural_extremes.io.numbers import MISSING, decimal_mark, is_number, parse_numbers, tidy
 
+# Before version 3, pandas rounds the last digit wrongly unless it is told not to.
+_EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith("2.") else {}
 _BRACKETS = re.compile(r"[(\[](.+)[)\]]$")
 
 
@@ -177,6 +179,7 @@ def read_cells(
             na_values=["", "NA", "NaN"],
             decimal=decimal,
             low_memory=False,
+            **_EXACT,
         )
     except (ValueError, OverflowError) as error:
         raise InputError(

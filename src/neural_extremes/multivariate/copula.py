@@ -57,9 +57,9 @@ class CopulaFit(Reported):
         """The coefficient of tail dependence. Whether it is 1 is the family's assumption."""
         return self._estimate("eta")
 
-    def joint_exceedance_probability(self, quantile: Any, second: Any = None) -> Estimate:
+    def joint_exceedance_probability(self, quantile: Any, second_quantile: Any = None) -> Estimate:
         """The chance that both variables pass their ``quantile``, or the second its own."""
-        levels = joint_levels(quantile, second)
+        levels = joint_levels(quantile, second_quantile)
         if levels.min() < self.censor_quantile:
             raise InputError(
                 f"The quantile {levels.min():g} is censored in this fit. Ask for "

@@ -10,6 +10,7 @@ from neural_extremes.distributions.margins import to_log_survival
 from neural_extremes.distributions.ranks import mid_ranks
 from neural_extremes.errors import InputError
 from neural_extremes.series.labels import Labels, as_batch
+from neural_extremes.series.storms import observed_years
 from neural_extremes.series.times import timeline
 
 
@@ -76,10 +77,16 @@ def log_survivals(
 
 
 def rows_per_year(table: Any, per_year: float | None) -> float | None:
-    """As stated, or else from the time that a DataFrame's index covers; None if unknown."""
+    """As stated, as ``storm_peaks`` found it, or from a DataFrame's times; None if unknown."""
     if per_year is not None:
         return check_number("per_year", per_year, above=0)
-    index = table.index if hasattr(table, "columns") else None
+    if not hasattr(table, "columns"):
+        return None
+    if (years := observed_years(table)) is not None:
+        return len(table) / years
     # Events may share a date, and then their times say nothing about the rate.
-    times = None if index is None or not index.is_unique else timeline(index)
-    return None if times is None else len(table) * times.year / float(times.durations.sum())
+    times = timeline(table.index) if table.index.is_unique else None
+    # Between events, a calm season is no gap.
+    return (
+        None if times is None else len(table) * times.year / times.durations_with(times.year).sum()
+    )

@@ -82,7 +82,7 @@ class TailDependence(Reported):
         )
 
     def joint_exceedance_probability(
-        self, quantile: Any, second: Any = None, *, threshold_quantile: float = 0.95
+        self, quantile: Any, second_quantile: Any = None, *, threshold_quantile: float = 0.95
     ) -> Estimate:
         """The Ledford-Tawn extrapolation, (2.1) of Heffernan and Tawn (2004).
 
@@ -91,7 +91,7 @@ class TailDependence(Reported):
         scaled back by ``exp(-distance / eta)``. It suits levels that are about equally extreme.
         """
         levels, threshold = (
-            joint_levels(quantile, second),
+            joint_levels(quantile, second_quantile),
             check_number("threshold_quantile", threshold_quantile, 0, 1),
         )
         eta, _, count = self._hill(self._rarity.min(axis=0), threshold)

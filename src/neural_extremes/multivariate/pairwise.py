@@ -115,7 +115,7 @@ def _measures(
 def pairwise_dependence(
     table: Any,
     *,
-    quantile: float | None = None,
+    threshold_quantile: float | None = None,
     clusters: int | None = None,
     known_margins: str | None = None,
     confidence: float = 0.95,
@@ -124,7 +124,7 @@ def pairwise_dependence(
 
     Args:
         table: A column per variable, with independent rows.
-        quantile: That of the radius, above which rows count. By default 0.99, or what leaves 50.
+        threshold_quantile: Of the radius, above which rows count: 0.99, or what leaves 50.
         clusters: Their number. By default two groups stay apart unless their mean measure is
             clearly above that of independent variables.
         known_margins: Such as ``"gumbel"``, if the data are on those. By default ranks are used.
@@ -133,9 +133,9 @@ def pairwise_dependence(
     from scipy.cluster import hierarchy
 
     (values, names), confidence = as_table(table, least=30), check_confidence(confidence)
-    if quantile is None:
-        quantile = quantile_for(int(np.median(np.isfinite(values).sum(axis=1))))
-    share = 1 - check_number("quantile", quantile, 0, 1)
+    if threshold_quantile is None:
+        threshold_quantile = quantile_for(int(np.median(np.isfinite(values).sum(axis=1))))
+    share = 1 - check_number("threshold_quantile", threshold_quantile, 0, 1)
     squares = from_log_survival(
         np.minimum(log_survivals(values, names, known_margins), -1e-12), "frechet"
     )
@@ -150,7 +150,8 @@ def pairwise_dependence(
     known = count >= _LEAST_LARGE
     if not known.any():
         raise InputError(
-            f"quantile={quantile:g} leaves under {_LEAST_LARGE} rows for each pair. Lower it."
+            f"threshold_quantile={threshold_quantile:g} leaves under {_LEAST_LARGE} rows for each "
+            "pair. Lower it."
         )
     measure, error = np.full((2, len(count)), np.nan)
     measure[known], error[known] = _measures(squares, first[known], second[known], count[known])

@@ -77,6 +77,8 @@ def fit_regression(
         )
     if table[response].isna().any():
         notes.append(f"{table[response].isna().sum():,} rows lack the response, and were left out.")
+    # A row whose response is missing still happened, so it counts towards the rate.
+    rate = rows_per_year(table, per_year)
     table = table[table[response].notna()].copy()
     values = numbers(table[response])
     if len(values) < 100 or np.ptp(values) == 0:
@@ -106,8 +108,7 @@ def fit_regression(
 
     fit, each = fits[0], bootstrap // len(fits)
     tails = fit.tails(bootstrap - each * (len(fits) - 1), rng)
-    for higher in fits[1:] if each else []:
-        tails = tails.joined(higher.tails(each, rng))
+    higher = tuple(other.tails(each, rng) for other in fits[1:] if each)
     used = list(dict.fromkeys(term.column for design in fit.designs for term in design.terms))
     if covariates[used].isna().any(axis=None):
         notes.append(
@@ -123,11 +124,12 @@ def fit_regression(
         scores,
         fit.tail.rows,
         fit.tail.bic + 2 * fit.tail.rows * np.log(data.unit),
-        rows_per_year(table, per_year),
+        rate,
         confidence,
         (*doubts, *notes),
         table[[response, *used]],
         tails,
+        higher,
     )
 
 

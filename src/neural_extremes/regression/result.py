@@ -48,6 +48,8 @@ class RegressionFit(Tabulated):
     notes: tuple[str, ...]
     _table: pd.DataFrame
     _tails: Tails
+    #: Fits at higher thresholds. Their replicates join the intervals of levels and probabilities.
+    _higher: tuple[Tails, ...]
 
     @property
     def terms(self) -> Mapping[str, str]:
@@ -104,7 +106,7 @@ class RegressionFit(Tabulated):
 
         def of(part: str) -> Estimate:
             return self._ask(
-                lambda tails, _: getattr(tails, part), np.zeros(()), np.zeros(()), "", at
+                lambda tails, _: getattr(tails, part), np.zeros(()), np.zeros(()), "", at, own=True
             )
 
         return {part: of(part) for part in PARTS}
@@ -132,7 +134,7 @@ class RegressionFit(Tabulated):
             self._tails.coefficients[k][:, design.owners == place]
             @ term.columns(values.to_frame()).T
         )
-        return self._estimate(effects[0], lambda: effects, lambda each: pd.Series(each, values))
+        return self._estimate(effects[0], lambda: effects[1:], lambda each: pd.Series(each, values))
 
     @cached_property
     def residuals(self) -> pd.Series:
@@ -157,6 +159,10 @@ class RegressionFit(Tabulated):
             [title, *(f"{part}: {terms}" for part, terms in self.terms.items()), *self.notes]
         )
 
+    @property
+    def _replicates(self) -> int:
+        return sum(len(fit) - 1 for fit in (self._tails, *self._higher))
+
     def _index(self) -> Any:
         return self._table.index
 
@@ -167,7 +173,7 @@ class RegressionFit(Tabulated):
         rows = as_frame(at)
         if not len(rows):
             raise InputError("at has no rows. Give at least one.")
-        check_rows(self._tails.designs, rows)
+        check_rows(self._tails.designs, rows, self._table)
         return rows
 
     def _levels(self, log_survival: np.ndarray, asked: np.ndarray, name: str, at: Any) -> Estimate:
@@ -187,14 +193,16 @@ class RegressionFit(Tabulated):
         asked: np.ndarray,
         name: str,
         at: Any,
+        own: bool = False,
     ) -> Estimate:
+        """A parameter means another thing at another threshold, so it takes its ``own`` alone."""
         if asked.ndim > 1:
             raise InputError(f"Give the {name} as one number or a flat list.")
         rows = self._table if at is None else self._new(at)
         matrices = self._tails.matrices(rows)
 
-        def answers(count: int | None = None) -> np.ndarray:
-            return self._tails.answer(
+        def answers(fit: Tails, count: int | None = None) -> np.ndarray:
+            return fit.answer(
                 lambda tails: np.stack([question(tails, each) for each in arguments.ravel()], 1),
                 matrices,
                 count,
@@ -209,13 +217,16 @@ class RegressionFit(Tabulated):
                 else pd.Series(values[0], rows.index)
             )
 
-        return self._estimate(answers(1)[0], answers, label)
+        def replicates() -> np.ndarray:
+            fits = [self._tails, *(() if own else self._higher)]
+            return np.concatenate([answers(fit)[1:] for fit in fits])
+
+        return self._estimate(answers(self._tails, 1)[0], replicates, label)
 
     def _estimate(
         self,
         value: np.ndarray,
-        answers: Callable[[], np.ndarray],
+        replicates: Callable[[], np.ndarray],
         label: Callable[[np.ndarray], Any],
     ) -> Estimate:
-        replicates = (lambda: answers()[1:]) if len(self._tails) > 1 else None
-        return bootstrapped(value, replicates, label, self.confidence)
+        return bootstrapped(value, replicates if self._replicates else None, label, self.confidence)

@@ -1,5 +1,7 @@
 """A simulator made from a fitted regression (Richards et al. 2024, section 2.2)."""
 
+from functools import partial
+
 import numpy as np
 
 from neural_extremes.checks import check_number
@@ -7,7 +9,7 @@ from neural_extremes.chunks import map_slices
 from neural_extremes.errors import InputError
 from neural_extremes.lookup import interpolate
 from neural_extremes.regression.result import RegressionFit
-from neural_extremes.regression.tails import RowTails
+from neural_extremes.regression.tails import RowTails, Tails
 from neural_extremes.simulators.base import Simulation
 from neural_extremes.simulators.tail import order_rarities, statistic_ranks
 
@@ -45,11 +47,12 @@ class RegressionSimulator:
         seed: int = 0,
     ) -> None:
         target = np.log1p(-check_number("quantile", quantile, 0.9, 1))
-        if len(fit._tails) < 100:
+        if fit._replicates < 100:
             raise InputError("The prior needs at least 100 draws. Fit with a larger bootstrap.")
-        tails = fit._tails.widened(1.0 if shuffled else check_number("widen", widen, above=0))
+        factor = 1.0 if shuffled else check_number("widen", widen, above=0)
+        groups = [each.widened(factor) for each in (fit._tails, *fit._higher)]
         matrices, self._size, rng = (
-            tails.matrices(fit._table),
+            fit._tails.matrices(fit._table),
             len(fit._table),
             np.random.default_rng(seed),
         )
@@ -57,7 +60,7 @@ class RegressionSimulator:
         self.observed = np.sort(fit._table[fit.response].to_numpy(float))[-self._ranks][None]
         rarities = np.linspace(1.5, max(np.log(self._size), -target) + 7, _CURVE_POINTS)
 
-        def mixed(count: int) -> RowTails:
+        def mixed(tails: Tails, count: int) -> RowTails:
             draws = tails.rows(matrices, rng.integers(len(tails), size=50))
             picks = (
                 each.ravel()[rng.integers(each.size, size=(count, self._size))]
@@ -67,9 +70,9 @@ class RegressionSimulator:
                 next(picks), next(picks), next(picks), draws.share[:1].repeat(count, 0), draws.body
             )
 
-        def curves(part: slice) -> list[np.ndarray]:
+        def curves(tails: Tails, part: slice) -> list[np.ndarray]:
             """Each draw's quantile function, at levels that a typical row and the rarest span."""
-            rows = mixed(part.stop - part.start) if shuffled else tails.rows(matrices, part)
+            rows = mixed(tails, part.stop - part.start) if shuffled else tails.rows(matrices, part)
             low, high = rows.overall_level(-rarities[0]), rows.overall_level(-rarities[-1])
             spacing = np.median(rows.scale, axis=1)
             levels = low[:, None] + spacing[:, None] * np.expm1(
@@ -81,7 +84,8 @@ class RegressionSimulator:
                 rows.overall_level(target),
             ]
 
-        self._levels, self._rarities, self._targets = map_slices(curves, len(tails), self._size)
+        pieces = [map_slices(partial(curves, each), len(each), self._size) for each in groups]
+        self._levels, self._rarities, self._targets = map(np.concatenate, zip(*pieces, strict=True))
 
     def sample(self, count: int, size: int, rng: np.random.Generator) -> Simulation:
         draws = rng.integers(len(self._targets), size=count)

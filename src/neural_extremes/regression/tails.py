@@ -130,16 +130,6 @@ class Tails:
             2**18,
         )[0]
 
-    def joined(self, other: "Tails") -> "Tails":
-        """With another fit's replicates as well. It has the same designs."""
-        coefficients = tuple(
-            np.vstack([ours, theirs[1:]])
-            for ours, theirs in zip(self.coefficients, other.coefficients, strict=True)
-        )
-        return replace(
-            self, coefficients=coefficients, share=np.append(self.share, other.share[1:])
-        )
-
     def widened(self, factor: float) -> "Tails":
         """The replicates alone, that many times as far from the fit."""
         coefficients = tuple(each[0] + factor * (each[1:] - each[0]) for each in self.coefficients)

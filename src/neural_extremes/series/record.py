@@ -8,7 +8,7 @@ import numpy as np
 from neural_extremes.checks import check_choice, check_numbers
 from neural_extremes.errors import InputError
 from neural_extremes.series.labels import Labels, as_batch
-from neural_extremes.series.times import Timeline, timeline
+from neural_extremes.series.times import Timeline, timeline, uneven_seasons
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Rows:
         count: How many, per series.
         years: The time that they cover; NaN if unknown.
         infinite: Which series had an infinite value.
+        uneven: In which the gaps favour a season.
     """
 
     values: np.ndarray
@@ -28,6 +29,7 @@ class Rows:
     count: np.ndarray
     years: np.ndarray
     infinite: np.ndarray
+    uneven: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -67,12 +69,13 @@ class Record:
             infinite = np.isinf(values).any(axis=1)
             values[infinite], present[infinite] = np.nan, False
             count = present.sum(axis=1)
-        years = np.full(len(values), np.nan)
+        years, uneven = np.full(len(values), np.nan), np.zeros(len(values), bool)
         if self.per_year is not None:
             years = count / self.per_year[part]
         elif self.times is not None:
-            years = self.times.years_observed(present)
-        return Rows(values, present, count, years, infinite)
+            years, months = self.times.years_observed(present)
+            uneven = uneven_seasons(months)
+        return Rows(values, present, count, years, infinite, uneven)
 
 
 def per_series(name: str, given: Any, labels: Labels, above: float = -np.inf) -> np.ndarray:

@@ -1,15 +1,18 @@
 """From a record of several variables to one row per storm."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from neural_extremes.checks import check_number
 from neural_extremes.columns import find_column
-from neural_extremes.errors import InputError
+from neural_extremes.errors import InputError, warn
 from neural_extremes.series.clusters import Exceedances
-from neural_extremes.series.times import DAY, duration_seconds, timeline
+from neural_extremes.series.labels import is_instance
+from neural_extremes.series.times import duration_seconds, timeline, uneven_seasons
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def storm_peaks(
@@ -19,11 +22,12 @@ def storm_peaks(
     threshold: float | None = None,
     threshold_quantile: float = 0.75,
     separation: Any = "24h",
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """The row at the peak of each storm, from an up-crossing of a threshold to its down-crossing.
 
     A ``season`` column is added, from 0 at New Year to 360, unless there is one. ``attrs`` holds
-    the ``threshold``, the number of ``storms`` and the ``years`` observed, gaps left out.
+    the ``threshold``, the number of ``storms``, the ``years`` observed, gaps left out,
+    and how often each of the ``months`` was.
 
     Args:
         table: A DataFrame with a time index.
@@ -32,7 +36,7 @@ def storm_peaks(
         threshold_quantile: The threshold, if none is given.
         separation: A lull or a gap longer than this ends a storm. With None, any does.
     """
-    times = timeline(table.index) if isinstance(table, pd.DataFrame) else None
+    times = timeline(table.index) if is_instance(table, "pandas", "DataFrame") else None
     if times is None:
         raise InputError("Storm peaks need a DataFrame with a time index. Set one with set_index.")
     by = find_column(by, table.columns)
@@ -59,19 +63,29 @@ def storm_peaks(
     usual = covered[above.columns[:, :-1].astype(np.intp)]
     peaks = above.peaks(above.spacings(times.seconds) > np.maximum(1.5 * usual, least))
     rows = peaks.columns[0].astype(np.intp)
-    storms, when = table.iloc[rows].copy(), times.index[rows]
+    storms = table.iloc[rows].copy()
+    (years,), (months,) = times.years_observed(~np.isnan(values)[None])
+    storms.attrs = {"threshold": threshold, "storms": len(storms), "years": float(years)}
     if "season" not in storms:
-        day, length = (
-            (when.day_of_year, 365 + when.is_leap_year)
-            if isinstance(when, pd.DatetimeIndex)
-            else (when.dayofyear, np.ceil(times.year / DAY))
+        storms["season"], storms.attrs["months"] = times.season[rows], tuple(months.tolist())
+    if uneven_seasons(months):
+        warn(
+            f"Some months were observed {months.min():.3g} times and others {months.max():.3g}, so "
+            "the storms favour a season. fit_binned allows for that between its bins, so bin by "
+            "season. A month that was never observed counts as an average one."
         )
-        storms["season"] = np.asarray(
-            360 * (day - 1 + (when.hour + when.minute / 60) / 24) / length
-        )
-    storms.attrs = {
-        "threshold": threshold,
-        "storms": len(storms),
-        "years": float(covered.sum() / times.year),
-    }
     return storms
+
+
+def observed_years(storms: "pd.DataFrame") -> float | None:
+    """What :func:`storm_peaks` recorded, unless rows have since been added or dropped."""
+    return storms.attrs.get("years") if storms.attrs.get("storms") == len(storms) else None
+
+
+def seasonal_weights(storms: "pd.DataFrame") -> np.ndarray:
+    """How many storms each stands for, since its month was observed more or less than the mean."""
+    months = np.array(storms.attrs.get("months", [1.0] * 12))
+    if "season" not in storms or not uneven_seasons(months):
+        return np.ones(len(storms))
+    seen, own = months >= 0.5, months[(storms["season"].to_numpy() % 360 // 30).astype(np.intp)]
+    return np.where(own >= 0.5, months.mean() / seen.mean() / np.maximum(own, 0.5), 1)

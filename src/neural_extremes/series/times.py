@@ -43,10 +43,14 @@ class Timeline:
 
     @cached_property
     def durations(self) -> np.ndarray:
-        """The seconds that each observation stands for: up to the next one, unless a gap follows.
+        """The seconds that each observation stands for: up to the next, unless a gap follows."""
+        return self.durations_with(0)
 
-        The usual spacing is a running median, so the sampling rate may change. In a regular
-        record any longer spacing is a gap. In an irregular one it takes 20 times the usual.
+    def durations_with(self, least_gap: float) -> np.ndarray:
+        """In a regular record, any spacing longer than the usual one is a gap.
+
+        In an irregular one it takes 20 times the usual, and ``least_gap`` seconds. The usual
+        spacing is a running median, so the sampling rate may change.
         """
         spacing = np.diff(self.seconds)
         usual = np.full_like(spacing, self.step)
@@ -55,7 +59,8 @@ class Timeline:
 
             usual = median_filter(spacing, min(_WINDOW, len(spacing) | 1), mode="reflect")
         regular = np.mean(np.abs(spacing / usual - 1) < 0.12) >= 0.4
-        durations = np.where(spacing > (1.5 if regular else 20) * usual, usual, spacing)
+        longest = 1.5 * usual if regular else np.maximum(20 * usual, least_gap)
+        durations = np.where(spacing > longest, usual, spacing)
         return np.append(durations, usual[-1])
 
     def covered(self, present: np.ndarray) -> np.ndarray:
@@ -75,15 +80,42 @@ class Timeline:
             covered[sparse[rows[steady]], columns[steady]] *= stride[steady]
         return covered
 
-    def years_observed(self, present: np.ndarray) -> np.ndarray:
-        if present.all():
-            return np.full(len(present), self.durations.sum() / self.year)
-        return self.covered(present).sum(axis=1) / self.year
+    @cached_property
+    def _months(self) -> np.ndarray:
+        """``(observations, 12)``: the twelfth of the year in which each lies, per such twelfth."""
+        return np.eye(12, dtype=np.float32)[(self.season // 30).astype(np.intp)] * 12
+
+    @cached_property
+    def season(self) -> np.ndarray:
+        """From 0 at New Year to 360."""
+        when = self.index
+        day, length = (
+            (when.dayofyear, np.ceil(self.year / DAY))
+            if hasattr(when, "calendar")
+            else (when.day_of_year, 365 + when.is_leap_year)
+        )
+        return np.asarray(360 * (day - 1 + (when.hour + when.minute / 60) / 24) / length)
+
+    def years_observed(self, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """In all, ``(series,)``; and how many times each month was observed, ``(series, 12)``."""
+        covered = (self.durations[None] if present.all() else self.covered(present)) / self.year
+        years = np.broadcast_to(covered.sum(axis=1), len(present))
+        # Coarser values stand for several months each, and with no gap there is nothing to show.
+        whole = present.all() and np.array_equal(self.durations[:-1], np.diff(self.seconds))
+        even = whole or self.step > 16 * DAY
+        months = years[:, None] if even else covered.astype(np.float32) @ self._months
+        return years, np.broadcast_to(months, (len(present), 12))
 
     def years_spanned(self, present: np.ndarray) -> np.ndarray:
         """From the first to the last observation of each series."""
         first, last = present.argmax(axis=1), -1 - present[:, ::-1].argmax(axis=1)
         return (self.seconds[last] - self.seconds[first]) / self.year
+
+
+def uneven_seasons(months: np.ndarray) -> np.ndarray:
+    """Whether some month was observed much less often than another, from ``(..., 12)`` counts."""
+    least, most = months.min(axis=-1), months.max(axis=-1)
+    return (least < 0.6 * most) & (least < most - 1.5)
 
 
 def _as_times(index: Any) -> Any:

@@ -80,7 +80,7 @@ class PairSimulator:
         copula = family.make(*targets.values())
         if isinstance(copula, AsymmetricLogistic):
             rates = np.exp(np.stack([np.maximum(LOG_RATIOS, 0), np.maximum(-LOG_RATIOS, 0)], -1))
-            targets["share"] = copula.deficit(rates[:, None]).T
+            targets["share"] = copula._deficit(rates[:, None]).T
         prior = self.censor_quantile
         level = (
             np.full(count, prior) if isinstance(prior, int | float) else prior.sample(count, rng)

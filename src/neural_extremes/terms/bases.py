@@ -16,6 +16,17 @@ _KNOTS = 9
 _PERIODIC_KNOTS = 12
 
 
+def turned(values: np.ndarray, period: float, name: str) -> np.ndarray:
+    """From 0 up to the period. A value more than a turn outside that is refused."""
+    far = ~((values >= -period) & (values <= 2 * period))
+    if far.any():
+        raise InputError(
+            f"{name} include {values[far][0]:g}, far outside the period of {period:g}. Check the "
+            "unit, and any code for missing values."
+        )
+    return (values % period).round(9) % round(period, 9)
+
+
 @dataclass(frozen=True)
 class Factor:
     """A column for each level but the first."""
@@ -147,7 +158,11 @@ class Periodic:
     @staticmethod
     def _basis(values: pd.Series, period: float, curves: np.ndarray) -> np.ndarray:
         spline = BSpline(np.arange(-3.0, _PERIODIC_KNOTS + 4), np.vstack([curves, curves[:3]]), 3)
-        return spline(numbers(values) / period % 1 * _PERIODIC_KNOTS)
+        return spline(
+            turned(numbers(values), period, f"The values of {values.name!r}")
+            / period
+            * _PERIODIC_KNOTS
+        )
 
     @classmethod
     def of(cls, values: pd.Series, period: float) -> "Periodic":

@@ -11,6 +11,7 @@ import pandas as pd
 from neural_extremes.checks import check_numbers
 from neural_extremes.columns import check_periods, find_column
 from neural_extremes.errors import InputError
+from neural_extremes.terms.bases import turned
 
 
 @dataclass(frozen=True)
@@ -31,15 +32,15 @@ class Edges:
             if (np.diff(edges) <= 0).any():
                 raise InputError(f"{name} must rise, but are {edges.tolist()}. Sort them.")
             return cls(column, edges, None)
-        turned = _turned(edges, period, name)
-        turned = turned[:-1] if len(edges) > 1 and turned[-1] == turned[0] else turned
-        steps = np.diff(turned, append=turned[0])
-        if len(turned) > 1 and ((steps == 0).any() or (steps < 0).sum() > 1):
+        angles = turned(edges, period, name)
+        angles = angles[:-1] if len(edges) > 1 and angles[-1] == angles[0] else angles
+        steps = np.diff(angles, append=angles[0])
+        if len(angles) > 1 and ((steps == 0).any() or (steps < 0).sum() > 1):
             raise InputError(
                 f"{name} must go once round in order, but are {edges.tolist()}. Sort them, and "
                 "give each once."
             )
-        return cls(column, np.sort(turned), period)
+        return cls(column, np.sort(angles), period)
 
     @property
     def labels(self) -> list[str]:
@@ -58,8 +59,8 @@ class Edges:
             )
         values = column.to_numpy(float)
         if self.period is not None:
-            turned = _turned(values, self.period, f"The values of {self.column!r}")
-            return (np.searchsorted(self.edges, turned, "right") - 1) % len(self.edges)
+            angles = turned(values, self.period, f"The values of {self.column!r}")
+            return (np.searchsorted(self.edges, angles, "right") - 1) % len(self.edges)
         outside = (values < self.edges[0]) | (values > self.edges[-1])
         if outside.any():
             raise InputError(
@@ -68,16 +69,6 @@ class Edges:
                 "them, or declare it cyclic."
             )
         return np.searchsorted(self.edges[1:-1], values, "right")
-
-
-def _turned(values: np.ndarray, period: float, name: str) -> np.ndarray:
-    far = ~((values >= -period) & (values <= 2 * period))
-    if far.any():
-        raise InputError(
-            f"{name} include {values[far][0]:g}, far outside the period of {period:g}. Check the "
-            "unit, and any code for missing values."
-        )
-    return (values % period).round(9) % round(period, 9)
 
 
 @dataclass(frozen=True)

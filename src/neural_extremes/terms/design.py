@@ -10,7 +10,7 @@ import pandas as pd
 
 from neural_extremes.columns import find_column
 from neural_extremes.errors import InputError, warn
-from neural_extremes.terms.bases import Basis, Factor, Linear, Periodic, Smooth, numbers
+from neural_extremes.terms.bases import Basis, Factor, Linear, Periodic, Smooth, numbers, turned
 
 _LEAST_FOR_SMOOTH = 6
 _MOST_LEVELS = 50
@@ -182,19 +182,32 @@ def check_independent(terms: Sequence[Term], table: pd.DataFrame) -> None:
         owners += [term.column] * own.shape[1]
 
 
-def check_rows(designs: Sequence[Design], table: pd.DataFrame) -> None:
+def check_rows(designs: Sequence[Design], table: pd.DataFrame, fitted: pd.DataFrame) -> None:
     """Warn of new rows that lie far outside the fitted covariates, or lack one that never
     lacked.
     """
-    for column, term in {
-        term.column: term.straightened() for design in designs for term in design.terms
-    }.items():
+    terms = [term for design in designs for term in design.terms]
+    periods = {term.column: term.basis.period for term in terms if isinstance(term.basis, Periodic)}
+    for column, term in {term.column: term.straightened() for term in terms}.items():
         if column in table and not term.gaps and table[column].isna().any():
             warn(
                 f"{column!r} is missing in some rows but never was in the fit. They get its mean "
                 "effect, and too narrow an interval."
             )
-        if column in table and isinstance(term.basis, Linear):
+        if column in table and column in periods:
+            seen, x = (
+                turned(numbers(each[column].dropna()), periods[column], f"The values of {column!r}")
+                for each in (fitted, table)
+            )
+            seen = np.sort(np.concatenate([seen - periods[column], seen, seen + periods[column]]))
+            after = np.searchsorted(seen, x)
+            far = np.minimum(seen[after] - x, x - seen[after - 1]) > periods[column] / 12
+            if far.any():
+                warn(
+                    f"{far.sum():,} row(s) have {column!r} far from any that was fitted, such as "
+                    f"{x[far][0]:.4g}. Their answers extrapolate."
+                )
+        elif column in table and isinstance(term.basis, Linear):
             x, (low, high) = numbers(table[column].dropna()), (term.basis.low, term.basis.high)
             far = np.abs(x - (low + high) / 2) > (0.5 + _FAR) * (high - low)
             if far.any():

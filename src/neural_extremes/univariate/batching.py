@@ -55,6 +55,7 @@ def _screen(record: Record, rows: Rows) -> Columns:
         "years": rows.years,
         "span": rows.years if record.times is None else record.times.years_spanned(rows.present),
         "infinite": rows.infinite,
+        "uneven": rows.uneven,
         "lowest": lowest,
         "highest": highest,
         "low_sentinel": low_sentinel(rows.values, lowest),
@@ -93,6 +94,7 @@ def common_findings(
         if record.times is not None and record.per_year is None:
             masks[found.TIMED] = np.ones(len(run), bool)
             masks[found.PATCHY] = columns["years"] < columns["span"] / 2
+            masks[found.SEASONAL_GAPS] = columns["uneven"]
     return masks, facts
 
 

@@ -130,7 +130,7 @@ class BootstrapCurves:
         self, own: np.ndarray, refitted: np.ndarray, probabilities: Sequence[float]
     ) -> np.ndarray:
         refitted = refitted.reshape(-1, self.replicates, *own.shape[2:])
-        bounds = np.quantile(refitted, probabilities, axis=1, method="closest_observation")
+        bounds = np.quantile(refitted, probabilities, axis=1, method="inverted_cdf")
         bounds[np.equal(probabilities, 0.5)] = own
         return bounds
 

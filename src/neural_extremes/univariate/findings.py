@@ -117,6 +117,13 @@ CLUSTERED = _finding(
     "makes the intervals too narrow. Add times, or set decluster to a number of observations, or "
     "to False to silence this.",
 )
+SEASONAL_GAPS = _finding(
+    "seasonal_gaps",
+    Severity.DOUBT,
+    "Some months were observed far less often than others. If those are the stormy ones, the "
+    "levels are too low. Keep whole years alone, or fit_binned by season. If those months have no "
+    "extremes, give the number of observations per year.",
+)
 PATCHY = _finding(
     "patchy",
     Severity.NOTICE,

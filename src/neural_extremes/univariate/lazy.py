@@ -60,7 +60,7 @@ def _tell(message: str) -> None:
 def _fit_chunk(values: np.ndarray, task: tuple[Any, ...], *per_cell: np.ndarray) -> np.ndarray:
     import xarray
 
-    function, index, options, names = task
+    options, function, index, names = task
     if options.get("method") != "mle" and threading.current_thread() is not threading.main_thread():
         import torch
 
@@ -91,6 +91,13 @@ def _answer_chunk(fits: np.ndarray, question: Callable[[Fit], Any], kind: Any) -
 
 def _parameter(name: str, fit: Fit) -> Estimate:
     return fit.parameters[name]
+
+
+def _per_cell(name: str) -> property:
+    def read(fit: "LazyFit") -> Any:
+        return None if getattr(fit._probe, name) is None else fit._ask(attrgetter(name))
+
+    return property(read)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,11 +132,14 @@ class LazyFit:
             name: self._ask(functools.partial(_parameter, name)) for name in self._probe.parameters
         }
 
+    model, tail, confidence = (
+        property(attrgetter(f"_probe.{name}")) for name in ("model", "tail", "confidence")
+    )
+    status, event, count, years, threshold, log_likelihood = map(
+        _per_cell, ("status", "event", "count", "years", "threshold", "log_likelihood")
+    )
+
     def __getattr__(self, name: str) -> Any:
-        if name in ("model", "tail", "confidence"):
-            return getattr(self._probe, name)
-        if name in ("status", "event", "count", "years", "threshold", "log_likelihood"):
-            return None if getattr(self._probe, name) is None else self._ask(attrgetter(name))
         raise AttributeError(f"A lazy fit has no {name!r}. Call compute() for an ordinary Fit.")
 
     def compute(self, **options: Any) -> Fit:
@@ -246,7 +256,8 @@ def _lazy_fit(function: Callable[..., Fit], data: Any, options: dict[str, Any]) 
             raise InputError(
                 f"{name} must be one number, or one per cell with shape {labels.shape}."
             ) from None
-    task = dask.delayed((function, index, options, list(per_cell)), traverse=False)
+    # Older Dask would call a function at the head of a tuple.
+    task = dask.delayed((options, function, index, list(per_cell)), traverse=False)
     fits = dask.array.blockwise(
         _fit_chunk,
         axes,

@@ -4,6 +4,7 @@ import pytest
 from scipy import integrate, stats
 
 import neural_extremes as nex
+from neural_extremes.simulators.copulas import Logistic
 
 
 def correlation(index):
@@ -93,3 +94,19 @@ def test_a_regression_serves_as_a_margin():
 def test_bad_covariates_are_explained(options, message):
     with pytest.raises(nex.InputError, match=message):
         nex.fit_conditional(draw(1000, 2), **options)
+
+
+def test_extreme_events_take_the_covariates_of_extreme_rows():
+    winter = np.arange(8000) % 4 == 0
+    stormy, calm = (
+        Logistic(0.3).sample(8000, "gumbel", 1) + 3,
+        Logistic(0.95).sample(8000, "gumbel", 2),
+    )
+    table = pd.DataFrame(np.where(winter[:, None], stormy, calm), columns=["a", "b"])
+    table["winter"] = 1.0 * winter
+    with pytest.warns(nex.FitWarning, match="more often at some covariates"):
+        fit = nex.fit_conditional(
+            table, covariates=["winter"], covariate_terms={"alpha": ["winter"]}, bootstrap=0
+        )
+    chance = fit.probability({"a": 6, "b": 6}, textbook=True).value
+    assert chance == pytest.approx((table[["a", "b"]] > 6).all(axis=1).mean(), rel=0.25)

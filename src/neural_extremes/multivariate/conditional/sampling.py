@@ -32,6 +32,19 @@ def residual_law(fitted: Fitted, site: int, law: str) -> ResidualLaw | None:
     return LAWS[law](np.delete(fitted.residuals(site), fitted.given[site], axis=1))
 
 
+def _covariate_rows(
+    fitted: Fitted, site: int, shape: tuple[int, ...], rng: np.random.Generator
+) -> np.ndarray:
+    """Rows in which the conditioning column is extreme. Under a margin fit, any is as likely."""
+    if not (fitted.covariates.all_slopes or fitted.covariates.margins):
+        return np.zeros(shape, np.intp)
+    if fitted.given[site] in fitted.row_margins:
+        return rng.integers(fitted.standard.shape[2], size=shape)
+    x, _, rows = fitted.exceedances(site)
+    count = np.count_nonzero(~np.isnan(x), axis=1, keepdims=True)
+    return np.take_along_axis(rows, (rng.random(shape) * count).astype(np.intp), 1)
+
+
 def events(
     fitted: Fitted,
     site: int,
@@ -43,12 +56,7 @@ def events(
     (2024).
     """
     x = from_log_survival(log_survival, fitted.scale)
-    varies = fitted.covariates.all_slopes or fitted.covariates.margins
-    rows = (
-        rng.integers(fitted.standard.shape[2], size=x.shape)
-        if varies
-        else np.zeros(x.shape, np.intp)
-    )
+    rows = _covariate_rows(fitted, site, x.shape, rng)
     values = x[:, None]
     if law is not None:
         residuals = np.insert(law.sample(x.shape[1], rng), fitted.given[site], 0, axis=1)

@@ -108,6 +108,15 @@ def margin_doubts(fitted: Fitted, values: np.ndarray, names: list[Any]) -> list[
         "The extremes of {} come in runs of rows, so the intervals are too narrow. Use one row per "
         "storm."
     ] = clustered
+    covariates = fitted.covariates.matrix
+    if len(covariates):
+        shift = (standard > fitted.thresholds[0, :, None]) @ covariates.T / covariates.std(axis=1)
+        follows = np.zeros(len(names), bool)
+        follows[fitted.given] = np.abs(shift).max(axis=1) > 4 * np.sqrt(above.count)
+        found[
+            "The extremes of {} come more often at some covariates than at others, so rare joint "
+            "events may be understated. Give those columns margin_fits."
+        ] = follows
     return [
         text.format(_listed([repr(names[k]) for k in np.flatnonzero(mask)]))
         for text, mask in found.items()

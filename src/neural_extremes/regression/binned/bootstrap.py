@@ -14,6 +14,7 @@ class Bootstrap:
 
     Attributes:
         values: ``(variables, storms)``.
+        rates: The storms a year that each stands for.
         quantiles: The range of each variable's threshold, then of the dependence's:
             ``(2, ranges)``.
         penalties: Those that were given.
@@ -21,7 +22,7 @@ class Bootstrap:
     """
 
     values: np.ndarray
-    years: float
+    rates: np.ndarray
     quantiles: np.ndarray
     plan: Plan
     penalties: dict[str, np.ndarray]
@@ -32,7 +33,7 @@ class Bootstrap:
     @cached_property
     def point(self) -> FittedBins:
         """With each threshold in the middle of its range."""
-        picks, rates = np.arange(len(self.plan.bins)), np.bincount(self.plan.bins) / self.years
+        picks, rates = np.arange(len(self.plan.bins)), np.bincount(self.plan.bins, self.rates)
         middle = self.quantiles.mean(axis=0)
         return fit_bins(
             self.values, picks[None], rates[None], middle[None], self.plan, self.penalties
@@ -52,7 +53,7 @@ class Bootstrap:
         )
         shape, counts = (self.replicates, len(bins)), np.bincount(bins)
         picks = members[bins, (rng.random(shape) * counts[bins]).astype(np.intp)]
-        rates = np.nansum(self.plan.by_bin(rng.standard_exponential(shape)), axis=2) / self.years
+        rates = np.nansum(self.plan.by_bin(self.rates * rng.standard_exponential(shape)), axis=2)
         quantiles = rng.uniform(
             self.quantiles[0], self.quantiles[1], (self.replicates, self.quantiles.shape[1])
         )

@@ -20,6 +20,7 @@ from neural_extremes.regression.binned.bootstrap import Bootstrap
 from neural_extremes.regression.binned.fitting import DEPENDENCE, Plan
 from neural_extremes.regression.binned.model import BinnedFit
 from neural_extremes.regression.binned.screening import THIN_BIN, bin_doubts, fit_doubts
+from neural_extremes.series.storms import observed_years, seasonal_weights
 from neural_extremes.terms.bins import Bins, Edges
 from neural_extremes.terms.design import as_frame
 
@@ -79,11 +80,11 @@ def fit_binned(
         check_replicates(bootstrap, seed),
         as_frame(storms),
     )
-    if years is None and table.attrs.get("storms") != len(table):
+    if years is None and observed_years(table) is None:
         raise InputError(
             "Return levels need the time over which the storms were observed. Give years."
         )
-    years = check_number("years", table.attrs["years"] if years is None else years, above=0)
+    years = check_number("years", observed_years(table) if years is None else years, above=0)
     names = [find_column(name, table.columns) for name in (main, *as_list(associated))]
     values, grid = _values(table, names), Bins.of(table, {} if bins is None else bins, cyclic or {})
     occupied, place = np.unique(grid.allocate(table), return_inverse=True)
@@ -128,7 +129,14 @@ def fit_binned(
         if weight is not None and (part == "margin" or len(names) > 1)
     }
     engine = Bootstrap(
-        values, years, quantiles, plan, penalties, bool(bootstrap_penalties), bootstrap, seed
+        values,
+        seasonal_weights(table) / years,
+        quantiles,
+        plan,
+        penalties,
+        bool(bootstrap_penalties),
+        bootstrap,
+        seed,
     )
     doubts += fit_doubts(engine, names)
     if doubts:

@@ -1,7 +1,7 @@
 """The result of ``fit_binned``."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +11,8 @@ import pandas as pd
 from neural_extremes.checks import check_choice, check_count, check_number, check_numbers
 from neural_extremes.chunks import map_arrays, map_slices
 from neural_extremes.columns import as_list, positions
-from neural_extremes.errors import InputError
-from neural_extremes.estimate import Estimate
+from neural_extremes.errors import InputError, warn
+from neural_extremes.estimate import Estimate, deferred
 from neural_extremes.intervals import bootstrapped
 from neural_extremes.likelihood.binned import PENALTIES
 from neural_extremes.regression.binned.bootstrap import Bootstrap
@@ -124,16 +124,14 @@ class BinnedFit(Tabulated):
         )
         return self.return_level(1 / rates, bins=bins, variable=variable)
 
-    def maximum_probability(
+    def maximum_exceedance_probability(
         self, level: Any, years: float, *, bins: Any = None, variable: Any = None
     ) -> Estimate:
-        """The chance that no storm in so many years passes ``level``: (10) of Towe et al.
-        (2024).
-        """
+        """The chance that some storm in so many years passes ``level``."""
         levels, column = check_numbers("The level", level), self._variable(variable, 0)
         years = check_number("years", years, above=0)
         return self._ask(
-            lambda union: np.exp(-years * union.rate_above(column, levels.reshape(1, -1))),
+            lambda union: -np.expm1(-years * union.rate_above(column, levels.reshape(1, -1))),
             levels,
             bins,
         )
@@ -148,11 +146,14 @@ class BinnedFit(Tabulated):
         )
         span = self._periods(check_number("years", years, above=0), bins, 2 * LEAST_STORMS)
         rates = -np.log((np.arange(_MAXIMA) + 0.5) / _MAXIMA) / span
-        return self._ask(
+        answer = self._ask(
             lambda union: union.associated(column, union.level(0, rates), asked.ravel()),
             asked,
             bins,
+            mirrored=True,
         )
+        self._say_if_floored(answer.value, column, bins)
+        return answer
 
     def lock_point(
         self, return_period: float, *, bins: Any = None, variable: Any = None
@@ -162,10 +163,22 @@ class BinnedFit(Tabulated):
             check_number("The return period", return_period), bins, LEAST_STORMS
         )
         column = self._variable(variable, 1)
-        point = self._ask(
-            lambda union: union.lock_points(column, periods.ravel())[:, 0], np.zeros(2), bins
+        level = self.return_level(periods, bins=bins)
+        median = self._ask(
+            lambda union: union.lock_points(column, periods.ravel())[:, 0, 1:],
+            periods,
+            bins,
+            mirrored=True,
         )
-        return point.map(lambda values: pd.Series(values, [self._names[0], self._names[column]]))
+        self._say_if_floored(median.value, column, bins)
+
+        def both(end: str) -> pd.Series | None:
+            values = [getattr(each, end) for each in (level, median)]
+            return (
+                None if None in values else pd.Series(values, [self._names[0], self._names[column]])
+            )
+
+        return deferred(both("value"), lambda: (both("lower"), both("upper")), self.confidence)
 
     def contour(
         self,
@@ -319,24 +332,42 @@ class BinnedFit(Tabulated):
             )
         return periods
 
-    def _ask(
-        self, question: Callable[[Union], np.ndarray], asked: np.ndarray, bins: Any
-    ) -> Estimate:
+    def _say_if_floored(self, values: Any, column: int, bins: Any) -> None:
         union = self._union(bins)
+        seen = self._bootstrap.values[column, np.isin(union.plan.bins, union.bins)]
+        if np.median(values) < np.nanquantile(seen, 0.02):
+            warn(
+                f"{self._names[column]!r} comes out near its least observed value, below which the "
+                "model has no tail, so the truth may be lower. Fit it with its sign reversed."
+            )
+
+    def _ask(
+        self,
+        question: Callable[[Union], np.ndarray],
+        asked: np.ndarray,
+        bins: Any,
+        mirrored: bool = False,
+    ) -> Estimate:
+        """The replicates' tails are reflected about the fit's, or else their answers ``mirrored``.
+
+        Reflecting the tails alone would lose their covariance with the dependence.
+        """
+        union, engine = self._union(bins), self._bootstrap
         value = question(union)[0]
 
         def label(values: np.ndarray) -> Any:
             return values.reshape(asked.shape) if asked.ndim else float(values[0])
 
         def some(part: slice) -> list[np.ndarray]:
-            fits = map_arrays(self._bootstrap.fits, lambda each: each[part])
-            return [question(Union(fits, union.plan, union.bins))]
+            fits = map_arrays(engine.refits if mirrored else engine.fits, lambda each: each[part])
+            return [question(replace(union, fit=fits))]
 
         def replicates() -> np.ndarray:
-            return map_slices(some, self._bootstrap.replicates, len(self._storms), 2**16)[0]
+            (answers,) = map_slices(some, engine.replicates, len(self._storms), 2**16)
+            return 2 * value - answers if mirrored else answers
 
         return bootstrapped(
-            value, replicates if self._bootstrap.replicates else None, label, self.confidence
+            value, replicates if engine.replicates else None, label, self.confidence
         )
 
     def _contouring(self, bins: Any, variable: Any, draws: int, seed: int) -> Contouring:

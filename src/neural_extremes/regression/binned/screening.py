@@ -39,12 +39,22 @@ def bin_doubts(values: np.ndarray, names: list[Any], labels: list[str]) -> list[
 
 def fit_doubts(engine: Bootstrap, names: list[Any]) -> list[str]:
     margin, count = engine.point.margin, np.isfinite(engine.values).sum(axis=1)
-    share, nominal = margin.share[0, :, 0], 1 - margin.quantile[0, :, 0]
+    share, nominal = margin.share[0, :, 0], 1 - margin.quantile[0, :, :1]
     for k in np.flatnonzero(share * count < 10):
         raise InputError(
             f"Too few storms pass the threshold of {names[k]!r}. Check it for a sentinel, or lower "
             "margin_quantile."
         )
+    by_bin = engine.plan.by_bin(engine.values)
+    sizes, passed = (
+        np.isfinite(by_bin).sum(axis=2),
+        (by_bin > margin.threshold[0, ..., None]).sum(axis=2),
+    )
+    # All bins together, then each.
+    shares, sizes = np.column_stack([share, passed / sizes]), np.column_stack([count, sizes])
+    misfit = np.abs(shares - nominal) > 0.03 + np.array([4, *[3.3] * engine.plan.count]) * np.sqrt(
+        nominal * (1 - nominal) / sizes
+    )
     found = [
         *((mask, text) for text, mask in top_doubts(engine.values).items()),
         (
@@ -52,7 +62,7 @@ def fit_doubts(engine: Bootstrap, names: list[Any]) -> list[str]:
             "The shape of {} is at the end of its range. Try another margin_quantile.",
         ),
         (
-            np.abs(share - nominal) > 0.03 + 4 * np.sqrt(nominal * (1 - nominal) / count),
+            misfit.any(axis=1),
             "A gamma fits the bulk of {} poorly. Look at its QQ plot, and try other bins.",
         ),
     ]

@@ -47,7 +47,7 @@ def _(fit: RegressionFit, question: Question) -> Contents:
         settings
         | {
             "threshold_quantile": fit.threshold_quantile,
-            "bootstrap": len(fit._tails) - 1,
+            "bootstrap": fit._replicates,
             "confidence": fit.confidence,
         },
         fit.notes,
