@@ -1,10 +1,13 @@
 """Work on a large batch in pieces that fit the cache, so memory stays flat."""
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
+
+from neural_extremes.parallel import in_parallel
 
 CHUNK_VALUES = 2**17
 
@@ -15,20 +18,40 @@ def row_slices(rows: int, row_cost: int, budget: int = CHUNK_VALUES) -> Iterator
     return (slice(start, min(start + step, rows)) for start in range(0, max(rows, 1), step))
 
 
+def even_slices(rows: int, row_cost: int, budget: int) -> list[slice]:
+    """As :func:`row_slices`, but of one size and, if several, even in number, for the cores."""
+    count = -(-rows // max(1, budget // max(1, row_cost)))
+    count = max(min(count + count % 2 * (count > 1), rows), 1)
+    return [slice(rows * k // count, rows * (k + 1) // count) for k in range(count)]
+
+
 def map_slices(
     function: Callable[[slice], Sequence[np.ndarray]],
     rows: int,
     row_cost: int,
     budget: int = CHUNK_VALUES,
+    parallel: bool = False,
 ) -> list[np.ndarray]:
-    """Join what ``function`` gives for each slice of rows. Results are written in place."""
+    """Join what ``function`` gives for each slice of rows. Results are written in place.
+
+    ``parallel`` pays where each step of the function is long, and nothing in it is random.
+    """
     results: list[np.ndarray] = []
-    for part in row_slices(rows, row_cost, budget):
+    lock = threading.Lock()
+
+    def fill(part: slice) -> None:
         pieces = function(part)
-        if not results:
-            results = [np.empty((rows, *piece.shape[1:]), piece.dtype) for piece in pieces]
+        with lock:
+            if not results:
+                results.extend(np.empty((rows, *each.shape[1:]), each.dtype) for each in pieces)
         for result, piece in zip(results, pieces, strict=True):
             result[part] = piece
+
+    if parallel:
+        in_parallel(fill, even_slices(rows, row_cost, budget))
+    else:
+        for part in row_slices(rows, row_cost, budget):
+            fill(part)
     return results
 
 

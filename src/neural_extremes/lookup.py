@@ -8,12 +8,13 @@ def count_up_to(table: np.ndarray, values: np.ndarray) -> np.ndarray:
 
     Rows may end in NaN, which never counts. Leading axes broadcast.
     """
-    size = table.shape[-1]
-    count = np.zeros(np.broadcast_shapes((*table.shape[:-1], 1), values.shape), np.intp)
+    size, flat = table.shape[-1], np.ravel(table)
+    before = np.arange(-1, flat.size - 1, size).reshape(*table.shape[:-1], 1)
+    place, last = before + np.zeros(values.shape, np.intp), before + size
     for bit in range(size.bit_length() - 1, -1, -1):
-        trial = np.minimum(count + (1 << bit), size)
-        np.copyto(count, trial, where=np.take_along_axis(table, trial - 1, -1) <= values)
-    return count
+        trial = np.minimum(place + (1 << bit), last)
+        place = np.where(flat.take(trial) <= values, trial, place)
+    return place - before
 
 
 def interpolate(values: np.ndarray, known: np.ndarray, results: np.ndarray) -> np.ndarray:

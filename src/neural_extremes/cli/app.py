@@ -3,6 +3,8 @@
 Command modules import the statistics inside their functions, so that ``--help`` is quick.
 """
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Annotated, Any
@@ -52,6 +54,11 @@ def _show_warning(message: Any, *_: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with 2 and one plain message on standard error."""
+    if arguments is None:
+        # Importing torch makes a million objects that last. Searching them for garbage, again and
+        # again and at the exit, would take longer than the fit.
+        gc.set_threshold(500_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A column name must not stop the output on a console with a narrow code page.
         getattr(stream, "reconfigure", dict)(errors="replace")

@@ -60,7 +60,9 @@ class Tails:
             # points.
             return [1e-9 * np.arange(_CELLS) - np.log(above + 1e-300)]
 
-        (rarity,) = map_slices(tabulate, len(sample) * count, sample.weights.shape[1], 2**16)
+        (rarity,) = map_slices(
+            tabulate, len(sample) * count, sample.weights.shape[1], 2**17, parallel=True
+        )
         return cls(rarity.reshape(len(sample), count, _CELLS))
 
     def rarities(self, levels: np.ndarray) -> np.ndarray:

@@ -129,7 +129,7 @@ class _Profile:
             )
 
         alpha, height = map_slices(
-            some, len(rows), self.members.shape[1] * self.pairs.x.shape[1], 2**16
+            some, len(rows), self.members.shape[1] * self.pairs.x.shape[1], 2**17
         )
         return alpha, height
 

@@ -85,7 +85,7 @@ def _fit(excesses: np.ndarray) -> GPDOptimum:
 
 def gpd_optimum(excesses: np.ndarray) -> GPDOptimum:
     """The global maximum of the likelihood of each row."""
-    return GPDOptimum(*map_rows(_fit, excesses))
+    return GPDOptimum(*map_rows(_fit, excesses, budget=2**18))
 
 
 def gpd_region(

@@ -68,7 +68,10 @@ class Pairs:
         shrink *= -beta[..., None]
         np.exp(shrink, out=shrink)
         shrink *= self.present[pairs]
-        return shrink * self.x[groups], shrink * self.y[pairs], shrink
+        v, w = self.x[groups], self.y[pairs]
+        v *= shrink
+        w *= shrink
+        return v, w, shrink
 
     @cached_property
     def _fixed_sums(self) -> np.ndarray:

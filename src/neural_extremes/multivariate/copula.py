@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from neural_extremes.checks import check_choice, check_confidence, check_number, check_numbers
-from neural_extremes.chunks import row_slices
+from neural_extremes.chunks import even_slices
 from neural_extremes.distributions.ranks import CensoredPairs, pair_ranks
 from neural_extremes.errors import InputError
 from neural_extremes.estimate import Estimate, deferred
@@ -20,7 +20,7 @@ from neural_extremes.neural.choice import estimator_for
 from neural_extremes.series.labels import Labels
 from neural_extremes.simulators.pairs import FAMILIES
 from neural_extremes.status import Findings
-from neural_extremes.univariate.reported import Reported
+from neural_extremes.univariate.reported import Reported, fit_blocks
 
 Answers = PosteriorAnswers | LikelihoodAnswers
 
@@ -177,15 +177,13 @@ def fit_copula(
             "family."
         )
 
-    parts: list[tuple[np.ndarray, Answers]] = []
-    findings = []
-    for block in row_slices(len(values), values.shape[1], 2**18):
+    def fit(block: slice) -> tuple[list[tuple[np.ndarray, Answers]], Findings]:
         fitted, said = _fit_block(values[block], family, censor_quantile, network, confidence)
-        parts += [(rows + block.start, answers) for rows, answers in fitted]
-        findings.append(said)
-    joined = Findings.join(findings, found.ORDER)
-    joined.report(None if labels.single else labels.describe)
-    return CopulaFit(family, censor_quantile, confidence, labels, joined, tuple(parts))
+        return [(rows + block.start, answers) for rows, answers in fitted], said
+
+    blocks = even_slices(len(values), values.shape[1], 2**17)
+    parts, findings = fit_blocks(fit, blocks, found.ORDER, labels)
+    return CopulaFit(family, censor_quantile, confidence, labels, findings, parts)
 
 
 def _fit_block(
@@ -199,7 +197,7 @@ def _fit_block(
         pairs.above.sum(axis=2) >= found.LEAST_EXCEEDANCES
     )
     masks = {
-        found.INFINITE: np.isinf(values).any(axis=(1, 2)),
+        found.INFINITE: np.isinf(values).reshape(sets, -1).any(axis=1),
         found.TOO_FEW: size < found.LEAST_PAIRS,
         found.CONSTANT: ~varying.all(axis=0),
     }

@@ -9,18 +9,17 @@ from neural_extremes.checks import check_number
 from neural_extremes.distributions.margins import to_log_survival
 from neural_extremes.distributions.ranks import mid_ranks
 from neural_extremes.errors import InputError
-from neural_extremes.series.labels import Labels, as_batch
+from neural_extremes.series.labels import Labels, as_batch, as_numbers
 from neural_extremes.series.storms import observed_years
 from neural_extremes.series.times import timeline
 
 
 def as_pairs(data: Any) -> tuple[np.ndarray, Labels]:
     """``(sets, n, 2)`` from ``(..., n, 2)``, and the labels of the batch."""
-    values, labels, _ = as_batch(data.values if hasattr(data, "dims") else data)
-    shape = (values.shape[1], *labels.shape)
-    if len(shape) < 2 or shape[-1] != 2:
-        raise InputError(f"Pairs have the shape (..., n, 2), not {shape}. Give two columns.")
-    return values.T.reshape(-1, shape[-2], 2), Labels(shape[:-2])
+    values = as_batch(data)[0].T if hasattr(data, "columns") else as_numbers(data)
+    if values.ndim < 2 or values.shape[-1] != 2 or not values.size:
+        raise InputError(f"Pairs have the shape (..., n, 2), not {values.shape}. Give two columns.")
+    return values.reshape(-1, *values.shape[-2:]), Labels(values.shape[:-2])
 
 
 def as_table(data: Any, least: int) -> tuple[np.ndarray, list[Any]]:

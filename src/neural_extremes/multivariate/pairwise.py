@@ -104,7 +104,9 @@ def _measures(
         x[:, few:][is_top[i, rows[:, few:]]] = np.nan
         return _among(x, y, count[part])
 
-    results = np.array(map_slices(from_candidates, len(count), 2 * few, _BLOCK_VALUES // 4))
+    results = np.array(
+        map_slices(from_candidates, len(count), 2 * few, _BLOCK_VALUES // 4, parallel=True)
+    )
     doubtful = np.flatnonzero(results[2] <= passed_over[first] + passed_over[second])
     for part in row_slices(len(doubtful), squares.shape[1], _BLOCK_VALUES) if len(doubtful) else ():
         pairs = doubtful[part]

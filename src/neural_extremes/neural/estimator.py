@@ -64,9 +64,10 @@ class Estimator:
 
     def _predict(self, data: np.ndarray, context: np.ndarray | None = None) -> Prediction:
         """One forward pass, unchecked and unchunked."""
+        device = self.device
         with torch.inference_mode():
-            told = None if context is None else torch.tensor(context, device=self.device)
-            return self.network(torch.tensor(data, device=self.device), told)
+            told = None if context is None else torch.tensor(context, device=device)
+            return self.network(torch.tensor(data, device=device), told)
 
     def _estimates(
         self, data: np.ndarray, context: np.ndarray | None, confidence: float

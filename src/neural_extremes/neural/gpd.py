@@ -11,27 +11,30 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import leaky_relu
 
-from neural_extremes.neural.layers import DeepSets, OrderedHead
+from neural_extremes.neural.layers import DeepSets, OrderedHead, presence
 from neural_extremes.neural.network import Layout, Link, Network, Prediction
 from neural_extremes.simulators.base import Simulation
 from neural_extremes.simulators.gpd import RARITIES
 
 
 class Pilot(NamedTuple):
-    """A first fit to values in (0, 1]; each field is ``(batch, 1)``.
+    """A first fit to values in (0, 1].
 
-    The tilt is ``log(1 + shape / scale)``, and ``width`` is its standard error.
+    The tilt is ``log(1 + shape / scale)``, and ``width`` is its standard error. ``residual`` is
+    the values on the exponential scale. The other fields are ``(batch, 1)``.
     """
 
     scale: Tensor
     shape: Tensor
     tilt: Tensor
     width: Tensor
+    residual: Tensor
 
 
 def _away_from_zero(values: Tensor, least: float = 1e-6) -> Tensor:
-    return torch.where(values.abs() < least, least, values)
+    return values.masked_fill(values.abs() < least, least)
 
 
 def pilot_fit(relative: Tensor, count: Tensor) -> Pilot:
@@ -49,20 +52,24 @@ def pilot_fit(relative: Tensor, count: Tensor) -> Pilot:
         return shape / theta, shape
 
     # The start matches the ratio of the maximum to the geometric mean, roughly.
-    log_ratio = -relative.where(relative > 0, 1.0).log().sum(1, keepdim=True) / count
+    log_ratio = -relative.log().nan_to_num_(neginf=0.0).sum(1, keepdim=True) / count
     surplus = log_ratio - rarest.log() - 0.58
     tilt = (2 * surplus * torch.where(surplus < 0, 1 - 0.6 * surplus, 1.0)).clamp(-9, 60)
     width = (1.2 * rarest / count.sqrt()).clamp(max=1.0)
     offsets = relative.new_tensor([-1.0, 0.0, 1.0])
+    twice_squared = 2 * rarest.square()
     for stretch in (2.0, 1.0, 1.0):
         step = stretch * width
         tilts = tilt + step * offsets
         scale, shape = profile(tilts)
-        penalty = (tilts / rarest).square() * torch.where(tilts < 0, 2.0, 0.5)
+        penalty = leaky_relu(tilts, 2.0).square_() / twice_squared
         left, middle, right = (-count * (scale.log() + shape) - penalty).split(1, dim=1)
         bend = ((2 * middle - left - right) / step.square()).clamp(min=0.1)
         tilt = (tilt + ((right - left) / (2 * step * bend)).clamp(-3, 3)).clamp(-12, 70)
-    return Pilot(*profile(tilt), _away_from_zero(tilt), bend.rsqrt())
+    tilt = _away_from_zero(tilt)
+    stretched = (tilt.expm1() * relative).log1p_()
+    shape = stretched.sum(1, keepdim=True) / count
+    return Pilot(shape / tilt.expm1(), shape, tilt, bend.rsqrt(), stretched.div_(shape))
 
 
 def plug_in_level(rarity: Tensor, shape: Tensor) -> tuple[Tensor, Tensor]:
@@ -114,15 +121,16 @@ class GPDNetwork(LevelNetwork):
         self.head = OrderedHead(outer[-1], sum(layout.widths), outputs)
 
     def forward(self, data: Tensor, context: Tensor | None) -> Prediction:
-        mask = ~data.isnan()
-        data = data.nan_to_num()
+        mask, count = presence(data)
+        data = data if mask is None else data.nan_to_num()
         largest = data.amax(1, keepdim=True)
-        relative, count = (data / largest).float(), mask.sum(1, keepdim=True).float()
-        scale, shape, tilt, width = pilot_fit(relative, count)
+        relative = (data / largest).float()
+        scale, shape, tilt, width, residual = pilot_fit(relative, count)
 
-        stretched = (tilt.expm1() * relative).log1p_()
-        residual, rarest, root = stretched / shape, tilt / shape, count.sqrt()
-        elements = [residual - 1, 3.5 * (-residual).exp() - 1.75, (residual - rarest).exp()]
+        rarest, root, elements = tilt / shape, count.sqrt(), residual.new_empty(3, *residual.shape)
+        torch.sub(residual, 1, out=elements[0])
+        torch.neg(residual, out=elements[1]).exp_().mul_(3.5).sub_(1.75)
+        torch.sub(residual, rarest, out=elements[2]).exp_()
         step = 0 * scale if context is None else (context / largest).float() / scale
         regular = 1 + shape.clamp(min=-0.4)
         extras = [
@@ -138,14 +146,15 @@ class GPDNetwork(LevelNetwork):
             (step * scale * (-tilt).exp()).asinh(),
             self.edge_features(shape, regular / root),
         ]
-        hidden = self.sets(torch.stack(elements).permute(1, 2, 0), mask, torch.cat(extras, 1))
+        hidden = self.sets(elements.permute(1, 2, 0), mask, torch.cat(extras, 1))
 
         level, slope = plug_in_level(self.rarities, shape)
         # The delta method, with the inverse of the expected information.
         level_error = (regular * (2 - 2 * slope + regular * slope.square())).sqrt()
-        level_error = level_error * level / level.hypot(torch.ones_like(level))
+        radius = level.hypot(torch.ones_like(level))
+        level_error = level_error * level / radius
         unit = torch.cat([(2 * regular).sqrt(), regular, level_error], 1) / (count + 15).sqrt()
-        anchor = torch.cat([0 * scale, shape, level.asinh()], 1)
+        anchor = torch.cat([0 * scale, shape, (level + radius).log()], 1)  # asinh, which is slow
 
         full_scale = scale * largest
         origin = torch.cat(

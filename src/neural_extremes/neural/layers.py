@@ -1,14 +1,21 @@
 """The parts that every network is built from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
 
 from neural_extremes.checks import check_choice
+from neural_extremes.chunks import row_slices
 
-_ACTIVATIONS = {"silu": nn.SiLU, "relu": nn.ReLU, "tanh": nn.Tanh}
+_ACTIVATIONS: dict[str, Callable[[], nn.Module]] = {
+    "silu": partial(nn.SiLU, inplace=True),
+    "relu": nn.ReLU,
+    "tanh": nn.Tanh,
+}
+_CACHED_ELEMENTS = 2**16
 
 
 def perceptron(inputs: int, widths: Sequence[int], activation: str = "silu") -> nn.Sequential:
@@ -21,6 +28,14 @@ def perceptron(inputs: int, widths: Sequence[int], activation: str = "silu") -> 
         nn.init.normal_(dense.weight, std=(1.5 / before) ** 0.5)
         layers += [dense, kind()]
     return nn.Sequential(*layers)
+
+
+def presence(data: Tensor) -> tuple[Tensor | None, Tensor]:
+    """Which of ``(batch, n)`` values are not NaN, or None if all are; and how many in each row."""
+    if not data.sum().isnan():
+        return None, data.new_full((len(data), 1), data.shape[1], dtype=torch.float32)
+    mask = ~data.isnan()
+    return mask, mask.sum(1, keepdim=True).float()
 
 
 class DeepSets(nn.Module):
@@ -49,14 +64,24 @@ class DeepSets(nn.Module):
         self.inner = perceptron(features, inner, activation)
         self.outer = perceptron(inner[-1] * (1 + pool_maximum) + extras, outer, activation)
 
-    def forward(self, elements: Tensor, mask: Tensor, extras: Tensor) -> Tensor:
+    def forward(self, elements: Tensor, mask: Tensor | None, extras: Tensor) -> Tensor:
         """``(batch, outer[-1])``.
 
         Args:
             elements: ``(batch, n, features)``, finite even where masked.
-            mask: True for an element that is present, ``(batch, n)``.
+            mask: True for an element that is present, ``(batch, n)``; None if all are.
             extras: ``(batch, extras)``.
         """
+        pieces = [slice(None)]
+        if not torch.is_grad_enabled():
+            # With no gradient to keep, a piece's layers stay in the cache.
+            pieces = list(row_slices(len(elements), elements.shape[1], _CACHED_ELEMENTS))
+        pooled = [
+            self._pool(elements[part], None if mask is None else mask[part]) for part in pieces
+        ]
+        return self.outer(torch.cat([torch.cat(pooled), extras], dim=-1))
+
+    def _pool(self, elements: Tensor, mask: Tensor | None) -> Tensor:
         # With the features first, narrow layers run several times faster.
         hidden = elements.flatten(0, 1).T
         for layer in self.inner:
@@ -64,13 +89,14 @@ class DeepSets(nn.Module):
                 hidden = torch.addmm(layer.bias[:, None], layer.weight, hidden)
             else:
                 hidden = layer(hidden)
-        hidden = hidden.unflatten(1, mask.shape)
-        total = (hidden if mask.all() else hidden * mask).sum(-1)
-        pooled = [total.T / mask.sum(-1, keepdim=True).clamp(min=1)]
-        if self.pool_maximum:
+        hidden = hidden.unflatten(1, elements.shape[:2])
+        if mask is None:
+            mean, filled = hidden.sum(-1).T / elements.shape[1], hidden
+        else:
+            mean = (hidden * mask).sum(-1).T / mask.sum(-1, keepdim=True).clamp(min=1)
             # Every activation is above -1, so this fill never wins against a present element.
-            pooled.append(hidden.masked_fill(~mask, -1.0).max(-1).values.T)
-        return self.outer(torch.cat([*pooled, extras], dim=-1))
+            filled = hidden.masked_fill(~mask, -1.0) if self.pool_maximum else hidden
+        return torch.cat([mean, filled.max(-1).values.T], 1) if self.pool_maximum else mean
 
 
 class OrderedHead(nn.Module):
@@ -80,10 +106,16 @@ class OrderedHead(nn.Module):
     the usual one is as easy to express. A single output is a plain linear layer.
     """
 
+    steps: Tensor
+
     def __init__(self, width: int, targets: int, outputs: int) -> None:
         super().__init__()
         self.targets, self.outputs = targets, outputs
         self.linear = nn.Linear(width, targets * (outputs + (outputs > 1)))
+        # Row k says which outputs gap k moves, and in which direction.
+        gap, output = torch.arange(outputs - 1)[:, None], torch.arange(outputs)
+        steps = (output > gap).float() - (outputs // 2 > gap).float()
+        self.register_buffer("steps", steps, persistent=False)
         with torch.no_grad():
             self.linear.weight.mul_(0.1)
             self.linear.bias.zero_()
@@ -93,9 +125,7 @@ class OrderedHead(nn.Module):
         if self.outputs == 1:
             return raw
         centre, log_spread, gaps = raw.split([1, 1, self.outputs - 1], dim=-1)
-        # Row k of `steps` says which outputs gap k moves, and in which direction.
-        gap, output = torch.arange(self.outputs - 1)[:, None], torch.arange(self.outputs)
-        steps = (output > gap).to(raw) - (self.outputs // 2 > gap).to(raw)
+        steps = self.steps
         return (centre + nn.functional.softplus(gaps.contiguous()) @ steps) * log_spread.clamp(
             -12, 6
         ).exp()

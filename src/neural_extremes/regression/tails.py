@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
 from neural_extremes.chunks import map_slices
 from neural_extremes.distributions.spliced import Spliced, where
@@ -54,9 +53,8 @@ class RowTails(Spliced):
 
     def overall_log_survival(self, level: np.ndarray) -> np.ndarray:
         """Of one level per replicate, over all rows."""
-        return logsumexp(self.to_log_survival(level[:, None]), axis=1) - np.log(
-            self.threshold.shape[1]
-        )
+        with np.errstate(divide="ignore"):
+            return np.log(np.exp(self.to_log_survival(level[:, None])).mean(axis=1))
 
     def overall_level(self, log_survival: float) -> np.ndarray:
         """Its inverse: the root of the mixture, which lies between the rows' own levels."""
@@ -128,6 +126,7 @@ class Tails:
             count or len(self),
             len(matrices[0]),
             2**18,
+            parallel=True,
         )[0]
 
     def widened(self, factor: float) -> "Tails":

@@ -22,12 +22,14 @@ Panel = Callable[..., Any]
 def _figure(panels: Sequence[Panel], columns: int, title: str = "", shared: bool = False) -> Figure:
     columns = min(columns, len(panels))
     rows = -(-len(panels) // columns)
-    figure = Figure(figsize=(5 * columns, 3.7 * rows), layout="tight")
+    figure = Figure(figsize=(5 * columns, 3.7 * rows))
     for k, panel in enumerate(panels):
         first = figure.axes[0] if k and shared else None
         panel(ax=figure.add_subplot(rows, columns, k + 1, sharex=first, sharey=first))
     if title:
         figure.suptitle(plain(title))
+    figure.tight_layout()
+    figure.set_layout_engine(None)  # With any engine, saving draws the figure twice.
     return figure
 
 

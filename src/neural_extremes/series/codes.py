@@ -11,4 +11,5 @@ _CODES = np.array(
 
 def is_code(values: np.ndarray) -> np.ndarray:
     """Of either sign, and as nearly as single precision holds it."""
-    return (np.abs(np.abs(values)[..., None] / _CODES - 1) < 1e-7).any(axis=-1)
+    nearest = _CODES[np.searchsorted((_CODES[1:] + _CODES[:-1]) / 2, np.abs(values))]
+    return np.abs(np.abs(values) / nearest - 1) < 1e-7

@@ -107,7 +107,7 @@ def is_instance(data: Any, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(data, getattr(sys.modules[module], name))
 
 
-def _numbers(data: Any, where: str = "The data") -> np.ndarray:
+def as_numbers(data: Any, where: str = "The data") -> np.ndarray:
     """A float array that shares memory with ``data`` where it can."""
     if is_instance(data, "torch", "Tensor"):
         data = data.detach().cpu()
@@ -164,12 +164,12 @@ def as_batch(data: Any, axis: int = 0, dim: Any = None) -> tuple[np.ndarray, Lab
         data, axis = (data.T, 0) if axis in (1, -1) else (data, axis)
         index, extra = data.index, {"columns": data.columns}
         if not all(isinstance(kind, np.dtype) and kind.kind in "fiu" for kind in set(data.dtypes)):
-            columns = [_numbers(column, f"Column {name!r}") for name, column in data.items()]
+            columns = [as_numbers(column, f"Column {name!r}") for name, column in data.items()]
             data = np.column_stack(columns)
     elif is_instance(data, "pandas", "Series"):
         index, extra = data.index, {"name": data.name}
 
-    array = _numbers(data)
+    array = as_numbers(data)
     if array.size == 0 or array.ndim == 0:
         found = "are empty" if array.size == 0 else "are a single number"
         raise InputError(f"The data {found}. Pass a series of observations.")

@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from neural_extremes.chunks import join_padded, row_slices
+from neural_extremes.chunks import even_slices, join_padded, row_slices
 from neural_extremes.series.record import Record, Rows
 from neural_extremes.status import Finding, Findings
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.part import Part
+from neural_extremes.univariate.reported import fit_blocks
 from neural_extremes.univariate.screening import low_sentinel
 
 #: Arrays with a row per series, by name.
 Columns = dict[str, np.ndarray]
 
-_BLOCK_SERIES = 4096
+_BLOCK_SERIES = 8192
 _BLOCK_VALUES = 2**24
 _READ_VALUES = 2**19
 
@@ -31,8 +32,8 @@ def fit_in_blocks(
     takes a larger block of what is left, enough to keep a network busy.
     """
     series, length = record.values.shape
-    parts, findings = [], []
-    for block in row_slices(series, max(length, _BLOCK_VALUES // _BLOCK_SERIES), _BLOCK_VALUES):
+
+    def fit(block: slice) -> tuple[list[Part], Findings]:
         pieces = []
         for piece in row_slices(block.stop - block.start, length, _READ_VALUES):
             where = slice(block.start + piece.start, block.start + piece.stop)
@@ -41,11 +42,10 @@ def fit_in_blocks(
         fitted, said = solve(
             {name: join_padded([each[name] for each in pieces]) for name in pieces[0]}
         )
-        parts += [replace(part, rows=part.rows + block.start) for part in fitted]
-        findings.append(said)
-    joined = Findings.join(findings, found.ORDER)
-    joined.report(None if record.labels.single else record.labels.describe)
-    return tuple(parts), joined
+        return [replace(part, rows=part.rows + block.start) for part in fitted], said
+
+    cost = max(length, _BLOCK_VALUES // _BLOCK_SERIES)
+    return fit_blocks(fit, even_slices(series, cost, _BLOCK_VALUES), found.ORDER, record.labels)
 
 
 def _screen(record: Record, rows: Rows) -> Columns:

@@ -31,12 +31,16 @@ class Curves(Protocol):
 
 def _segment(points: np.ndarray, position: np.ndarray) -> np.ndarray:
     """The index of the stretch between rising ``points`` that holds, or is nearest, a position."""
+    if len(points) == 1 and points.ndim == 2:
+        return np.searchsorted(points[0, 1:-1], position, "right")
     return (points[..., None, 1:-1] <= position[..., None]).sum(axis=-1)
 
 
 def _ends(points: np.ndarray, segment: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    points = points[(None,) * (segment.ndim - points.ndim)]
-    return np.take_along_axis(points, segment, -1), np.take_along_axis(points, segment + 1, -1)
+    """Leading axes broadcast."""
+    flat = points.ravel()
+    left = np.arange(0, len(flat), points.shape[-1]).reshape(*points.shape[:-1], 1) + segment
+    return flat[left], flat[left + 1]
 
 
 @dataclass(frozen=True)
@@ -68,10 +72,14 @@ class PosteriorCurves:
 
     def _quantiles(self, known: np.ndarray, probabilities: Sequence[float]) -> np.ndarray:
         weights = interpolation_weights(self.probabilities, probabilities).round(12)
-        # At most two tabulated quantiles count for each wanted one.
-        return np.array(
-            [sum(known[..., k] * column[k] for k in np.flatnonzero(column)) for column in weights.T]
-        )
+        result = np.empty((len(probabilities), *known.shape[:-1]))
+        for row, column in zip(result, weights.T, strict=True):
+            # At most two tabulated quantiles count for each wanted one.
+            first, *second = np.flatnonzero(column)
+            np.multiply(known[..., first], column[first], out=row)
+            for k in second:
+                row += known[..., k] * column[k]
+        return result
 
     def parameter(self, name: str, probabilities: Sequence[float]) -> np.ndarray:
         return self._quantiles(self.parameters[name], probabilities)
@@ -95,9 +103,9 @@ class PosteriorCurves:
     def levels(self, rarity: np.ndarray, probabilities: Sequence[float]) -> np.ndarray:
         curves, within = self._curves(probabilities), np.minimum(rarity, self.knots[:, -1:])
         segment = _segment(self.knots, within)
-        start, stop = map(self._coordinate, _ends(self.knots, segment))
-        low, high = _ends(curves, segment[None])
-        level = np.sinh(low + (high - low) * (self._coordinate(within) - start) / (stop - start))
+        start, stop, at = self._coordinate(np.array([*_ends(self.knots, segment), within]))
+        low, high = _ends(curves, segment)
+        level = np.sinh(low + (high - low) * (at - start) / (stop - start))
         if (rarity > within).any():
             _, scale, shape = self._continuation(curves, probabilities)
             level += scale * standard_level(rarity - within, shape)

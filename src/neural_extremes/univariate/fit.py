@@ -12,6 +12,7 @@ from neural_extremes.checks import check_choice, check_count, check_number, chec
 from neural_extremes.errors import InputError, warn
 from neural_extremes.estimate import Estimate, deferred
 from neural_extremes.intervals import interval_probabilities
+from neural_extremes.parallel import in_parallel
 from neural_extremes.series.labels import Labels
 from neural_extremes.status import Findings
 from neural_extremes.univariate import findings as found
@@ -223,8 +224,11 @@ class Fit(Reported):
 
     def _gather(self, question: Question, probabilities: list[float], asked: int) -> np.ndarray:
         answers = np.full((len(probabilities), self._findings.count, asked), np.nan)
-        for part in self._parts:
+
+        def answer(part: Part) -> None:
             answers[:, part.rows] = question(part, probabilities)
+
+        in_parallel(answer, self._parts)
         return answers
 
     def _estimate(

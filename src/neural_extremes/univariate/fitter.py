@@ -80,7 +80,7 @@ class Fitter:
             )
             return [output.cpu().numpy() for output in (*outputs, *prediction.pilot.values())]
 
-        working, origin, unit, *pilot = map_rows(run, sample, step, start)
+        working, origin, unit, *pilot = map_rows(run, sample, step, start, budget=2**19)
         shape, scale = working[:, len(names) - 1].copy(), np.exp(working[:, len(names) - 2])
         parameters, levels = (
             {"shape": shape, "scale": unit * scale},
@@ -111,7 +111,7 @@ class Fitter:
         curves = PosteriorCurves(probabilities, knots, table, origin, unit, guide, parameters)
 
         low, high = estimator.network.get_buffer("shape_range").tolist()
-        error = 1 / np.sqrt(np.count_nonzero(~np.isnan(sample), axis=1))
+        error = 1 / np.sqrt(np.isfinite(sample).sum(axis=1, dtype=np.int32))
         suggested = (pilot[0] if pilot else shape[:, middle]).astype(np.float64)
         # Near an end of the prior the posterior holds back, so it cannot show a shape beyond it.
         near = (suggested < low + 0.05 + error) | (suggested > high - 0.1 - 2 * error)

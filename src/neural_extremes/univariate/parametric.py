@@ -60,10 +60,14 @@ def solve(
             origin if neural or fitter.estimator is None else origin + columns["start"][rows, None]
         )
         unit = top[rows, None] - origin
-        sample = (columns["sample"][rows, : count[rows].max()] - origin) / unit
+        heights = (
+            columns["sample"][slice(None) if len(rows) == series else rows, : count[rows].max()]
+            - origin
+        )
+        precision = np.float32 if neural and fitter.model == "gpd" else np.float64
+        sample = np.divide(heights, unit, out=np.empty(heights.shape, precision))
         step, start = columns["step"][rows] / unit[:, 0], columns["start"][rows] / unit[:, 0]
         if neural:
-            sample = sample.astype(np.float32 if fitter.model == "gpd" else np.float64)
             outcome = fitter.neural(sample, step, start, columns["rate_error"][rows])
         else:
             outcome = fitter.likelihood(sample)
@@ -111,8 +115,9 @@ def _misfit(
         location, scale, shape, half = settings.T[..., None]
 
         def survival(shift: np.ndarray) -> np.ndarray:
+            rarity = standard_rarity((sample + (shift - location)) / scale, shape)
             expected = np.exp(
-                -np.maximum(standard_rarity((sample + (shift - location)) / scale, shape), -50)
+                np.negative(np.maximum(rarity, -50, out=rarity), out=rarity), out=rarity
             )
             return -np.expm1(-expected) if model == "gev" else expected
 

@@ -1,13 +1,28 @@
-"""The status and notes that every batched fit has."""
+"""What every batched fit shares: its blocks, its status and its notes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from neural_extremes.parallel import in_parallel
 from neural_extremes.series.labels import Labels
-from neural_extremes.status import Findings
+from neural_extremes.status import Finding, Findings
 from neural_extremes.tabulated import Tabulated
+
+
+def fit_blocks(
+    fit: Callable[[slice], tuple[list[Any], Findings]],
+    blocks: list[slice],
+    order: Iterable[Finding],
+    labels: Labels,
+) -> tuple[tuple[Any, ...], Findings]:
+    """The parts of every block, and their findings as one, after reporting those."""
+    parts, findings = zip(*in_parallel(fit, blocks), strict=True)
+    joined = Findings.join(findings, order)
+    joined.report(None if labels.single else labels.describe)
+    return tuple(chain.from_iterable(parts)), joined
 
 
 class Reported(Tabulated):

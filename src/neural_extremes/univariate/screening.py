@@ -16,8 +16,8 @@ MISFIT_LIMIT = 2.0
 
 def from_top(sample: np.ndarray, count: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     """The values at ranks ``(series, k)``, where 1 is the largest. Ranks are held to the sample."""
-    last = np.maximum(count[:, None] - 1, 0)
-    return np.take_along_axis(sample, np.clip(count[:, None] - ranks, 0, last), axis=1)
+    places = np.maximum(count[:, None] - np.maximum(ranks, 1), 0)
+    return sample[np.arange(len(sample))[:, None], places]
 
 
 def at_rank(sample: np.ndarray, count: np.ndarray, ranks: np.ndarray) -> np.ndarray:
@@ -29,15 +29,15 @@ def at_rank(sample: np.ndarray, count: np.ndarray, ranks: np.ndarray) -> np.ndar
 
 def rounding_step(sample: np.ndarray) -> np.ndarray:
     """The smallest gap between different values if any are tied, and otherwise 0."""
-    gaps = sample[:, 1:] - sample[:, :-1]
+    gaps, step = sample[:, 1:] - sample[:, :-1], np.zeros(len(sample))
     # Arithmetic on rounded values leaves differences in the last digits, which are ties too.
-    tied = gaps <= 1e-15 * np.abs(sample[:, 1:])
-    step, rows = np.zeros(len(sample)), tied.any(axis=1)
-    if rows.any():
-        step[rows] = np.fmin.reduce(
-            np.where(tied[rows], np.inf, gaps[rows]), axis=1, initial=np.inf
-        )
-    return np.where(np.isfinite(step), step, 0.0)
+    largest = np.fmax(-sample[:, :1], np.fmax.reduce(sample, axis=1, keepdims=True))
+    rows = np.flatnonzero((gaps <= 1e-15 * largest).any(axis=1))
+    if len(rows):
+        tied = gaps[rows] <= 1e-15 * np.abs(sample[rows, 1:])
+        least = np.fmin.reduce(np.where(tied, np.inf, gaps[rows]), axis=1, initial=np.inf)
+        step[rows] = np.where(tied.any(axis=1) & np.isfinite(least), least, 0)
+    return step
 
 
 def low_sentinel(values: np.ndarray, lowest: np.ndarray) -> np.ndarray:
@@ -99,10 +99,10 @@ def misfit(lower: np.ndarray, upper: np.ndarray, count: np.ndarray) -> np.ndarra
         upper: That at its upper edge.
         count: The number of values.
     """
-    expected = (np.arange(lower.shape[1], dtype=lower.dtype) + 0.5) / count[:, None].astype(
-        lower.dtype
-    )
+    full = (count == lower.shape[1]).all()
+    size = (count[:1] if full else count)[:, None].astype(lower.dtype)
+    expected = (np.arange(lower.shape[1], dtype=lower.dtype) + 0.5) / size
     survival = 1 - expected
-    distance = np.clip(survival, upper, lower) - survival
-    terms = distance * distance / (expected * survival)
-    return terms.sum(axis=1) if (count == lower.shape[1]).all() else np.nansum(terms, axis=1)
+    distance = (lower if upper is lower else np.clip(survival, upper, lower)) - survival
+    terms = np.square(distance, out=distance) / (expected * survival)
+    return terms.sum(axis=1) if full else np.nansum(terms, axis=1)

@@ -96,7 +96,9 @@ def fit_dependence(fitted: Fitted, settings: Settings, confidence: float | None 
     cost = unit * width * int(rows * (1 - settings.dependence_quantile.min()) + 1) + unit * rows
     parameters = {}
     for values, name in zip(
-        map_slices(solve, replicates * sites // unit, cost, _CHUNK_VALUES), names, strict=True
+        map_slices(solve, replicates * sites // unit, cost, _CHUNK_VALUES, parallel=True),
+        names,
+        strict=True,
     ):
         parameters[name] = np.full((replicates, sites, width), OWN.get(name, np.nan))
         parameters[name][:, np.arange(sites)[:, None], others] = values.reshape(

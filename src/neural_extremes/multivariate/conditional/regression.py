@@ -61,7 +61,7 @@ def fit_slopes(fitted: Fitted, start: Fitted, tolerance: float = 1e-3) -> Fitted
                 problems.take(some), np.tile(np.nan_to_num(point), (len(some), 1, 1)), tolerance
             )
 
-        best, height = map_slices(solve, replicates, y[0].size, 2**16)
+        best, height = map_slices(solve, replicates, y[0].size, 2**16, parallel=True)
         count, values = (
             np.isfinite(problems.y).sum(axis=2),
             dict(zip(names, np.moveaxis(best / units, -1, 0), strict=True)),

@@ -363,7 +363,9 @@ class BinnedFit(Tabulated):
             return [question(replace(union, fit=fits))]
 
         def replicates() -> np.ndarray:
-            (answers,) = map_slices(some, engine.replicates, len(self._storms), 2**16)
+            (answers,) = map_slices(
+                some, engine.replicates, len(self._storms), 2**16, parallel=True
+            )
             return 2 * value - answers if mirrored else answers
 
         return bootstrapped(

@@ -1,0 +1,58 @@
+"""Pieces of a batch on several cores. NumPy and torch let go of the interpreter as they work."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from functools import cache
+from typing import TypeVar
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+#: More would mostly wait for the interpreter.
+_MOST_THREADS = 8
+
+
+def _cores() -> int:
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    if asked.isdecimal():
+        return int(asked)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _threads() -> int:
+    """One in any thread but the main one, where Dask or the caller shares out the cores."""
+    main = threading.current_thread() is threading.main_thread()
+    return min(_cores(), _MOST_THREADS) if main else 1
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Kept, since a new thread starts with cold memory. A forked process needs its own."""
+    return ThreadPoolExecutor(threads, "neural_extremes")
+
+
+def in_parallel(function: Callable[[Piece], Result], pieces: Iterable[Piece]) -> list[Result]:
+    """The results in order. The function must not draw from a shared random generator."""
+    pieces = list(pieces)
+    if len(pieces) < 2 or _threads() < 2:
+        return [function(piece) for piece in pieces]
+    torch = sys.modules.get("torch")
+    before = torch and torch.get_num_threads()
+
+    def work(piece: Piece) -> Result:
+        if torch and torch.get_num_threads() > 1:
+            torch.set_num_threads(1)  # Each core has a piece already.
+        return function(piece)
+
+    pool = _pool(_threads(), os.getpid())
+    tasks = [pool.submit(copy_context().run, work, piece) for piece in pieces]
+    try:
+        return [task.result() for task in tasks]
+    finally:
+        for task in tasks:
+            task.cancel()
+        if torch:
+            torch.set_num_threads(before)
