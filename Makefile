@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+LOWEST := build/lowest
 
-.PHONY: install demo test lint
+.PHONY: install demo lint test test-package test-lowest
 
 install: $(INSTALLED)
 
@@ -24,3 +25,12 @@ lint: install
 
 test: lint
 	$(BIN)/python -m pytest -q
+
+test-package: install
+	$(BIN)/python scripts/check_package.py
+
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) scripts/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/constraints.txt -e ".[grid,formats,examples,dev]"
+	$(LOWEST)/bin/python -m pytest -q

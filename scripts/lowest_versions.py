@@ -1,0 +1,18 @@
+"""Print pip constraints that hold each dependency at the lowest version pyproject.toml admits."""
+
+import re
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+extras = project["optional-dependencies"]
+for requirement in (
+    project["dependencies"] + extras["grid"] + extras["formats"] + extras["examples"]
+):
+    name, version = re.findall(r"([\w-]+).*?>=([\d.]+)", requirement)[0]
+    if name != "torch":
+        print(f"{name}=={version}")
+# On Linux, other versions of torch bring gigabytes of CUDA libraries.
+print(*re.findall(r"^torch==.*", (ROOT / "constraints.txt").read_text(), re.MULTILINE))
