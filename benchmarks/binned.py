@@ -76,7 +76,7 @@ def coverage(count=100):
     show(rows, 2)
 
 
-def associated(count=25):
+def associated(count=100):
     """95% coverage of the lock point's associated median and of the contour band, in the roughest
     bin.
     """
@@ -99,20 +99,68 @@ def associated(count=25):
     )
 
 
-def parameters(count=30):
-    """95% coverage of the shape, and of the associated median at the 100-year maximum."""
+def parameters(count=100):
+    """95% coverage, in the roughest bin. The true alpha is the fit to 3,000 years."""
     sea, found = TWO_BINS, []
     rng = np.random.default_rng(703)
     score = stats.norm.isf(rng.exponential(size=10**6) / 2500)
-    median = 8 * 2**0.3 * np.exp(0.15 * np.median(rng.normal(0.8 * score, 0.6)))
+    long = nex.fit_binned(
+        sea.sample(3000, rng), "main", associated="associated 1", bins=sea.bins, cyclic=CYCLIC
+    )
+    truths = {
+        "shape": sea.shape,
+        "scale": 2 * (1 - 0.775) ** -sea.shape,
+        "alpha": long.parameters["alpha"].value.iloc[0],
+        "associated median": 8 * 2**0.3 * np.exp(0.15 * np.median(rng.normal(0.8 * score, 0.6))),
+    }
     for seed in range(count):
         model = fit(sea, seed, associated="associated 1")
-        shape = model.margin_parameters["shape"].map(lambda each: each.iloc[0])
-        middle = model.associated_quantile(0.5, 100, bins=model.bins[0])
+        every = {**model.margin_parameters, **model.parameters}
+        estimates = {name: each.map(lambda x: x.iloc[0]) for name, each in every.items()}
+        estimates["associated median"] = model.associated_quantile(0.5, 100, bins=model.bins[0])
         found.append(
-            [shape.lower <= sea.shape <= shape.upper, middle.lower <= median <= middle.upper]
+            [estimates[k].lower <= truth <= estimates[k].upper for k, truth in truths.items()]
         )
-    show([dict(zip(["shape", "associated median"], np.mean(found, 0), strict=True))], 2)
+    show([dict(zip(truths, np.mean(found, 0), strict=True))], 2)
+
+
+def bands(count=60):
+    """The share of a band's points that hold the true 100-year contour, in the roughest bin."""
+    sea, chance, found = TWO_BINS, 0.01 / 25, []
+    main, other = stats.genpareto(sea.shape, 1, 2), stats.lognorm(0.15, scale=8 * 2**0.3)
+    normal = stats.multivariate_normal(cov=[[1, 0.8], [0.8, 1]])
+
+    def scores(x, y):
+        return np.column_stack([stats.norm.isf(main.sf(x)), stats.norm.isf(other.sf(y))]).clip(
+            -9, 9
+        )
+
+    def density(x, y):
+        both = scores(x, y)
+        return normal.pdf(both) / stats.norm.pdf(both).prod(axis=1) * main.pdf(x) * other.pdf(y)
+
+    draws = stats.norm.sf(normal.rvs(2 * 10**6, random_state=704))
+    least = np.quantile(density(main.isf(draws[:, 0]), other.isf(draws[:, 1])), chance)
+    inside = {
+        "constant_exceedance": lambda x, y: normal.cdf(-scores(x, y)) >= chance,
+        "constant_density": lambda x, y: density(x, y) >= least,
+    }
+    for seed in range(count):
+        model, shares = fit(sea, seed, associated="associated 1"), []
+        for kind, holds in inside.items():
+            band = model.contour_band(
+                100, kind, bins=model.bins[0], through_lock_point=False, draws=20_000
+            )
+            inner, outer = band[["main", "associated 1"]].to_numpy().reshape(2, -1, 2)
+            # The upper arc; or all of a density contour but its side on the least storm.
+            kept = (
+                np.arange(len(inner)) >= len(inner) // 2
+                if kind == "constant_exceedance"
+                else inner[:, 0] > 1.5
+            )
+            shares.append(np.mean(holds(*inner[kept].T) & ~holds(*outer[kept].T)))
+        found.append(shares)
+    show([dict(zip(inside, np.mean(found, 0), strict=True))], 2)
 
 
 def penalties(count=10):
@@ -160,4 +208,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(coverage, associated, parameters, penalties, speed)
+    run_sections(coverage, associated, parameters, bands, penalties, speed)

@@ -211,6 +211,11 @@ def fitted_prior(count=60):
     )
 
 
+def varying_correlation(rows, rng):
+    rho, (a, noise) = rng.uniform(0.2, 0.9, rows), rng.normal(size=(2, rows))
+    return pd.DataFrame({"a": a, "b": rho * a + np.sqrt(1 - rho**2) * noise, "rho": rho})
+
+
 def dependence(count=30):
     """95% coverage of a joint probability at 1e-3, where a Gaussian correlation follows a
     covariate.
@@ -220,12 +225,27 @@ def dependence(count=30):
         [np.exp(Gaussian(rho).log_joint_survival(0.999)) for rho in np.linspace(0.207, 0.893, 50)]
     )
     for _ in range(count):
-        rho, (a, noise) = rng.uniform(0.2, 0.9, 3000), rng.normal(size=(2, 3000))
-        table = pd.DataFrame({"a": a, "b": rho * a + np.sqrt(1 - rho**2) * noise, "rho": rho})
-        model = nex.fit_conditional(table, covariates=["rho"], bootstrap=60)
+        model = nex.fit_conditional(
+            varying_correlation(3000, rng), covariates=["rho"], bootstrap=60
+        )
         chance = model.probability({"a": level, "b": level}, draws=25_000)
         found.append([chance.lower <= truth <= chance.upper, chance.value / truth])
     show([{"coverage": np.mean(found, 0)[0], "median ratio": np.median(found, 0)[1]}], 2)
+
+
+def slopes(count=60):
+    """95% coverage of the slope of alpha. The truth is its fit to 400,000 rows."""
+    rng = np.random.default_rng(608)
+
+    def slope(rows):
+        table, terms = varying_correlation(rows, rng), {"alpha": ["rho"]}
+        fit = nex.fit_conditional(
+            table, given="a", covariates=["rho"], covariate_terms=terms, bootstrap=100
+        )
+        return fit.parameters["alpha:rho"]
+
+    truth = slope(400_000).value.item()
+    show([{"coverage": np.mean([covers(slope(3000), truth) for _ in range(count)])}], 2)
 
 
 def speed():
@@ -264,4 +284,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(automatic, coverage, effects, thresholds, fitted_prior, dependence, speed)
+    run_sections(automatic, coverage, effects, thresholds, fitted_prior, dependence, slopes, speed)
