@@ -72,9 +72,8 @@ with tempfile.TemporaryDirectory() as name:
     run(sys.executable, "-m", "venv", "venv", folder=work)
     programs = work / "venv" / ("Scripts" if os.name == "nt" else "bin")
     pip = (programs / "python", "-m", "pip")
-    origins = {"wheel": next(work.glob("*.whl")).as_uri(), "git": f"git+{source.as_uri()}"}
-    for kind, origin in origins.items():
-        requirement = f"neural-extremes[examples] @ {origin}"
+    wheel = f"{next(work.glob('*.whl'))}[examples]"
+    for kind, requirement in {"wheel": wheel, "git": f"git+{source.as_uri()}"}.items():
         run(
             *pip,
             "install",

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.checks import check_confidence, check_count, check_number, check_numbers
+from neural_extremes.chunks import row_slices
 from neural_extremes.columns import per_column, positions
 from neural_extremes.errors import InputError, warn
 from neural_extremes.estimate import Estimate
@@ -123,15 +124,13 @@ class JointTail(Tabulated):
 
 def _weights(clusters: tuple[_Cluster, ...], bootstrap: int, seed: int) -> np.ndarray:
     """How often each row counts: once in the data, then in each resample."""
-    rows = len(clusters[0].log_largest)
-    draws = (
-        np.random.default_rng(seed).integers(rows, size=(bootstrap, rows))
-        + rows * np.arange(bootstrap)[:, None]
-    )
-    return np.vstack(
-        [np.ones(rows), np.bincount(draws.ravel(), minlength=draws.size).reshape(-1, rows)],
-        dtype=np.float32,
-    )
+    rows, rng = len(clusters[0].log_largest), np.random.default_rng(seed)
+    weights = np.ones((1 + bootstrap, rows), np.float32)
+    for part in row_slices(bootstrap, rows):
+        count = part.stop - part.start
+        draws = rng.integers(rows, size=(count, rows)) + rows * np.arange(count)[:, None]
+        weights[1:][part] = np.bincount(draws.ravel(), minlength=draws.size).reshape(count, rows)
+    return weights
 
 
 def _factors(clusters: tuple[_Cluster, ...], threshold: float, weights: np.ndarray) -> np.ndarray:
