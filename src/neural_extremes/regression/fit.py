@@ -107,7 +107,7 @@ def fit_regression(
         ]
 
     fit, each = fits[0], bootstrap // len(fits)
-    tails = fit.tails(bootstrap - each * (len(fits) - 1), rng)
+    tails = fit.tails(bootstrap, rng)
     higher = tuple(other.tails(each, rng) for other in fits[1:] if each)
     used = list(dict.fromkeys(term.column for design in fit.designs for term in design.terms))
     if covariates[used].isna().any(axis=None):

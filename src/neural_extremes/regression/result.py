@@ -161,7 +161,13 @@ class RegressionFit(Tabulated):
 
     @property
     def _replicates(self) -> int:
-        return sum(len(fit) - 1 for fit in (self._tails, *self._higher))
+        return len(self._tails) - 1
+
+    @property
+    def _mixture(self) -> list[Tails]:
+        """As many replicates in all, shared among the thresholds."""
+        own = self._replicates - sum(len(each) - 1 for each in self._higher)
+        return [self._tails.first(own), *self._higher]
 
     def _index(self) -> Any:
         return self._table.index
@@ -218,7 +224,7 @@ class RegressionFit(Tabulated):
             )
 
         def replicates() -> np.ndarray:
-            fits = [self._tails, *(() if own else self._higher)]
+            fits = [self._tails] if own else self._mixture
             return np.concatenate([answers(fit)[1:] for fit in fits])
 
         return self._estimate(answers(self._tails, 1)[0], replicates, label)

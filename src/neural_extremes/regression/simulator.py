@@ -50,7 +50,7 @@ class RegressionSimulator:
         if fit._replicates < 100:
             raise InputError("The prior needs at least 100 draws. Fit with a larger bootstrap.")
         factor = 1.0 if shuffled else check_number("widen", widen, above=0)
-        groups = [each.widened(factor) for each in (fit._tails, *fit._higher)]
+        groups = [each.widened(factor) for each in fit._mixture]
         matrices, self._size, rng = (
             fit._tails.matrices(fit._table),
             len(fit._table),

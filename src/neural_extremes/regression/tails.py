@@ -129,6 +129,11 @@ class Tails:
             parallel=True,
         )[0]
 
+    def first(self, replicates: int) -> "Tails":
+        """The fit, and so many of its replicates."""
+        coefficients = tuple(each[: 1 + replicates] for each in self.coefficients)
+        return replace(self, coefficients=coefficients, share=self.share[: 1 + replicates])
+
     def widened(self, factor: float) -> "Tails":
         """The replicates alone, that many times as far from the fit."""
         coefficients = tuple(each[0] + factor * (each[1:] - each[0]) for each in self.coefficients)
