@@ -1,21 +1,110 @@
+"""The manual's examples run, its links lead somewhere, and its reference is complete."""
+
 import re
+import shlex
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib import pyplot
 
+import neural_extremes as nex
+from neural_extremes.neural.checkpoint import shipped_path
+from neural_extremes.simulators.copulas import Logistic
+
 ROOT = Path(__file__).parents[1]
-# The other pages need files of the reader's own, or have a test to themselves.
-PAGES = ["one-series", "dependence", "joint-extremes", "covariates", "contours", "grids", "sharing"]
+PAGES = {path.stem: path for path in [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]}
+pytestmark = pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
 
 
-@pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
-@pytest.mark.parametrize("page", ["README", *(f"docs/{name}" for name in PAGES)])
-def test_the_examples_of_a_page_run_and_print_no_nan(page, tmp_path, monkeypatch, capsys):
-    text = (ROOT / f"{page}.md").read_text(encoding="utf-8")
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text("utf-8"), re.DOTALL)
+
+
+COMMANDS = [
+    shlex.split(line, comments=True)[1:]
+    for page in sorted(PAGES)
+    for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    # The cluster and the page on your own model have tests to themselves.
+    if line.startswith("neural-extremes") and "--scheduler" not in line and page != "your-own-model"
+]
+
+
+@pytest.fixture
+def readers_files(tmp_path, monkeypatch):
+    """Stand-ins for the files that the examples name."""
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
+    rng, days = np.random.default_rng(0), pd.date_range("1990", periods=4400, name="date")
+    a, b, c, d = Logistic(0.6, 4).sample(len(days), "gumbel", 1).T + 3
+    angle = rng.uniform(0, 360, len(days))
+    waves = {"Hs": a, "Tp": b, "Wind": c, "Direction": angle}
+    tables = {
+        "levels.csv": {"level": a},
+        "your-file.csv": {"level": a},
+        "gauges.csv": {"Upper": 100 * a, "Lower": 300 * b, "Köln": c, "Mainz": d},
+        "storms.csv": {"Height": a, "Direction": angle},
+        "new.csv": {"Direction": angle},
+        "waves.csv": waves,
+        "buoy.txt": {"Hs": a, "Tz": b},
+    }
+    for name, columns in tables.items():
+        pd.DataFrame(columns, days)[: 3 if name == "new.csv" else None].to_csv(name)
+    Path("site.yaml").write_text(blocks("contours", "yaml")[0].replace("2.5", "4.5"))
+    grid = xr.DataArray(
+        rng.gamma(2, size=(len(days), 2, 2)), {"time": days.values}, ("time", "y", "x")
+    )
+    grid.to_dataset(name="pr").to_netcdf("grid.nc", engine="h5netcdf")
+    Path("runs/gpd").mkdir(parents=True)
+    Path("runs/gpd/estimator.safetensors").write_bytes(shipped_path("gpd").read_bytes())
+
+
+@pytest.mark.usefixtures("readers_files")
+@pytest.mark.parametrize(
+    "page", [page for page in sorted(PAGES) if blocks(page, "python") and page != "your-own-model"]
+)
+def test_the_python_of_a_page_runs_and_prints_no_nan(page, capsys):
+    exec("\n".join(blocks(page, "python")), {})
     pyplot.close("all")
     printed = capsys.readouterr().out
     assert printed
     assert not re.search(r"\bnan\b", printed, re.IGNORECASE)
+
+
+#: What makes a long command short.
+BRIEFLY = {
+    "train": ["schedule.epochs=1", "schedule.steps=2", "schedule.validation=1"],
+    "assess": ["assessment.count=20", "assessment.sizes=[30]"],
+    "contour": ["--bootstrap=0", "--kind=direct_sampling"],
+    "joint": ["--bootstrap=20"],
+    "regress": ["--bootstrap=20"],
+}
+
+
+@pytest.mark.usefixtures("readers_files")
+@pytest.mark.parametrize("words", COMMANDS, ids=lambda words: " ".join(words[:3]))
+def test_a_command_of_the_manual_runs(words, cli):
+    words = ["6" if each == "30" else each for each in words]  # The stand-in's threshold.
+    code, printed, errors = cli(*words, *BRIEFLY.get(words[0], []))
+    assert code == 0, errors
+    assert printed
+
+
+@pytest.mark.parametrize("page", sorted(PAGES))
+def test_every_link_of_a_page_leads_to_a_file_and_a_heading(page):
+    for name, anchor in re.findall(r"\]\(([\w/.-]*)#?([\w-]*)\)", PAGES[page].read_text("utf-8")):
+        target = PAGES[page].parent / name if name else PAGES[page]
+        assert target.is_file()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
+            ]
+
+
+def test_the_reference_has_every_public_name_and_the_manual_every_plot():
+    reference = PAGES["reference"].read_text("utf-8")
+    assert {name for name in nex.__all__ if f"`{name}`" not in reference} == {"__version__"}
+    manual = "".join(path.read_text("utf-8") for path in PAGES.values())
+    assert not [name for name in nex.plot.__all__ if not re.search(rf"(plot\.|`){name}\b", manual)]

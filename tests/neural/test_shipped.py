@@ -21,6 +21,12 @@ def experiment(name):
         return hydra.compose("config", [f"experiment={name}", "output=."])
 
 
+def test_every_checkpoint_has_a_config_and_together_they_are_under_10_mb():
+    folder = shipped_folder("checkpoints")
+    assert sorted(path.stem for path in folder.glob("*.safetensors")) == NAMES
+    assert sum(path.stat().st_size for path in folder.iterdir()) < 10**7
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_checkpoint_was_trained_by_its_committed_config(name):
     trained, committed = (
