@@ -51,10 +51,11 @@ def positions(names: Sequence[Any], wanted: Any) -> list[int]:
         or not np.iterable(wanted)
         or (isinstance(wanted, tuple) and wanted in index)
     )
-    return [
-        index[name if name in index else find_column(name, names)]
-        for name in ([wanted] if one else wanted)
-    ]
+    wanted = [wanted] if one else list(wanted)
+    places = [index[name if name in index else find_column(name, names)] for name in wanted]
+    if len(set(places)) < len(set(wanted)):
+        raise InputError(f"Two of {wanted} are spellings of one column. Name it once.")
+    return places
 
 
 def per_column(
@@ -62,7 +63,12 @@ def per_column(
 ) -> np.ndarray:
     """One number, a list, or a mapping by name, as one number per column."""
     if hasattr(given, "keys"):
-        given = {find_column(column, names): value for column, value in given.items()}
+        given = {
+            names[k]: value
+            for k, (_, value) in zip(
+                positions(names, list(given.keys())), given.items(), strict=True
+            )
+        }
         absent = [column for column in names if column not in given]
         if absent:
             raise InputError(f"{name} has no value for column {absent[0]!r}. Give one for each.")

@@ -81,7 +81,10 @@ class Fitter:
             return [output.cpu().numpy() for output in (*outputs, *prediction.pilot.values())]
 
         working, origin, unit, *pilot = map_rows(run, sample, step, start, budget=2**19)
-        shape, scale = working[:, len(names) - 1].copy(), np.exp(working[:, len(names) - 2])
+        shape, scale = (
+            working[:, len(names) - 1].copy(),
+            np.exp(working[:, len(names) - 2].clip(-40, 40)),
+        )
         parameters, levels = (
             {"shape": shape, "scale": unit * scale},
             np.sinh(working[:, len(names) :].clip(-80, 80)),
