@@ -189,3 +189,11 @@ def test_the_command_gives_measures_clusters_and_a_probability(cli, tmp_path):
     assert result["pairs"][0]["chi"]["value"] == pytest.approx(2 - 2**0.4, abs=0.15)
     assert "a, b, c, d" in cli("dependence", tmp_path / "sites.csv")[1]
     assert cli("dependence", tmp_path / "sites.csv", "--column-quantile", "a")[0] == 2
+
+
+def test_a_joint_tail_needs_no_bootstrap(tmp_path):
+    table = np.random.default_rng(0).gumbel(size=(2000, 2))
+    bare, full = (nex.joint_tail(table, 0.99, clusters=None, bootstrap=k) for k in (0, 20))
+    assert bare.probability.lower is None
+    assert bare.probability.value == pytest.approx(full.probability.value)
+    nex.report(bare, tmp_path / "page.html")

@@ -59,12 +59,12 @@ def test_missing_winters_do_not_lower_the_rate_of_winter_storms():
     def one_year_level(storms):
         return nex.fit_binned(storms, "Hs", bins={"season": [60, 300]}, bootstrap=0).return_level(1)
 
-    whole = nex.storm_peaks(stormy_winters(), "Hs", threshold=5)
+    whole = nex.storm_peaks(stormy_winters(200), "Hs", threshold=5)
     with pytest.warns(nex.FitWarning, match="favour a season"):
-        gappy = nex.storm_peaks(without_most_winters(stormy_winters()), "Hs", threshold=5)
-    assert len(gappy) / gappy.attrs["years"] < 0.8 * len(whole) / 40
+        gappy = nex.storm_peaks(without_most_winters(stormy_winters(200)), "Hs", threshold=5)
+    assert len(gappy) / gappy.attrs["years"] < 0.8 * len(whole) / 200
     assert seasonal_weights(gappy).sum() / gappy.attrs["years"] == pytest.approx(
-        len(whole) / 40, rel=0.1
+        len(whole) / 200, rel=0.1
     )
     assert one_year_level(gappy).value == pytest.approx(one_year_level(whole).value, rel=0.04)
 
@@ -82,4 +82,39 @@ def test_a_calm_summer_between_storms_is_no_gap():
     storms = nex.storm_peaks(stormy_winters(), "Hs", threshold=6)
     plain = pd.DataFrame({"Hs": storms.Hs.to_numpy()}, storms.index)
     for table in (storms, plain):
-        assert rows_per_year(table, None) == pytest.approx(len(storms) / 40, rel=0.01)
+        assert rows_per_year(table, None, []) == pytest.approx(len(storms) / 40, rel=0.01)
+
+
+def test_the_weights_do_not_depend_on_a_season_column_of_the_users():
+    record = without_most_winters(stormy_winters())
+    with pytest.warns(nex.FitWarning, match="favour a season"):
+        ours, own = (nex.storm_peaks(each, "Hs") for each in (record, record.assign(season="wet")))
+    assert seasonal_weights(ours).max() > 2
+    np.testing.assert_array_equal(seasonal_weights(own), seasonal_weights(ours))
+
+
+def test_an_outage_of_a_sampled_record_is_a_gap():
+    hours = np.random.default_rng(4).integers(1, 12, 20_000).cumsum()
+    times = pd.Timestamp("2000") + pd.to_timedelta(hours, unit="h")
+    table = pd.DataFrame({"y": 1.0}, times[(times.year % 2 == 0) | (times.month > 10)])
+    assert rows_per_year(table, None, []) == pytest.approx(365.25 * 4, rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:.*in runs of rows:neural_extremes.FitWarning")
+def test_a_regression_counts_the_rows_that_hold_its_response_and_doubts_seasonal_gaps():
+    options = dict.fromkeys(["threshold_terms", "scale_terms", "shape_terms"], "1")
+    options |= {"threshold_quantile": 0.9, "bootstrap": 0}
+    record = stormy_winters()
+    sparse = record.mask((np.arange(len(record)) % 6 > 0)[:, None])
+    assert nex.fit_regression(sparse, "Hs", **options).per_year == pytest.approx(
+        365.25 / 6, rel=0.01
+    )
+    with pytest.warns(nex.FitWarning, match="Some months"):
+        nex.fit_regression(without_most_winters(record), "Hs", **options)
+
+
+def test_monthly_values_are_checked_for_seasonal_gaps_too():
+    monthly = stormy_winters().Hs.resample("MS").mean()
+    gappy = without_most_winters(monthly.to_frame()).Hs
+    with pytest.warns(nex.FitWarning, match="Some months"):
+        nex.fit_tail(gappy)

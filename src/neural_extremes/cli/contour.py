@@ -123,7 +123,14 @@ def _contour(
     levels = model.return_level(periods)
     rows = [{"period": float(period), **bounds(levels, k)} for k, period in enumerate(periods)]
     if as_json:
-        print_json({"output": str(folder), "return_levels": rows, "notes": model.notes})
+        print_json(
+            {
+                "output": str(folder),
+                "main": options["main"],
+                "return_levels": rows,
+                "notes": model.notes,
+            }
+        )
     else:
         print(model, end="\n\n")
         if "threshold" in storms.attrs:

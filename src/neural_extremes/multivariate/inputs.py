@@ -11,7 +11,7 @@ from neural_extremes.distributions.ranks import mid_ranks
 from neural_extremes.errors import InputError
 from neural_extremes.series.labels import Labels, as_batch, as_numbers
 from neural_extremes.series.storms import observed_years
-from neural_extremes.series.times import timeline
+from neural_extremes.series.times import DAY, timeline, uneven_seasons
 
 
 def as_pairs(data: Any) -> tuple[np.ndarray, Labels]:
@@ -75,8 +75,13 @@ def log_survivals(
     return result
 
 
-def rows_per_year(table: Any, per_year: float | None) -> float | None:
-    """As stated, as ``storm_peaks`` found it, or from a DataFrame's times; None if unknown."""
+def rows_per_year(
+    table: Any, per_year: float | None, doubts: list[str], present: np.ndarray | None = None
+) -> float | None:
+    """As stated, as ``storm_peaks`` found it, or from a DataFrame's times; None if unknown.
+
+    What is doubtful about it joins ``doubts``. Of a sampled record, only ``present`` rows count.
+    """
     if per_year is not None:
         return check_number("per_year", per_year, above=0)
     if not hasattr(table, "columns"):
@@ -85,7 +90,24 @@ def rows_per_year(table: Any, per_year: float | None) -> float | None:
         return len(table) / years
     # Events may share a date, and then their times say nothing about the rate.
     times = timeline(table.index) if table.index.is_unique else None
-    # Between events, a calm season is no gap.
-    return (
-        None if times is None else len(table) * times.year / times.durations_with(times.year).sum()
+    if times is None:
+        return None
+    # Rows that come irregularly and days apart are events. Between them, a calm season is no gap.
+    calm = times.durations_with(times.year).sum()
+    if times.step > 1.5 * DAY and calm > times.durations.sum():
+        if calm > 1.2 * times.durations.sum():
+            doubts.append(
+                "Long spells without rows were counted as calm. If they are outages, return levels "
+                "are too low: give per_year."
+            )
+        return len(table) * times.year / calm
+    present = np.ones(len(table), bool) if present is None else present
+    (years,), months = times.years_observed(
+        present[None, slice(None) if times.order is None else times.order]
     )
+    if uneven_seasons(months)[0]:
+        doubts.append(
+            "Some months were observed far less often than others. If those are the stormy ones, "
+            "the answers are too low. Keep whole years alone."
+        )
+    return present.sum() / years

@@ -12,7 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import check_confidence, check_count, check_number, check_numbers
+from neural_extremes.checks import (
+    check_confidence,
+    check_count,
+    check_number,
+    check_numbers,
+    check_replicates,
+)
 from neural_extremes.chunks import row_slices
 from neural_extremes.columns import per_column, positions
 from neural_extremes.errors import InputError, warn
@@ -140,7 +146,9 @@ def _factors(clusters: tuple[_Cluster, ...], threshold: float, weights: np.ndarr
 def _summed(factors: np.ndarray, label: Callable[[np.ndarray], Any], confidence: float) -> Estimate:
     """From ``(clusters, 1 + replicates, ...)``."""
     total = factors.sum(axis=0)
-    return bootstrapped(total[0], lambda: total[1:], label, confidence)
+    return bootstrapped(
+        total[0], (lambda: total[1:]) if len(total) > 1 else None, label, confidence
+    )
 
 
 def _grouping(
@@ -183,7 +191,7 @@ def joint_tail(
             columns, or None for a single cluster.
         threshold_quantile: The fit uses the rows in which a whole cluster passes it: 1 - phi*.
         known_margins: Such as ``"gumbel"``, if the data are on those. By default ranks are used.
-        bootstrap: The number of resamples of the rows.
+        bootstrap: The number of resamples of the rows; 0 for no interval.
         confidence: Of the interval.
         seed: For the bootstrap.
     """
@@ -226,9 +234,8 @@ def joint_tail(
             f"{min(np.isfinite(p.log_largest).sum() for p in parts):,}."
         )
 
-    weights = _weights(
-        tuple(parts), check_count("bootstrap", bootstrap, 20), check_count("seed", seed)
-    )
+    check_replicates(bootstrap, seed)
+    weights = _weights(tuple(parts), bootstrap, seed)
     factors = _factors(tuple(parts), threshold, weights)
     return JointTail(
         _summed(factors, float, check_confidence(confidence)),

@@ -152,8 +152,8 @@ def pairwise_dependence(
     known = count >= _LEAST_LARGE
     if not known.any():
         raise InputError(
-            f"threshold_quantile={threshold_quantile:g} leaves under {_LEAST_LARGE} rows for each "
-            "pair. Lower it."
+            f"The measure's quantile, {threshold_quantile:g}, leaves under {_LEAST_LARGE} rows for "
+            "each pair. Lower it."
         )
     measure, error = np.full((2, len(count)), np.nan)
     measure[known], error[known] = _measures(squares, first[known], second[known], count[known])
@@ -161,8 +161,8 @@ def pairwise_dependence(
         i, j = first[~known][0], second[~known][0]
         warn(
             f"{np.sum(~known):,} pair(s), such as {names[i]!r} and {names[j]!r}, are too seldom "
-            "observed together. They got NaN, and count as independent in the clusters. Lower the "
-            "quantile."
+            "observed together. They got NaN, and count as independent in the clusters. Lower "
+            "the measure's threshold."
         )
 
     # Shuffled ranks show what independence looks like at this level and for this many rows.

@@ -77,15 +77,14 @@ def fit_regression(
         )
     if table[response].isna().any():
         notes.append(f"{table[response].isna().sum():,} rows lack the response, and were left out.")
-    # A row whose response is missing still happened, so it counts towards the rate.
-    rate = rows_per_year(table, per_year)
-    table = table[table[response].notna()].copy()
+    whole, table = table, table[table[response].notna()].copy()
     values = numbers(table[response])
     if len(values) < 100 or np.ptp(values) == 0:
         raise InputError(
             f"The response {response!r} needs at least 100 values that vary; it has {len(values)}."
         )
 
+    rate = rows_per_year(whole, per_year, doubts, whole[response].notna().to_numpy())
     covariates = table.drop(columns=[response])
     designs = [
         None if each is None else parse(each, covariates, periods)

@@ -1,6 +1,7 @@
 """The result of ``fit_regression``."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -179,6 +180,10 @@ class RegressionFit(Tabulated):
         rows = as_frame(at)
         if not len(rows):
             raise InputError("at has no rows. Give at least one.")
+        for name in rows.columns.difference(self._table.columns, sort=False):
+            with suppress(InputError):
+                if (own := find_column(name, self._table.columns)) not in rows:
+                    rows = rows.rename(columns={name: own})
         check_rows(self._tails.designs, rows, self._table)
         return rows
 

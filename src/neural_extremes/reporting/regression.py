@@ -16,7 +16,7 @@ def effect(
 ) -> Axes:
     """What a covariate adds to the ``threshold``, the log ``scale`` or the ``shape``."""
     estimate, ax = fit.effect(covariate, parameter), axes_or_new(ax)
-    values = estimate.value
+    values, covariate = estimate.value, estimate.value.index.name
     if len(values) <= _MOST_LEVELS:
         errors = (
             None if estimate.lower is None else [values - estimate.lower, estimate.upper - values]

@@ -4,7 +4,7 @@ import numpy as np
 
 #: NetCDF's default fill value.
 FILL = 9.969209968386869e36
-_CODES = np.array(
+_CODES = np.sort(
     [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768, 1e20]
 )
 

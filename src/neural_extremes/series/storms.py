@@ -66,8 +66,9 @@ def storm_peaks(
     storms = table.iloc[rows].copy()
     (years,), (months,) = times.years_observed(~np.isnan(values)[None])
     storms.attrs = {"threshold": threshold, "storms": len(storms), "years": float(years)}
+    storms.attrs["months"] = tuple(months.tolist())
     if "season" not in storms:
-        storms["season"], storms.attrs["months"] = times.season[rows], tuple(months.tolist())
+        storms["season"] = times.season[rows]
     if uneven_seasons(months):
         warn(
             f"Some months were observed {months.min():.3g} times and others {months.max():.3g}, so "
@@ -85,7 +86,7 @@ def observed_years(storms: "pd.DataFrame") -> float | None:
 def seasonal_weights(storms: "pd.DataFrame") -> np.ndarray:
     """How many storms each stands for, since its month was observed more or less than the mean."""
     months = np.array(storms.attrs.get("months", [1.0] * 12))
-    if "season" not in storms or not uneven_seasons(months):
+    if not hasattr(storms.index, "month") or not uneven_seasons(months):
         return np.ones(len(storms))
-    seen, own = months >= 0.5, months[(storms["season"].to_numpy() % 360 // 30).astype(np.intp)]
+    seen, own = months >= 0.5, months[np.asarray(storms.index.month) - 1]
     return np.where(own >= 0.5, months.mean() / seen.mean() / np.maximum(own, 0.5), 1)

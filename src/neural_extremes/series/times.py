@@ -81,9 +81,11 @@ class Timeline:
         return covered
 
     @cached_property
-    def _months(self) -> np.ndarray:
-        """``(observations, 12)``: the twelfth of the year in which each lies, per such twelfth."""
-        return np.eye(12, dtype=np.float32)[(self.season // 30).astype(np.intp)] * 12
+    def _months(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where each month of the record starts, and ``(starts, 12)``: which month that is."""
+        month = np.asarray(self.index.month) - 1
+        starts = np.flatnonzero(np.diff(month, prepend=-1))
+        return starts, np.eye(12)[month[starts]]
 
     @cached_property
     def season(self) -> np.ndarray:
@@ -102,8 +104,10 @@ class Timeline:
         years = np.broadcast_to(covered.sum(axis=1), len(present))
         # Coarser values stand for several months each, and with no gap there is nothing to show.
         whole = present.all() and np.array_equal(self.durations[:-1], np.diff(self.seconds))
-        even = whole or self.step > 16 * DAY
-        months = years[:, None] if even else covered.astype(np.float32) @ self._months
+        months = years[:, None]
+        if not whole and self.step < 32 * DAY:
+            starts, which = self._months
+            months = 12 * np.add.reduceat(covered, starts, axis=1) @ which
         return years, np.broadcast_to(months, (len(present), 12))
 
     def years_spanned(self, present: np.ndarray) -> np.ndarray:

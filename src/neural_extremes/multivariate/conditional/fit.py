@@ -133,12 +133,13 @@ def fit_conditional(
         *screening.margin_doubts(fitted, values, names),
         *screening.pair_doubts(fitted, settings),
     ]
+    rate = rows_per_year(table, per_year, doubts)
     if doubts:
         warn(" ".join(doubts))
     engine = Bootstrap(fitted, settings, bootstrap, seed, progress)
     return ConditionalFit(
         confidence,
-        rows_per_year(table, per_year),
+        rate,
         (*doubts, *screening.notes(fitted, settings)),
         engine,
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from neural_extremes.intervals import bootstrapped
 from neural_extremes.likelihood.binned import PENALTIES
 from neural_extremes.regression.binned.bootstrap import Bootstrap
 from neural_extremes.regression.binned.contouring import KINDS, Contouring
-from neural_extremes.regression.binned.fitting import DEPENDENCE
+from neural_extremes.regression.binned.fitting import DEPENDENCE, FittedBins
 from neural_extremes.regression.binned.laws import Union
 from neural_extremes.tabulated import Tabulated
 from neural_extremes.terms.bins import Bins
@@ -305,7 +305,12 @@ class BinnedFit(Tabulated):
     def _variable(self, variable: Any, first: int) -> int:
         if len(self._names) <= first:
             raise InputError("This needs an associated variable. Fit with associated=[...].")
-        return first if variable is None else first + positions(self._names[first:], [variable])[0]
+        place = first if variable is None else positions(self._names, [variable])[0]
+        if place < first:
+            raise InputError(
+                f"{variable!r} is the main variable. Choose from: {self.variables[1:]}."
+            )
+        return place
 
     def _union(self, bins: Any) -> Union:
         asked = self.bins if bins is None else as_list(bins)
@@ -358,13 +363,13 @@ class BinnedFit(Tabulated):
         def label(values: np.ndarray) -> Any:
             return values.reshape(asked.shape) if asked.ndim else float(values[0])
 
-        def some(part: slice) -> list[np.ndarray]:
-            fits = map_arrays(engine.refits if mirrored else engine.fits, lambda each: each[part])
-            return [question(replace(union, fit=fits))]
+        def some(fits: FittedBins, part: slice) -> list[np.ndarray]:
+            return [question(replace(union, fit=map_arrays(fits, lambda each: each[part])))]
 
         def replicates() -> np.ndarray:
+            fits = engine.refits if mirrored else engine.fits
             (answers,) = map_slices(
-                some, engine.replicates, len(self._storms), 2**16, parallel=True
+                partial(some, fits), engine.replicates, len(self._storms), 2**16, parallel=True
             )
             return (
                 2 * question(replace(union, fit=engine.centre)) - answers if mirrored else answers

@@ -103,7 +103,7 @@ def _(fit: PairwiseDependence, question: Question) -> Contents:
 
 @contents.register
 def _(fit: JointTail, question: Question) -> Contents:
-    small = fit.log_probability.lower < -700
+    small = (fit.log_probability.lower or fit.log_probability.value) < -700
     return Contents(
         "Joint tail",
         f"The {'log of the ' * small}chance that every variable passes its level at once is "
