@@ -7,9 +7,6 @@ import numpy as np
 
 from neural_extremes.regression.binned.fitting import FittedBins, Plan, fit_bins
 
-#: The heaviest chosen penalty that the refits take.
-_LIGHT = 10.0
-
 
 @dataclass(frozen=True)
 class Bootstrap:
@@ -33,31 +30,19 @@ class Bootstrap:
     replicates: int
     seed: int
 
-    def _fit(self, penalties: dict[str, np.ndarray]) -> FittedBins:
+    @cached_property
+    def point(self) -> FittedBins:
         """With each threshold in the middle of its range."""
         picks, rates = np.arange(len(self.plan.bins)), np.bincount(self.plan.bins, self.rates)
         middle = self.quantiles.mean(axis=0)
-        return fit_bins(self.values, picks[None], rates[None], middle[None], self.plan, penalties)
-
-    @cached_property
-    def point(self) -> FittedBins:
-        return self._fit(self.penalties)
-
-    @property
-    def _light(self) -> dict[str, np.ndarray]:
-        """A penalty pulls the roughest bin towards the rest, which refits with it cannot show."""
-        chosen = {} if self.choose_again else self.point.penalties
-        return {part: np.minimum(each, _LIGHT) for part, each in chosen.items()} | self.penalties
-
-    @cached_property
-    def centre(self) -> FittedBins:
-        """What the refits scatter about."""
-        return self.point if self.choose_again else self._fit(self._light)
+        return fit_bins(
+            self.values, picks[None], rates[None], middle[None], self.plan, self.penalties
+        )
 
     @cached_property
     def fits(self) -> FittedBins:
         """The refits with their tails reflected about the fit's, at each one's own threshold."""
-        return replace(self.refits, margin=self.refits.margin.reflected(self.centre.margin))
+        return replace(self.refits, margin=self.refits.margin.reflected(self.point.margin))
 
     @cached_property
     def refits(self) -> FittedBins:
@@ -72,4 +57,5 @@ class Bootstrap:
         quantiles = rng.uniform(
             self.quantiles[0], self.quantiles[1], (self.replicates, self.quantiles.shape[1])
         )
-        return fit_bins(self.values, picks, rates, quantiles, self.plan, self._light)
+        penalties = self.penalties if self.choose_again else self.point.penalties
+        return fit_bins(self.values, picks, rates, quantiles, self.plan, penalties)

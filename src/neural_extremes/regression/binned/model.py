@@ -371,9 +371,7 @@ class BinnedFit(Tabulated):
             (answers,) = map_slices(
                 partial(some, fits), engine.replicates, len(self._storms), 2**16, parallel=True
             )
-            return (
-                2 * question(replace(union, fit=engine.centre)) - answers if mirrored else answers
-            )
+            return 2 * value - answers if mirrored else answers
 
         return bootstrapped(
             value, replicates if engine.replicates else None, label, self.confidence
