@@ -235,7 +235,10 @@ class BinnedFit(Tabulated):
         draws: int = 100_000,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """The ``inner`` and ``outer`` ``bound`` of :meth:`contour`, point by point."""
+        """The ``inner`` and ``outer`` ``bound`` of :meth:`contour`, point by point.
+
+        In the roughest bin it covers less often than ``confidence``, as the benchmarks show.
+        """
         if not self._bootstrap.replicates:
             raise InputError("A band needs the bootstrap. Fit with bootstrap=100.")
         periods, drawing = (
