@@ -1,12 +1,12 @@
 """What lets every result become a DataFrame, and show as a table in Jupyter."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from neural_extremes.estimate import Estimate
+from neural_extremes.estimate import Estimate, deferred
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +36,17 @@ class Tabulated:
             '<div class="tex2jax_ignore '
             f'mathjax_ignore"><b>{escape(title)}</b>{cells}<ul>{notes}</ul></div>'
         )
+
+
+def side_by_side(estimates: Sequence[Estimate], index: Any, confidence: float) -> Estimate:
+    """Estimates of single numbers as one of Series. Deferred bounds stay deferred."""
+    import pandas as pd
+
+    def series(end: str) -> "pd.Series | None":
+        values = [getattr(each, end) for each in estimates]
+        return None if None in values else pd.Series(values, index, float)
+
+    return deferred(series("value"), lambda: (series("lower"), series("upper")), confidence)
 
 
 def frame_of(estimates: Mapping[str, Any], index: Any, intervals: bool = True) -> "pd.DataFrame":

@@ -7,6 +7,7 @@ import numpy as np
 #: From points ``(k, dimensions)`` of the problems ``rows``: the log-likelihood, its gradient, and
 #: a positive definite stand-in for its curvature.
 Derivatives = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
+_ITERATIONS = 200
 
 
 def ascend(
@@ -16,7 +17,6 @@ def ascend(
     tolerance: float,
     bounds: np.ndarray | tuple[float, float] = (-np.inf, np.inf),
     longest: float = 1.0,
-    iterations: int = 200,
 ) -> np.ndarray:
     """The maximum of each log-likelihood less ``point @ penalty @ point / 2``.
 
@@ -27,7 +27,6 @@ def ascend(
         tolerance: A problem stops when its step promises less than half of this.
         bounds: Below and above each dimension.
         longest: The most that a step moves in any dimension.
-        iterations: The most steps that any problem tries.
     """
     (low, high), identity = bounds, np.eye(start.shape[1])
     penalty = np.broadcast_to(penalty, (len(start), *identity.shape))
@@ -45,7 +44,7 @@ def ascend(
 
     point, length = start.copy(), np.ones(len(start))
     height, step, gain = look(point, np.arange(len(point)))
-    for _ in range(iterations):
+    for _ in range(_ITERATIONS):
         rows = np.flatnonzero(gain * length > tolerance)
         if not len(rows):
             break

@@ -125,7 +125,6 @@ class OrderedHead(nn.Module):
         if self.outputs == 1:
             return raw
         centre, log_spread, gaps = raw.split([1, 1, self.outputs - 1], dim=-1)
-        steps = self.steps
-        return (centre + nn.functional.softplus(gaps.contiguous()) @ steps) * log_spread.clamp(
+        return (centre + nn.functional.softplus(gaps.contiguous()) @ self.steps) * log_spread.clamp(
             -12, 6
         ).exp()

@@ -11,7 +11,7 @@ import pandas as pd
 from neural_extremes.checks import check_count, check_number, check_numbers
 from neural_extremes.columns import positions
 from neural_extremes.errors import InputError, warn
-from neural_extremes.estimate import Estimate, deferred
+from neural_extremes.estimate import Estimate
 from neural_extremes.lookup import weighted_levels
 from neural_extremes.multivariate.conditional.answers import (
     Inquiry,
@@ -21,6 +21,7 @@ from neural_extremes.multivariate.conditional.answers import (
 from neural_extremes.multivariate.conditional.checking import Diagnosable
 from neural_extremes.multivariate.conditional.questions import Box, GivenExtreme, OfFunction
 from neural_extremes.multivariate.conditional.sampling import ordinary_rows
+from neural_extremes.tabulated import side_by_side
 
 DRAWS = 100_000
 
@@ -184,16 +185,7 @@ class ConditionalFit(Diagnosable):
             self.probability(above, below, given=name, **{"textbook": True, **options})
             for name in names
         ]
-
-        def series(end: str) -> Any:
-            values = [getattr(answer, end) for answer in answers]
-            return (
-                None if None in values else pd.Series(values, pd.Index(names, name="given"), float)
-            )
-
-        return deferred(
-            series("value"), lambda: (series("lower"), series("upper")), self.confidence
-        )
+        return side_by_side(answers, pd.Index(names, name="given"), self.confidence)
 
     def _by_column(self, inquiry: Inquiry, question: Question) -> Estimate:
         inquiry = replace(inquiry, classes=False)

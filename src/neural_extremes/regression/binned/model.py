@@ -12,14 +12,14 @@ from neural_extremes.checks import check_choice, check_count, check_number, chec
 from neural_extremes.chunks import map_arrays, map_slices
 from neural_extremes.columns import as_list, positions
 from neural_extremes.errors import InputError, warn
-from neural_extremes.estimate import Estimate, deferred
+from neural_extremes.estimate import Estimate
 from neural_extremes.intervals import bootstrapped
 from neural_extremes.likelihood.binned import PENALTIES
 from neural_extremes.regression.binned.bootstrap import Bootstrap
 from neural_extremes.regression.binned.contouring import KINDS, Contouring
 from neural_extremes.regression.binned.fitting import DEPENDENCE, FittedBins
 from neural_extremes.regression.binned.laws import Union
-from neural_extremes.tabulated import Tabulated
+from neural_extremes.tabulated import Tabulated, side_by_side
 from neural_extremes.terms.bins import Bins
 
 MARGIN = ("threshold", "scale", "shape", "location", "gamma_shape", "gamma_scale")
@@ -171,14 +171,7 @@ class BinnedFit(Tabulated):
             mirrored=True,
         )
         self._say_if_floored(median.value, column, bins)
-
-        def both(end: str) -> pd.Series | None:
-            values = [getattr(each, end) for each in (level, median)]
-            return (
-                None if None in values else pd.Series(values, [self._names[0], self._names[column]])
-            )
-
-        return deferred(both("value"), lambda: (both("lower"), both("upper")), self.confidence)
+        return side_by_side([level, median], [self._names[0], self._names[column]], self.confidence)
 
     def contour(
         self,
