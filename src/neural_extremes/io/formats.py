@@ -6,8 +6,9 @@ from neural_extremes.errors import InputError
 from neural_extremes.io.cells import Cells, read_cells
 from neural_extremes.io.excel import sheet_lines
 from neural_extremes.io.layout import find_layout
+from neural_extremes.io.netcdf import netcdf_frame
 from neural_extremes.io.text import decode_lines, read_bytes
-from neural_extremes.io.typed import netcdf_cells, parquet_cells
+from neural_extremes.io.typed import parquet_cells, typed_cells
 from neural_extremes.storage import PathLike
 
 
@@ -31,6 +32,6 @@ def load_cells(
     if content.startswith(b"PAR1\x15") or (content[:4] == content[-4:] == b"PAR1"):
         return parquet_cells(content, na, decimal, notes)
     if content.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
-        return netcdf_cells(content, time, na, decimal, notes)
+        return typed_cells(*netcdf_frame(content, time, na, notes), na, decimal)
     layout = find_layout(decode_lines(content, source, encoding, notes), delimiter, decimal, notes)
     return read_cells(layout, na, decimal, notes)

@@ -9,7 +9,7 @@ from neural_extremes.checks import check_numbers
 from neural_extremes.columns import find_column
 from neural_extremes.errors import InputError
 from neural_extremes.io.extras import decoding, need
-from neural_extremes.io.typed import netcdf_engine, time_dimension
+from neural_extremes.io.netcdf import netcdf_engine, time_dimension
 from neural_extremes.storage import PathLike, replacing
 
 
