@@ -8,7 +8,7 @@ from common import covers, data_folder, peak_megabytes, run_sections, seconds, s
 from scipy import optimize, stats
 
 import neural_extremes as nex
-from neural_extremes.regression.simulator import RegressionSimulator
+from neural_extremes.regression.additive.simulator import RegressionSimulator
 from neural_extremes.simulators.copulas import Gaussian
 
 LEVEL = 0.9999

@@ -11,7 +11,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1].resolve()
 SHIPPED = """
 import pathlib, sys
-from neural_extremes.storage import shipped_folder
+from neural_extremes.core.storage import shipped_folder
 package = shipped_folder("configs").parent
 assert package.is_relative_to(pathlib.Path(sys.prefix)), package
 print(*(path.relative_to(package).as_posix() for path in package.rglob("*")), sep="\\n")

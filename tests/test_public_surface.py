@@ -16,7 +16,7 @@ import typer
 import yaml
 
 from neural_extremes.cli.app import app
-from neural_extremes.storage import shipped_folder
+from neural_extremes.core.storage import shipped_folder
 
 RECORD = Path(__file__).with_name("public_surface.json")
 MODULES = ["", ".plot", ".regression", ".simulators.copulas", ".simulators.storms", ".theory"]

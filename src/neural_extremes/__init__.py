@@ -10,17 +10,17 @@ _HOMES = {
     "Assessment": "assessment.result",
     "BinnedFit": "regression.binned.model",
     "ConditionalFit": "multivariate.conditional.model",
-    "CopulaFit": "multivariate.copula",
-    "Estimate": "estimate",
+    "CopulaFit": "multivariate.copulas.fit",
+    "Estimate": "core.estimate",
     "Estimator": "neural.estimator",
     "Fit": "univariate.fit",
-    "FitWarning": "errors",
-    "InputError": "errors",
-    "JointTail": "multivariate.joint_tail",
+    "FitWarning": "core.errors",
+    "InputError": "core.errors",
+    "JointTail": "multivariate.joint_tail.fit",
     "LazyFit": "univariate.lazy",
     "PairwiseDependence": "multivariate.pairwise",
     "Probability": "multivariate.conditional.answers",
-    "RegressionFit": "regression.result",
+    "RegressionFit": "regression.additive.result",
     "Simulator": "simulators.base",
     "Table": "io.table",
     "TailDependence": "multivariate.measures",
@@ -30,12 +30,12 @@ _HOMES = {
     "extremal_index": "series.tools",
     "fit_binned": "regression.binned.fit",
     "fit_conditional": "multivariate.conditional.fit",
-    "fit_copula": "multivariate.copula",
-    "fit_gev": "univariate.gev",
-    "fit_gpd": "univariate.gpd",
-    "fit_regression": "regression.fit",
-    "fit_tail": "univariate.tail",
-    "joint_tail": "multivariate.joint_tail",
+    "fit_copula": "multivariate.copulas.fit",
+    "fit_gev": "univariate.gev.fit",
+    "fit_gpd": "univariate.gpd.fit",
+    "fit_regression": "regression.additive.fit",
+    "fit_tail": "univariate.tail.fit",
+    "joint_tail": "multivariate.joint_tail.fit",
     "load": "io.saved",
     "pairwise_dependence": "multivariate.pairwise",
     "read_table": "io.table",
@@ -55,9 +55,9 @@ __all__ += [*_HOMES, *_MODULES]
 if TYPE_CHECKING:
     from neural_extremes.assessment.result import Assessment as Assessment
     from neural_extremes.assessment.run import assess as assess
-    from neural_extremes.errors import FitWarning as FitWarning
-    from neural_extremes.errors import InputError as InputError
-    from neural_extremes.estimate import Estimate as Estimate
+    from neural_extremes.core.errors import FitWarning as FitWarning
+    from neural_extremes.core.errors import InputError as InputError
+    from neural_extremes.core.estimate import Estimate as Estimate
     from neural_extremes.io.saved import load as load
     from neural_extremes.io.saved import save as save
     from neural_extremes.io.table import Table as Table
@@ -65,19 +65,19 @@ if TYPE_CHECKING:
     from neural_extremes.multivariate.conditional.answers import Probability as Probability
     from neural_extremes.multivariate.conditional.fit import fit_conditional as fit_conditional
     from neural_extremes.multivariate.conditional.model import ConditionalFit as ConditionalFit
-    from neural_extremes.multivariate.copula import CopulaFit as CopulaFit
-    from neural_extremes.multivariate.copula import fit_copula as fit_copula
-    from neural_extremes.multivariate.joint_tail import JointTail as JointTail
-    from neural_extremes.multivariate.joint_tail import joint_tail as joint_tail
+    from neural_extremes.multivariate.copulas.fit import CopulaFit as CopulaFit
+    from neural_extremes.multivariate.copulas.fit import fit_copula as fit_copula
+    from neural_extremes.multivariate.joint_tail.fit import JointTail as JointTail
+    from neural_extremes.multivariate.joint_tail.fit import joint_tail as joint_tail
     from neural_extremes.multivariate.measures import TailDependence as TailDependence
     from neural_extremes.multivariate.measures import tail_dependence as tail_dependence
     from neural_extremes.multivariate.pairwise import PairwiseDependence as PairwiseDependence
     from neural_extremes.multivariate.pairwise import pairwise_dependence as pairwise_dependence
     from neural_extremes.neural.estimator import Estimator as Estimator
+    from neural_extremes.regression.additive.fit import fit_regression as fit_regression
+    from neural_extremes.regression.additive.result import RegressionFit as RegressionFit
     from neural_extremes.regression.binned.fit import fit_binned as fit_binned
     from neural_extremes.regression.binned.model import BinnedFit as BinnedFit
-    from neural_extremes.regression.fit import fit_regression as fit_regression
-    from neural_extremes.regression.result import RegressionFit as RegressionFit
     from neural_extremes.reporting import plot as plot
     from neural_extremes.reporting.page import report as report
     from neural_extremes.series.storms import storm_peaks as storm_peaks
@@ -87,10 +87,10 @@ if TYPE_CHECKING:
     from neural_extremes.simulators.base import Simulator as Simulator
     from neural_extremes.training.run import train as train
     from neural_extremes.univariate.fit import Fit as Fit
-    from neural_extremes.univariate.gev import fit_gev as fit_gev
-    from neural_extremes.univariate.gpd import fit_gpd as fit_gpd
+    from neural_extremes.univariate.gev.fit import fit_gev as fit_gev
+    from neural_extremes.univariate.gpd.fit import fit_gpd as fit_gpd
     from neural_extremes.univariate.lazy import LazyFit as LazyFit
-    from neural_extremes.univariate.tail import fit_tail as fit_tail
+    from neural_extremes.univariate.tail.fit import fit_tail as fit_tail
 
 
 def __getattr__(name: str) -> Any:

@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 import neural_extremes as nex
-from neural_extremes.assessment.exact_gpd import posterior_quantiles
 from neural_extremes.neural.checkpoint import shipped_path
 from neural_extremes.simulators.gev import GEVSimulator
 from neural_extremes.simulators.gpd import GPDSimulator, shape_prior
+from neural_extremes.univariate.gpd.quadrature import posterior_quantiles
 
 
 @pytest.mark.parametrize(("shape", "size"), [(-0.5, 15), (0.0, 40), (0.9, 25)])

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from neural_extremes.distributions.margins import from_log_survival, to_log_survival
-from neural_extremes.distributions.ranks import mid_ranks
+from neural_extremes.numerics.ranks import mid_ranks
 
 LAWS = {
     "exponential": stats.expon,

@@ -87,7 +87,7 @@ def test_every_dialect_gives_the_same_table(
 
 @given(st.text('0123456789,.;-\t\n" aeN#/:', max_size=60) | st.binary(max_size=40))
 @settings(max_examples=400)
-@pytest.mark.filterwarnings("ignore::neural_extremes.errors.FitWarning")
+@pytest.mark.filterwarnings("ignore::neural_extremes.core.errors.FitWarning")
 def test_any_file_gives_finite_numbers_or_an_input_error(read, content):
     try:
         values = read(content).numeric().to_numpy()

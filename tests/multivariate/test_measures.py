@@ -11,7 +11,7 @@ from scipy import optimize, stats
 import neural_extremes as nex
 from neural_extremes.simulators import copulas
 
-quiet = pytest.mark.filterwarnings("ignore::neural_extremes.errors.FitWarning")
+quiet = pytest.mark.filterwarnings("ignore::neural_extremes.core.errors.FitWarning")
 
 
 def covered(estimate, truth):

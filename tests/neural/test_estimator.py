@@ -10,9 +10,9 @@ from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
 
 import neural_extremes as nex
+from neural_extremes.core.storage import replacing, shipped_folder
 from neural_extremes.neural.checkpoint import load_estimator, shipped_path
-from neural_extremes.neural.network import Layout, make_network
-from neural_extremes.storage import replacing, shipped_folder
+from neural_extremes.neural.network import DrawShapes, make_network
 
 GPD = shipped_path("gpd")
 EXCESSES = np.random.default_rng(0).exponential(size=60)
@@ -23,7 +23,7 @@ def network(kind):
         return load_estimator(shipped_path(kind)).network
     with torch.random.fork_rng():
         torch.manual_seed(0)
-        return make_network(Layout([], 1, {"a": [], "b": [2]}), 5, kind)
+        return make_network(DrawShapes([], 1, {"a": [], "b": [2]}), 5, kind)
 
 
 @pytest.mark.parametrize("kind", ["deepsets", "gpd", "gev"])
@@ -40,7 +40,7 @@ def test_networks_ignore_order_and_padding_and_never_cross(kind, seed, size, mis
 
 def test_table_1_network_has_the_layers_of_the_paper():
     settings = yaml.safe_load((shipped_folder("configs") / "network/richards.yaml").read_text())
-    model = make_network(Layout([], 0, {"quantile": []}), 1, **settings)
+    model = make_network(DrawShapes([], 0, {"quantile": []}), 1, **settings)
     layers = [each for each in model.modules() if isinstance(each, torch.nn.Linear)]
     assert [sum(p.numel() for p in layer.parameters()) for layer in layers] == [96, 2352, 2352, 49]
 

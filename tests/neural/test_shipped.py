@@ -8,9 +8,9 @@ from omegaconf import OmegaConf
 
 import neural_extremes as nex
 from neural_extremes.assessment.study import study_for
+from neural_extremes.core.storage import shipped_folder
 from neural_extremes.neural.checkpoint import shipped_path
 from neural_extremes.simulators.base import Stream, draw
-from neural_extremes.storage import shipped_folder
 
 NAMES = sorted(path.stem for path in (shipped_folder("configs") / "experiment").iterdir())
 NAMES.remove("from_file")  # It is trained for one user's file.

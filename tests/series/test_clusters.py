@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import neural_extremes as nex
 
-quiet = pytest.mark.filterwarnings("ignore::neural_extremes.errors.FitWarning")
+quiet = pytest.mark.filterwarnings("ignore::neural_extremes.core.errors.FitWarning")
 
 
 def max_autoregressive(index, size, count=1, seed=0):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import neural_extremes as nex
-from neural_extremes.storage import read_arrays, write_arrays
+from neural_extremes.core.storage import read_arrays, write_arrays
 
 #: A folder per format version. Its files, and the answers that they gave, are never made again.
 SAVED = Path(__file__).parent / "saved"

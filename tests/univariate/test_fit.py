@@ -28,7 +28,7 @@ FITS = {
     "tail": partial(nex.fit_tail, per_year=10, decluster=False),
 }
 every_fit = pytest.mark.parametrize("fit", FITS.values(), ids=FITS)
-quiet = pytest.mark.filterwarnings("ignore::neural_extremes.errors.FitWarning")
+quiet = pytest.mark.filterwarnings("ignore::neural_extremes.core.errors.FitWarning")
 samples = st.builds(
     lambda shape, size, seed: stats.genextreme.rvs(-shape, size=size, random_state=seed),
     st.floats(-0.5, 0.9).map(lambda shape: round(shape, 3)),

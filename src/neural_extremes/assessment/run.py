@@ -10,16 +10,16 @@ import torch
 
 from neural_extremes.assessment.result import Assessment
 from neural_extremes.assessment.study import Answers, Method, Study, study_for
-from neural_extremes.checks import check_confidence, check_count
-from neural_extremes.errors import InputError
-from neural_extremes.estimate import Estimate
-from neural_extremes.intervals import interval_probabilities
+from neural_extremes.core.checks import check_confidence, check_count
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.intervals import interval_probabilities
+from neural_extremes.core.storage import PathLike
 from neural_extremes.neural.checkpoint import load_estimator
 from neural_extremes.neural.estimator import Estimator
 from neural_extremes.neural.losses import Loss
-from neural_extremes.neural.network import Layout
+from neural_extremes.neural.network import DrawShapes
 from neural_extremes.simulators.base import Simulation, Simulator, Stream, draw, size_range
-from neural_extremes.storage import PathLike
 
 
 def assess(
@@ -61,9 +61,9 @@ def assess(
         simulation, other = (
             draw(simulator, count, size, seed, Stream.ASSESSMENT, size, k) for k in (1, 2)
         )
-        if Layout.of(simulation) != estimator.network.layout:
+        if DrawShapes.of(simulation) != estimator.network.layout:
             raise InputError(
-                f"The simulator gives {Layout.of(simulation)}, but the estimator was trained for "
+                f"The simulator gives {DrawShapes.of(simulation)}, but the estimator was trained for "
                 f"{estimator.network.layout}. Use the model that it was trained with."
             )
         truth = study.truth(simulation)

@@ -2,23 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from neural_extremes.estimate import Estimate
+from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.registry import NETWORKS, imported
 from neural_extremes.neural.estimator import Estimator
 from neural_extremes.simulators.base import Simulation
-
-# The function that makes the study for a network kind. Other kinds get `plain_study`.
-_STUDIES = {
-    "conditional": "conditional.conditional_study",
-    "copula": "copula.copula_study",
-    "gpd": "univariate.gpd_study",
-    "gev": "univariate.gev_study",
-    "tail": "univariate.tail_study",
-}
 
 
 class Answers(NamedTuple):
@@ -71,9 +62,7 @@ def plain_study(estimator: Estimator, simulator: Any) -> Study:
 
 
 def study_for(estimator: Estimator, simulator: Any) -> Study:
-    if estimator.kind not in _STUDIES or estimator.loss.outputs == 1:
+    _, study = NETWORKS[estimator.kind]
+    if study is None or estimator.loss.outputs == 1:
         return plain_study(estimator, simulator)
-    module, name = _STUDIES[estimator.kind].split(".")
-    return getattr(import_module(f"neural_extremes.assessment.{module}"), name)(
-        estimator, simulator
-    )
+    return imported(study)(estimator, simulator)

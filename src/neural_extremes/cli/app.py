@@ -13,7 +13,7 @@ import typer
 
 from neural_extremes._version import __version__
 from neural_extremes.cli import contour, dependence, estimate, example, experiments, joint, regress
-from neural_extremes.errors import FitWarning, InputError
+from neural_extremes.core.errors import FitWarning, InputError
 
 app = typer.Typer(
     help="Return levels and joint risks, with honest intervals.",

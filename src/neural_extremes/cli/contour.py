@@ -11,8 +11,8 @@ from neural_extremes.cli.options import AsJSON, named_numbers
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import reads_file
 from neural_extremes.cli.storms import PEAK_OPTIONS, listed, storms_of
-from neural_extremes.errors import InputError
-from neural_extremes.numerals import bounds, with_interval
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.numerals import bounds, with_interval
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,7 +93,7 @@ def _contour(
         if value is not None and name not in ("table", "settings", "as_json")
     }
     import neural_extremes as nex
-    from neural_extremes.checks import check_choice, check_numbers
+    from neural_extremes.core.checks import check_choice, check_numbers
     from neural_extremes.regression.binned.contouring import KINDS
 
     options = (_settings(settings) if settings else {}) | given
@@ -176,9 +176,9 @@ def _write(
 ) -> None:
     import pandas as pd
 
+    from neural_extremes.core.storage import replacing
     from neural_extremes.io.writing import check_not_input, write_csv
     from neural_extremes.reporting.binned_folder import outputs
-    from neural_extremes.storage import replacing
 
     # Everything is made before anything is written, so that an error leaves the folder as it was.
     files = {"storms.csv": storms, **dict(outputs(model, *asked))}

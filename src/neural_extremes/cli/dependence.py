@@ -7,8 +7,8 @@ import typer
 from neural_extremes.cli.options import AsJSON, Confidence, KnownMargins, Seed, named_numbers
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import reads_table
-from neural_extremes.errors import InputError, warn
-from neural_extremes.numerals import bounds, with_interval
+from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.numerals import bounds, with_interval
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,8 +10,8 @@ from neural_extremes.cli.grid import estimate_grid, grid_if_asked
 from neural_extremes.cli.options import AsJSON, Columns, Confidence, Report
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import reads_file
-from neural_extremes.errors import InputError
-from neural_extremes.numerals import bounds, with_interval
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.numerals import bounds, with_interval
 
 if TYPE_CHECKING:
     import pandas as pd

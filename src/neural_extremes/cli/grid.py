@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from neural_extremes._version import __version__
 from neural_extremes.cli.output import print_json, print_table
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 
 if TYPE_CHECKING:
     from neural_extremes.io.grid import Grid

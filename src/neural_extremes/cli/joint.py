@@ -14,8 +14,8 @@ from neural_extremes.cli.options import (
 )
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import reads_file
-from neural_extremes.errors import InputError
-from neural_extremes.numerals import bounds, with_interval
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.numerals import bounds, with_interval
 
 if TYPE_CHECKING:
     from neural_extremes.io.table import Table
@@ -146,7 +146,7 @@ def joint(
 
 
 def _pairs(model: "ConditionalFit", intervals: bool) -> list[dict[str, Any]]:
-    from neural_extremes.estimate import Estimate
+    from neural_extremes.core.estimate import Estimate
 
     estimates = {
         name: each if intervals else Estimate(each.value, None, None)

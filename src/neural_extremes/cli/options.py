@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +38,7 @@ Report = Annotated[str | None, typer.Option(help="Also write the result as one H
 def named_numbers(option: str, words: list[str] | None, data: "pd.DataFrame") -> dict[str, float]:
     """Repeated ``COLUMN=NUMBER`` options, by the file's spelling of each column."""
 
-    from neural_extremes.columns import find_column
+    from neural_extremes.core.columns import find_column
 
     numbers = {}
     for word in words or []:

@@ -7,7 +7,7 @@ import typer
 from neural_extremes.cli.options import AsJSON, Confidence, Seed, named_numbers
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import reads_file
-from neural_extremes.numerals import bounds, with_interval
+from neural_extremes.core.numerals import bounds, with_interval
 
 if TYPE_CHECKING:
     from neural_extremes.io.table import Table

@@ -3,7 +3,7 @@
 import re
 from typing import TYPE_CHECKING, Any
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

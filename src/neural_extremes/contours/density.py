@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 from neural_extremes.contours.sample import Sample, Tails
-from neural_extremes.lookup import count_up_to
+from neural_extremes.numerics.lookup import count_up_to
 
 #: In mean absolute deviations.
 _BANDWIDTH = 0.25

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neural_extremes.chunks import map_slices
-from neural_extremes.lookup import interpolate
+from neural_extremes.core.chunks import map_slices
+from neural_extremes.numerics.lookup import interpolate
 
 _CELLS = 800
 #: Values are tabulated in ``t / (_BEND + |t|)``: finely near the data, and without an upper end.

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp
 
-from neural_extremes.chunks import map_rows
-from neural_extremes.lookup import interpolate, quantiles
+from neural_extremes.core.chunks import map_rows
+from neural_extremes.numerics.lookup import interpolate, quantiles
 
 _TABLE_POINTS = 96
 _MOST_KERNELS = 1000

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from neural_extremes.checks import check_choice
+from neural_extremes.core.checks import check_choice
 
 _LOG_2 = np.log(2)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 from neural_extremes.io.dates import is_date
 from neural_extremes.io.layout import Layout, split
 from neural_extremes.io.numbers import MISSING, decimal_mark, is_number, parse_numbers, tidy

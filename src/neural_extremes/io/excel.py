@@ -7,7 +7,7 @@ import zipfile
 from typing import Any
 from xml.etree import ElementTree
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 from neural_extremes.io.extras import check_size, decoding, need
 from neural_extremes.io.numbers import decimal_mark, tidy
 from neural_extremes.io.text import MOST_BYTES

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 
 MOST_CELLS = 200_000_000
 

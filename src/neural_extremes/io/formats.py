@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.storage import PathLike
 from neural_extremes.io.cells import Cells, read_cells
 from neural_extremes.io.excel import sheet_lines
 from neural_extremes.io.layout import find_layout
 from neural_extremes.io.netcdf import netcdf_frame
 from neural_extremes.io.text import decode_lines, read_bytes
 from neural_extremes.io.typed import parquet_cells, typed_cells
-from neural_extremes.storage import PathLike
 
 
 def load_cells(

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from neural_extremes.checks import check_numbers
-from neural_extremes.columns import find_column
-from neural_extremes.errors import InputError
+from neural_extremes.core.checks import check_numbers
+from neural_extremes.core.columns import find_column
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.storage import PathLike, replacing
 from neural_extremes.io.extras import decoding, need
 from neural_extremes.io.netcdf import netcdf_engine, time_dimension
-from neural_extremes.storage import PathLike, replacing
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 from neural_extremes.io.extras import check_size, decoding, need
 from neural_extremes.io.numbers import tidy
 

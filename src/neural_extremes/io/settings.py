@@ -6,9 +6,9 @@ from typing import Any
 
 import yaml
 
-from neural_extremes.checks import check_choice
-from neural_extremes.errors import InputError
-from neural_extremes.storage import PathLike
+from neural_extremes.core.checks import check_choice
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.storage import PathLike
 
 
 def read_settings(path: PathLike, keys: Collection[str]) -> dict[str, Any]:

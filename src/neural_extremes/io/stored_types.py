@@ -8,45 +8,45 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-from neural_extremes.status import Finding
+from neural_extremes.core.status import Finding
 
 FITS = {
     "fit": "univariate.fit.Fit",
-    "copula": "multivariate.copula.CopulaFit",
+    "copula": "multivariate.copulas.fit.CopulaFit",
     "tail_dependence": "multivariate.measures.TailDependence",
     "pairwise": "multivariate.pairwise.PairwiseDependence",
-    "joint_tail": "multivariate.joint_tail.JointTail",
+    "joint_tail": "multivariate.joint_tail.fit.JointTail",
     "conditional": "multivariate.conditional.model.ConditionalFit",
-    "regression": "regression.result.RegressionFit",
+    "regression": "regression.additive.result.RegressionFit",
     "binned": "regression.binned.model.BinnedFit",
 }
 RECORDS = FITS | {
     "labels": "series.labels.Labels",
-    "findings": "status.Findings",
+    "findings": "core.status.Findings",
     "frequency": "univariate.frequency.Frequency",
     "part": "univariate.part.Part",
     "fitter": "univariate.fitter.Fitter",
     "posterior_curves": "univariate.curves.PosteriorCurves",
     "bootstrap_curves": "univariate.curves.BootstrapCurves",
     "profile_curves": "univariate.profile.ProfileCurves",
-    "gpd_optimum": "likelihood.gpd.GPDOptimum",
-    "gev_optimum": "likelihood.gev.GEVOptimum",
-    "posterior_answers": "multivariate.copula_answers.PosteriorAnswers",
-    "likelihood_answers": "multivariate.copula_answers.LikelihoodAnswers",
-    "censored_pairs": "distributions.ranks.CensoredPairs",
-    "cluster": "multivariate.joint_tail._Cluster",
+    "gpd_optimum": "univariate.gpd.likelihood.GPDOptimum",
+    "gev_optimum": "univariate.gev.likelihood.GEVOptimum",
+    "posterior_answers": "multivariate.copulas.posterior.PosteriorAnswers",
+    "likelihood_answers": "multivariate.copulas.posterior.LikelihoodAnswers",
+    "censored_pairs": "numerics.ranks.CensoredPairs",
+    "cluster": "multivariate.joint_tail.fit._Cluster",
     "conditional_bootstrap": "multivariate.conditional.bootstrap.Bootstrap",
     "conditional_fit": "multivariate.conditional.fitted.Fitted",
     "conditional_settings": "multivariate.conditional.settings.Settings",
     "covariates": "multivariate.conditional.covariates.Covariates",
-    "restrictions": "likelihood.conditional.Restrictions",
+    "restrictions": "multivariate.conditional.likelihood.Restrictions",
     "known_margin": "univariate.margins.KnownMargin",
     "empirical_margin": "univariate.margins.EmpiricalMargin",
     "kernel_margin": "univariate.margins.KernelMargin",
     "spliced_margin": "univariate.margins.SplicedMargin",
     "kernel": "distributions.kernel.Kernel",
-    "tails": "regression.tails.Tails",
-    "row_tails": "regression.tails.RowTails",
+    "tails": "regression.additive.tails.Tails",
+    "row_tails": "regression.additive.tails.RowTails",
     "design": "terms.design.Design",
     "term": "terms.design.Term",
     "factor": "terms.bases.Factor",
@@ -61,7 +61,7 @@ RECORDS = FITS | {
 _NAMES = {f"neural_extremes.{home}": name for name, home in RECORDS.items()}
 _FINDINGS = {
     "series": "univariate.findings",
-    "copula": "multivariate.copula_checks",
+    "copula": "multivariate.copulas.findings",
     "measures": "multivariate.measures",
 }
 

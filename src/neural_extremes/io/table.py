@@ -8,13 +8,13 @@ from types import MappingProxyType
 
 import pandas as pd
 
-from neural_extremes.checks import check_choice
-from neural_extremes.columns import find_column
-from neural_extremes.errors import InputError, warn
+from neural_extremes.core.checks import check_choice
+from neural_extremes.core.columns import find_column
+from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.storage import PathLike
 from neural_extremes.io.formats import load_cells
 from neural_extremes.io.numbers import sentinel
 from neural_extremes.io.timing import find_times, is_row_label
-from neural_extremes.storage import PathLike
 
 _DELIMITERS = {"tab": "\t", r"\t": "\t", "space": " "}
 _SUMMARY = re.compile(r"(grand )?total|sum|summe|mean|average", re.IGNORECASE)

@@ -8,8 +8,8 @@ import sys
 import zlib
 from pathlib import Path
 
-from neural_extremes.errors import InputError
-from neural_extremes.storage import PathLike
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.storage import PathLike
 
 MOST_BYTES = 2**30
 _MARKS = [

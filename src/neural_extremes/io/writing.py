@@ -7,8 +7,8 @@ from typing import Any, TextIO
 
 import pandas as pd
 
-from neural_extremes.errors import InputError
-from neural_extremes.storage import PathLike, replacing
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.storage import PathLike, replacing
 
 
 def check_not_input(output: PathLike, source: PathLike) -> None:

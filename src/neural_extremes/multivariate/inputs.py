@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.checks import check_number
+from neural_extremes.core.checks import check_number
+from neural_extremes.core.errors import InputError
 from neural_extremes.distributions.margins import to_log_survival
-from neural_extremes.distributions.ranks import mid_ranks
-from neural_extremes.errors import InputError
+from neural_extremes.numerics.ranks import mid_ranks
 from neural_extremes.series.labels import Labels, as_batch, as_numbers
 from neural_extremes.series.storms import observed_years
 from neural_extremes.series.times import DAY, timeline, uneven_seasons

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv, gammaincinv, ndtri
 
-from neural_extremes.checks import check_confidence, check_number, check_numbers
-from neural_extremes.distributions.ranks import pair_ranks
-from neural_extremes.errors import InputError
-from neural_extremes.estimate import Estimate
-from neural_extremes.intervals import interval_probabilities
-from neural_extremes.multivariate.copula import joint_levels
+from neural_extremes.core.checks import check_confidence, check_number, check_numbers
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.intervals import interval_probabilities
+from neural_extremes.core.status import Finding, Findings, Severity
+from neural_extremes.multivariate.copulas.fit import joint_levels
 from neural_extremes.multivariate.inputs import as_pairs
+from neural_extremes.numerics.ranks import pair_ranks
+from neural_extremes.series.batch_result import Reported
 from neural_extremes.series.labels import Labels
-from neural_extremes.status import Finding, Findings, Severity
-from neural_extremes.univariate.reported import Reported
 
 _LEAST_PAIRS = 30
 _LEAST_FOR_HILL = 10

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from neural_extremes.checks import check_confidence, check_count, check_number
-from neural_extremes.chunks import map_slices, row_slices
+from neural_extremes.core.checks import check_confidence, check_count, check_number
+from neural_extremes.core.chunks import map_slices, row_slices
+from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.result import Tabulated
 from neural_extremes.distributions.margins import from_log_survival
-from neural_extremes.errors import InputError, warn
-from neural_extremes.estimate import Estimate
 from neural_extremes.multivariate.inputs import as_table, log_survivals
-from neural_extremes.tabulated import Tabulated
 
 _LEAST_LARGE = 5
 _BLOCK_VALUES = 2**20

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import torch
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.storage import PathLike, read_arrays, shipped_folder, write_arrays
 from neural_extremes.neural.estimator import Estimator
 from neural_extremes.neural.losses import make_loss
-from neural_extremes.neural.network import Layout, make_network
-from neural_extremes.storage import PathLike, read_arrays, shipped_folder, write_arrays
+from neural_extremes.neural.network import DrawShapes, make_network
 
 FORMAT_VERSION = 1
 
@@ -39,7 +39,7 @@ def estimator_from(weights: Mapping[str, np.ndarray], metadata: Mapping[str, Any
     loss = make_loss(**metadata["loss"])
     with torch.random.fork_rng(devices=[]):
         network = make_network(
-            Layout(**metadata["layout"]), loss.outputs, **metadata["architecture"]
+            DrawShapes(**metadata["layout"]), loss.outputs, **metadata["architecture"]
         )
     network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
     smallest, largest = metadata["sizes"]

@@ -4,8 +4,8 @@ needed.
 
 from typing import TYPE_CHECKING, Any
 
-from neural_extremes.checks import check_choice
-from neural_extremes.errors import InputError
+from neural_extremes.core.checks import check_choice
+from neural_extremes.core.errors import InputError
 
 if TYPE_CHECKING:
     from neural_extremes.neural.estimator import Estimator

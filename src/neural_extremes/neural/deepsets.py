@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from neural_extremes.neural.layers import DeepSets, OrderedHead
-from neural_extremes.neural.network import Layout, Network, Prediction
+from neural_extremes.neural.network import DrawShapes, Network, Prediction
 from neural_extremes.simulators.base import Simulation
 
 
@@ -51,7 +51,7 @@ class DeepSetsNetwork(Network):
 
     def __init__(
         self,
-        layout: Layout,
+        layout: DrawShapes,
         outputs: int,
         inner: Sequence[int] = (48, 48),
         outer: Sequence[int] = (128, 128),

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import torch
 
-from neural_extremes.checks import check_confidence
-from neural_extremes.chunks import map_slices
-from neural_extremes.errors import InputError, warn
-from neural_extremes.estimate import Estimate
-from neural_extremes.intervals import interval_probabilities
+from neural_extremes.core.checks import check_confidence
+from neural_extremes.core.chunks import map_slices
+from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.intervals import interval_probabilities
 from neural_extremes.neural.losses import Loss
 from neural_extremes.neural.network import Network, Prediction
-from neural_extremes.neural.posterior import interpolation_weights
+from neural_extremes.neural.quantiles import interpolation_weights
 from neural_extremes.simulators.base import as_array
 
 

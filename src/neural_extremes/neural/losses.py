@@ -10,8 +10,8 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
-from neural_extremes.checks import check_choice, check_confidence, check_number, check_numbers
-from neural_extremes.errors import InputError
+from neural_extremes.core.checks import check_choice, check_confidence, check_number, check_numbers
+from neural_extremes.core.errors import InputError
 
 #: Enough posterior quantiles to interpolate any interval from 50% to 99%.
 LEVELS = (0.005, 0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975, 0.995)

@@ -2,30 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
-from neural_extremes.checks import check_choice
-from neural_extremes.errors import InputError
+from neural_extremes.core.checks import check_choice
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.registry import NETWORKS, imported
 from neural_extremes.neural.losses import Loss
 from neural_extremes.simulators.base import Simulation
 
-# A checkpoint names its kind, and only this table turns a name into code.
-_KINDS = {
-    "conditional": "conditional.ConditionalNetwork",
-    "copula": "copula.CopulaNetwork",
-    "deepsets": "deepsets.DeepSetsNetwork",
-    "gpd": "gpd.GPDNetwork",
-    "gev": "gev.GEVNetwork",
-    "tail": "tail.TailNetwork",
-}
-
 
 @dataclass(frozen=True)
-class Layout:
+class DrawShapes:
     """The shapes of a simulator's draws.
 
     Attributes:
@@ -39,7 +29,7 @@ class Layout:
     targets: Mapping[str, Sequence[int]]
 
     @classmethod
-    def of(cls, simulation: Simulation) -> "Layout":
+    def of(cls, simulation: Simulation) -> "DrawShapes":
         context = 0 if simulation.context is None else simulation.context.shape[1]
         targets = {name: list(value.shape[1:]) for name, value in simulation.targets.items()}
         return cls(list(simulation.data.shape[2:]), context, targets)
@@ -127,7 +117,7 @@ class Network(nn.Module):
     #: False if the data are a fixed number of summaries, whose length is no sample size.
     reads_replicates = True
 
-    def __init__(self, layout: Layout, outputs: int) -> None:
+    def __init__(self, layout: DrawShapes, outputs: int) -> None:
         super().__init__()
         self.layout, self.outputs = layout, outputs
 
@@ -146,9 +136,8 @@ class Network(nn.Module):
             )
 
 
-def make_network(layout: Layout, outputs: int, kind: str, **settings: Any) -> Network:
-    module, name = _KINDS[check_choice("network kind", kind, _KINDS)].split(".")
-    network = getattr(import_module(f"neural_extremes.neural.{module}"), name)
+def make_network(layout: DrawShapes, outputs: int, kind: str, **settings: Any) -> Network:
+    network = imported(NETWORKS[check_choice("network kind", kind, NETWORKS)][0])
     try:
         return network(layout, outputs, **settings)
     except (TypeError, IndexError) as error:

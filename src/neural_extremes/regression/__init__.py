@@ -1,5 +1,5 @@
 """Extremes that vary with covariates."""
 
-from neural_extremes.regression.simulator import RegressionSimulator
+from neural_extremes.regression.additive.simulator import RegressionSimulator
 
 __all__ = ["RegressionSimulator"]

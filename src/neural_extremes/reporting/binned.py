@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from neural_extremes.checks import check_choice
-from neural_extremes.columns import positions
+from neural_extremes.core.checks import check_choice
+from neural_extremes.core.columns import positions
+from neural_extremes.core.errors import InputError
 from neural_extremes.distributions.margins import to_log_survival
-from neural_extremes.errors import InputError
 from neural_extremes.regression.binned.fitting import DEPENDENCE
 from neural_extremes.regression.binned.model import MARGIN, BinnedFit
 from neural_extremes.reporting.axes import axes_or_new, exponential_qq_axes, plain

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from neural_extremes.errors import warn
-from neural_extremes.estimate import Estimate
+from neural_extremes.core.errors import warn
+from neural_extremes.core.estimate import Estimate
 from neural_extremes.regression.binned.fitting import DEPENDENCE
 from neural_extremes.regression.binned.model import LEAST_STORMS, BinnedFit
 from neural_extremes.reporting import binned

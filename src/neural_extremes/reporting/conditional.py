@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from neural_extremes.columns import positions
+from neural_extremes.core.columns import positions
+from neural_extremes.core.errors import InputError
 from neural_extremes.distributions.margins import from_log_survival
-from neural_extremes.errors import InputError
 from neural_extremes.multivariate.conditional.model import ConditionalFit
 from neural_extremes.reporting.axes import (
     axes_or_new,

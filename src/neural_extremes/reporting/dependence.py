@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from neural_extremes.checks import check_choice, check_numbers
-from neural_extremes.errors import InputError
-from neural_extremes.multivariate.joint_tail import JointTail
+from neural_extremes.core.checks import check_choice, check_numbers
+from neural_extremes.core.errors import InputError
+from neural_extremes.multivariate.joint_tail.fit import JointTail
 from neural_extremes.multivariate.measures import TailDependence
 from neural_extremes.multivariate.pairwise import PairwiseDependence
 from neural_extremes.reporting.axes import axes_or_new, band, plain

@@ -10,9 +10,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from neural_extremes._version import __version__
-from neural_extremes.errors import InputError, held_warnings, warn
+from neural_extremes.core.errors import InputError, held_warnings, warn
+from neural_extremes.core.storage import PathLike, replacing
 from neural_extremes.reporting.contents.base import Contents, Plot, Question, contents
-from neural_extremes.storage import PathLike, replacing
 from neural_extremes.univariate.lazy import LazyFit
 
 _MOST_ROWS = 200

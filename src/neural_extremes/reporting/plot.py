@@ -5,11 +5,12 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.result import Tabulated
 from neural_extremes.multivariate.conditional.model import ConditionalFit
-from neural_extremes.multivariate.joint_tail import JointTail
+from neural_extremes.multivariate.joint_tail.fit import JointTail
+from neural_extremes.regression.additive.result import RegressionFit
 from neural_extremes.regression.binned.model import BinnedFit
-from neural_extremes.regression.result import RegressionFit
 from neural_extremes.reporting import binned, conditional, dependence, regression, series
 from neural_extremes.reporting.binned import (
     bin_parameter,
@@ -23,7 +24,6 @@ from neural_extremes.reporting.conditional import residuals, simulated_over_obse
 from neural_extremes.reporting.dependence import dependence_map, tail_dependence
 from neural_extremes.reporting.regression import effect
 from neural_extremes.reporting.series import mean_residual_life, return_levels
-from neural_extremes.tabulated import Tabulated
 from neural_extremes.univariate.fit import Fit
 
 __all__ = [

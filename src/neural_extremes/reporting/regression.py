@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from neural_extremes.regression.result import RegressionFit
+from neural_extremes.regression.additive.result import RegressionFit
 from neural_extremes.reporting.axes import axes_or_new, band, exponential_qq_axes, plain
 
 _MOST_LEVELS = 60

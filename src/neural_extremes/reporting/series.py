@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 from scipy.special import ndtri
 
-from neural_extremes.checks import check_confidence, check_numbers
-from neural_extremes.errors import FitWarning, InputError
+from neural_extremes.core.checks import check_confidence, check_numbers
+from neural_extremes.core.errors import FitWarning, InputError
 from neural_extremes.reporting.axes import (
     axes_or_new,
     band,
@@ -20,7 +20,7 @@ from neural_extremes.reporting.axes import (
 )
 from neural_extremes.series.record import Record
 from neural_extremes.univariate.fit import Fit
-from neural_extremes.univariate.gpd import fit_gpd
+from neural_extremes.univariate.gpd.fit import fit_gpd
 
 _MOST_POINTS = 2000
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neural_extremes.checks import check_count, check_number
-from neural_extremes.errors import InputError
+from neural_extremes.core.checks import check_count, check_number
+from neural_extremes.core.errors import InputError
 from neural_extremes.series.record import Record, Rows
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.checks import check_count
-from neural_extremes.errors import InputError
+from neural_extremes.core.checks import check_count
+from neural_extremes.core.errors import InputError
 from neural_extremes.series.clusters import Exceedances, automatic_run, is_clustered
 from neural_extremes.series.record import Rows
 from neural_extremes.series.times import Timeline, duration_seconds

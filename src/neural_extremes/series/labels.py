@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 
 
 @dataclass(frozen=True)

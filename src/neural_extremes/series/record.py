@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.checks import check_choice, check_numbers
-from neural_extremes.errors import InputError
+from neural_extremes.core.checks import check_choice, check_numbers
+from neural_extremes.core.errors import InputError
 from neural_extremes.series.labels import Labels, as_batch
 from neural_extremes.series.times import Timeline, timeline, uneven_seasons
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 
 DAY = 86_400.0
 _YEAR_DAYS = {

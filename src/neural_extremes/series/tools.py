@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.chunks import map_slices
-from neural_extremes.errors import InputError, warn
+from neural_extremes.core.chunks import map_slices
+from neural_extremes.core.errors import InputError, warn
 from neural_extremes.series.blocks import Years
 from neural_extremes.series.clusters import Exceedances, intervals_index
 from neural_extremes.series.declustering import Declustering

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 
 
 class Simulation(NamedTuple):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from neural_extremes.checks import check_choice
-from neural_extremes.errors import InputError
+from neural_extremes.core.checks import check_choice
+from neural_extremes.core.errors import InputError
 from neural_extremes.simulators.base import Simulation
 from neural_extremes.simulators.copulas import (
     AsymmetricLogistic,

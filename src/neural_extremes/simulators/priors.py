@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 
 
 class Prior(Protocol):

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import log_ndtr
 
-from neural_extremes.checks import check_number, check_numbers
+from neural_extremes.core.checks import check_number, check_numbers
+from neural_extremes.core.errors import InputError
 from neural_extremes.distributions.standard import standard_level, standard_rarity
-from neural_extremes.errors import InputError
 
 __all__ = ["StormSimulator"]
 

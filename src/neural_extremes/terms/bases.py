@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 
 _KNOTS = 9
 _PERIODIC_KNOTS = 12

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.columns import find_column
-from neural_extremes.errors import InputError, warn
+from neural_extremes.core.columns import find_column
+from neural_extremes.core.errors import InputError, warn
 from neural_extremes.terms.bases import Basis, Factor, Linear, Periodic, Smooth, numbers, turned
 
 _LEAST_FOR_SMOOTH = 6

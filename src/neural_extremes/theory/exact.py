@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from neural_extremes.checks import check_number
-from neural_extremes.errors import InputError
+from neural_extremes.core.checks import check_number
+from neural_extremes.core.errors import InputError
 from neural_extremes.theory.conditional import ConditionalDistribution
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from neural_extremes.checks import check_count, check_numbers
-from neural_extremes.errors import InputError
+from neural_extremes.core.checks import check_count, check_numbers
+from neural_extremes.core.errors import InputError
 from neural_extremes.theory.conditional import ConditionalDistribution
 
 

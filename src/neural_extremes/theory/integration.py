@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit, logsumexp
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 
 LogFunction = Callable[[np.ndarray], np.ndarray]
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import logsumexp
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 from neural_extremes.theory.integration import LogFunction, evaluate, log_integral, resolve
 
 _HIGHEST_ORDER = 8

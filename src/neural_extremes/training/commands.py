@@ -11,11 +11,11 @@ from hydra.errors import InstantiationException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from neural_extremes.checks import check_count
-from neural_extremes.errors import InputError, warn
+from neural_extremes.core.checks import check_count
+from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.storage import shipped_folder
 from neural_extremes.io.writing import write_csv
 from neural_extremes.simulators.base import Simulator, Stream, draw, size_range
-from neural_extremes.storage import shipped_folder
 
 Config = dict[str, Any]
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from neural_extremes.io.table import read_table
-from neural_extremes.regression.fit import fit_regression
-from neural_extremes.regression.simulator import RegressionSimulator
+from neural_extremes.regression.additive.fit import fit_regression
+from neural_extremes.regression.additive.simulator import RegressionSimulator
 
 
 def simulator(

@@ -11,7 +11,7 @@ from lightning.pytorch.loggers import TensorBoardLogger
 from torch import Tensor
 from torch.utils.data import DataLoader, TensorDataset
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 from neural_extremes.neural.losses import Loss
 from neural_extremes.neural.network import Network, Prediction
 from neural_extremes.reporting.estimators import against_truth

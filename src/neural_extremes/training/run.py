@@ -20,14 +20,14 @@ from lightning.pytorch.callbacks import (
 )
 from lightning.pytorch.loggers import TensorBoardLogger
 
-from neural_extremes.checks import check_choice, check_count
-from neural_extremes.errors import InputError
+from neural_extremes.core.checks import check_choice, check_count
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.storage import PathLike
 from neural_extremes.neural.checkpoint import save_estimator
 from neural_extremes.neural.estimator import Estimator
 from neural_extremes.neural.losses import make_loss
-from neural_extremes.neural.network import Layout, make_network
+from neural_extremes.neural.network import DrawShapes, make_network
 from neural_extremes.simulators.base import Simulator, size_range
-from neural_extremes.storage import PathLike
 from neural_extremes.training.local import LoopbackDDP
 from neural_extremes.training.module import Training
 from neural_extremes.training.schedule import Schedule
@@ -87,7 +87,7 @@ def train(
 
     validation = plan.validation_set(simulator, seed)
     with _contained(seed):
-        model = make_network(Layout.of(validation[0]), objective.outputs, **architecture)
+        model = make_network(DrawShapes.of(validation[0]), objective.outputs, **architecture)
         model.calibrate(validation)
         module = Training(model, simulator, objective, plan, validation, config)
         runner = _trainer(plan, folder, progress, trainer or {})

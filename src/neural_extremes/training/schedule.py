@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neural_extremes.checks import check_count, check_number
+from neural_extremes.core.checks import check_count, check_number
 from neural_extremes.simulators.base import Simulation, Simulator, Stream, draw, size_range
 
 

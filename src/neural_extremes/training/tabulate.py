@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from neural_extremes.neural.network import Layout
+from neural_extremes.neural.network import DrawShapes
 from neural_extremes.simulators.base import Simulation
 
 
@@ -11,7 +11,7 @@ def simulation_table(simulation: Simulation) -> pd.DataFrame:
     """A row per replicate: its data set, its values and the scalar truths behind it."""
     count, size = simulation.data.shape[:2]
     values = simulation.data.reshape(count * size, -1)
-    single = not Layout.of(simulation).variables
+    single = not DrawShapes.of(simulation).variables
     names = ["value"] if single else [f"value_{k + 1}" for k in range(values.shape[1])]
     table = pd.DataFrame(values, columns=names)
     table.insert(0, "data_set", np.repeat(np.arange(1, count + 1), size))

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from neural_extremes.chunks import even_slices, join_padded, row_slices
+from neural_extremes.core.chunks import even_slices, join_padded, row_slices
+from neural_extremes.core.status import Finding, Findings
+from neural_extremes.series.batch_result import fit_blocks
 from neural_extremes.series.record import Record, Rows
-from neural_extremes.status import Finding, Findings
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.part import Part
-from neural_extremes.univariate.reported import fit_blocks
 from neural_extremes.univariate.screening import low_sentinel
 
 #: Arrays with a row per series, by name.

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from neural_extremes.distributions.standard import standard_level, standard_rarity
-from neural_extremes.neural.posterior import interpolation_weights
+from neural_extremes.neural.quantiles import interpolation_weights
 
 #: Guided tables have a unit of this many scales. Interpolation is then linear at low levels and
 #: logarithmic at high ones, and bends where the posterior is too wide for that to matter.

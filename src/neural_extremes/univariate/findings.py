@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neural_extremes.status import Finding, Findings, Severity
+from neural_extremes.core.status import Finding, Findings, Severity
 
 ORDER: list[Finding] = []
 

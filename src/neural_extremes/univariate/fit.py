@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.checks import check_choice, check_count, check_number, check_numbers
-from neural_extremes.errors import InputError, warn
-from neural_extremes.estimate import Estimate, deferred
-from neural_extremes.intervals import interval_probabilities
-from neural_extremes.parallel import in_parallel
+from neural_extremes.core.checks import check_choice, check_count, check_number, check_numbers
+from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.estimate import Estimate, deferred
+from neural_extremes.core.intervals import interval_probabilities
+from neural_extremes.core.parallel import in_parallel
+from neural_extremes.core.status import Findings
+from neural_extremes.series.batch_result import Reported
 from neural_extremes.series.labels import Labels
-from neural_extremes.status import Findings
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.fitter import Fitter
 from neural_extremes.univariate.frequency import Frequency
 from neural_extremes.univariate.part import Part, take_row
 from neural_extremes.univariate.profile import ProfileCurves
-from neural_extremes.univariate.reported import Reported
 from neural_extremes.univariate.view import View
 
 _PARAMETERS = {"gpd": ("scale", "shape"), "gev": ("location", "scale", "shape"), "tail": ("shape",)}

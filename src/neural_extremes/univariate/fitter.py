@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from neural_extremes.chunks import map_rows
+from neural_extremes.core.chunks import map_rows
+from neural_extremes.core.errors import InputError
 from neural_extremes.distributions.standard import standard_level
-from neural_extremes.errors import InputError
 from neural_extremes.neural.choice import estimator_for
-from neural_extremes.neural.posterior import widened
+from neural_extremes.neural.quantiles import widened
 from neural_extremes.univariate.curves import (
     SCALES_PER_UNIT,
     BootstrapCurves,

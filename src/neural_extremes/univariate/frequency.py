@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 
 
 @dataclass(frozen=True)

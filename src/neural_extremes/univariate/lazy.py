@@ -13,11 +13,11 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from neural_extremes.chunks import map_arrays
-from neural_extremes.errors import FitWarning, InputError, held_warnings, warn
-from neural_extremes.estimate import Estimate
+from neural_extremes.core.chunks import map_arrays
+from neural_extremes.core.errors import FitWarning, InputError, held_warnings, warn
+from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.status import Findings
 from neural_extremes.series.labels import Labels, grid_labels
-from neural_extremes.status import Findings
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.fit import Fit
 

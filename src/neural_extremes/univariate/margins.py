@@ -13,10 +13,10 @@ from scipy.special import log_ndtr, ndtri_exp
 from neural_extremes.distributions.kernel import Kernel
 from neural_extremes.distributions.margins import from_log_survival, to_log_survival
 from neural_extremes.distributions.spliced import Spliced, where
-from neural_extremes.likelihood.gpd import gpd_optimum
-from neural_extremes.likelihood.shared_gpd import shared_shape
-from neural_extremes.lookup import count_up_to, quantiles
+from neural_extremes.numerics.lookup import count_up_to, quantiles
 from neural_extremes.series.clusters import Exceedances
+from neural_extremes.univariate.gpd.likelihood import gpd_optimum
+from neural_extremes.univariate.gpd.shared_shape import shared_shape
 
 
 class Margin(Protocol):

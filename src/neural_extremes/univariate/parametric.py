@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from neural_extremes.chunks import map_rows
+from neural_extremes.core.chunks import map_rows
+from neural_extremes.core.status import Finding, Findings
 from neural_extremes.distributions.standard import standard_rarity
-from neural_extremes.status import Finding, Findings
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.batching import Columns
 from neural_extremes.univariate.curves import Curves

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from neural_extremes.chunks import map_arrays
+from neural_extremes.core.chunks import map_arrays
 from neural_extremes.univariate.curves import (
     BootstrapCurves,
     Curves,

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neural_extremes.chunks import map_rows, map_slices
+from neural_extremes.core.chunks import map_rows, map_slices
 from neural_extremes.distributions.standard import standard_level, standard_rarity
-from neural_extremes.likelihood.gev import GEVOptimum, gev_optimum, gev_region
-from neural_extremes.likelihood.gpd import GPDOptimum, gpd_optimum, gpd_region
-from neural_extremes.likelihood.information import standard_errors
+from neural_extremes.numerics.information import standard_errors
+from neural_extremes.univariate.gev.likelihood import GEVOptimum, gev_optimum, gev_region
+from neural_extremes.univariate.gpd.likelihood import GPDOptimum, gpd_optimum, gpd_region
 
 NAMES = ("location", "scale", "shape")
 

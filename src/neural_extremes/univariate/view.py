@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.checks import check_number
-from neural_extremes.intervals import interval_probabilities
+from neural_extremes.core.checks import check_number
+from neural_extremes.core.intervals import interval_probabilities
 from neural_extremes.univariate.frequency import Frequency
 from neural_extremes.univariate.part import Part
 

@@ -16,7 +16,7 @@ from neural_extremes.neural.checkpoint import shipped_path
 from neural_extremes.simulators import copulas
 from neural_extremes.simulators.conditional import ConditionalSimulator
 
-quiet = pytest.mark.filterwarnings("ignore::neural_extremes.errors.FitWarning")
+quiet = pytest.mark.filterwarnings("ignore::neural_extremes.core.errors.FitWarning")
 DEPENDENT = {"alpha": 1, "beta": 0}
 LOGISTIC = copulas.Logistic(0.5, 3)
 TABLE = pd.DataFrame(LOGISTIC.sample(3000, "gumbel", seed=1), columns=list("abc"))

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.chunks import row_slices
-from neural_extremes.errors import warn
-from neural_extremes.estimate import Estimate
-from neural_extremes.intervals import bootstrapped, percentiles
+from neural_extremes.core.chunks import row_slices
+from neural_extremes.core.errors import warn
+from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.intervals import bootstrapped, percentiles
 from neural_extremes.multivariate.conditional.bootstrap import Bootstrap
 from neural_extremes.multivariate.conditional.class_doubt import class_patterns, dependent_weights
 from neural_extremes.multivariate.conditional.fitted import Fitted

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from neural_extremes.chunks import row_slices
+from neural_extremes.core.chunks import row_slices
 from neural_extremes.multivariate.conditional.fitted import Fitted
 from neural_extremes.multivariate.conditional.fitting import fit_dependence, fit_margins
 from neural_extremes.multivariate.conditional.regression import fit_slopes

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import check_count, check_numbers
-from neural_extremes.columns import find_column, positions
-from neural_extremes.errors import InputError
-from neural_extremes.estimate import Estimate
-from neural_extremes.intervals import percentiles
+from neural_extremes.core.checks import check_count, check_numbers
+from neural_extremes.core.columns import find_column, positions
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.intervals import percentiles
 from neural_extremes.multivariate.conditional import diagnostics
 from neural_extremes.multivariate.conditional.core import ModelCore
 

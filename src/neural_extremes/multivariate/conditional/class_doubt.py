@@ -7,9 +7,9 @@ joint probabilities come out too low. Answers therefore mix the fit with (alpha,
 import numpy as np
 from scipy.special import expit
 
-from neural_extremes.likelihood.conditional import Restrictions, fit_pairs
-from neural_extremes.likelihood.pair_moments import Pairs
 from neural_extremes.multivariate.conditional.fitted import Fitted
+from neural_extremes.multivariate.conditional.likelihood import Restrictions, fit_pairs
+from neural_extremes.multivariate.conditional.pair_moments import Pairs
 
 #: The loss of log-likelihood at which the two classes weigh the same. It is far above the 1 of
 #: Akaike weights, because the residuals are not Gaussian and the limit is not yet reached.

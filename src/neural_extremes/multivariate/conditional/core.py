@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import check_count, check_number
-from neural_extremes.columns import positions
-from neural_extremes.errors import InputError
-from neural_extremes.estimate import Estimate, deferred
-from neural_extremes.intervals import bootstrapped
+from neural_extremes.core.checks import check_count, check_number
+from neural_extremes.core.columns import positions
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.estimate import Estimate, deferred
+from neural_extremes.core.intervals import bootstrapped
+from neural_extremes.core.result import Tabulated
 from neural_extremes.multivariate.conditional.answers import Inquiry
 from neural_extremes.multivariate.conditional.bootstrap import Bootstrap
 from neural_extremes.multivariate.conditional.fitted import Fitted
 from neural_extremes.multivariate.conditional.regression import aic
 from neural_extremes.multivariate.conditional.sampling import any_extreme, residual_law
 from neural_extremes.multivariate.conditional.settings import Settings
-from neural_extremes.tabulated import Tabulated
 from neural_extremes.univariate.margins import SplicedMargin
 
 _MOST_BOOTSTRAP_VALUES = 2**25

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from neural_extremes.checks import check_choice
-from neural_extremes.columns import positions
+from neural_extremes.core.checks import check_choice
+from neural_extremes.core.columns import positions
+from neural_extremes.core.errors import InputError
 from neural_extremes.distributions.margins import from_log_survival
-from neural_extremes.errors import InputError
 from neural_extremes.terms.bases import Factor, Linear
 from neural_extremes.terms.design import Term, check_independent
 

@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from neural_extremes.chunks import map_rows
+from neural_extremes.core.chunks import map_rows
 from neural_extremes.distributions.delta_laplace import absolute_over_rms
-from neural_extremes.distributions.ranks import mid_ranks
-from neural_extremes.lookup import quantiles
 from neural_extremes.multivariate.conditional.correlation import (
     nearest_correlation,
     pairwise_correlation,
@@ -16,6 +14,8 @@ from neural_extremes.multivariate.conditional.correlation import (
 from neural_extremes.multivariate.conditional.fitted import Fitted
 from neural_extremes.multivariate.conditional.fitting import fit_dependence
 from neural_extremes.multivariate.conditional.settings import Settings
+from neural_extremes.numerics.lookup import quantiles
+from neural_extremes.numerics.ranks import mid_ranks
 
 
 def rank_test(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.checks import check_choice, check_confidence, check_replicates
-from neural_extremes.columns import per_column, positions
-from neural_extremes.errors import InputError, warn
+from neural_extremes.core.checks import check_choice, check_confidence, check_replicates
+from neural_extremes.core.columns import per_column, positions
+from neural_extremes.core.errors import InputError, warn
 from neural_extremes.multivariate.conditional import screening
 from neural_extremes.multivariate.conditional.bootstrap import Bootstrap
 from neural_extremes.multivariate.conditional.covariates import split_covariates

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.chunks import map_arrays
+from neural_extremes.core.chunks import map_arrays
 from neural_extremes.distributions.margins import from_log_survival, to_log_survival
 from neural_extremes.multivariate.conditional.covariates import Covariates
 from neural_extremes.series.clusters import Exceedances

@@ -4,13 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from neural_extremes.chunks import map_slices
+from neural_extremes.core.chunks import map_slices
 from neural_extremes.distributions.margins import from_log_survival
-from neural_extremes.likelihood.conditional import Solution, fit_pairs, refine_delta_laplace
-from neural_extremes.likelihood.pair_moments import Pairs
-from neural_extremes.lookup import quantiles
 from neural_extremes.multivariate.conditional.fitted import OWN, Fitted, gather
+from neural_extremes.multivariate.conditional.likelihood import (
+    Solution,
+    fit_pairs,
+    refine_delta_laplace,
+)
+from neural_extremes.multivariate.conditional.pair_moments import Pairs
 from neural_extremes.multivariate.conditional.settings import Settings
+from neural_extremes.numerics.lookup import quantiles
 from neural_extremes.univariate.margins import KnownMargin, Margin, SplicedMargin
 
 _CHUNK_VALUES = 2**20

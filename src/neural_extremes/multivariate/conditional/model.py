@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import check_count, check_number, check_numbers
-from neural_extremes.columns import positions
-from neural_extremes.errors import InputError, warn
-from neural_extremes.estimate import Estimate
-from neural_extremes.lookup import weighted_levels
+from neural_extremes.core.checks import check_count, check_number, check_numbers
+from neural_extremes.core.columns import positions
+from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.result import side_by_side
 from neural_extremes.multivariate.conditional.answers import (
     Inquiry,
     Probability,
@@ -21,7 +21,7 @@ from neural_extremes.multivariate.conditional.answers import (
 from neural_extremes.multivariate.conditional.checking import Diagnosable
 from neural_extremes.multivariate.conditional.questions import Box, GivenExtreme, OfFunction
 from neural_extremes.multivariate.conditional.sampling import ordinary_rows
-from neural_extremes.tabulated import side_by_side
+from neural_extremes.numerics.lookup import weighted_levels
 
 DRAWS = 100_000
 

@@ -7,7 +7,6 @@ from itertools import chain
 import numpy as np
 
 from neural_extremes.distributions.margins import from_log_survival
-from neural_extremes.lookup import quantiles
 from neural_extremes.multivariate.conditional.fitted import Fitted
 from neural_extremes.multivariate.conditional.integral import box_integral
 from neural_extremes.multivariate.conditional.sampling import (
@@ -17,6 +16,7 @@ from neural_extremes.multivariate.conditional.sampling import (
     residual_law,
     weighted_events,
 )
+from neural_extremes.numerics.lookup import quantiles
 
 Rng = np.random.Generator
 #: Maps events in their own units, ``(replicates, columns, n)``, to ``(replicates, n)``.

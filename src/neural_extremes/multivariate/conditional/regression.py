@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from neural_extremes.chunks import map_slices
-from neural_extremes.likelihood.dependence_regression import Problems, climb_regression
+from neural_extremes.core.chunks import map_slices
+from neural_extremes.multivariate.conditional.covariate_likelihood import Problems, climb_regression
 from neural_extremes.multivariate.conditional.covariates import LINKS
 from neural_extremes.multivariate.conditional.fitted import Fitted
 

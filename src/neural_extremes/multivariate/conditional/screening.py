@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.errors import InputError, warn
+from neural_extremes.core.errors import InputError, warn
 from neural_extremes.multivariate.conditional.diagnostics import heavy_tails
 from neural_extremes.multivariate.conditional.fitted import Fitted
 from neural_extremes.multivariate.conditional.fitting import NEURAL_THRESHOLDS

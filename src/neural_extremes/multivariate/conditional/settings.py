@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from neural_extremes.checks import check_choice, check_number
-from neural_extremes.columns import positions
-from neural_extremes.errors import InputError
-from neural_extremes.likelihood.conditional import Restrictions
+from neural_extremes.core.checks import check_choice, check_number
+from neural_extremes.core.columns import positions
+from neural_extremes.core.errors import InputError
 from neural_extremes.multivariate.conditional.covariates import Covariates
+from neural_extremes.multivariate.conditional.likelihood import Restrictions
 
 if TYPE_CHECKING:
     from neural_extremes.neural.estimator import Estimator

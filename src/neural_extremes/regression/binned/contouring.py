@@ -8,8 +8,8 @@ import numpy as np
 from neural_extremes.contours.density import Density
 from neural_extremes.contours.rays import constant_exceedance, direct_sampling, directions
 from neural_extremes.contours.sample import Sample
+from neural_extremes.core.intervals import percentiles
 from neural_extremes.distributions.margins import to_log_survival
-from neural_extremes.intervals import percentiles
 from neural_extremes.regression.binned.bootstrap import Bootstrap
 from neural_extremes.regression.binned.laws import Union
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import (
+from neural_extremes.core.checks import (
     check_choice,
     check_confidence,
     check_count,
@@ -14,8 +14,8 @@ from neural_extremes.checks import (
     check_numbers,
     check_replicates,
 )
-from neural_extremes.columns import as_list, find_column
-from neural_extremes.errors import InputError, warn
+from neural_extremes.core.columns import as_list, find_column
+from neural_extremes.core.errors import InputError, warn
 from neural_extremes.regression.binned.bootstrap import Bootstrap
 from neural_extremes.regression.binned.fitting import DEPENDENCE, Plan
 from neural_extremes.regression.binned.model import BinnedFit

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaincinv
 
-from neural_extremes.chunks import map_arrays
+from neural_extremes.core.chunks import map_arrays
 from neural_extremes.distributions.margins import from_log_survival
-from neural_extremes.likelihood.binned import PENALTIES, Problems, best_penalty
-from neural_extremes.likelihood.terms import Terms, dependence_terms, gpd_terms
+from neural_extremes.regression.binned.gamma_margin import GammaMargin, fit_gamma
+from neural_extremes.regression.binned.likelihood import PENALTIES, Problems, best_penalty
+from neural_extremes.regression.scores import Terms, dependence_terms, gpd_terms
 from neural_extremes.series.clusters import Exceedances
-from neural_extremes.univariate.gamma_margin import GammaMargin, fit_gamma
 
 DEPENDENCE = ("alpha", "beta", "mu", "sigma")
 #: Below -1/2 the likelihood is irregular.

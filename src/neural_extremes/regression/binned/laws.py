@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from neural_extremes.chunks import map_arrays
 from neural_extremes.contours.sample import Sample
+from neural_extremes.core.chunks import map_arrays
 from neural_extremes.distributions.margins import from_log_survival, to_log_survival
-from neural_extremes.lookup import weighted_levels
 from neural_extremes.multivariate.conditional.covariates import Covariates
 from neural_extremes.multivariate.conditional.fitted import OWN, Fitted, gather
 from neural_extremes.multivariate.conditional.sampling import ordinary_rows, partition
+from neural_extremes.numerics.lookup import weighted_levels
 from neural_extremes.regression.binned.fitting import FittedBins, Plan
-from neural_extremes.univariate.gamma_margin import GammaMargin
+from neural_extremes.regression.binned.gamma_margin import GammaMargin
 
 #: A bin with fewer residuals of its own takes those of all bins.
 LEAST_RESIDUALS = 10

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import check_choice, check_count, check_number, check_numbers
-from neural_extremes.chunks import map_arrays, map_slices
-from neural_extremes.columns import as_list, positions
-from neural_extremes.errors import InputError, warn
-from neural_extremes.estimate import Estimate
-from neural_extremes.intervals import bootstrapped
-from neural_extremes.likelihood.binned import PENALTIES
+from neural_extremes.core.checks import check_choice, check_count, check_number, check_numbers
+from neural_extremes.core.chunks import map_arrays, map_slices
+from neural_extremes.core.columns import as_list, positions
+from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.intervals import bootstrapped
+from neural_extremes.core.result import Tabulated, side_by_side
 from neural_extremes.regression.binned.bootstrap import Bootstrap
 from neural_extremes.regression.binned.contouring import KINDS, Contouring
 from neural_extremes.regression.binned.fitting import DEPENDENCE, FittedBins
 from neural_extremes.regression.binned.laws import Union
-from neural_extremes.tabulated import Tabulated, side_by_side
+from neural_extremes.regression.binned.likelihood import PENALTIES
 from neural_extremes.terms.bins import Bins
 
 MARGIN = ("threshold", "scale", "shape", "location", "gamma_shape", "gamma_scale")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 from neural_extremes.regression.binned.bootstrap import Bootstrap
 from neural_extremes.regression.binned.fitting import SHAPES
 from neural_extremes.univariate.screening import top_doubts

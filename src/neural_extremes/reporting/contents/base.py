@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.checks import check_numbers
-from neural_extremes.errors import InputError
-from neural_extremes.estimate import Estimate
-from neural_extremes.numerals import bounds, with_interval
-from neural_extremes.status import Severity
-from neural_extremes.univariate.reported import Reported
+from neural_extremes.core.checks import check_numbers
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.numerals import bounds, with_interval
+from neural_extremes.core.status import Severity
+from neural_extremes.series.batch_result import Reported
 
 #: A caption, and what draws on ``ax=``.
 Plot = tuple[str, Callable[..., Any]]

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from neural_extremes.columns import positions
+from neural_extremes.core.columns import positions
 from neural_extremes.multivariate.conditional.model import ConditionalFit
 from neural_extremes.multivariate.conditional.questions import GivenExtreme
 from neural_extremes.reporting import plot

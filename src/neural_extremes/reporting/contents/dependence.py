@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.multivariate.copula import CopulaFit
-from neural_extremes.multivariate.joint_tail import JointTail
+from neural_extremes.multivariate.copulas.fit import CopulaFit
+from neural_extremes.multivariate.joint_tail.fit import JointTail
 from neural_extremes.multivariate.measures import TailDependence
 from neural_extremes.multivariate.pairwise import PairwiseDependence
 from neural_extremes.reporting import plot

@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from neural_extremes.core.result import frame_of
+from neural_extremes.regression.additive.result import RegressionFit
 from neural_extremes.regression.binned.model import BinnedFit
-from neural_extremes.regression.result import RegressionFit
 from neural_extremes.reporting import plot
 from neural_extremes.reporting.contents.base import (
     QQ,
@@ -17,7 +18,6 @@ from neural_extremes.reporting.contents.base import (
     in_words,
     title_of,
 )
-from neural_extremes.tabulated import frame_of
 
 
 @contents.register

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neural_extremes.core.result import frame_of
 from neural_extremes.reporting import plot
 from neural_extremes.reporting.axes import plain
 from neural_extremes.reporting.contents.base import (
@@ -19,7 +20,6 @@ from neural_extremes.reporting.contents.base import (
     said,
     title_of,
 )
-from neural_extremes.tabulated import frame_of
 from neural_extremes.univariate.fit import Fit
 
 _MOST_PLOTTED = 4

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.checks import check_count, check_numbers
+from neural_extremes.core.checks import check_count, check_numbers
+from neural_extremes.core.errors import InputError
 from neural_extremes.distributions.margins import from_log_survival, to_log_survival
-from neural_extremes.errors import InputError
 
 
 class Copula(ABC):

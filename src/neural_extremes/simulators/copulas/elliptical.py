@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv, log_ndtr, logsumexp, ndtr, ndtri_exp, owens_t, stdtr
 
-from neural_extremes.checks import check_numbers
+from neural_extremes.core.checks import check_numbers
+from neural_extremes.core.errors import InputError
 from neural_extremes.distributions.margins import log_complement
-from neural_extremes.errors import InputError
 from neural_extremes.simulators.copulas.base import (
     Copula,
     check_range,

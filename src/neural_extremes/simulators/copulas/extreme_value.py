@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.checks import check_count
+from neural_extremes.core.checks import check_count
+from neural_extremes.core.errors import InputError
 from neural_extremes.distributions.margins import log_complement
-from neural_extremes.errors import InputError
 from neural_extremes.simulators.copulas.base import Copula, check_range
 
 _MOST_FOR_SURVIVAL = 12

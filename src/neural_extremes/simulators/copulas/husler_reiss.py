@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 from neural_extremes.simulators.copulas.base import check_range, matrix_root, pairwise_matrix
 from neural_extremes.simulators.copulas.extreme_value import ExtremeValue
 

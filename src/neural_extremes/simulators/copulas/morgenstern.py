@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.checks import check_count
+from neural_extremes.core.checks import check_count
 from neural_extremes.simulators.copulas.base import Copula, check_range
 
 

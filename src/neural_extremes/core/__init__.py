@@ -1,0 +1,1 @@
+"""What every model shares: estimates, statuses, errors, checks, batching and safe files."""

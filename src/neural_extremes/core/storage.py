@@ -1,0 +1,97 @@
+"""Safe files: whole or not at all, and never executable."""
+
+import json
+import os
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save
+
+from neural_extremes._version import __version__
+from neural_extremes.core.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+_METADATA_KEY = "neural_extremes"
+
+
+def shipped_folder(name: str) -> Path:
+    """``configs`` or ``checkpoints``: inside an installed package, at the root of a checkout."""
+    package = Path(__file__).parents[1]
+    return package / name if (package / name).is_dir() else package.parents[1] / name
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary name, and rename it to ``path`` only if the block succeeds."""
+    path = Path(path)
+    temporary = path.with_name(f".{secrets.token_hex(4)}.{path.name}")
+    try:
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. "
+            "Check that its folder exists, may be written and has room."
+        ) from error
+    finally:
+        if temporary.exists():
+            temporary.unlink()
+
+
+def write_arrays(
+    path: PathLike,
+    kind: str,
+    version: int,
+    arrays: Mapping[str, np.ndarray],
+    metadata: Mapping[str, Any],
+) -> None:
+    """Write arrays as safetensors, with JSON metadata that names the kind and format version."""
+    header = {**metadata, "kind": kind, "format_version": version, "written_by": __version__}
+    contiguous = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+    content = save(contiguous, metadata={_METADATA_KEY: json.dumps(header)})
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def stored_kind(path: PathLike) -> str | None:
+    """None if the file is none of ours; :func:`read_arrays` then says why."""
+    try:
+        with safe_open(os.fspath(path), framework="np") as file:
+            return json.loads(file.metadata()[_METADATA_KEY])["kind"]
+    except (SafetensorError, OSError, ValueError, TypeError, KeyError):
+        return None
+
+
+def read_arrays(
+    path: PathLike, kind: str, version: int
+) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    """Read what :func:`write_arrays` wrote, in format ``version`` or an earlier one."""
+    if not Path(path).is_file():
+        raise InputError(f"There is no {kind} file at {path}. Check the path.")
+    try:
+        with safe_open(os.fspath(path), framework="np") as file:
+            text = (file.metadata() or {}).get(_METADATA_KEY, "{}")
+            arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        metadata = json.loads(text)
+    except (SafetensorError, OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"{path} is truncated, damaged or not a safetensors file ({error}). Copy or export "
+            f"the {kind} again. Lightning's .ckpt files serve only to resume training."
+        ) from error
+    found = metadata.get("format_version") if isinstance(metadata, dict) else None
+    if not isinstance(found, int) or metadata.get("kind") != kind:
+        raise InputError(f"{path} is not a neural-extremes {kind}. Pass a file that it wrote.")
+    if found > version:
+        raise InputError(
+            f"{path} has the newer format version {found}, and this neural-extremes "
+            f"({__version__}) reads up to {version}. Upgrade neural-extremes."
+        )
+    return arrays, metadata

@@ -1,0 +1,1 @@
+"""Copula families, fitted to the ranks of pairs."""

@@ -1,0 +1,138 @@
+"""Whether a copula family can describe the pairs that it was fitted to."""
+
+import numpy as np
+from scipy.special import xlogy
+
+from neural_extremes.core.status import Finding, Severity
+from neural_extremes.multivariate.copulas.posterior import LikelihoodAnswers, PosteriorAnswers
+from neural_extremes.numerics.ranks import CensoredPairs
+
+LEAST_PAIRS = 100
+LEAST_EXCEEDANCES = 4
+
+ORDER = [
+    INFINITE := Finding(
+        "infinite",
+        Severity.FAILURE,
+        "The pairs hold infinite values. Replace them with NaN if they are missing.",
+    ),
+    TOO_FEW := Finding(
+        "too_few",
+        Severity.FAILURE,
+        "Too few complete pairs: {size:.0f}, and the fit needs at least 100. Use a longer record.",
+    ),
+    CONSTANT := Finding(
+        "constant",
+        Severity.FAILURE,
+        "One variable is constant, or nearly so, above the censoring level. Check it, or lower "
+        "censor_quantile.",
+    ),
+    NEGATIVE := Finding(
+        "negative_dependence",
+        Severity.DOUBT,
+        "The variables are negatively dependent (rank correlation {spearman:.2f}), which this "
+        "family cannot describe. Use the Gaussian family.",
+    ),
+    BOUNDARY := Finding(
+        "boundary",
+        Severity.DOUBT,
+        "The dependence is at the end of the family's range. Check that one column is not a copy "
+        "of the other. If few pairs are uncensored, lower censor_quantile.",
+    ),
+    POOR_FIT := Finding(
+        "poor_fit",
+        Severity.DOUBT,
+        "The joint exceedances differ from the fitted family's (deviance {deviance:.0f}). Compare "
+        "other families by AIC, or raise censor_quantile.",
+    ),
+    TIES := Finding(
+        "ties",
+        Severity.DOUBT,
+        "Above the censoring level, a value is tied with {tied:.0%} of the others on average, "
+        "which blurs the dependence. Use finer records.",
+    ),
+    LIKELIHOOD_INSTEAD := Finding(
+        "likelihood",
+        Severity.NOTICE,
+        "The network was not trained for {size:,.0f} pairs censored at {level:.3g}, so the "
+        "likelihood was used.",
+    ),
+    INCOMPLETE := Finding(
+        "incomplete", Severity.NOTE, "{incomplete:,.0f} rows with a missing value were left out."
+    ),
+    RAISED := Finding(
+        "raised",
+        Severity.NOTE,
+        "The lowest values are tied, so the censoring level was raised to {level:.3g}.",
+    ),
+]
+
+_DEVIANCE_LIMIT = 13.0
+#: Shares of the uncensored part of each margin that lie above the levels that are compared.
+_LEVELS = np.array([[1, 1], [1 / 3, 1 / 3], [0.1, 0.1], [1, 0.2], [0.2, 1]])
+
+
+def rank_correlation(ranks: np.ndarray, size: np.ndarray) -> np.ndarray:
+    product = (
+        np.vecdot(*ranks)
+        if (size == ranks.shape[2]).all()
+        else np.nansum(ranks[0] * ranks[1], axis=1)
+    )
+    return (product / np.maximum(size, 1) - (size + 1) ** 2 / 4) * 12 / np.maximum(size**2 - 1, 1)
+
+
+def tied_share(pairs: CensoredPairs) -> np.ndarray:
+    """The chance that two uncensored values are tied, in the coarser margin, roughly."""
+    ordered, count = np.sort(pairs.uniform, axis=2), np.count_nonzero(pairs.above, axis=2)
+    different = np.maximum(
+        np.count_nonzero((ordered[..., 1:] > ordered[..., :-1]), axis=2)
+        + (count == ordered.shape[2]),
+        1,
+    )
+    return ((count / different - 1) / np.maximum(count - 1, 1)).max(axis=0)
+
+
+def joint_deviance(
+    pairs: CensoredPairs, answers: PosteriorAnswers | LikelihoodAnswers
+) -> tuple[np.ndarray, np.ndarray]:
+    """The worst deviance of some two-by-two tables from the fit, and the first table's surplus.
+
+    The surplus is that of joint exceedances over independence, in standard deviations.
+    """
+    levels = 1 - np.minimum(1 - pairs.level, 0.5) * _LEVELS.T[:, None]
+    first, second = pairs.uniform[:, :, None] > levels[..., None]
+    size, both = pairs.size[:, None], np.count_nonzero(first & second, axis=2)
+    margins = np.stack([np.count_nonzero(first, axis=2), np.count_nonzero(second, axis=2)])
+    expected = size * np.exp(
+        answers.value(np.moveaxis(np.log(np.maximum(margins, 0.5) / size), 0, -1))
+    )
+
+    def cells(joint: np.ndarray) -> np.ndarray:
+        return np.stack([joint, *(margins - joint), size - margins.sum(axis=0) + joint])
+
+    # A fit from few exceedances is rough, so no cell is expected to be wholly empty.
+    observed, fitted = cells(both), np.maximum(cells(expected), 0) + 0.15
+    deviance = 2 * (xlogy(observed, observed / fitted) - observed + fitted).sum(axis=0)
+    independent = margins.prod(axis=0)[:, 0] / pairs.size
+    return np.where(margins.min(axis=0) > 0, deviance, 0).max(axis=1), (
+        both[:, 0] - independent
+    ) / np.sqrt(independent + 1)
+
+
+def doubts(
+    pairs: CensoredPairs, answers: PosteriorAnswers | LikelihoodAnswers, spearman: np.ndarray
+) -> tuple[dict[Finding, np.ndarray], dict[str, np.ndarray]]:
+    (deviance, surplus), tied, first = (
+        joint_deviance(pairs, answers),
+        tied_share(pairs),
+        answers.best[:, 0],
+    )
+    gaussian = answers.family == "gaussian"
+    masks = {
+        NEGATIVE: (spearman * np.sqrt(pairs.size) < -3) & (surplus < 2.5) & (not gaussian),
+        BOUNDARY: (np.abs(first) > 0.9945 if gaussian else first < 0.0205)
+        | (np.abs(spearman) > 0.9999),
+        POOR_FIT: deviance > _DEVIANCE_LIMIT,
+        TIES: tied > 0.1,
+    }
+    return masks, {"deviance": deviance, "tied": tied}

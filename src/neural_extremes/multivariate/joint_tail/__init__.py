@@ -1,0 +1,1 @@
+"""The probability that many variables are extreme at once."""

@@ -1,0 +1,1 @@
+"""Searches, solvers and ranks for whole batches. Nothing here knows about extremes."""

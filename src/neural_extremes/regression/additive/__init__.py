@@ -1,0 +1,1 @@
+"""A threshold and a GPD that are additive in covariates."""

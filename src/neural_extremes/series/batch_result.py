@@ -1,0 +1,61 @@
+"""What every batched fit shares: its blocks, its status and its notes."""
+
+from collections.abc import Callable, Iterable, Mapping
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from neural_extremes.core.parallel import in_parallel
+from neural_extremes.core.result import Tabulated
+from neural_extremes.core.status import Finding, Findings
+from neural_extremes.series.labels import Labels
+
+
+def fit_blocks(
+    fit: Callable[[slice], tuple[list[Any], Findings]],
+    blocks: list[slice],
+    order: Iterable[Finding],
+    labels: Labels,
+) -> tuple[tuple[Any, ...], Findings]:
+    """The parts of every block, and their findings as one, after reporting those."""
+    parts, findings = zip(*in_parallel(fit, blocks), strict=True)
+    joined = Findings.join(findings, order)
+    joined.report(None if labels.single else labels.describe)
+    return tuple(chain.from_iterable(parts)), joined
+
+
+class Reported(Tabulated):
+    _labels: Labels
+    _findings: Findings
+
+    @property
+    def status(self) -> Any:
+        """Per series: ``"ok"``, or a short code for what is wrong."""
+        return self._labels.wrap(self._findings.codes())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What is wrong, and what the fit decided, in sentences."""
+        if self._labels.single:
+            return self.notes_for(None)
+        return tuple(self._findings.summary(self._labels.describe))
+
+    def notes_for(self, series: Any) -> tuple[str, ...]:
+        """The notes on one series of a batch, by its column's name or its index."""
+        return tuple(self._findings.sentences(self._labels.position(series)))
+
+    def _index(self) -> Any:
+        return self._labels.index
+
+    def _describe(self, title: str, details: Callable[[], Mapping[str, Any]]) -> str:
+        """For printing: the ``details`` of a single fit, or a count for a batch; then the notes."""
+        if self._labels.single:
+            lines = [
+                f"{name}: {value}" for name, value in {"status": self.status, **details()}.items()
+            ]
+        else:
+            lines = [
+                f"{self._findings.count:,} series, {np.sum(self._findings.codes() == 'ok'):,} ok"
+            ]
+        return "\n  ".join([title, *lines, *self.notes])

@@ -1,0 +1,158 @@
+"""Maximum likelihood for the generalised extreme value distribution, with shape in [-1, 3].
+
+With the maxima z scaled to [0, 1], ``y = log(1 + theta z) / theta`` is Gumbel for the right
+theta. The Gumbel location has a closed form and its rate solves a concave problem, so the search
+is again along one *tilt*, ``log(1 + theta)``. Beyond either limit on the shape, the likelihood of
+a small sample can grow without bound.
+
+Maxima are ``(series, n)``; NaN is missing, and each row needs two different values.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from neural_extremes.core.chunks import map_rows
+from neural_extremes.distributions.standard import standard_level
+from neural_extremes.numerics.search import log_rate_bounds, maximise, span_above, spread
+
+LARGEST_SHAPE = 3.0
+_TILT_POINTS, _RATE_POINTS = 49, 25
+
+
+class GEVOptimum(NamedTuple):
+    """Each field is ``(series,)``. ``on_boundary`` marks an optimum at a limit of the shape."""
+
+    location: np.ndarray
+    scale: np.ndarray
+    shape: np.ndarray
+    log_likelihood: np.ndarray
+    on_boundary: np.ndarray
+    tilt: np.ndarray
+
+
+class _Gumbel:
+    """The likelihood per maximum at fixed tilts, as a function of the Gumbel rate."""
+
+    def __init__(self, relative: np.ndarray, weights: np.ndarray, tilt: np.ndarray) -> None:
+        self.theta, self.weights = np.expm1(np.where(tilt == 0, 1e-100, tilt)), weights
+        self.values = np.log1p(self.theta[:, None] * relative) / self.theta[:, None]
+        self.mean = np.vecdot(weights, self.values)
+        self.least_rate = np.maximum(-self.theta, self.theta / LARGEST_SHAPE)
+
+    def height(self, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The likelihood at the best location, that location, and the terms that weigh values."""
+        terms = self.weights * np.exp(-rate[:, None] * self.values)
+        total = terms.sum(axis=1)
+        height = np.log(rate / total) - (rate + self.theta) * self.mean - 1
+        return height, -np.log(total) / rate, terms / total[:, None]
+
+    def derivatives(self, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The height, its slope in the log rate, and a positive stand-in for its curvature."""
+        height, _, terms = self.height(rate)
+        scaled = rate[:, None] * self.values
+        first = np.vecdot(terms, scaled)
+        return height, 1 - rate * self.mean + first, 1 + np.vecdot(terms, scaled**2) - first**2
+
+    def best_rate(self) -> np.ndarray:
+        deviation = np.sqrt(np.vecdot(self.weights, (self.values - self.mean[:, None]) ** 2))
+        rate = np.maximum(1.28 / deviation, 1 / self.mean)
+        for _ in range(6):
+            _, slope, curvature = self.derivatives(rate)
+            rate = rate * np.maximum(1 + slope / curvature, 0.3)
+        return np.maximum(rate, self.least_rate)
+
+    def rate_span(self, floor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The smallest and largest rate at which the height reaches ``floor``."""
+        best = self.best_rate()
+        height, _, curvature = self.derivatives(best)
+        reach = np.sqrt(2 * np.maximum(height - floor, 1e-12) / curvature)
+        ends = []
+        for side in (-1, 1):
+            distance = reach
+            for _ in range(5):
+                height, slope, _ = self.derivatives(best * np.exp(side * distance))
+                step = (height - floor) / np.maximum(-side * slope, 1e-9)
+                distance = np.clip(distance + step, 0.2 * distance, 3 * distance)
+            ends.append(np.maximum(best * np.exp(side * distance), self.least_rate))
+        return ends[0], ends[1]
+
+
+class _Profile:
+    def __init__(self, maxima: np.ndarray) -> None:
+        maxima = np.asarray(maxima, dtype=np.float64)
+        self.smallest = np.nanmin(maxima, axis=1)
+        self.range = np.nanmax(maxima, axis=1) - self.smallest
+        self.count = np.count_nonzero(~np.isnan(maxima), axis=1)
+        self.weights = ~np.isnan(maxima) / self.count[:, None]
+        self.relative = np.nan_to_num((maxima - self.smallest[:, None]) / self.range[:, None])
+
+    def at(self, tilt: np.ndarray, rows: np.ndarray | slice = slice(None)) -> _Gumbel:
+        return _Gumbel(self.relative[rows], self.weights[rows], tilt)
+
+    def __call__(self, tilt: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        gumbel = self.at(tilt, rows)
+        return gumbel.height(gumbel.best_rate())[0]
+
+    def grid(self) -> np.ndarray:
+        share = (np.arange(12) + 0.5) / 11.5
+        lowest = -(2 * np.log(self.count) + 5)
+        highest = 25 - np.log(np.where(self.relative > 0, self.relative, 1.0).min(axis=1))
+        return np.hstack([np.outer(lowest, share[::-1] ** 1.4), np.outer(highest, share**2)])
+
+    def parameters(
+        self, theta: np.ndarray, rate: np.ndarray, centre: np.ndarray
+    ) -> list[np.ndarray]:
+        """Location, scale and shape, from Gumbel parameters whose last axis is the series."""
+        location = self.smallest + self.range * standard_level(centre, theta)
+        return [location, self.range * np.exp(theta * centre) / rate, theta / rate + 0 * centre]
+
+
+def _fit(maxima: np.ndarray) -> GEVOptimum:
+    profile = _Profile(maxima)
+    grid = profile.grid()
+    # At this tilt the end point is the largest value, to rounding.
+    tilt, height = maximise(profile, np.column_stack([np.minimum(grid[:, 0] - 1, -28), grid]))
+    gumbel = profile.at(tilt)
+    rate = gumbel.best_rate()
+    location, scale, shape = profile.parameters(gumbel.theta, rate, gumbel.height(rate)[1])
+    log_likelihood = profile.count * (height - np.log(profile.range))
+    return GEVOptimum(location, scale, shape, log_likelihood, rate <= gumbel.least_rate, tilt)
+
+
+def gev_optimum(maxima: np.ndarray) -> GEVOptimum:
+    """The global maximum of the likelihood of each row."""
+    return GEVOptimum(*map_rows(_fit, maxima))
+
+
+def gev_region(maxima: np.ndarray, optimum: GEVOptimum, confidence: float) -> list[np.ndarray]:
+    """Locations, scales and shapes, ``(series, points)``, on the edge of the likelihood region.
+
+    The profile interval of any quantity is its range over these points.
+    """
+    profile = _Profile(maxima)
+    drop = chdtri(1, 1 - confidence) / 2
+    floor = (optimum.log_likelihood - drop) / profile.count + np.log(profile.range)
+    grid = profile.grid()
+    grid = np.sort(np.column_stack([grid, np.maximum(optimum.tilt, grid[:, 0])]))
+    tilts = spread(*span_above(profile, grid, floor), _TILT_POINTS).T
+
+    # All tilts of all series at once, with the series varying fastest.
+    gumbel = profile.at(tilts.ravel(), np.tile(np.arange(len(floor)), _TILT_POINTS))
+    floor = np.tile(floor, _TILT_POINTS)
+    least, most = gumbel.rate_span(floor)
+    rates = np.exp(spread(np.log(least), np.log(most), _RATE_POINTS).T)
+    heights, centres = np.stack([gumbel.height(rate)[:2] for rate in rates], axis=1)
+    shifts = np.moveaxis(log_rate_bounds(heights - floor), -1, 0) / rates
+    by_series = (-1, _TILT_POINTS, len(profile.count))
+    points = profile.parameters(
+        gumbel.theta.reshape(by_series),
+        rates.reshape(by_series),
+        (centres + shifts).reshape(2, *by_series),
+    )
+    inside = (heights - floor > -1e-4).reshape(by_series)
+    return [
+        np.column_stack([best, np.where(inside, values, best).reshape(-1, len(best)).T])
+        for values, best in zip(points, optimum[:3], strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""The generalised Pareto distribution, for peaks over a threshold."""

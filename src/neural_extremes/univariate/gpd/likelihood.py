@@ -1,0 +1,122 @@
+"""Maximum likelihood for the generalised Pareto distribution, with shape >= -1.
+
+Given theta = shape / scale, the best shape is S = mean(log(1 + theta x)), so the likelihood
+profiles to one dimension (Grimshaw 1993). The search runs over the *tilt*,
+``log(1 + theta * max(x))``, which covers the real line and has no unit.
+
+Excesses are ``(series, n)`` and positive; NaN is missing, and each row needs a value.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from neural_extremes.core.chunks import map_rows
+from neural_extremes.numerics.search import log_rate_bounds, maximise, span_above, spread
+
+_GRID_POINTS = 14
+_REGION_POINTS = 129
+_LARGEST_TILT = 700.0
+
+
+class GPDOptimum(NamedTuple):
+    """Each field is ``(series,)``. ``on_boundary`` marks an optimum at shape -1."""
+
+    scale: np.ndarray
+    shape: np.ndarray
+    log_likelihood: np.ndarray
+    on_boundary: np.ndarray
+
+
+class GPDProfile:
+    """The likelihood of each series along the tilt, with the largest excess as the unit."""
+
+    def __init__(self, excesses: np.ndarray) -> None:
+        excesses = np.asarray(excesses, dtype=np.float64)
+        self.largest = np.nanmax(excesses, axis=1)
+        self.count = np.count_nonzero(~np.isnan(excesses), axis=1)
+        # A zero adds nothing to S, so it stands for a missing value.
+        self.relative = np.nan_to_num(excesses / self.largest[:, None])
+
+    def parameters(self, tilt: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The best scale and shape at each tilt, with the shape left free."""
+        theta = np.expm1(np.where(tilt == 0, 1e-100, tilt))
+        terms = self.relative[rows]
+        terms *= theta[:, None]
+        shape = np.log1p(terms, out=terms).sum(axis=1) / self.count[rows]
+        return shape / theta, shape
+
+    def along(self, tilts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """:meth:`parameters` on a grid of ``(series, points)``."""
+        rows = np.arange(len(tilts))
+        scale, shape = np.stack([self.parameters(tilt, rows) for tilt in tilts.T], axis=-1)
+        return scale, shape
+
+    def __call__(self, tilt: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The highest log-likelihood per excess at each tilt, with shape >= -1."""
+        scale, shape = self.parameters(tilt, rows)
+        return np.where(
+            shape >= -1, -np.log(scale) - shape - 1, -np.log(scale / -np.fmin(shape, -1))
+        )
+
+    def grid(self) -> np.ndarray:
+        """Tilts that enclose every stationary point that can beat the boundary."""
+        smallest = np.where(self.relative > 0, self.relative, 1.0).min(axis=1)
+        lowest = -np.minimum(2 * np.log(self.count) + 5, 33)
+        highest = np.minimum(3 - 2 * np.log(smallest), _LARGEST_TILT / 2)
+        share = (np.arange(_GRID_POINTS) + 0.5) / (_GRID_POINTS - 0.5)
+        return np.hstack([np.outer(lowest, share[::-1] ** 1.3), np.outer(highest, share**1.6)])
+
+
+def _fit(excesses: np.ndarray) -> GPDOptimum:
+    profile = GPDProfile(excesses)
+    tilt, height = maximise(profile, profile.grid())
+    scale, shape = profile.parameters(tilt, np.arange(len(tilt)))
+    # The best fit with shape -1 is uniform up to the largest excess, and has height 0.
+    on_boundary = height <= 0
+    return GPDOptimum(
+        scale=np.where(on_boundary, 1.0, scale) * profile.largest,
+        shape=np.where(on_boundary, -1.0, shape),
+        log_likelihood=profile.count * (np.maximum(height, 0) - np.log(profile.largest)),
+        on_boundary=on_boundary,
+    )
+
+
+def gpd_optimum(excesses: np.ndarray) -> GPDOptimum:
+    """The global maximum of the likelihood of each row."""
+    return GPDOptimum(*map_rows(_fit, excesses, budget=2**18))
+
+
+def gpd_region(
+    excesses: np.ndarray, optimum: GPDOptimum, confidence: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Scales and shapes, ``(series, points)``, round the edge of the likelihood region.
+
+    The profile interval of any quantity is its range over these points. At a fixed tilt the
+    likelihood is that of an exponential rate, so the edge needs no search across the tilt.
+    """
+    profile = GPDProfile(excesses)
+    best_scale, best_shape = optimum.scale / profile.largest, optimum.shape
+    drop = chdtri(1, 1 - confidence) / 2
+    floor = (optimum.log_likelihood - drop) / profile.count + np.log(profile.largest)
+
+    grid = profile.grid()
+    best = np.where(
+        optimum.on_boundary, grid[:, 0], np.log1p(np.fmax(best_shape / best_scale, -1 + 1e-15))
+    )
+    far = np.full_like(best, _LARGEST_TILT)
+    start, stop = span_above(profile, np.sort(np.column_stack([grid, best, far])), floor)
+
+    scale, shape = profile.along(spread(start, stop, _REGION_POINTS))
+    allowance = -np.log(scale) - shape - 1 - floor[:, None]
+    factor = np.exp(-log_rate_bounds(allowance))
+    limit = np.where(shape < 0, -1 / np.fmin(shape, -1e-300), np.inf)
+    inside = ((allowance > -1e-6) & (factor[..., 1] <= limit * (1 + 1e-6)))[..., None]
+    factor = np.minimum(factor, limit[..., None])
+
+    def edge(centre: np.ndarray, best: np.ndarray) -> np.ndarray:
+        points = np.where(inside, centre[..., None] * factor, best[:, None, None])
+        return np.column_stack([best, points.reshape(len(best), -1)])
+
+    return edge(scale, best_scale) * profile.largest[:, None], edge(shape, best_shape)
