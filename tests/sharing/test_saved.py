@@ -1,4 +1,6 @@
+import copy
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 
 import neural_extremes as nex
 from neural_extremes.core.storage import read_arrays, write_arrays
+from neural_extremes.io.saved import FORMAT_VERSION
 
 #: A folder per format version. Its files, and the answers that they gave, are never made again.
 SAVED = Path(__file__).parent / "saved"
@@ -38,15 +41,59 @@ def test_the_checkpoint_of_every_format_version_opens(version, estimator_answer)
     assert found == pytest.approx(expected, rel=1e-4)
 
 
+def test_a_printed_fit_can_be_pickled_and_copied(fit, answer):
+    printed = repr(fit)
+    for twin in (pickle.loads(pickle.dumps(fit)), copy.deepcopy(fit)):
+        assert repr(twin) == printed
+        np.testing.assert_array_equal(answer(twin), answer(fit))
+
+
+def test_every_result_has_a_status_and_notes_that_survive_saving(fit, tmp_path):
+    nex.save(fit, tmp_path / "fit")
+    loaded = nex.load(tmp_path / "fit")
+    np.testing.assert_array_equal(loaded.status, fit.status)
+    assert loaded.notes == fit.notes
+
+
+#: Their keys are names of the user's, of parameters or of facts, and no part of the schema.
+OPEN_ENDED = {"facts", "coords", "parameters"}
+
+
+def schema_keys(node):
+    if isinstance(node, dict):
+        for key, value in node.items():
+            yield key
+            yield from () if key in OPEN_ENDED else schema_keys(value)
+    elif isinstance(node, list | tuple):
+        for each in node:
+            yield from schema_keys(each)
+
+
+def test_every_key_of_a_state_is_documented(fit):
+    page = (Path(__file__).parents[2] / "docs" / "stored-format.md").read_text("utf-8")
+    assert {key for key in schema_keys(fit._state()) if f"`{key}`" not in page} == set()
+
+
 def test_a_file_builds_only_the_packages_own_types(tmp_path):
     arrays, metadata = read_arrays(SAVED / "1" / "tail.safetensors", "fit", 1)
-    metadata["content"][2]["model"] = ["record", "pathlib.Path", {}]
+    metadata["content"][1] = "pathlib.Path"
     write_arrays(tmp_path / "odd", "fit", 1, arrays, metadata)
     with pytest.raises(nex.InputError, match="does not hold the fit"):
         nex.load(tmp_path / "odd")
-    write_arrays(tmp_path / "newer", "fit", 2, arrays, metadata)
+    write_arrays(tmp_path / "newer", "fit", FORMAT_VERSION + 1, arrays, metadata)
     with pytest.raises(nex.InputError, match="Upgrade"):
         nex.load(tmp_path / "newer")
+
+
+def test_one_changed_bit_is_noticed(tmp_path):
+    nex.save(nex.load(SAVED / "1" / "gpd_mle.safetensors"), tmp_path / "fit")
+    content = (tmp_path / "fit").read_bytes()
+    for place in (len(content) - 1, content.index(b"written_by") + 16):
+        damaged = bytearray(content)
+        damaged[place] ^= 1
+        (tmp_path / "damaged").write_bytes(damaged)
+        with pytest.raises(nex.InputError, match="checksum"):
+            nex.load(tmp_path / "damaged")
 
 
 @pytest.mark.parametrize("write", [nex.save, nex.report])

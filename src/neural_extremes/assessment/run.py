@@ -63,8 +63,8 @@ def assess(
         )
         if DrawShapes.of(simulation) != estimator.network.layout:
             raise InputError(
-                f"The simulator gives {DrawShapes.of(simulation)}, but the estimator was trained for "
-                f"{estimator.network.layout}. Use the model that it was trained with."
+                f"The simulator gives {DrawShapes.of(simulation)}, but the estimator was trained "
+                f"for {estimator.network.layout}. Use the model that it was trained with."
             )
         truth = study.truth(simulation)
         answers = {name: method(simulation, confidence) for name, method in methods.items()}

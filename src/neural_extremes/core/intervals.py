@@ -1,7 +1,7 @@
-"""From a confidence to the ends of an interval: the step that every bootstrap shares."""
+"""From a posterior, however it is held, to an estimate with its interval."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -9,25 +9,72 @@ from neural_extremes.core.errors import warn
 from neural_extremes.core.estimate import Estimate, deferred
 from neural_extremes.numerics.lookup import quantiles
 
+Quantity = TypeVar("Quantity", contravariant=True)
+
+#: A posterior's answers about one quantity: from probabilities to ``(probabilities, ...)``.
+Quantiles = Callable[[Sequence[float]], np.ndarray]
+
+
+class Posterior(Protocol[Quantity]):
+    """What is known of a model's quantities: from a table, a profile, a bootstrap or draws."""
+
+    def quantiles(self, quantity: Quantity, probabilities: Sequence[float]) -> np.ndarray:
+        """``(probabilities, ...)``: 0.5 gives the estimate, 0.025 and 0.975 its 95% interval."""
+
 
 def interval_probabilities(confidence: float) -> tuple[float, float, float]:
     """Those of the estimate, the lower bound and the upper bound."""
     return 0.5, (1 - confidence) / 2, (1 + confidence) / 2
 
 
-def percentiles(answers: np.ndarray, confidence: float) -> np.ndarray:
-    """Along the first axis. Replicates that failed are NaN: they are counted and left out."""
-    missing = np.isnan(answers).reshape(len(answers), -1)
+def estimate_of(
+    answers: Quantiles,
+    label: Callable[[np.ndarray], Any],
+    confidence: float,
+    *,
+    at: float = 0.5,
+    kind: type[Estimate] = Estimate,
+) -> Estimate:
+    """The quantile ``at``, with bounds that are computed when first read.
+
+    The quantity may fall as the probability rises. The interval is widened to hold the estimate,
+    but not to hold another quantile.
+    """
+    value = answers([at])[0]
+
+    def bounds() -> tuple[Any, Any]:
+        ends = list(answers(interval_probabilities(confidence)[1:]))
+        if at == 0.5:
+            ends.append(value)
+        return label(np.min(ends, axis=0)), label(np.max(ends, axis=0))
+
+    return deferred(label(value.copy()), bounds, confidence, kind)
+
+
+def percentiles(
+    replicates: np.ndarray, probabilities: Sequence[float], *, interpolate: bool = True
+) -> np.ndarray:
+    """``(probabilities, ...)`` of ``(replicates, ...)``. Failures, which are NaN, are left out.
+
+    Without ``interpolate``, each is one of the replicates. The bounds of a level and of its return
+    period are then exactly inverse, and replicates may be infinite.
+    """
+    missing = np.isnan(replicates).reshape(len(replicates), -1)
     # What no replicate can answer is no failure of any one of them.
-    failed = len(answers) if missing.all() else missing[:, ~missing.all(axis=0)].any(axis=1).sum()
+    answerable = ~missing.all(axis=0)
+    failed = missing[:, answerable].any(axis=1).sum() if answerable.any() else len(replicates)
     if failed:
         warn(
-            f"{failed} of {len(answers)} bootstrap replicates failed, for want of exceedances, and "
-            "were left out of the interval."
+            f"{failed} of {len(replicates)} bootstrap replicates failed, for want of exceedances, "
+            "and were left out of the interval."
         )
-    ordered = np.sort(answers.reshape(len(answers), -1).T, axis=1)
-    ends = quantiles(ordered, np.array(interval_probabilities(confidence)[1:]))
-    return ends.T.reshape(2, *answers.shape[1:])
+    ordered = np.sort(replicates.reshape(len(replicates), -1).T, axis=1)
+    if interpolate:
+        ends = quantiles(ordered, np.array(probabilities))
+    else:
+        ranks = np.ceil((~missing).sum(axis=0)[:, None] * np.array(probabilities))
+        ends = np.take_along_axis(ordered, np.maximum(ranks - 1, 0).astype(np.intp), 1)
+    return ends.T.reshape(len(probabilities), *replicates.shape[1:])
 
 
 def bootstrapped(
@@ -37,15 +84,13 @@ def bootstrapped(
     confidence: float,
     kind: type[Estimate] = Estimate,
 ) -> Estimate:
-    """A value within the percentiles of its ``replicates()``, which run when a bound is read.
+    """A value within the percentiles of its ``replicates()``. With None there is no interval."""
+    if replicates is None:
+        return kind(label(value), None, None, confidence)
 
-    The interval is widened to hold the value. With None there is no interval.
-    """
+    def answers(probabilities: Sequence[float]) -> np.ndarray:
+        if list(probabilities) == [0.5]:
+            return np.asarray(value)[None]
+        return percentiles(replicates(), probabilities)
 
-    def bounds() -> tuple[Any, Any]:
-        if replicates is None:
-            return None, None
-        lower, upper = percentiles(replicates(), confidence)
-        return label(np.minimum(lower, value)), label(np.maximum(upper, value))
-
-    return deferred(label(value), bounds, confidence, kind)
+    return estimate_of(answers, label, confidence, kind=kind)

@@ -22,6 +22,18 @@ NETWORKS = {
     "tail": ("univariate.tail.network.TailNetwork", "univariate.baselines.tail_study"),
 }
 
+#: By the name that a saved fit gives it, each kind of result.
+RESULTS = {
+    "series": "univariate.fit.Fit",
+    "copula": "multivariate.copulas.fit.CopulaFit",
+    "tail_dependence": "multivariate.measures.TailDependence",
+    "pairwise": "multivariate.pairwise.PairwiseDependence",
+    "joint_tail": "multivariate.joint_tail.fit.JointTail",
+    "conditional": "multivariate.conditional.model.ConditionalFit",
+    "regression": "regression.additive.result.RegressionFit",
+    "binned": "regression.binned.model.BinnedFit",
+}
+
 
 def imported(path: str) -> Any:
     """The class or function at a path of these tables."""

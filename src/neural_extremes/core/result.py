@@ -1,19 +1,49 @@
-"""What lets every result become a DataFrame, and show as a table in Jupyter."""
+"""What every result has: a status, notes, a table, and a state that can be stored."""
 
 from collections.abc import Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from neural_extremes.core.estimate import Estimate, deferred
+from neural_extremes.core.status import Findings
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class Tabulated:
-    """A result gives its ``_estimates``, each with one value per row of ``_index``."""
+#: Named arrays, plain values and labels, in dicts and lists: see docs/stored-format.md.
+State = dict[str, Any]
+
+
+class Result:
+    """A subclass gives its ``_findings``, its ``_state``, and its ``_estimates`` by ``_index``."""
+
+    _findings: Findings
+
+    @property
+    def status(self) -> Any:
+        """``"ok"``, or a short code for the most serious thing that is wrong."""
+        return str(self._findings.codes()[0])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What is wrong, and what the fit decided, in sentences."""
+        return tuple(self._findings.sentences(0))
+
+    def _state(self) -> State:
+        """All that was fitted, under the names of the stored format and not those of the code."""
+        raise NotImplementedError
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        """The inverse of :meth:`_state`. It fits nothing."""
+        raise NotImplementedError
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Caches and deferred bounds stay behind.
+        return self._from_state, (self._state(),)
 
     def _index(self) -> Any:
         raise NotImplementedError
@@ -29,7 +59,7 @@ class Tabulated:
         title = repr(self).partition("\n")[0]
         # Showing a large result must not set off its profile or bootstrap.
         table = self.to_frame(intervals=len(self._index()) == 1)
-        notes = "".join(f"<li>{escape(note)}</li>" for note in getattr(self, "notes", ()))
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
         cells = table.to_html(max_rows=30, float_format="{:.4g}".format)
         # The classes keep MathJax from reading dollar signs as mathematics.
         return (

@@ -1,13 +1,18 @@
 """What is wrong with, or worth knowing about, each series of a batch."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
 from neural_extremes.core.errors import InputError, warn
+
+#: ``{name}`` or ``{name:,.3g}``. Sentences may come from a file, so no other field is filled in.
+_FIELD = re.compile(r"\{(\w+)(?::(,?(?:\.\d{1,2})?[a-z%]?))?\}")
 
 
 class Severity(IntEnum):
@@ -24,6 +29,10 @@ class Finding:
     code: str
     severity: Severity
     text: str
+
+    def about(self, **facts: Any) -> "Finding":
+        """This finding with its sentence filled in, for a result that is no batch."""
+        return replace(self, text=self.text.format(**facts))
 
 
 @dataclass(frozen=True)
@@ -54,6 +63,11 @@ class Findings:
         return cls(count, kept, facts)
 
     @classmethod
+    def single(cls, findings: Iterable[Finding]) -> "Findings":
+        """Those of a result that is no batch, from :meth:`Finding.about`."""
+        return cls.of(1, dict.fromkeys(findings, np.ones(1, bool)), {})
+
+    @classmethod
     def join(cls, parts: Sequence["Findings"], order: Iterable[Finding]) -> "Findings":
         """Consecutive parts of a batch as one, with the findings ranked by ``order``."""
         total, start = sum(part.count for part in parts), 0
@@ -67,8 +81,31 @@ class Findings:
         }
         return cls(total, {finding: masks[finding] for finding in order if finding in masks}, facts)
 
+    def state(self) -> dict[str, Any]:
+        """Sentences are stored whole, so that a saved fit keeps saying what it said."""
+        found = [
+            {
+                "code": finding.code,
+                "severity": finding.severity.name.lower(),
+                "text": finding.text,
+                "holds": mask,
+            }
+            for finding, mask in self.masks.items()
+        ]
+        return {"count": self.count, "found": found, "facts": dict(self.facts)}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> "Findings":
+        masks = {
+            Finding(each["code"], Severity[each["severity"].upper()], each["text"]): each["holds"]
+            for each in state["found"]
+        }
+        return cls(state["count"], masks, state["facts"])
+
     def holds(self, finding: Finding) -> np.ndarray:
-        return self.masks.get(finding, np.zeros(self.count, bool))
+        """For which series a finding with this one's code holds, however it was worded."""
+        alike = [mask for each, mask in self.masks.items() if each.code == finding.code]
+        return np.any([np.zeros(self.count, bool), *alike], axis=0)
 
     def up_to(self, severity: Severity) -> dict[Finding, np.ndarray]:
         """The findings that are at least this severe."""
@@ -87,7 +124,11 @@ class Findings:
         return np.array([*(finding.code for finding in problems), "ok"])[first]
 
     def sentence(self, finding: Finding, row: int) -> str:
-        return finding.text.format(**{name: fact[row] for name, fact in self.facts.items()})
+        def fill(field: re.Match[str]) -> str:
+            name, form = field.groups("")
+            return format(self.facts[name][row], form) if name in self.facts else field[0]
+
+        return _FIELD.sub(fill, finding.text)
 
     def sentences(self, row: int, severity: Severity = Severity.NOTE) -> list[str]:
         """All that holds for one series."""

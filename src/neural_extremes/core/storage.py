@@ -1,5 +1,6 @@
 """Safe files: whole or not at all, and never executable."""
 
+import hashlib
 import json
 import os
 import secrets
@@ -18,6 +19,7 @@ from neural_extremes.core.errors import InputError
 PathLike = str | os.PathLike[str]
 
 _METADATA_KEY = "neural_extremes"
+_FIRST_VERSION_WITH_CHECKSUM = 2
 
 
 def shipped_folder(name: str) -> Path:
@@ -46,6 +48,15 @@ def replacing(path: PathLike) -> Iterator[Path]:
             temporary.unlink()
 
 
+def _checksum(arrays: Mapping[str, np.ndarray], header: Mapping[str, Any]) -> str:
+    """SHA-256 of the header, and then of each array's name, type, shape and bytes, by name."""
+    digest = hashlib.sha256(json.dumps(header).encode())
+    for name, array in sorted(arrays.items()):
+        digest.update(json.dumps([name, array.dtype.name, array.shape]).encode())
+        digest.update(array.reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()
+
+
 def write_arrays(
     path: PathLike,
     kind: str,
@@ -53,9 +64,13 @@ def write_arrays(
     arrays: Mapping[str, np.ndarray],
     metadata: Mapping[str, Any],
 ) -> None:
-    """Write arrays as safetensors, with JSON metadata that names the kind and format version."""
+    """Write arrays as safetensors, with the kind, format version and checksum in JSON metadata."""
     header = {**metadata, "kind": kind, "format_version": version, "written_by": __version__}
-    contiguous = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+    contiguous = {
+        name: np.asarray(array, array.dtype.newbyteorder("<"), order="C")
+        for name, array in arrays.items()
+    }
+    header["checksum"] = _checksum(contiguous, header)
     content = save(contiguous, metadata={_METADATA_KEY: json.dumps(header)})
     with replacing(path) as temporary:
         temporary.write_bytes(content)
@@ -93,5 +108,12 @@ def read_arrays(
         raise InputError(
             f"{path} has the newer format version {found}, and this neural-extremes "
             f"({__version__}) reads up to {version}. Upgrade neural-extremes."
+        )
+    checksum = metadata.pop("checksum", None)
+    expected = checksum is not None or found >= _FIRST_VERSION_WITH_CHECKSUM
+    if expected and checksum != _checksum(arrays, metadata):
+        raise InputError(
+            f"{path} was damaged or changed after it was written: its checksum does not match. "
+            f"Copy or save the {kind} again."
         )
     return arrays, metadata

@@ -1,68 +1,73 @@
-"""A fit as JSON and named arrays, and back. Anything but a plain value is ``[tag, *parts]``."""
+"""A state as JSON and named arrays, and back. docs/stored-format.md lists the tags.
+
+A dict with text keys is a JSON object. Anything else but a plain value is ``[tag, *parts]``.
+"""
 
 import datetime
-from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+import re
+from collections.abc import Callable, Mapping
 from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
 
 from neural_extremes.core.errors import InputError
-from neural_extremes.core.estimate import Estimate
-from neural_extremes.core.status import Finding
-from neural_extremes.io import stored_types
 from neural_extremes.io.extras import need
 from neural_extremes.series.labels import is_instance
 
-_COLLECTIONS = {"list": list, "tuple": tuple, "set": frozenset}
-
 
 class Encoder:
-    """Call it for the JSON. The numbers gather in ``arrays``."""
+    """Call it for the JSON. The numbers gather in ``arrays``, each once."""
 
     def __init__(self) -> None:
         self.arrays: dict[str, np.ndarray] = {}
+        self._names: dict[int, str] = {}
 
-    def __call__(self, value: Any) -> Any:
-        if isinstance(value, np.generic) and value.dtype.kind in "fiubU":
+    def __call__(self, value: Any, key: str = "") -> Any:
+        """An array is named after the ``key`` that holds it, and numbered."""
+        if isinstance(value, np.generic) and value.dtype.kind in "fiubUS":
             value = value.item()
         if value is None or isinstance(value, str | int | float):
             return value
-        name = stored_types.name_of(value)
-        if name is not None:
-            # A field that is no argument of its class is a cache.
-            names = (
-                [each.name for each in fields(value) if each.init]
-                if is_dataclass(value)
-                else value._fields
-            )
-            return ["record", name, {each: self(getattr(value, each)) for each in names}]
+        if isinstance(value, Mapping) and all(isinstance(name, str) for name in value):
+            return {name: self(each, name) for name, each in value.items()}
         if isinstance(value, np.ndarray) and value.dtype.kind in "fiub":
-            known = next((key for key, each in self.arrays.items() if each is value), None)
-            self.arrays[known or str(len(self.arrays))] = value
-            return ["array", known or str(len(self.arrays) - 1)]
+            name = self._names.setdefault(id(value), f"{len(self.arrays)}.{key[:40]}")
+            self.arrays[name] = value
+            return ["array", name]
         tag, *parts = _parts(value)
-        return [tag, *map(self, parts)]
+        return [tag, *(self(part, key) for part in parts)]
+
+
+class Decoder:
+    """The inverse of :class:`Encoder`. It builds only what ``builders`` has a tag for."""
+
+    def __init__(
+        self,
+        arrays: Mapping[str, np.ndarray],
+        builders: Mapping[str, Callable[..., Any]] | None = None,
+    ) -> None:
+        self._builders = {**BUILDERS, **(builders or {}), "array": arrays.__getitem__}
+
+    def __call__(self, node: Any) -> Any:
+        if isinstance(node, dict):
+            return {name: self(each) for name, each in node.items()}
+        if not isinstance(node, list):
+            return node
+        tag, *parts = node
+        return self._builders[tag](*map(self, parts))
 
 
 def _parts(value: Any) -> list[Any]:
-    if isinstance(value, Finding):
-        return [
-            "finding",
-            next(name for name, each in stored_types.findings().items() if each == value),
-        ]
     if isinstance(value, Mapping):
         return ["dict", *(each for pair in value.items() for each in pair)]
-    for tag, kind in _COLLECTIONS.items():
-        if isinstance(value, kind):
-            return [tag, *(sorted(value) if tag == "set" else value)]
-    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "Mm":
-        return ["times", value.dtype.str, np.asarray(value).view(np.int64)]
-    if isinstance(value, np.ndarray):
-        return ["objects", value.dtype.kind == "U", value.shape, *value.ravel().tolist()]
-    if isinstance(value, Estimate):
-        return ["estimate", value.value, value.lower, value.upper, value.confidence]
+    if type(value) in (list, tuple):
+        return [type(value).__name__, *value]
+    if isinstance(value, bytes):
+        return ["bytes", value.hex()]
+    if isinstance(value, np.ndarray | np.generic):
+        return _array_parts(np.asarray(value))
     if is_instance(value, "neural_extremes.neural.estimator", "Estimator"):
         from neural_extremes.neural.checkpoint import contents
 
@@ -70,8 +75,21 @@ def _parts(value: Any) -> list[Any]:
     if is_instance(value, "xarray", "Variable"):
         return ["variable", value.dims, value.values, value.attrs]
     if is_instance(value, "cftime", "datetime"):
-        return ["cftime", value.calendar, *value.timetuple()[:6]]
+        return ["cftime", value.calendar, *value.timetuple()[:6], value.microsecond]
     return _pandas_parts(value)
+
+
+def _array_parts(array: np.ndarray) -> list[Any]:
+    """Of an array that does not hold numbers."""
+    if array.dtype.kind in "Mm":
+        return ["times", array.dtype.str, array.view(np.int64)]
+    if array.dtype.kind == "S":
+        return ["characters", array[..., None].copy().view(np.uint8)]
+    fixed_width = array.dtype.kind == "U"
+    if pd.api.types.infer_dtype(array.ravel(), skipna=False) == "string":
+        codes, words = pd.factorize(array.ravel())
+        return ["text", fixed_width, codes.reshape(array.shape), words.tolist()]
+    return ["objects", fixed_width, array.shape, *array.ravel().tolist()]
 
 
 def _pandas_parts(value: Any) -> list[Any]:
@@ -91,7 +109,7 @@ def _pandas_parts(value: Any) -> list[Any]:
     if isinstance(value, pd.PeriodIndex):
         return ["periods", value.name, value.freqstr, value.asi8]
     if isinstance(value, pd.DatetimeIndex) and value.tz is not None:
-        return ["zoned", value.tz_convert(None), str(value.tz)]
+        return ["zoned", value.tz_convert(None), _zone_name(value)]
     if isinstance(value, pd.Index):
         numeric = pd.api.types.is_numeric_dtype(value) and value.hasnans
         return [
@@ -103,28 +121,42 @@ def _pandas_parts(value: Any) -> list[Any]:
         return ["missing"]
     if isinstance(value, datetime.date):
         return ["moment" if isinstance(value, datetime.datetime) else "date", value.isoformat()]
+    if isinstance(value, datetime.timedelta):
+        return ["duration", pd.Timedelta(value).to_timedelta64()]
+    if isinstance(value, pd.Period):
+        return ["period", value.ordinal, value.freqstr]
     if isinstance(value, pd.Interval):
         return ["interval", value.left, value.right, value.closed]
     raise InputError(f"A label such as {value!r} cannot be saved. Use text or numbers for labels.")
 
 
-def decode(node: Any, arrays: Mapping[str, np.ndarray]) -> Any:
-    if not isinstance(node, list):
-        return node
-    tag, *parts = node
-    if tag == "array":
-        return arrays[parts[0]]
-    if tag == "record":
-        return stored_types.record(parts[0])(
-            **{name: decode(each, arrays) for name, each in parts[1].items()}
-        )
-    parts = [decode(each, arrays) for each in parts]
-    return _COLLECTIONS[tag](parts) if tag in _COLLECTIONS else _BUILDERS[tag](*parts)
-
-
 def _objects(text: bool, shape: tuple[int, ...], *values: Any) -> np.ndarray:
     array = np.fromiter(values, object, len(values)).reshape(shape)
     return array.astype(str) if text else array
+
+
+def _text(fixed_width: bool, codes: np.ndarray, words: list[str]) -> np.ndarray:
+    return np.array(words, str if fixed_width else object)[codes.ravel()].reshape(codes.shape)
+
+
+def iana_name(described: str) -> str | None:
+    """That of a zone, from how any library prints it: dateutil prints the path of its file."""
+    name = re.split(r"zoneinfo[^/]*/|'", described.removesuffix("')"))[-1]
+    try:
+        return ZoneInfo(name).key
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        return None
+
+
+def _zone_name(times: pd.DatetimeIndex) -> str:
+    """A zone with no name is stored as the offset of its first time. Every moment is kept."""
+    return iana_name(str(times.tz)) or (times[0].strftime("%z") if len(times) else "UTC")
+
+
+def _zone(name: str) -> datetime.tzinfo:
+    if name.startswith(("+", "-")):
+        return datetime.datetime.strptime(name, "%z").tzinfo or datetime.UTC
+    return datetime.UTC if name == "UTC" else ZoneInfo(name)
 
 
 def _times(kind: str, ticks: np.ndarray) -> Any:
@@ -151,12 +183,15 @@ def _frame(index: pd.Index, names: pd.Index, *columns: pd.Series) -> pd.DataFram
     return pd.concat(columns, axis=1).set_axis(names, axis=1).set_axis(index)
 
 
-_BUILDERS: dict[str, Any] = {
-    "finding": lambda name: stored_types.findings()[name],
+BUILDERS: dict[str, Callable[..., Any]] = {
+    "list": lambda *parts: list(parts),
+    "tuple": lambda *parts: parts,
+    "bytes": bytes.fromhex,
+    "characters": lambda codes: codes.view(f"S{codes.shape[-1]}")[..., 0],
+    "text": _text,
     "dict": lambda *parts: dict(zip(parts[::2], parts[1::2], strict=True)),
     "times": _times,
     "objects": _objects,
-    "estimate": Estimate,
     "estimator": _estimator,
     "variable": _variable,
     "cftime": _cftime,
@@ -165,10 +200,12 @@ _BUILDERS: dict[str, Any] = {
     "levels": lambda *levels: pd.MultiIndex.from_arrays(levels),
     "range": lambda name, *ends: pd.RangeIndex(*ends, name=name),
     "periods": lambda name, step, ticks: pd.PeriodIndex.from_ordinals(ticks, freq=step, name=name),
-    "zoned": lambda index, zone: index.tz_localize("UTC").tz_convert(zone),
+    "zoned": lambda index, zone: index.tz_localize("UTC").tz_convert(_zone(zone)),
     "index": lambda name, values: pd.Index(values, name=name, tupleize_cols=False),
     "missing": lambda: None,
     "moment": pd.Timestamp,
     "date": datetime.date.fromisoformat,
+    "duration": pd.Timedelta,
+    "period": lambda ordinal, step: pd.Period(ordinal=ordinal, freq=step),
     "interval": pd.Interval,
 }

@@ -14,7 +14,7 @@ from neural_extremes.core.status import Finding, Findings, Severity
 from neural_extremes.multivariate.copulas.fit import joint_levels
 from neural_extremes.multivariate.inputs import as_pairs
 from neural_extremes.numerics.ranks import pair_ranks
-from neural_extremes.series.batch_result import Reported
+from neural_extremes.series.batch_result import BatchResult
 from neural_extremes.series.labels import Labels
 
 _LEAST_PAIRS = 30
@@ -33,7 +33,7 @@ _INCOMPLETE = Finding(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TailDependence(Reported):
+class TailDependence(BatchResult):
     """Measures for one set of pairs or a batch. A list of quantiles adds a first axis."""
 
     confidence: float

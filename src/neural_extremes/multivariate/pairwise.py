@@ -15,7 +15,7 @@ from neural_extremes.core.checks import check_confidence, check_count, check_num
 from neural_extremes.core.chunks import map_slices, row_slices
 from neural_extremes.core.errors import InputError, warn
 from neural_extremes.core.estimate import Estimate
-from neural_extremes.core.result import Tabulated
+from neural_extremes.core.result import Result
 from neural_extremes.distributions.margins import from_log_survival
 from neural_extremes.multivariate.inputs import as_table, log_survivals
 
@@ -24,7 +24,7 @@ _BLOCK_VALUES = 2**20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PairwiseDependence(Tabulated):
+class PairwiseDependence(Result):
     """The measure of each pair, and the groups of variables whose extremes come together.
 
     Attributes:

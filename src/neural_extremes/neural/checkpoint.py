@@ -15,7 +15,7 @@ from neural_extremes.neural.estimator import Estimator
 from neural_extremes.neural.losses import make_loss
 from neural_extremes.neural.network import DrawShapes, make_network
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def contents(estimator: Estimator) -> tuple[dict[str, np.ndarray], dict[str, Any]]:

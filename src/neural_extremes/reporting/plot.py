@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from neural_extremes.core.errors import InputError
-from neural_extremes.core.result import Tabulated
+from neural_extremes.core.result import Result
 from neural_extremes.multivariate.conditional.model import ConditionalFit
 from neural_extremes.multivariate.joint_tail.fit import JointTail
 from neural_extremes.regression.additive.result import RegressionFit
@@ -81,5 +81,5 @@ qq.register(ConditionalFit, conditional.qq)
 threshold_stability.register(ConditionalFit, conditional.threshold_stability)
 threshold_stability.register(BinnedFit, binned.threshold_stability)
 threshold_stability.register(JointTail, dependence.threshold_stability)
-threshold_stability.register(Tabulated, threshold_stability.dispatch(object))
+threshold_stability.register(Result, threshold_stability.dispatch(object))
 threshold_stability.register(object, series.threshold_stability)

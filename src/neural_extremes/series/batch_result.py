@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from neural_extremes.core.parallel import in_parallel
-from neural_extremes.core.result import Tabulated
+from neural_extremes.core.result import Result
 from neural_extremes.core.status import Finding, Findings
 from neural_extremes.series.labels import Labels
 
@@ -25,9 +25,10 @@ def fit_blocks(
     return tuple(chain.from_iterable(parts)), joined
 
 
-class Reported(Tabulated):
+class BatchResult(Result):
+    """A result with a status and notes for each series."""
+
     _labels: Labels
-    _findings: Findings
 
     @property
     def status(self) -> Any:

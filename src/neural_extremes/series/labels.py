@@ -31,6 +31,21 @@ class Labels:
     name: Any = None
     units: str | None = None
 
+    def state(self) -> dict[str, Any]:
+        return {
+            "shape": list(self.shape),
+            "columns": self.columns,
+            "dims": self.dims,
+            "coords": self.coords,
+            "name": self.name,
+            "units": self.units,
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Labels":
+        named = {name: state[name] for name in ("columns", "dims", "coords", "name", "units")}
+        return cls(tuple(state["shape"]), **named)
+
     @property
     def single(self) -> bool:
         return not self.shape

@@ -14,7 +14,7 @@ from neural_extremes.core.estimate import Estimate, deferred
 from neural_extremes.core.intervals import interval_probabilities
 from neural_extremes.core.parallel import in_parallel
 from neural_extremes.core.status import Findings
-from neural_extremes.series.batch_result import Reported
+from neural_extremes.series.batch_result import BatchResult
 from neural_extremes.series.labels import Labels
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.fitter import Fitter
@@ -30,7 +30,7 @@ Question = Callable[[Part, list[float]], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Reported):
+class Fit(BatchResult):
     """A fitted tail of one series or of a batch, from ``fit_tail``, ``fit_gpd`` or ``fit_gev``.
 
     Answers have the labels of the input, and a list of questions adds a first axis.

@@ -181,7 +181,11 @@ class Inquiry:
             result = self.estimate(np.array(value), replicates, float, Probability)
         else:
             # Past a margin's end point nothing is simulated, but no row of the record was there.
-            seen = percentiles(replicates(), self.confidence)[1] if self.bootstrap.replicates else 0
+            seen = (
+                percentiles(replicates(), [(1 + self.confidence) / 2])[0]
+                if self.bootstrap.replicates
+                else 0
+            )
             bound = float(max(shares @ resolutions, seen)) or 3 / self.point.standard.shape[2]
             notes.insert(
                 0,

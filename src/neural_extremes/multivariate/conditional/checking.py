@@ -10,7 +10,7 @@ from neural_extremes.core.checks import check_count, check_numbers
 from neural_extremes.core.columns import find_column, positions
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate
-from neural_extremes.core.intervals import percentiles
+from neural_extremes.core.intervals import interval_probabilities, percentiles
 from neural_extremes.multivariate.conditional import diagnostics
 from neural_extremes.multivariate.conditional.core import ModelCore
 
@@ -54,7 +54,9 @@ class Diagnosable(ModelCore):
         ]
         value, *replicates = np.concatenate(scans)
         lower, upper = (
-            percentiles(np.array(replicates), self.confidence) if replicates else (None, None)
+            percentiles(np.array(replicates), interval_probabilities(self.confidence)[1:])
+            if replicates
+            else (None, None)
         )
         both = Estimate(value, lower, upper, self.confidence)
         return {

@@ -16,7 +16,7 @@ from neural_extremes.core.columns import positions
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate, deferred
 from neural_extremes.core.intervals import bootstrapped
-from neural_extremes.core.result import Tabulated
+from neural_extremes.core.result import Result
 from neural_extremes.multivariate.conditional.answers import Inquiry
 from neural_extremes.multivariate.conditional.bootstrap import Bootstrap
 from neural_extremes.multivariate.conditional.fitted import Fitted
@@ -29,7 +29,7 @@ _MOST_BOOTSTRAP_VALUES = 2**25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ModelCore(Tabulated):
+class ModelCore(Result):
     """What was fitted.
 
     Attributes:

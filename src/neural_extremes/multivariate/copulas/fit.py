@@ -18,7 +18,7 @@ from neural_extremes.multivariate.copulas.posterior import LikelihoodAnswers, Po
 from neural_extremes.multivariate.inputs import as_pairs
 from neural_extremes.neural.choice import estimator_for
 from neural_extremes.numerics.ranks import CensoredPairs, pair_ranks
-from neural_extremes.series.batch_result import Reported, fit_blocks
+from neural_extremes.series.batch_result import BatchResult, fit_blocks
 from neural_extremes.series.labels import Labels
 from neural_extremes.simulators.pairs import FAMILIES
 
@@ -26,7 +26,7 @@ Answers = PosteriorAnswers | LikelihoodAnswers
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CopulaFit(Reported):
+class CopulaFit(BatchResult):
     """A copula fitted to one set of pairs or to a batch. Levels are marginal quantiles."""
 
     family: str

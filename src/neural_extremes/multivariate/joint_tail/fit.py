@@ -24,7 +24,7 @@ from neural_extremes.core.columns import per_column, positions
 from neural_extremes.core.errors import InputError, warn
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import bootstrapped
-from neural_extremes.core.result import Tabulated
+from neural_extremes.core.result import Result
 from neural_extremes.multivariate.inputs import as_table, log_survivals
 from neural_extremes.multivariate.joint_tail.likelihood import log_share
 from neural_extremes.multivariate.pairwise import pairwise_dependence
@@ -68,7 +68,7 @@ class _Cluster:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class JointTail(Tabulated):
+class JointTail(Result):
     """A joint tail probability, as a product over clusters that are taken to be independent.
 
     Attributes:

@@ -14,7 +14,7 @@ from neural_extremes.core.columns import find_column
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import bootstrapped
-from neural_extremes.core.result import Tabulated
+from neural_extremes.core.result import Result
 from neural_extremes.regression.additive.fitting import PARTS
 from neural_extremes.regression.additive.tails import RowTails, Tails
 from neural_extremes.terms.bases import Factor, Periodic
@@ -22,7 +22,7 @@ from neural_extremes.terms.design import as_frame, check_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RegressionFit(Tabulated):
+class RegressionFit(Result):
     """A threshold and a GPD that follow covariates.
 
     With ``at=`` rows, an answer is a Series over them, or for a list of questions a DataFrame with

@@ -8,7 +8,7 @@ import numpy as np
 from neural_extremes.contours.density import Density
 from neural_extremes.contours.rays import constant_exceedance, direct_sampling, directions
 from neural_extremes.contours.sample import Sample
-from neural_extremes.core.intervals import percentiles
+from neural_extremes.core.intervals import interval_probabilities, percentiles
 from neural_extremes.distributions.margins import to_log_survival
 from neural_extremes.regression.binned.bootstrap import Bootstrap
 from neural_extremes.regression.binned.laws import Union
@@ -102,7 +102,9 @@ class Contouring:
         own, others = (
             self._along(rays, kind, periods, locked, each) for each in (self.point, self.replicates)
         )
-        inner, outer = percentiles(np.vecdot(others - own, rays), confidence)
+        inner, outer = percentiles(
+            np.vecdot(others - own, rays), interval_probabilities(confidence)[1:]
+        )
         return self._in_units(
             own + np.stack([np.minimum(inner, 0), np.maximum(outer, 0)])[..., None] * rays, kind
         )

@@ -14,7 +14,7 @@ from neural_extremes.core.columns import as_list, positions
 from neural_extremes.core.errors import InputError, warn
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import bootstrapped
-from neural_extremes.core.result import Tabulated, side_by_side
+from neural_extremes.core.result import Result, side_by_side
 from neural_extremes.regression.binned.bootstrap import Bootstrap
 from neural_extremes.regression.binned.contouring import KINDS, Contouring
 from neural_extremes.regression.binned.fitting import DEPENDENCE, FittedBins
@@ -29,7 +29,7 @@ LEAST_STORMS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BinnedFit(Tabulated):
+class BinnedFit(Result):
     """Margins and dependence by bin.
 
     Every answer takes ``bins``: a label of ``occupancy``, a list of them, or by default all.

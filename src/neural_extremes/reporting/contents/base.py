@@ -13,7 +13,7 @@ from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.numerals import bounds, with_interval
 from neural_extremes.core.status import Severity
-from neural_extremes.series.batch_result import Reported
+from neural_extremes.series.batch_result import BatchResult
 
 #: A caption, and what draws on ``ax=``.
 Plot = tuple[str, Callable[..., Any]]
@@ -60,7 +60,7 @@ def in_words(estimate: Estimate, position: Any = (), unit: str = "") -> str:
     return f"{value} {unit}".strip() + interval
 
 
-def said(fit: Reported) -> dict[str, Sequence[str]]:
+def said(fit: BatchResult) -> dict[str, Sequence[str]]:
     findings, labels = fit._findings, fit._labels
     doubts = (
         findings.sentences(0, Severity.NOTICE)

@@ -1,6 +1,6 @@
 """The exact posterior of the GPD, by quadrature: what the network tries to reproduce.
 
-The coordinates are the tilt of :mod:`neural_extremes.univariate.gpd.likelihood`, and the log of a factor r
+The coordinates are the tilt of the GPD's likelihood module, and the log of a factor r
 on the best scale and shape at that tilt. In them the likelihood separates, and the posterior is
 nearly round at every sample size. The scale's prior is log-uniform without bounds.
 """

@@ -1,0 +1,1 @@
+"""Saved fits of earlier formats, as the states of the present one."""

@@ -1,0 +1,19 @@
+"""The one migration from format 1."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from neural_extremes.core.result import State
+from neural_extremes.io.migration.records import Record, read_records
+
+#: By the type of a file's outer record: its name in format 2, and what gives its state.
+_RESULTS: dict[str, tuple[str, Callable[[Record], State]]] = {}
+
+
+def migrate(content: Any, arrays: Mapping[str, np.ndarray]) -> tuple[str, State]:
+    """The kind of result in a format 1 file, and its state in format 2."""
+    record = read_records(content, arrays)
+    name, state_of = _RESULTS[record["type"]]
+    return name, state_of(record)
