@@ -11,6 +11,7 @@ import pandas as pd
 from neural_extremes.core.checks import check_numbers
 from neural_extremes.core.columns import check_periods, find_column
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.result import State
 from neural_extremes.terms.bases import turned
 
 
@@ -90,6 +91,21 @@ class Bins:
                 Edges.of(column, edges, periods.get(column))
                 for column, edges in zip(columns, bins.values(), strict=True)
             )
+        )
+
+    def state(self) -> State:
+        return {
+            "covariates": [
+                {"column": each.column, "edges": each.edges, "period": each.period}
+                for each in self.covariates
+            ]
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> "Bins":
+        covariates = state["covariates"]
+        return cls(
+            tuple(Edges(each["column"], each["edges"], each["period"]) for each in covariates)
         )
 
     @property

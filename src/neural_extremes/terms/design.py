@@ -19,7 +19,7 @@ _FAR = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class CovariateTerm:
     """A covariate's basis. If it has ``gaps``, one more column marks the rows that lack it."""
 
     column: Any
@@ -27,7 +27,9 @@ class Term:
     gaps: bool
 
     @classmethod
-    def of(cls, table: pd.DataFrame, column: Any, kind: str, cyclic: Mapping[Any, float]) -> "Term":
+    def of(
+        cls, table: pd.DataFrame, column: Any, kind: str, cyclic: Mapping[Any, float]
+    ) -> "CovariateTerm":
         """``kind`` is ``"s"``, ``"factor"``, ``""`` for linear, or ``"any"`` for the richest that
         fits.
         """
@@ -64,9 +66,9 @@ class Term:
             f"s({self.column})" if isinstance(self.basis, Smooth | Periodic) else str(self.column)
         )
 
-    def straightened(self) -> "Term":
+    def straightened(self) -> "CovariateTerm":
         return (
-            Term(self.column, self.basis.line, self.gaps)
+            CovariateTerm(self.column, self.basis.line, self.gaps)
             if isinstance(self.basis, Smooth)
             else self
         )
@@ -91,7 +93,7 @@ class Term:
 class Design:
     """An intercept and some terms."""
 
-    terms: tuple[Term, ...] = ()
+    terms: tuple[CovariateTerm, ...] = ()
 
     def __str__(self) -> str:
         return " + ".join(map(str, self.terms)) or "1"
@@ -141,14 +143,14 @@ def parse(formula: str, table: pd.DataFrame, cyclic: Mapping[Any, float]) -> Des
         )
         return (kind.strip(), rest[:-1].strip("` ")) if wrapped else ("", text.strip("` "))
 
-    pieces, terms = formula.split("+"), list[Term]()
+    pieces, terms = formula.split("+"), list[CovariateTerm]()
     while pieces:
         stop = next(
             (k for k in range(len(pieces), 0, -1) if reading("+".join(pieces[:k]))[1] in names), 1
         )
         (kind, name), pieces = reading("+".join(pieces[:stop])), pieces[stop:]
         if name != "1" or name in names:
-            terms.append(Term.of(table, find_column(name, table.columns), kind, cyclic))
+            terms.append(CovariateTerm.of(table, find_column(name, table.columns), kind, cyclic))
     if len({term.column for term in terms}) < len(terms):
         raise InputError(
             f"A covariate appears twice in {formula!r}. A smooth includes its straight line."
@@ -157,7 +159,7 @@ def parse(formula: str, table: pd.DataFrame, cyclic: Mapping[Any, float]) -> Des
     return Design(tuple(terms))
 
 
-def check_independent(terms: Sequence[Term], table: pd.DataFrame) -> None:
+def check_independent(terms: Sequence[CovariateTerm], table: pd.DataFrame) -> None:
     """Refuse a term whose unpenalised part the earlier ones reproduce."""
     earlier, owners = [np.ones((len(table), 1))], [None]
     for term in terms:

@@ -58,7 +58,7 @@ def test_optimum_is_no_lower_than_scipys(family):
 
 def test_simplex_solves_a_batch_of_rosenbrock_valleys():
     ends = np.array([0.5, 1.0, -1.5])
-    best, _ = climb(
+    best, _, _ = climb(
         lambda p, rows: -((ends[rows] - p[:, 0]) ** 2) - 100 * (p[:, 1] - p[:, 0] ** 2) ** 2,
         np.zeros((3, 2)),
         0.3,

@@ -10,8 +10,9 @@ from scipy import optimize, stats
 import neural_extremes as nex
 from neural_extremes.regression.binned.gamma_margin import fit_gamma
 from neural_extremes.regression.binned.likelihood import Problems
-from neural_extremes.regression.scores import dependence_terms, gpd_terms
+from neural_extremes.regression.binned.scores import dependence_terms
 from neural_extremes.simulators.storms import StormSimulator
+from neural_extremes.univariate.gpd.scores import gpd_scores
 
 SEA = StormSimulator(
     (30, 150, 270), scale=[[0.6], [1.2], [2.0]], correlation=[[0.1], [0.6], [0.9]], per_year=25
@@ -46,7 +47,7 @@ def test_the_penalised_gpd_is_the_optimum_that_scipy_finds():
     excesses = stats.genpareto.rvs(-0.15, scale=0.6 + 0.4 * bins, random_state=0)
     bounds, varies = np.array([[-9, -0.5], [9, 1.5]]), np.array([True, False])
     problems = Problems(
-        gpd_terms,
+        gpd_scores,
         excesses[None, None],
         bins[None],
         np.ones((1, 300)),

@@ -94,5 +94,6 @@ def climb_regression(
         height, scores = problems.take(rows).evaluate(point.reshape(-1, *start.shape[1:]))
         return height, scores.sum(axis=2), scores @ scores.mT + 3 * ridge
 
-    best = ascend(derivatives, start.reshape(len(start), -1), ridge, tolerance).reshape(start.shape)
-    return best, problems.evaluate(best)[0]
+    best = ascend(derivatives, start.reshape(len(start), -1), ridge, tolerance)
+    unpenalised = best.value + np.vecdot(best.point @ ridge, best.point) / 2
+    return best.point.reshape(start.shape), unpenalised

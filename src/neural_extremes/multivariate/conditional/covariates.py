@@ -13,7 +13,7 @@ from neural_extremes.core.columns import positions
 from neural_extremes.core.errors import InputError
 from neural_extremes.distributions.margins import from_log_survival
 from neural_extremes.terms.bases import Factor, Linear
-from neural_extremes.terms.design import Term, check_independent
+from neural_extremes.terms.design import CovariateTerm, check_independent
 
 LINKS = {"alpha": (np.arctanh, np.tanh), "beta": (logit, expit)}
 
@@ -41,7 +41,7 @@ class Covariates:
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Covariates":
         """Every column as a linear term or a factor."""
-        terms = [Term.of(table, column, "", {}) for column in table.columns]
+        terms = [CovariateTerm.of(table, column, "", {}) for column in table.columns]
         check_independent(terms, table)
         columns: list[tuple[str, Any, float]] = []
         for term in terms:

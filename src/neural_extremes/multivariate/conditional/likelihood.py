@@ -285,7 +285,7 @@ def refine_delta_laplace(pairs: Pairs, limits: Restrictions, gaussian: Solution)
 
     point = np.column_stack([gaussian["alpha"], gaussian["beta"], np.zeros((len(negative), 2))])
     for step in (-0.1, 0.03):
-        point, _ = climb(
+        point, _, _ = climb(
             lambda point, rows: solve(point, rows)["log_likelihood"], point, step, 1e-5
         )
     return gaussian | solve(point, np.arange(len(point)))

@@ -133,7 +133,7 @@ class CensoredLikelihood:
             )
             return best[:, None], height
         sets, starts = len(self.size), len(_STARTS)
-        best, height = climb(
+        best, height, _ = climb(
             lambda free, rows: self(self._folded(free), rows // starts),
             np.tile(_STARTS, (sets, 1)),
             0.12,

@@ -10,14 +10,15 @@ import pandas as pd
 from neural_extremes.core.checks import check_confidence, check_number, check_replicates
 from neural_extremes.core.columns import check_periods, find_column
 from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.status import Finding, Findings, Severity
 from neural_extremes.multivariate.inputs import rows_per_year
 from neural_extremes.regression.additive.fitting import AdditiveFit, Data
 from neural_extremes.regression.additive.result import RegressionFit
 from neural_extremes.series.clusters import is_clustered
 from neural_extremes.terms.bases import numbers
 from neural_extremes.terms.design import (
+    CovariateTerm,
     Design,
-    Term,
     as_frame,
     check_independent,
     parse,
@@ -125,7 +126,7 @@ def fit_regression(
         fit.tail.bic + 2 * fit.tail.rows * np.log(data.unit),
         rate,
         confidence,
-        (*doubts, *notes),
+        Findings.single(Finding("note", Severity.NOTE, each) for each in (*doubts, *notes)),
         table[[response, *used]],
         tails,
         higher,
@@ -134,11 +135,13 @@ def fit_regression(
 
 def _candidates(
     covariates: pd.DataFrame, periods: Mapping[Any, float], doubts: list[str]
-) -> list[Term]:
-    terms: list[Term] = []
+) -> list[CovariateTerm]:
+    terms: list[CovariateTerm] = []
     for column in covariates.columns:
         try:
-            term = Term.of(covariates, find_column(column, covariates.columns), "any", periods)
+            term = CovariateTerm.of(
+                covariates, find_column(column, covariates.columns), "any", periods
+            )
             check_independent(
                 [*(each.straightened() for each in terms), term.straightened()], covariates
             )
@@ -149,7 +152,7 @@ def _candidates(
 
 
 def _scan(
-    data: Data, designs: Sequence[Design | None], candidates: Sequence[Term]
+    data: Data, designs: Sequence[Design | None], candidates: Sequence[CovariateTerm]
 ) -> tuple[list[AdditiveFit], pd.Series]:
     """The fit at the chosen threshold and some higher ones, and every candidate's score."""
 

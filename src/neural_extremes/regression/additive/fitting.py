@@ -14,7 +14,7 @@ from neural_extremes.regression.additive.likelihood import GPDModel, QuantileMod
 from neural_extremes.regression.additive.smoothing import PenalisedFit, fit_penalised
 from neural_extremes.regression.additive.tails import Tails
 from neural_extremes.terms.bases import Factor, Periodic, Smooth
-from neural_extremes.terms.design import Design, Term
+from neural_extremes.terms.design import CovariateTerm, Design
 
 PARTS = ("threshold", "scale", "shape")
 _PER_COEFFICIENT = 8
@@ -29,7 +29,10 @@ class Data:
     def __init__(self, table: pd.DataFrame, values: np.ndarray) -> None:
         self.table, self.origin = table, float(np.median(values))
         self.unit = float(np.mean(np.abs(values - self.origin)))
-        self.values, self._columns = (values - self.origin) / self.unit, dict[Term, np.ndarray]()
+        self.values, self._columns = (
+            (values - self.origin) / self.unit,
+            dict[CovariateTerm, np.ndarray](),
+        )
 
     def matrix(self, design: Design, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         for term in design.terms:
@@ -138,7 +141,9 @@ def _pruned(fit: Callable[[Design], Stage], design: Design) -> Stage:
             return stage
 
 
-def _grown(fit: Callable[[Design], Stage], stage: Stage, candidates: Sequence[Term]) -> Stage:
+def _grown(
+    fit: Callable[[Design], Stage], stage: Stage, candidates: Sequence[CovariateTerm]
+) -> Stage:
     """Forward selection for the shape, which the data seldom let vary."""
     while True:
         held = stage.designs[1].terms
@@ -176,7 +181,7 @@ class AdditiveFit:
         data: Data,
         quantile: float,
         designs: Sequence[Design | None],
-        candidates: Sequence[Term] = (),
+        candidates: Sequence[CovariateTerm] = (),
     ) -> "AdditiveFit":
         """A design of None is chosen from the ``candidates``."""
         full = Design(tuple(candidates))

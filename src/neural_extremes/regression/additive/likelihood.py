@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from neural_extremes.regression.scores import gpd_terms
+from neural_extremes.univariate.gpd.scores import gpd_scores
 
 _BANDWIDTH = 0.12
 
@@ -50,7 +50,7 @@ class GPDModel:
             np.clip(first @ coefficients[:split], -50, 50),
             second @ coefficients[split:],
         )
-        heights, scores, roots = gpd_terms(
+        heights, scores, roots = gpd_scores(
             np.stack([log_scale, shape])[None], self.excesses[None, None]
         )
         return np.where(shape > -0.95, heights[0], -np.inf), scores[0], roots[:, 0]

@@ -15,6 +15,7 @@ from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import bootstrapped
 from neural_extremes.core.result import Result
+from neural_extremes.core.status import Findings
 from neural_extremes.regression.additive.fitting import PARTS
 from neural_extremes.regression.additive.tails import RowTails, Tails
 from neural_extremes.terms.bases import Factor, Periodic
@@ -46,7 +47,7 @@ class RegressionFit(Result):
     bic: float
     per_year: float | None
     confidence: float
-    notes: tuple[str, ...]
+    _findings: Findings
     _table: pd.DataFrame
     _tails: Tails
     #: Fits at higher thresholds. Their replicates join the intervals of levels and probabilities.

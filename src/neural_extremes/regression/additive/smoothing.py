@@ -75,7 +75,7 @@ def fit_penalised(model: Model, start: np.ndarray, groups: np.ndarray) -> Penali
         return np.array([height]), gradient[None], information[None]
 
     for _ in range(_ROUNDS):
-        (point,) = ascend(derivatives, point[None], np.diag(penalty), 1e-3, longest=np.inf)
+        (point,) = ascend(derivatives, point[None], np.diag(penalty), 1e-3, longest=np.inf).point
         height, gradient, information = at(point.tobytes())
         covariance = np.linalg.inv(information + np.diag(penalty))
         freedom, previous = 1 - penalty * np.diag(covariance), freedom

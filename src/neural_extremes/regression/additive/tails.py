@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.core.chunks import map_slices
+from neural_extremes.core.result import State
 from neural_extremes.distributions.spliced import Spliced, where
 from neural_extremes.terms.design import Design
 
@@ -25,6 +26,25 @@ class RowTails(Spliced):
     shape: np.ndarray
     share: np.ndarray
     body: np.ndarray
+
+    def state(self) -> State:
+        return {
+            "threshold": self.threshold,
+            "scale": self.scale,
+            "shape": self.shape,
+            "exceedance_share": self.share,
+            "body_quantiles": self.body,
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> "RowTails":
+        return cls(
+            state["threshold"],
+            state["scale"],
+            state["shape"],
+            state["exceedance_share"],
+            state["body_quantiles"],
+        )
 
     @property
     def _shares(self) -> np.ndarray:

@@ -12,12 +12,12 @@ from neural_extremes.core.chunks import map_arrays
 from neural_extremes.distributions.margins import from_log_survival
 from neural_extremes.regression.binned.gamma_margin import GammaMargin, fit_gamma
 from neural_extremes.regression.binned.likelihood import PENALTIES, Problems, best_penalty
-from neural_extremes.regression.scores import Terms, dependence_terms, gpd_terms
+from neural_extremes.regression.binned.scores import Terms, dependence_terms
 from neural_extremes.series.clusters import Exceedances
+from neural_extremes.univariate.gpd.scores import gpd_scores
+from neural_extremes.univariate.gpd.shape_limits import BINNED_SHAPES
 
 DEPENDENCE = ("alpha", "beta", "mu", "sigma")
-#: Below -1/2 the likelihood is irregular.
-SHAPES = (-0.5, 1.5)
 
 
 @dataclass(frozen=True)
@@ -124,11 +124,11 @@ def fit_bins(
     count = np.maximum(above.count, 1)
     unit = np.nansum(above.values, axis=1) / count + 1e-300
     excesses = np.nan_to_num(above.values / unit[:, None])[:, None]
-    bounds = np.array([[-9, SHAPES[0]], [9, SHAPES[1]]])
+    bounds = np.array([[-9, BINNED_SHAPES[0]], [9, BINNED_SHAPES[1]]])
     tail = solve(
         "margin",
         above,
-        _problems(gpd_terms, excesses, above, plan, [0, 0.05], [True, False], bounds),
+        _problems(gpd_scores, excesses, above, plan, [0, 0.05], [True, False], bounds),
     )
     share = (count.reshape(replicates, -1) / np.isfinite(values).sum(axis=2))[
         ..., None

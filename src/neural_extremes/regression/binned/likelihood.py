@@ -11,7 +11,7 @@ import numpy as np
 
 from neural_extremes.core.chunks import map_slices
 from neural_extremes.numerics.scoring import ascend
-from neural_extremes.regression.scores import Terms
+from neural_extremes.regression.binned.scores import Terms
 
 PENALTIES = np.geomspace(0.1, 1e5, 13)
 #: A held-out value past a fitted end point costs this much, and not everything.
@@ -83,7 +83,7 @@ class Problems:
         start = np.tile(self.start[owner], (len(penalty), 1))
         point = ascend(
             derivatives, start, penalty[:, None, None] * roughness, 1e-5, self.bounds[:, owner]
-        )
+        ).point
         return np.tensordot(point, expand, (1, 2))
 
     def cross_validate(self, folds: np.ndarray, count: int) -> np.ndarray:

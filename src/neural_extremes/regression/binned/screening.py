@@ -6,7 +6,7 @@ import numpy as np
 
 from neural_extremes.core.errors import InputError
 from neural_extremes.regression.binned.bootstrap import Bootstrap
-from neural_extremes.regression.binned.fitting import SHAPES
+from neural_extremes.univariate.gpd.shape_limits import BINNED_SHAPES
 from neural_extremes.univariate.screening import top_doubts
 
 LEAST_PER_BIN = 10
@@ -58,7 +58,7 @@ def fit_doubts(engine: Bootstrap, names: list[Any]) -> list[str]:
     found = [
         *((mask, text) for text, mask in top_doubts(engine.values).items()),
         (
-            np.isin(margin.shape[0, :, 0], SHAPES),
+            np.isin(margin.shape[0, :, 0], BINNED_SHAPES),
             "The shape of {} is at the end of its range. Try another margin_quantile.",
         ),
         (

@@ -10,25 +10,6 @@ import numpy as np
 Terms = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 
 
-def gpd_terms(
-    parameters: np.ndarray, data: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of the log scale and the shape, for excesses of about 1."""
-    log_scale, shape = (
-        parameters[:, 0],
-        np.where(np.abs(parameters[:, 1]) < 1e-6, 1e-6, parameters[:, 1]),
-    )
-    excess = data[:, 0] * np.exp(-log_scale)
-    growth = np.maximum(1 + shape * excess, 1e-30)
-    rarity, ratio = np.log(growth) / shape, excess / growth
-    height = np.where(growth > 1e-30, -log_scale - (1 + shape) * rarity, -1e30)
-    scores = np.stack([(1 + shape) * ratio - 1, (rarity - (1 + shape) * ratio) / shape], axis=1)
-    held = np.maximum(shape, -0.4)
-    first, second = (1 + 2 * held) ** -0.5, 1 / (1 + held)
-    roots = np.array([[first, first * second], [0 * first, second]]).swapaxes(1, 2)
-    return height, scores, roots
-
-
 def dependence_terms(
     laplace: bool, parameters: np.ndarray, data: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
