@@ -1,7 +1,7 @@
 """Empirical measures of tail dependence between two variables, from their ranks."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import betaincinv, gammaincinv, ndtri
@@ -10,8 +10,9 @@ from neural_extremes.core.checks import check_confidence, check_number, check_nu
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import interval_probabilities
+from neural_extremes.core.result import State
 from neural_extremes.core.status import Finding, Findings, Severity
-from neural_extremes.multivariate.copulas.fit import joint_levels
+from neural_extremes.multivariate.joint_levels import joint_levels
 from neural_extremes.multivariate.inputs import as_pairs
 from neural_extremes.numerics.ranks import pair_ranks
 from neural_extremes.series.batch_result import BatchResult
@@ -39,7 +40,7 @@ class TailDependence(BatchResult):
     confidence: float
     _labels: Labels
     _findings: Findings
-    _rarity: np.ndarray  #: -log(1 - F) of ``(2, sets, n)``, and -inf in an incomplete row.
+    _exponential: np.ndarray  #: -log(1 - F), ``(2, sets, n)``; -inf in an incomplete row.
 
     @property
     def count(self) -> Any:
@@ -51,6 +52,20 @@ class TailDependence(BatchResult):
         """0.95, or as high as leaves 10 pairs above it."""
         return min(0.95, 1 - 10 / max(int(self._size[~self._findings.failed].min(initial=200)), 20))
 
+    def _state(self) -> State:
+        return {
+            "exponential": self._exponential,
+            "confidence": self.confidence,
+            "labels": self._labels.state(),
+            "findings": self._findings.state(),
+        }
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        labels = Labels.from_state(state["labels"])
+        findings = Findings.from_state(state["findings"])
+        return cls(state["confidence"], labels, findings, state["exponential"])
+
     def _estimates(self) -> dict[str, Any]:
         at = self._shown_quantile
         measures = {
@@ -60,12 +75,12 @@ class TailDependence(BatchResult):
 
     def chi(self, quantile: Any) -> Estimate:
         """The chance that one variable passes its quantile, given that the other does."""
-        asked, _, chi = self._conditional(quantile)
+        asked, _, chi = self._empirical_chi(quantile)
         return self._estimate(chi, asked)
 
     def eta(self, quantile: Any) -> Estimate:
         """``log(1 - p) / log P(both pass their p quantile)``: 1/2 under independence."""
-        asked, share, chi = self._conditional(quantile)
+        asked, share, chi = self._empirical_chi(quantile)
         with np.errstate(divide="ignore"):
             return self._estimate(np.log(share) / np.log(share * chi), asked)
 
@@ -76,7 +91,7 @@ class TailDependence(BatchResult):
     def hill_eta(self, threshold_quantile: Any = 0.95) -> Estimate:
         """The Hill estimate: the mean excess of the smaller of the two on exponential margins."""
         asked = check_numbers("threshold_quantile", threshold_quantile, 0, 1)
-        smaller = self._rarity.min(axis=0)
+        smaller = self._exponential.min(axis=0)
         return self._estimate(
             np.stack([self._hill(smaller, each)[0] for each in asked.ravel()], 1), asked
         )
@@ -84,20 +99,20 @@ class TailDependence(BatchResult):
     def joint_exceedance_probability(
         self, quantile: Any, second_quantile: Any = None, *, threshold_quantile: float = 0.95
     ) -> Estimate:
-        """The Ledford-Tawn extrapolation, (2.1) of Heffernan and Tawn (2004).
+        """The Ledford-Tawn extrapolation, by Heffernan and Tawn (2004), equation 2.1.
 
         The region where both pass their quantiles is slid down the diagonal of exponential
         margins until it holds the share ``1 - threshold_quantile`` of the pairs, and that share is
         scaled back by ``exp(-distance / eta)``. It suits levels that are about equally extreme.
         """
-        levels, threshold = (
-            joint_levels(quantile, second_quantile),
-            check_number("threshold_quantile", threshold_quantile, 0, 1),
-        )
-        eta, _, count = self._hill(self._rarity.min(axis=0), threshold)
+        levels = joint_levels(quantile, second_quantile)
+        threshold = check_number("threshold_quantile", threshold_quantile, 0, 1)
+        eta, _, count = self._hill(self._exponential.min(axis=0), threshold)
         results = []
         for corner in -np.log1p(-levels.reshape(-1, 2)):
-            distance = -self._hill((self._rarity - corner[:, None, None]).min(axis=0), threshold)[1]
+            distance = -self._hill(
+                (self._exponential - corner[:, None, None]).min(axis=0), threshold
+            )[1]
             if (distance < 0)[~self._findings.failed].any():
                 raise InputError(
                     "That region is not extreme: it holds many of the pairs. Use chi, or raise "
@@ -127,7 +142,7 @@ class TailDependence(BatchResult):
         return self._findings.facts["size"]
 
     @property
-    def _tails(self) -> np.ndarray:
+    def _bound_probabilities(self) -> np.ndarray:
         return np.array(interval_probabilities(self.confidence)[1:])
 
     def _estimate(self, values: np.ndarray, asked: np.ndarray) -> Estimate:
@@ -137,24 +152,25 @@ class TailDependence(BatchResult):
         )
         return Estimate(value, lower, upper, self.confidence)
 
-    def _conditional(self, quantile: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _empirical_chi(self, quantile: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The quantiles, the share of values above each, and chi with its Jeffreys interval."""
         asked = check_numbers("The quantile", quantile, 0, 1)
         counts = []
         for level in -np.log1p(-asked.ravel()):
-            above = self._rarity > level + 1e-12
+            above = self._exponential > level + 1e-12
             counts.append([*above.sum(axis=2), above.all(axis=0).sum(axis=1)])
         first, second, both = np.swapaxes(counts, 0, 1)
         empty = (np.minimum(first, second) == 0) | (np.maximum(first, second) == self._size)
-        if (empty & ~self._findings.failed).any():
+        unanswerable = (empty & ~self._findings.failed).any(axis=1)
+        if unanswerable.any():
             raise InputError(
-                "The quantile "
-                f"{asked.flat[(empty & ~self._findings.failed).any(axis=1).argmax()]:g} has no "
-                "values on one side of it. Ask for one within the data, or extrapolate with a "
-                "fitted copula."
+                f"The quantile {asked.flat[unanswerable.argmax()]:g} has no values on one side of "
+                "it. Ask for one within the data, or extrapolate with a fitted copula."
             )
         trials = np.maximum((first + second) / 2, 1)
-        lower, upper = betaincinv(both + 0.5, trials - both + 0.5, self._tails[:, None, None])
+        lower, upper = betaincinv(
+            both + 0.5, trials - both + 0.5, self._bound_probabilities[:, None, None]
+        )
         chi = np.stack([both / trials, lower * (both > 0), np.where(both == trials, 1, upper)])
         return asked, np.minimum(trials / np.maximum(self._size, 1), 1 - 1e-12), chi
 
@@ -162,10 +178,8 @@ class TailDependence(BatchResult):
         self, smaller: np.ndarray, quantile: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Eta with its bounds, the threshold, and the number of values above that."""
-        wanted, failed = (
-            np.floor((1 - quantile) * self._size + 1e-9).astype(np.intp),
-            self._findings.failed,
-        )
+        wanted = np.floor((1 - quantile) * self._size + 1e-9).astype(np.intp)
+        failed = self._findings.failed
         ordered = np.sort(np.where(failed[:, None], 0, smaller), axis=1)
         threshold = np.take_along_axis(ordered, -1 - np.minimum(wanted, self._size - 1)[:, None], 1)
         count = (ordered > threshold).sum(axis=1)
@@ -175,17 +189,20 @@ class TailDependence(BatchResult):
                 "Lower it."
             )
         # Values tied with the threshold count with no excess, as they would if parted slightly.
-        count, total = (
-            np.maximum(wanted, 1),
-            np.maximum(ordered - threshold, 0).sum(axis=1) + failed,
+        count = np.maximum(wanted, 1)
+        total = np.maximum(ordered - threshold, 0).sum(axis=1) + failed
+        eta = np.stack(
+            [total / count, *total / gammaincinv(count, self._bound_probabilities[::-1, None])]
         )
-        eta = np.stack([total / count, *total / gammaincinv(count, self._tails[::-1, None])])
         return np.minimum(eta, 1), threshold[:, 0], count
 
 
 def tail_dependence(pairs: Any, *, confidence: float = 0.95) -> TailDependence:
-    """Chi, chi-bar and eta of independent pairs ``(..., n, 2)``, with no model of their
-    dependence.
+    """Chi, chi-bar and eta of independent pairs, with no model of their dependence.
+
+    Args:
+        pairs: ``(..., n, 2)`` with n of at least 30. Rows with a NaN are left out and counted.
+        confidence: Of every interval.
     """
     values, labels = as_pairs(pairs)
     ranks, size = pair_ranks(values)

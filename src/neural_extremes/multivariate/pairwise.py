@@ -4,8 +4,8 @@ On Fréchet margins with index 2, a pair's measure is the mean of ``x y / (x**2 
 rows with the largest ``x**2 + y**2`` (Larsson and Resnick 2012). It lies in [0, 1/2].
 """
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,25 @@ from scipy.special import ndtri
 
 from neural_extremes.core.checks import check_confidence, check_count, check_number
 from neural_extremes.core.chunks import map_slices, row_slices
-from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate
-from neural_extremes.core.result import Result
+from neural_extremes.core.result import Result, State
+from neural_extremes.core.status import Finding, Findings, Severity
 from neural_extremes.distributions.margins import from_log_survival
 from neural_extremes.multivariate.inputs import as_table, log_survivals
 
+_ENDS = ("value", "lower", "upper")
 _LEAST_LARGE = 5
 _BLOCK_VALUES = 2**20
+#: The number of shuffled variables whose pairs show what independence looks like.
+_SHUFFLED = 16
+
+_SELDOM_TOGETHER = Finding(
+    "seldom_together",
+    Severity.DOUBT,
+    "{count:,} pair(s), such as {first!r} and {second!r}, are too seldom observed together. They "
+    "got NaN, and count as independent in the clusters. Lower the measure's threshold.",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,10 +49,34 @@ class PairwiseDependence(Result):
     clusters: list[list[Any]]
     independence: float
     linkage: np.ndarray
+    _findings: Findings = field(default_factory=lambda: Findings.single([]))
 
     @property
     def confidence(self) -> float:
         return self.measure.confidence
+
+    def _state(self) -> State:
+        return {
+            "names": self.measure.value.index,
+            "measure": {end: getattr(self.measure, end).to_numpy() for end in _ENDS},
+            "confidence": self.confidence,
+            "clusters": self.clusters,
+            "independence": self.independence,
+            "linkage": self.linkage,
+            "findings": self._findings.state(),
+        }
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        names = state["names"]
+        value, lower, upper = (pd.DataFrame(state["measure"][end], names, names) for end in _ENDS)
+        return cls(
+            Estimate(value, lower, upper, state["confidence"]),
+            state["clusters"],
+            state["independence"],
+            state["linkage"],
+            Findings.from_state(state["findings"]),
+        )
 
     def _index(self) -> Any:
         names = self.measure.value.index
@@ -55,18 +90,21 @@ class PairwiseDependence(Result):
         }
 
     def __repr__(self) -> str:
-        sizes = ", ".join(str(len(cluster)) for cluster in self.clusters[:30]) + ", ..." * (
-            len(self.clusters) > 30
-        )
-        return f"Pairwise dependence of {len(self.measure.value)} variables; clusters of {sizes}"
+        sizes = ", ".join(str(len(cluster)) for cluster in self.clusters[:30])
+        if len(self.clusters) > 30:
+            sizes += ", ..."
+        title = f"Pairwise dependence of {len(self.measure.value)} variables; clusters of {sizes}"
+        return "\n  ".join([title, *self.notes])
 
 
 def quantile_for(rows: int) -> float:
-    """The paper's 0.99, lowered to leave 50 rows in a short table."""
+    """The 0.99 of Richards et al. (2024), lowered to leave 50 rows in a short table."""
     return max(min(0.99, 1 - 50 / max(rows, 1)), 0.5)
 
 
-def _among(first: np.ndarray, second: np.ndarray, count: np.ndarray) -> list[np.ndarray]:
+def _over_largest_radii(
+    first: np.ndarray, second: np.ndarray, count: np.ndarray
+) -> list[np.ndarray]:
     """The measure, its standard error and the least radius used, from squares ``(pairs, rows)``."""
     radius = np.fmax(first + second, 0)
     least = np.take_along_axis(
@@ -90,10 +128,8 @@ def _measures(
     missing = np.isnan(squares).any()
     few = min(squares.shape[1] - 1, (3 if missing else 2) * int(count.max()) + 10)
     order = np.argpartition(-np.nan_to_num(squares), few, axis=1)
-    top, passed_over = (
-        order[:, :few],
-        np.nan_to_num(squares[np.arange(len(squares)), order[:, few]]),
-    )
+    top = order[:, :few]
+    passed_over = np.nan_to_num(squares[np.arange(len(squares)), order[:, few]])
     is_top = np.zeros(squares.shape, bool)
     np.put_along_axis(is_top, top, True, 1)
 
@@ -102,7 +138,7 @@ def _measures(
         rows = np.hstack([top[i[:, 0]], top[j[:, 0]]])
         x, y = squares[i, rows], squares[j, rows]
         x[:, few:][is_top[i, rows[:, few:]]] = np.nan
-        return _among(x, y, count[part])
+        return _over_largest_radii(x, y, count[part])
 
     results = np.array(
         map_slices(from_candidates, len(count), 2 * few, _BLOCK_VALUES // 4, parallel=True)
@@ -110,8 +146,35 @@ def _measures(
     doubtful = np.flatnonzero(results[2] <= passed_over[first] + passed_over[second])
     for part in row_slices(len(doubtful), squares.shape[1], _BLOCK_VALUES) if len(doubtful) else ():
         pairs = doubtful[part]
-        results[:, pairs] = _among(squares[first[pairs]], squares[second[pairs]], count[pairs])
+        results[:, pairs] = _over_largest_radii(
+            squares[first[pairs]], squares[second[pairs]], count[pairs]
+        )
     return results[:2]
+
+
+def _under_independence(count: int, share: float) -> np.ndarray:
+    """Measures of pairs of shuffled ranks, each from ``count`` rows, which are this ``share``."""
+    rows = round(count / share)
+    frechet = -1 / np.log(np.arange(1, rows + 1) / (rows + 1))
+    shuffled = np.random.default_rng(0).permuted(np.tile(frechet, (_SHUFFLED, 1)), axis=1)
+    first, second = np.triu_indices(_SHUFFLED, 1)
+    return _measures(shuffled, first, second, np.full(len(first), count))[0]
+
+
+def _clustered(
+    measure: np.ndarray, independent: np.ndarray, number: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The average linkage of the pairs' ``measure``, and each variable's cluster."""
+    from scipy.cluster import hierarchy
+
+    distance = np.maximum(0.5 - np.nan_to_num(measure, nan=independent.mean()), 0)
+    linkage = hierarchy.linkage(distance, "average")
+    if number is not None:
+        return linkage, hierarchy.fcluster(linkage, check_count("clusters", number, 1), "maxclust")
+    # The largest of m normal values is about sqrt(2 log m); the rest is a margin for skewness.
+    deviations = 1.5 + np.sqrt(2 * np.log(len(measure) + 1))
+    clearly = independent.mean() + independent.std() * deviations
+    return linkage, hierarchy.fcluster(linkage, 0.5 - clearly, "distance")
 
 
 def pairwise_dependence(
@@ -132,23 +195,17 @@ def pairwise_dependence(
         known_margins: Such as ``"gumbel"``, if the data are on those. By default ranks are used.
         confidence: Of the intervals.
     """
-    from scipy.cluster import hierarchy
-
-    (values, names), confidence = as_table(table, least=30), check_confidence(confidence)
+    values, names = as_table(table, least=30)
+    confidence = check_confidence(confidence)
     if threshold_quantile is None:
         threshold_quantile = quantile_for(int(np.median(np.isfinite(values).sum(axis=1))))
     share = 1 - check_number("threshold_quantile", threshold_quantile, 0, 1)
-    squares = from_log_survival(
-        np.minimum(log_survivals(values, names, known_margins), -1e-12), "frechet"
-    )
-    squares, present = (
-        np.minimum(squares, 1e18).astype(np.float32),
-        (~np.isnan(values)).astype(np.float32),
-    )
+    logs = np.minimum(log_survivals(values, names, known_margins), -1e-12)
+    squares = np.minimum(from_log_survival(logs, "frechet"), 1e18).astype(np.float32)
+    present = (~np.isnan(values)).astype(np.float32)
     first, second = np.triu_indices(len(names), 1)
-    count = np.floor(share * (present @ present.T)[first, second].astype(float) + 1e-6).astype(
-        np.intp
-    )
+    together = (present @ present.T)[first, second].astype(float)
+    count = np.floor(share * together + 1e-6).astype(np.intp)
     known = count >= _LEAST_LARGE
     if not known.any():
         raise InputError(
@@ -157,29 +214,15 @@ def pairwise_dependence(
         )
     measure, error = np.full((2, len(count)), np.nan)
     measure[known], error[known] = _measures(squares, first[known], second[known], count[known])
+    found = []
     if not known.all():
         i, j = first[~known][0], second[~known][0]
-        warn(
-            f"{np.sum(~known):,} pair(s), such as {names[i]!r} and {names[j]!r}, are too seldom "
-            "observed together. They got NaN, and count as independent in the clusters. Lower "
-            "the measure's threshold."
-        )
+        found.append(_SELDOM_TOGETHER.about(count=np.sum(~known), first=names[i], second=names[j]))
+    findings = Findings.single(found)
+    findings.report(None)
 
-    # Shuffled ranks show what independence looks like at this level and for this many rows.
-    typical = int(np.median(count[known]))
-    rows, rng = round(typical / share), np.random.default_rng(0)
-    shuffled = rng.permuted(
-        np.tile(-1 / np.log(np.arange(1, rows + 1) / (rows + 1)), (16, 1)), axis=1
-    )
-    baseline = _measures(shuffled, *np.triu_indices(16, 1), np.full(120, typical))[0]
-    linkage = hierarchy.linkage(
-        np.maximum(0.5 - np.nan_to_num(measure, nan=baseline.mean()), 0), "average"
-    )
-    if clusters is None:
-        clearly = baseline.mean() + baseline.std() * (1.5 + np.sqrt(2 * np.log(len(count) + 1)))
-        labels = hierarchy.fcluster(linkage, 0.5 - clearly, "distance")
-    else:
-        labels = hierarchy.fcluster(linkage, check_count("clusters", clusters, 1), "maxclust")
+    independent = _under_independence(int(np.median(count[known])), share)
+    linkage, labels = _clustered(measure, independent, clusters)
     groups = [
         [names[k] for k in np.flatnonzero(labels == label)] for label in dict.fromkeys(labels)
     ]
@@ -192,5 +235,9 @@ def pairwise_dependence(
     half = ndtri((1 + confidence) / 2) * error
     estimate = Estimate(frame(measure), frame(measure - half), frame(measure + half), confidence)
     return PairwiseDependence(
-        estimate, sorted(groups, key=len, reverse=True), float(baseline.mean()), linkage
+        estimate,
+        sorted(groups, key=len, reverse=True),
+        float(independent.mean()),
+        linkage,
+        findings,
     )

@@ -32,7 +32,8 @@ def tail_dependence(
     if quantiles is None:
         quantiles = 1 - np.geomspace(0.5, 12 / fit.count, 40)
     quantiles = check_numbers("quantiles", quantiles, 0, 1).ravel()
-    estimate, ax = getattr(fit, measure)(quantiles), axes_or_new(ax)
+    estimate = getattr(fit, measure)(quantiles)
+    ax = axes_or_new(ax)
     band(
         ax,
         quantiles,
@@ -63,16 +64,18 @@ def dependence_map(fit: PairwiseDependence, *, ax: Axes | None = None) -> Axes:
     measure = fit.measure.value
     place = {measure.index[leaf]: k for k, leaf in enumerate(leaves_list(fit.linkage))}
     names = [name for cluster in fit.clusters for name in sorted(cluster, key=place.__getitem__)]
-    ax, start = axes_or_new(ax), -0.5
+    ax = axes_or_new(ax)
     image = ax.imshow(measure.loc[names, names], vmin=0, vmax=0.5, interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, label="Extremal dependence measure")
+    start = -0.5
     for size in map(len, fit.clusters):
         ax.add_patch(
             Rectangle((start, start), size, size, fill=False, edgecolor="white", linewidth=1.2)
         )
         start += size
     if len(names) <= _MOST_LABELS:
-        labels, font = [plain(name) for name in names], min(10, 230 / len(names))
+        labels = [plain(name) for name in names]
+        font = min(10, 230 / len(names))
         ax.set_xticks(range(len(names)), labels, rotation=90, fontsize=font)
         ax.set_yticks(range(len(names)), labels, fontsize=font)
     return ax
@@ -80,7 +83,8 @@ def dependence_map(fit: PairwiseDependence, *, ax: Axes | None = None) -> Axes:
 
 def threshold_stability(fit: JointTail, quantiles: Any = None, *, ax: Axes | None = None) -> Axes:
     """The log probability against the threshold. Choose the highest one up to which it is level."""
-    logs, ax = fit.threshold_stability(quantiles), axes_or_new(ax)
+    logs = fit.threshold_stability(quantiles)
+    ax = axes_or_new(ax)
     band(ax, logs.value.index, logs.value, logs.lower, logs.upper, logs.confidence, "Estimate")
     ax.axvline(fit.threshold_quantile, color="grey", linestyle=":", label="Threshold used")
     ax.set(xlabel="Threshold quantile", ylabel="Log probability")

@@ -13,7 +13,7 @@ from neural_extremes.core.chunks import even_slices
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate, deferred
 from neural_extremes.core.status import Findings
-from neural_extremes.multivariate import copula_checks as found
+from neural_extremes.multivariate.copulas import findings as found
 from neural_extremes.multivariate.copulas.posterior import LikelihoodAnswers, PosteriorAnswers
 from neural_extremes.multivariate.inputs import as_pairs
 from neural_extremes.neural.choice import estimator_for

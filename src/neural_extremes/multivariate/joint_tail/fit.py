@@ -1,13 +1,8 @@
-"""The chance that many variables are all extreme (Krupskii and Joe 2019; Richards et al. 2024).
-
-Variable i must pass the level with exceedance probability ``c_i phi``, where the least c is 1.
-That is the event ``T < phi`` for ``T = max((1 - U_i) / c_i)``. Below a threshold ``phi*``, the
-share t = T / phi* is given the distribution ``w t + (1 - w) t ** (1 / eta)``.
-"""
+"""The chance that many variables are all extreme, as a product over independent clusters."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -21,50 +16,33 @@ from neural_extremes.core.checks import (
 )
 from neural_extremes.core.chunks import row_slices
 from neural_extremes.core.columns import per_column, positions
-from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import bootstrapped
-from neural_extremes.core.result import Result
+from neural_extremes.core.result import Result, State
+from neural_extremes.core.status import Finding, Findings, Severity
 from neural_extremes.multivariate.inputs import as_table, log_survivals
-from neural_extremes.multivariate.joint_tail.likelihood import log_share
+from neural_extremes.multivariate.joint_tail.cluster import LEAST_BELOW, Cluster
 from neural_extremes.multivariate.pairwise import pairwise_dependence
 
-_LEAST_BELOW = 10
-_BINS = 128
+#: A variable is idle if those no rarer than it set T in less than this share of the fitted rows.
+_IDLE_SHARE = 0.05
 
-
-@dataclass(frozen=True)
-class _Cluster:
-    """``log T`` of each row, NaN if incomplete, and ``log phi``."""
-
-    names: list[Any]
-    log_largest: np.ndarray
-    log_level: float
-
-    def log_probability(self, threshold: float, weights: np.ndarray) -> np.ndarray:
-        """For each row of resampling ``weights``, ``(replicates, rows)``."""
-        if len(self.names) == 1:
-            return np.full(len(weights), self.log_level)
-        logs = self.log_largest - np.log(threshold)
-        below = np.flatnonzero(logs < 0)
-        if len(below) < _LEAST_BELOW:
-            raise InputError(
-                f"Only {len(below)} rows have all of {', '.join(map(str, self.names[:8]))}"
-                f"{', ...' * (len(self.names) > 8)} in their top {threshold:.0%}, and "
-                f"{_LEAST_BELOW} are needed. Lower threshold_quantile, or use smaller clusters."
-            )
-        if self.log_level >= np.log(threshold):
-            raise InputError(
-                f"The level of {self.names[0]!r} and its cluster is not extreme: it lies below "
-                f"threshold_quantile={1 - threshold:g}. Count such rows directly."
-            )
-        # Values that nearly agree are pooled, which makes every replicate cheap.
-        _, which = np.unique(np.floor(logs[below] / logs[below].min() * _BINS), return_inverse=True)
-        members = np.eye(which.max() + 1, dtype=np.float32)[which]
-        counts = (weights[:, below] @ members).astype(float)
-        share = np.maximum(counts.sum(axis=1), 0.5) / (weights @ ~np.isnan(logs))
-        centres = np.bincount(which, logs[below]) / np.bincount(which)
-        return np.log(share) + log_share(centres, counts, self.log_level - np.log(threshold))
+_IDLE = Finding(
+    "idle_variables",
+    Severity.DOUBT,
+    "{count} variable(s) with less extreme levels, such as {name!r}, hardly ever decide the event "
+    "in the data. The probability is in effect extrapolated from the others, and may be too high.",
+)
+_INDEPENDENT = Finding(
+    "independent_clusters",
+    Severity.NOTE,
+    "The {count} clusters are taken to be independent. If they are not, the probability is too "
+    "low.",
+)
+_INCOMPLETE = Finding(
+    "incomplete", Severity.NOTE, "Each cluster uses its complete rows: at least {count:,}."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,17 +54,17 @@ class JointTail(Result):
         clusters: The names in each.
         cluster_log_probabilities: The factors, in that order.
         threshold_quantile: As given.
-        notes: What the user should know.
     """
 
     log_probability: Estimate
     clusters: list[list[Any]]
     cluster_log_probabilities: np.ndarray
     threshold_quantile: float
-    notes: tuple[str, ...]
-    _clusters: tuple[_Cluster, ...]
+    _findings: Findings
+    _clusters: tuple[Cluster, ...]
     _bootstrap: int
     _seed: int
+    _method: str = "mle"
 
     @property
     def probability(self) -> Estimate:
@@ -100,19 +78,58 @@ class JointTail(Result):
     def threshold_stability(self, quantiles: Any = None) -> Estimate:
         """The log probability at other threshold quantiles, as Series. It should be level."""
         if quantiles is None:
-            least = max(
-                np.exp(max(np.sort(each.log_largest)[_LEAST_BELOW], each.log_level))
-                for each in self._clusters
-            )
-            chosen = 1 - self.threshold_quantile
-            quantiles = 1 - np.linspace(
-                min(1.6 * chosen, 0.9), max(0.4 * chosen, min(1.01 * least, chosen)), 13
-            )
+            quantiles = self._nearby_quantiles()
         asked = check_numbers("quantiles", quantiles, 0, 1).ravel()
-        weights = _weights(self._clusters, self._bootstrap, self._seed)
-        factors = np.stack([_factors(self._clusters, 1 - each, weights) for each in asked], -1)
+        weights = _resampling_weights(self._clusters, self._bootstrap, self._seed)
+        factors = np.stack([_log_factors(self._clusters, 1 - each, weights) for each in asked], -1)
         index = pd.Index(asked, name="threshold_quantile")
         return _summed(factors, lambda logs: pd.Series(logs, index), self.confidence)
+
+    def _nearby_quantiles(self) -> np.ndarray:
+        """Thresholds on both sides of the chosen one, as far as every cluster can be fitted."""
+        least = max(
+            np.exp(max(np.sort(each.log_largest)[LEAST_BELOW], each.log_level))
+            for each in self._clusters
+        )
+        chosen = 1 - self.threshold_quantile
+        widest = min(1.6 * chosen, 0.9)
+        narrowest = max(0.4 * chosen, min(1.01 * least, chosen))
+        return 1 - np.linspace(widest, narrowest, 13)
+
+    def _state(self) -> State:
+        total = self.log_probability
+        return {
+            "method": self._method,
+            "log_probability": {"value": total.value, "lower": total.lower, "upper": total.upper},
+            "confidence": self.confidence,
+            "cluster_log_probabilities": self.cluster_log_probabilities,
+            "clusters": [
+                {"names": each.names, "log_largest": each.log_largest, "log_level": each.log_level}
+                for each in self._clusters
+            ],
+            "threshold_quantile": self.threshold_quantile,
+            "bootstrap": self._bootstrap,
+            "seed": self._seed,
+            "findings": self._findings.state(),
+        }
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        clusters = tuple(
+            Cluster(each["names"], each["log_largest"], each["log_level"])
+            for each in state["clusters"]
+        )
+        return cls(
+            Estimate(**state["log_probability"], confidence=state["confidence"]),
+            [cluster.names for cluster in clusters],
+            state["cluster_log_probabilities"],
+            state["threshold_quantile"],
+            Findings.from_state(state["findings"]),
+            clusters,
+            state["bootstrap"],
+            state["seed"],
+            state["method"],
+        )
 
     def _index(self) -> Any:
         return pd.Index([", ".join(map(str, each)) for each in self.clusters], name="cluster")
@@ -128,7 +145,7 @@ class JointTail(Result):
         return "\n  ".join([title, *self.notes])
 
 
-def _weights(clusters: tuple[_Cluster, ...], bootstrap: int, seed: int) -> np.ndarray:
+def _resampling_weights(clusters: tuple[Cluster, ...], bootstrap: int, seed: int) -> np.ndarray:
     """How often each row counts: once in the data, then in each resample."""
     rows, rng = len(clusters[0].log_largest), np.random.default_rng(seed)
     weights = np.ones((1 + bootstrap, rows), np.float32)
@@ -139,12 +156,14 @@ def _weights(clusters: tuple[_Cluster, ...], bootstrap: int, seed: int) -> np.nd
     return weights
 
 
-def _factors(clusters: tuple[_Cluster, ...], threshold: float, weights: np.ndarray) -> np.ndarray:
+def _log_factors(
+    clusters: tuple[Cluster, ...], threshold: float, weights: np.ndarray
+) -> np.ndarray:
     return np.array([cluster.log_probability(threshold, weights) for cluster in clusters])
 
 
 def _summed(factors: np.ndarray, label: Callable[[np.ndarray], Any], confidence: float) -> Estimate:
-    """From ``(clusters, 1 + replicates, ...)``."""
+    """The sum over clusters of ``(clusters, 1 + replicates, ...)``, with its interval."""
     total = factors.sum(axis=0)
     return bootstrapped(
         total[0], (lambda: total[1:]) if len(total) > 1 else None, label, confidence
@@ -169,6 +188,34 @@ def _grouping(
     if sorted(k for group in groups for k in group) != list(range(len(names))) or not all(groups):
         raise InputError("clusters must name every column exactly once.")
     return groups
+
+
+def _reduced(
+    names: list[Any], logs: np.ndarray, log_levels: np.ndarray, threshold: float
+) -> tuple[Cluster, list[Any]]:
+    """The cluster of these variables, from their log survivals, and those of them that are idle."""
+    rarest = log_levels.min()
+    scaled = logs - (log_levels - rarest)[:, None]
+    cluster = Cluster(names, scaled.max(axis=0), rarest)
+    deciding = log_levels[scaled[:, cluster.log_largest < np.log(threshold)].argmax(axis=0)]
+    idle = [
+        name
+        for name, level in zip(names, log_levels, strict=True)
+        if level > rarest and np.sum(deciding >= level) < _IDLE_SHARE * len(deciding)
+    ]
+    return cluster, idle
+
+
+def _findings_of(clusters: tuple[Cluster, ...], idle: list[Any]) -> Findings:
+    found = []
+    if idle:
+        found.append(_IDLE.about(count=len(idle), name=idle[0]))
+    if len(clusters) > 1:
+        found.append(_INDEPENDENT.about(count=len(clusters)))
+    if any(np.isnan(each.log_largest).any() for each in clusters):
+        complete = min(np.isfinite(each.log_largest).sum() for each in clusters)
+        found.append(_INCOMPLETE.about(count=complete))
+    return Findings.single(found)
 
 
 def joint_tail(
@@ -198,52 +245,24 @@ def joint_tail(
     threshold = 1 - check_number("threshold_quantile", threshold_quantile, 0, 1)
     values, names = as_table(table, least=30)
     log_levels = np.log1p(-per_column("quantile", quantile, names, 0, 1))
-    logs, groups = (
-        log_survivals(values, names, known_margins),
-        _grouping(values.T, names, clusters, known_margins),
-    )
-
-    parts, idle, notes = [], [], []
-    for group in groups:
-        level = log_levels[group].min()
-        scaled = logs[group] - (log_levels[group] - level)[:, None]
-        parts.append(_Cluster([names[k] for k in group], scaled.max(axis=0), level))
-        setters = log_levels[group][
-            scaled[:, parts[-1].log_largest < np.log(threshold)].argmax(axis=0)
-        ]
-        idle += [
-            names[k]
-            for k in group
-            if log_levels[k] > level and np.sum(setters >= log_levels[k]) < 0.05 * len(setters)
-        ]
-    if idle:
-        notes.append(
-            f"{len(idle)} variable(s) with less extreme levels, such as {idle[0]!r}, hardly ever "
-            "decide the event in the data. The probability is in effect extrapolated from the "
-            "others, and may be too high."
-        )
-        warn(notes[-1])
-    if len(groups) > 1:
-        notes.append(
-            f"The {len(groups)} clusters are taken to be independent. If they are not, the "
-            "probability is too low."
-        )
-    if np.isnan(logs).any():
-        notes.append(
-            "Each cluster uses its complete rows: at least "
-            f"{min(np.isfinite(p.log_largest).sum() for p in parts):,}."
-        )
+    logs = log_survivals(values, names, known_margins)
+    reduced = [
+        _reduced([names[k] for k in group], logs[group], log_levels[group], threshold)
+        for group in _grouping(values.T, names, clusters, known_margins)
+    ]
+    parts = tuple(cluster for cluster, _ in reduced)
+    findings = _findings_of(parts, [name for _, idle in reduced for name in idle])
+    findings.report(None)
 
     check_replicates(bootstrap, seed)
-    weights = _weights(tuple(parts), bootstrap, seed)
-    factors = _factors(tuple(parts), threshold, weights)
+    factors = _log_factors(parts, threshold, _resampling_weights(parts, bootstrap, seed))
     return JointTail(
         _summed(factors, float, check_confidence(confidence)),
         [part.names for part in parts],
         factors[:, 0],
         float(threshold_quantile),
-        tuple(notes),
-        tuple(parts),
+        findings,
+        parts,
         bootstrap,
         seed,
     )

@@ -4,6 +4,7 @@ import numpy as np
 
 from neural_extremes.numerics.search import maximise
 
+#: The grid of ``log(1 / eta)``. Its second point lets the search bracket an optimum near eta = 1.
 _LOG_POWERS = np.concatenate([[0, 1e-4], np.linspace(0.15, np.log(200), 14)])
 
 
@@ -12,11 +13,14 @@ def log_share(logs: np.ndarray, counts: np.ndarray, log_target: float) -> np.nda
 
     def fit(log_power: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The best w, found by bisection as the likelihood is concave in it, and the likelihood."""
-        power, weights = np.exp(log_power)[:, None], counts[rows]
+        power = np.exp(log_power)[:, None]
+        weights = counts[rows]
         density = np.maximum(power * np.exp((power - 1) * logs), 1e-100)
-        rest, linear = 1 - density, np.full((len(rows), 1), 0.5)
+        rest = 1 - density
+        linear = np.full((len(rows), 1), 0.5)
         for step in 0.5 ** np.arange(2, 9):
             linear += step * np.sign(np.vecdot(weights, rest / (density + linear * rest)))[:, None]
+        # Newton's steps finish what the bisection began.
         for _ in range(3):
             slope = rest / (density + linear * rest)
             step = np.vecdot(weights, slope) / (np.vecdot(weights, slope**2) + 1e-300)

@@ -98,6 +98,7 @@ def _(fit: PairwiseDependence, question: Question) -> Contents:
         },
         [("The measure of each pair, by cluster.", partial(plot.dependence_map, fit))],
         {"measure under independence": f"{fit.independence:.3g}"},
+        fit.notes,
     )
 
 
