@@ -12,8 +12,8 @@ from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import interval_probabilities
 from neural_extremes.core.result import State
 from neural_extremes.core.status import Finding, Findings, Severity
-from neural_extremes.multivariate.joint_levels import joint_levels
 from neural_extremes.multivariate.inputs import as_pairs
+from neural_extremes.multivariate.joint_levels import joint_levels
 from neural_extremes.numerics.ranks import pair_ranks
 from neural_extremes.series.batch_result import BatchResult
 from neural_extremes.series.labels import Labels

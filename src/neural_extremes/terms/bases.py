@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.interpolate import BSpline
 
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.result import State
 
 _KNOTS = 9
 _PERIODIC_KNOTS = 12
@@ -29,7 +30,7 @@ def turned(values: np.ndarray, period: float, name: str) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Factor:
-    """A column for each level but the first."""
+    """A column for each level but the first, less that level's share of the rows."""
 
     levels: tuple[Any, ...]
     shares: np.ndarray
@@ -43,6 +44,13 @@ class Factor:
             .sort_index(key=lambda x: x.astype(str))
         )
         return cls(tuple(shares.index), shares.to_numpy()[1:])
+
+    def state(self) -> State:
+        return {"basis": "factor", "levels": list(self.levels), "level_shares": self.shares}
+
+    @classmethod
+    def from_state(cls, state: State) -> "Factor":
+        return cls(tuple(state["levels"]), state["level_shares"])
 
     @property
     def penalised(self) -> np.ndarray:
@@ -59,6 +67,7 @@ class Factor:
 
 
 def numbers(values: pd.Series) -> np.ndarray:
+    """A column as floats, none of them infinite."""
     try:
         result = values.to_numpy(np.float64)
     except (TypeError, ValueError):
@@ -86,6 +95,13 @@ class Linear:
         x = numbers(values.dropna())
         return cls(x.mean(), x.std(), x.min(), x.max())
 
+    def state(self) -> State:
+        return {"basis": "linear", "mean": self.mean, "sd": self.sd, "range": [self.low, self.high]}
+
+    @classmethod
+    def from_state(cls, state: State) -> "Linear":
+        return cls(state["mean"], state["sd"], *state["range"])
+
     @property
     def penalised(self) -> np.ndarray:
         return np.zeros(1, bool)
@@ -95,9 +111,7 @@ class Linear:
 
 
 def _wiggles(basis: np.ndarray, penalty: np.ndarray, flat: int) -> np.ndarray:
-    """Spline coefficients of the curves outside the penalty's ``flat`` null space, equally
-    rough.
-    """
+    """Spline coefficients of equally rough curves, without the ``flat`` ones that cost nothing."""
     values, vectors = np.linalg.eigh(penalty)
     curves = vectors[:, flat:] / np.sqrt(values[flat:])
     return curves / (basis @ curves).std(axis=0).max()
@@ -122,6 +136,7 @@ class Smooth:
         even = np.linspace(0, 1, min(_KNOTS, len(np.unique(x)) - 2))
         # Between even spacing, which wastes knots on a long tail, and quantiles, which starve it.
         knots = np.pad((np.quantile(x, even) + x.min() + even * np.ptp(x)) / 2, 3, mode="edge")
+        # Second derivatives are linear between knots, so two nodes integrate their squares exactly.
         nodes, weights = np.polynomial.legendre.leggauss(2)
         half = np.diff(knots[3:-3])[:, None] / 2
         spline = BSpline(knots, np.eye(len(knots) - 4), 3)
@@ -130,6 +145,18 @@ class Smooth:
         trend = np.linalg.lstsq(np.column_stack([np.ones_like(x), x]), spline(x) @ curves)[0]
         return cls(line, knots, curves, trend)
 
+    def state(self) -> State:
+        return self.line.state() | {
+            "basis": "smooth",
+            "knots": self.knots,
+            "splines": self.curves,
+            "trend": self.trend,
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> "Smooth":
+        return cls(Linear.from_state(state), state["knots"], state["splines"], state["trend"])
+
     @property
     def penalised(self) -> np.ndarray:
         return np.arange(1 + self.curves.shape[1]) > 0
@@ -137,14 +164,8 @@ class Smooth:
     def columns(self, values: pd.Series) -> np.ndarray:
         x = self.line.columns(values)
         held = np.clip(x, self.knots[0], self.knots[-1])
-        return np.hstack(
-            [
-                x,
-                BSpline(self.knots, self.curves, 3)(held[:, 0])
-                - self.trend[0]
-                - held * self.trend[1],
-            ]
-        )
+        bends = BSpline(self.knots, self.curves, 3)(held[:, 0])
+        return np.hstack([x, bends - self.trend[0] - held * self.trend[1]])
 
 
 @dataclass(frozen=True)
@@ -158,11 +179,8 @@ class Periodic:
     @staticmethod
     def _basis(values: pd.Series, period: float, curves: np.ndarray) -> np.ndarray:
         spline = BSpline(np.arange(-3.0, _PERIODIC_KNOTS + 4), np.vstack([curves, curves[:3]]), 3)
-        return spline(
-            turned(numbers(values), period, f"The values of {values.name!r}")
-            / period
-            * _PERIODIC_KNOTS
-        )
+        angles = turned(numbers(values), period, f"The values of {values.name!r}")
+        return spline(angles / period * _PERIODIC_KNOTS)
 
     @classmethod
     def of(cls, values: pd.Series, period: float) -> "Periodic":
@@ -171,6 +189,18 @@ class Periodic:
         basis = cls._basis(values.dropna(), period, identity)
         curves = _wiggles(basis, bends.T @ bends, 1)
         return cls(period, curves, (basis @ curves).mean(axis=0))
+
+    def state(self) -> State:
+        return {
+            "basis": "periodic",
+            "period": self.period,
+            "splines": self.curves,
+            "centre": self.centre,
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> "Periodic":
+        return cls(state["period"], state["splines"], state["centre"])
 
     @property
     def penalised(self) -> np.ndarray:
@@ -181,3 +211,10 @@ class Periodic:
 
 
 Basis = Factor | Linear | Smooth | Periodic
+#: By the name that its state gives it.
+BASES: dict[str, type[Basis]] = {
+    "factor": Factor,
+    "linear": Linear,
+    "smooth": Smooth,
+    "periodic": Periodic,
+}

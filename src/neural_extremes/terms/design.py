@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.core.columns import find_column
-from neural_extremes.core.errors import InputError, warn
-from neural_extremes.terms.bases import Basis, Factor, Linear, Periodic, Smooth, numbers, turned
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.result import State
+from neural_extremes.terms.bases import BASES, Basis, Factor, Linear, Periodic, Smooth
 
 _LEAST_FOR_SMOOTH = 6
 _MOST_LEVELS = 50
-#: A row is far out if it passes a covariate's range by this share of the range.
-_FAR = 0.1
+#: Terms are collinear if they leave less than this unexplained, in standard deviations.
+_COLLINEAR = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +31,13 @@ class CovariateTerm:
     def of(
         cls, table: pd.DataFrame, column: Any, kind: str, cyclic: Mapping[Any, float]
     ) -> "CovariateTerm":
-        """``kind`` is ``"s"``, ``"factor"``, ``""`` for linear, or ``"any"`` for the richest that
-        fits.
+        """The term of one column.
+
+        ``kind`` is ``"s"``, ``"factor"``, ``""`` for linear, or ``"any"`` for the richest.
         """
         values = table[column]
-        different, numeric = values.nunique(), values.dtype.kind in "fiu"
+        different = values.nunique()
+        numeric = values.dtype.kind in "fiu"
         if different < 2:
             raise InputError(f"The covariate {column!r} is constant. Leave it out.")
         smoothable = numeric and different >= _LEAST_FOR_SMOOTH
@@ -66,7 +69,13 @@ class CovariateTerm:
             f"s({self.column})" if isinstance(self.basis, Smooth | Periodic) else str(self.column)
         )
 
+    @property
+    def width(self) -> int:
+        """The number of its columns."""
+        return len(self.basis.penalised) + self.gaps
+
     def straightened(self) -> "CovariateTerm":
+        """A smooth as its straight line; any other term as it is."""
         return (
             CovariateTerm(self.column, self.basis.line, self.gaps)
             if isinstance(self.basis, Smooth)
@@ -80,7 +89,7 @@ class CovariateTerm:
                 "unknown."
             )
         present = table[self.column].notna().to_numpy()
-        matrix = np.zeros((len(table), len(self.basis.penalised) + self.gaps))
+        matrix = np.zeros((len(table), self.width))
         if present.any():
             matrix[present, : len(self.basis.penalised)] = self.basis.columns(
                 table[self.column][present]
@@ -98,22 +107,28 @@ class Design:
     def __str__(self) -> str:
         return " + ".join(map(str, self.terms)) or "1"
 
+    def state(self) -> list[State]:
+        return [
+            {"column": term.column, "has_gaps": term.gaps, **term.basis.state()}
+            for term in self.terms
+        ]
+
+    @classmethod
+    def from_state(cls, state: list[State]) -> "Design":
+        terms = (
+            CovariateTerm(each["column"], BASES[each["basis"]].from_state(each), each["has_gaps"])
+            for each in state
+        )
+        return cls(tuple(terms))
+
     def matrix(self, table: pd.DataFrame) -> np.ndarray:
         return np.hstack([np.ones((len(table), 1)), *(term.columns(table) for term in self.terms)])
 
     @cached_property
     def owners(self) -> np.ndarray:
         """For each column, the position of its term; -1 for the intercept."""
-        return np.array(
-            [
-                -1,
-                *(
-                    k
-                    for k, term in enumerate(self.terms)
-                    for _ in range(len(term.basis.penalised) + term.gaps)
-                ),
-            ]
-        )
+        widths = [1, *(term.width for term in self.terms)]
+        return np.repeat(np.arange(-1, len(self.terms)), widths)
 
     @cached_property
     def groups(self) -> np.ndarray:
@@ -134,6 +149,7 @@ def parse(formula: str, table: pd.DataFrame, cyclic: Mapping[Any, float]) -> Des
     names = {str(column).strip() for column in table.columns}
 
     def reading(text: str) -> tuple[str, str]:
+        """The kind of term, and the name of its column."""
         kind, bracket, rest = text.strip().partition("(")
         wrapped = (
             bracket
@@ -143,12 +159,13 @@ def parse(formula: str, table: pd.DataFrame, cyclic: Mapping[Any, float]) -> Des
         )
         return (kind.strip(), rest[:-1].strip("` ")) if wrapped else ("", text.strip("` "))
 
-    pieces, terms = formula.split("+"), list[CovariateTerm]()
+    pieces = formula.split("+")
+    terms: list[CovariateTerm] = []
     while pieces:
-        stop = next(
-            (k for k in range(len(pieces), 0, -1) if reading("+".join(pieces[:k]))[1] in names), 1
-        )
-        (kind, name), pieces = reading("+".join(pieces[:stop])), pieces[stop:]
+        readings = [reading("+".join(pieces[: k + 1])) for k in range(len(pieces))]
+        last = max((k for k, (_, name) in enumerate(readings) if name in names), default=0)
+        kind, name = readings[last]
+        del pieces[: last + 1]
         if name != "1" or name in names:
             terms.append(CovariateTerm.of(table, find_column(name, table.columns), kind, cyclic))
     if len({term.column for term in terms}) < len(terms):
@@ -161,62 +178,29 @@ def parse(formula: str, table: pd.DataFrame, cyclic: Mapping[Any, float]) -> Des
 
 def check_independent(terms: Sequence[CovariateTerm], table: pd.DataFrame) -> None:
     """Refuse a term whose unpenalised part the earlier ones reproduce."""
-    earlier, owners = [np.ones((len(table), 1))], [None]
+    earlier = np.ones((len(table), 1))
+    owners = [None]
     for term in terms:
-        own, present = (
-            term.columns(table)[:, np.flatnonzero(~term.basis.penalised)],
-            table[term.column].notna().to_numpy(),
-        )
-        before = np.hstack(earlier)
-        if own.size:
-            weights = np.linalg.lstsq(before[present], own[present])[0]
-            if np.linalg.svd((own - before @ weights)[present], compute_uv=False)[
-                -1
-            ] < 1e-4 * np.sqrt(present.sum()):
-                others = dict.fromkeys(
-                    owners[k] for k in np.flatnonzero(np.abs(weights).max(axis=1) > 1e-3) if k
-                )
-                raise InputError(
-                    f"The covariate {term.column!r} is collinear with "
-                    f"{', '.join(map(repr, others))}. Leave one out."
-                )
-        earlier.append(own)
+        own = term.columns(table)[:, np.flatnonzero(~term.basis.penalised)]
+        if not own.size:
+            continue
+        present = table[term.column].notna().to_numpy()
+        weights = np.linalg.lstsq(earlier[present], own[present])[0]
+        unexplained = np.linalg.svd((own - earlier @ weights)[present], compute_uv=False)[-1]
+        if unexplained < _COLLINEAR * np.sqrt(present.sum()):
+            involved = np.flatnonzero(np.abs(weights).max(axis=1) > 1e-3)
+            others = dict.fromkeys(owners[k] for k in involved if k)
+            raise InputError(
+                f"The covariate {term.column!r} is collinear with "
+                f"{', '.join(map(repr, others))}. Leave one out."
+            )
+        earlier = np.hstack([earlier, own])
         owners += [term.column] * own.shape[1]
 
 
-def check_rows(designs: Sequence[Design], table: pd.DataFrame, fitted: pd.DataFrame) -> None:
-    """Warn of new rows that lie far outside the fitted covariates, or lack one that never
-    lacked.
-    """
-    terms = [term for design in designs for term in design.terms]
-    periods = {term.column: term.basis.period for term in terms if isinstance(term.basis, Periodic)}
-    for column, term in {term.column: term.straightened() for term in terms}.items():
-        if column in table and not term.gaps and table[column].isna().any():
-            warn(
-                f"{column!r} is missing in some rows but never was in the fit. They get its mean "
-                "effect, and too narrow an interval."
-            )
-        if column in table and column in periods:
-            seen, x = (
-                turned(numbers(each[column].dropna()), periods[column], f"The values of {column!r}")
-                for each in (fitted, table)
-            )
-            seen = np.sort(np.concatenate([seen - periods[column], seen, seen + periods[column]]))
-            after = np.searchsorted(seen, x)
-            far = np.minimum(seen[after] - x, x - seen[after - 1]) > periods[column] / 12
-            if far.any():
-                warn(
-                    f"{far.sum():,} row(s) have {column!r} far from any that was fitted, such as "
-                    f"{x[far][0]:.4g}. Their answers extrapolate."
-                )
-        elif column in table and isinstance(term.basis, Linear):
-            x, (low, high) = numbers(table[column].dropna()), (term.basis.low, term.basis.high)
-            far = np.abs(x - (low + high) / 2) > (0.5 + _FAR) * (high - low)
-            if far.any():
-                warn(
-                    f"{far.sum():,} row(s) have {column!r} far outside the fitted {low:.4g} to "
-                    f"{high:.4g}, such as {x[far][0]:.4g}. Their answers extrapolate."
-                )
+def columns_of(designs: Sequence[Design]) -> list[Any]:
+    """The covariates that these designs use, each once and in order."""
+    return list(dict.fromkeys(term.column for design in designs for term in design.terms))
 
 
 def as_frame(table: Any) -> pd.DataFrame:
@@ -225,13 +209,12 @@ def as_frame(table: Any) -> pd.DataFrame:
         return table
     if not hasattr(table, "items"):
         raise InputError(f"Give a DataFrame or a dict of columns, not a {type(table).__name__}.")
+    columns = dict(table.items())
     try:
-        return pd.DataFrame(
-            dict(table.items())
-            if any(np.ndim(value) for _, value in table.items())
-            else [dict(table.items())]
-        )
+        return pd.DataFrame(columns if any(map(np.ndim, columns.values())) else [columns])
     except ValueError as error:
         raise InputError(
             f"The columns do not form a table ({error}). Give them one length."
         ) from None
+
+

@@ -1,7 +1,6 @@
 """``fit_regression``: check the table, choose what was left open, and fit."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,27 +8,26 @@ import pandas as pd
 
 from neural_extremes.core.checks import check_confidence, check_number, check_replicates
 from neural_extremes.core.columns import check_periods, find_column
-from neural_extremes.core.errors import InputError, warn
-from neural_extremes.core.status import Finding, Findings, Severity
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.status import Finding, Findings
 from neural_extremes.multivariate.inputs import rows_per_year
-from neural_extremes.regression.additive.fitting import AdditiveFit, Data
-from neural_extremes.regression.additive.result import RegressionFit
-from neural_extremes.series.clusters import is_clustered
-from neural_extremes.terms.bases import numbers
-from neural_extremes.terms.design import (
-    CovariateTerm,
-    Design,
-    as_frame,
-    check_independent,
-    parse,
+from neural_extremes.regression.additive.findings import (
+    CHOSEN_THRESHOLD,
+    MISSING_COVARIATE,
+    MISSING_RESPONSE,
+    NOT_CONVERGED,
+    UNCERTAIN_RATE,
+    UNUSED_COVARIATE,
+    diagnose,
 )
-from neural_extremes.univariate.gpd.threshold_choice import CANDIDATES, choose, relative_scores
-from neural_extremes.univariate.screening import top_doubts
+from neural_extremes.regression.additive.fitting import ThresholdFit, scan_thresholds
+from neural_extremes.regression.additive.result import RegressionFit
+from neural_extremes.regression.additive.stages import StandardisedData
+from neural_extremes.terms.bases import numbers
+from neural_extremes.terms.design import CovariateTerm, check_independent, columns_of, parse
+from neural_extremes.terms.design import as_frame
 
-_POOR_SCORE = 2.0
-#: The candidates that share the bootstrap: the chosen one, and those with about a half and a
-#: quarter of its exceedances. No test of fit can see a bias as small as the standard error.
-_HIGHER = np.array([0, 2, 4])
+_LEAST_ROWS = 100
 
 
 def fit_regression(
@@ -54,148 +52,106 @@ def fit_regression(
 
     Args:
         table: A DataFrame with independent rows. A missing covariate gets an effect of its own.
-        response: A column's name.
-        threshold_terms: Of the threshold.
-        scale_terms: Of the log of the GPD's scale.
-        shape_terms: Of its shape.
+        response: The name of the column whose extremes are wanted.
+        threshold_terms: The formula of the threshold, such as ``"Season + s(Speed)"``.
+        scale_terms: The formula of the log of the GPD's scale.
+        shape_terms: The formula of the GPD's shape.
         cyclic: The period of each periodic covariate, such as ``{"Direction": 360}``.
         threshold_quantile: From 0.5, or ``"auto"`` to choose it by twsMAD.
         per_year: Rows a year. Without it the rate comes from a time index.
         bootstrap: The number of replicates; 0 for no intervals.
         confidence: Of every interval, from 0.5 to 0.99.
         seed: For the bootstrap.
-    """
-    confidence, rng, table = (
-        check_confidence(confidence),
-        check_replicates(bootstrap, seed),
-        as_frame(table),
-    )
-    response, notes, doubts = find_column(response, table.columns), list[str](), list[str]()
-    periods = check_periods(cyclic or {}, table.columns)
-    if table[response].dtype.kind not in "fiu":
-        raise InputError(
-            f"The response {response!r} must hold numbers. Convert it, with NaN for missing values."
-        )
-    if table[response].isna().any():
-        notes.append(f"{table[response].isna().sum():,} rows lack the response, and were left out.")
-    whole, table = table, table[table[response].notna()].copy()
-    values = numbers(table[response])
-    if len(values) < 100 or np.ptp(values) == 0:
-        raise InputError(
-            f"The response {response!r} needs at least 100 values that vary; it has {len(values)}."
-        )
 
+    Returns:
+        The fit, which gives levels and probabilities in any row, or over all the rows.
+
+    Raises:
+        InputError: A formula or a column is unusable, or the exceedances are too few for the terms.
+    """
+    confidence = check_confidence(confidence)
+    rng = check_replicates(bootstrap, seed)
+    whole = as_frame(table)
+    response = find_column(response, whole.columns)
+    periods = check_periods(cyclic or {}, whole.columns)
+    values = _response_values(whole[response])
+    table = whole[whole[response].notna()].copy()
+
+    doubts: list[str] = []
     rate = rows_per_year(whole, per_year, doubts, whole[response].notna().to_numpy())
     covariates = table.drop(columns=[response])
     designs = [
         None if each is None else parse(each, covariates, periods)
         for each in (threshold_terms, scale_terms, shape_terms)
     ]
-    candidates = _candidates(covariates, periods, doubts) if None in designs else []
-    data, scores = Data(covariates, values), None
-    if isinstance(threshold_quantile, str) and threshold_quantile == "auto":
-        fits, scores = _scan(data, designs, candidates)
-        notes.append(f"The threshold quantile {fits[0].quantile:g} was chosen by twsMAD.")
-    else:
-        fits = [
-            AdditiveFit.of(
-                data,
-                check_number('threshold_quantile, unless "auto",', threshold_quantile, 0.4999, 1),
-                designs,
-                candidates,
-            )
-        ]
+    candidates, unused = _candidates(covariates, periods) if None in designs else ([], [])
+    found = [*(UNCERTAIN_RATE.about(reason=each) for each in doubts), *unused]
+    if len(table) < len(whole):
+        found.append(MISSING_RESPONSE.about(rows=len(whole) - len(table)))
 
-    fit, each = fits[0], bootstrap // len(fits)
-    tails = fit.tails(bootstrap, rng)
-    higher = tuple(other.tails(each, rng) for other in fits[1:] if each)
-    used = list(dict.fromkeys(term.column for design in fit.designs for term in design.terms))
-    if covariates[used].isna().any(axis=None):
-        notes.append(
-            f"{covariates[used].isna().any(axis=1).sum():,} rows lack a covariate. They are kept, "
-            "with an effect for each gap."
-        )
-    doubts += _doubts(fit, tails.rows(tails.matrices(covariates)).threshold[0] < values, values)
-    if doubts:
-        warn(" ".join(doubts))
+    data = StandardisedData(covariates, values)
+    if isinstance(threshold_quantile, str) and threshold_quantile == "auto":
+        (fit, *higher), scores = scan_thresholds(data, designs, candidates)
+        found.append(CHOSEN_THRESHOLD.about(quantile=fit.quantile))
+    else:
+        quantile = check_number('threshold_quantile, unless "auto",', threshold_quantile, 0.4999, 1)
+        fit = ThresholdFit.of(data, quantile, designs, candidates)
+        higher = []
+        scores = None
+    replicates_each = bootstrap // (1 + len(higher))
+    higher = higher if replicates_each else []
+
+    if not all(each.converged for each in (fit, *higher)):
+        found.insert(0, NOT_CONVERGED)
+    used = columns_of(fit.designs)
+    if incomplete := covariates[used].isna().any(axis=1).sum():
+        found.append(MISSING_COVARIATE.about(rows=incomplete))
+    findings = Findings.single([*found, *diagnose(fit, values)])
+    findings.report(None)
     return RegressionFit(
-        response,
-        fit.quantile,
-        scores,
-        fit.tail.rows,
-        fit.tail.bic + 2 * fit.tail.rows * np.log(data.unit),
-        rate,
-        confidence,
-        Findings.single(Finding("note", Severity.NOTE, each) for each in (*doubts, *notes)),
-        table[[response, *used]],
-        tails,
-        higher,
+        response=response,
+        threshold_quantile=fit.quantile,
+        threshold_scores=scores,
+        count=fit.excesses.rows,
+        bic=fit.bic,
+        per_year=rate,
+        confidence=confidence,
+        _findings=findings,
+        _table=table[[response, *used]],
+        _coefficients=fit.coefficients(bootstrap, rng),
+        _higher=tuple(each.coefficients(replicates_each, rng) for each in higher),
     )
+
+
+def _response_values(column: pd.Series) -> np.ndarray:
+    """Those that are present."""
+    if column.dtype.kind not in "fiu":
+        raise InputError(
+            f"The response {column.name!r} must hold numbers. Convert it, with NaN for missing "
+            "values."
+        )
+    values = numbers(column.dropna())
+    if len(values) < _LEAST_ROWS or np.ptp(values) == 0:
+        raise InputError(
+            f"The response {column.name!r} needs at least {_LEAST_ROWS} values that vary; it has "
+            f"{len(values)}."
+        )
+    return values
 
 
 def _candidates(
-    covariates: pd.DataFrame, periods: Mapping[Any, float], doubts: list[str]
-) -> list[CovariateTerm]:
+    covariates: pd.DataFrame, periods: Mapping[Any, float]
+) -> tuple[list[CovariateTerm], list[Finding]]:
+    """The richest term of each column that can have one, and why the others cannot."""
     terms: list[CovariateTerm] = []
+    unused = []
     for column in covariates.columns:
         try:
-            term = CovariateTerm.of(
-                covariates, find_column(column, covariates.columns), "any", periods
-            )
-            check_independent(
-                [*(each.straightened() for each in terms), term.straightened()], covariates
-            )
+            name = find_column(column, covariates.columns)
+            term = CovariateTerm.of(covariates, name, "any", periods)
+            check_independent([each.straightened() for each in (*terms, term)], covariates)
             terms.append(term)
         except InputError as error:
-            doubts.append(f"{str(error).rsplit('. ', 1)[0]}, so it was not considered.")
-    return terms
-
-
-def _scan(
-    data: Data, designs: Sequence[Design | None], candidates: Sequence[CovariateTerm]
-) -> tuple[list[AdditiveFit], pd.Series]:
-    """The fit at the chosen threshold and some higher ones, and every candidate's score."""
-
-    def ladder(quantiles: np.ndarray, designs: Sequence[Design | None]) -> list[AdditiveFit]:
-        fits = [AdditiveFit.of(data, float(quantiles[0]), designs, candidates)]
-        with suppress(InputError):
-            for quantile in quantiles[1:]:
-                fits.append(AdditiveFit.of(data, float(quantile), fits[0].designs))
-        return fits
-
-    fits = ladder(CANDIDATES, designs)
-    scores = np.array([relative_scores(fit.rarities) for fit in fits])
-    chosen, index = (
-        int(choose(scores)),
-        pd.Index(CANDIDATES[: len(fits)], name="threshold_quantile"),
-    )
-    steps = [step for step in chosen + _HIGHER if step < len(fits)]
-    # The scan holds the terms of the lowest threshold. Those left open are chosen again.
-    again = None in designs and chosen > 0
-    kept = ladder(CANDIDATES[steps], designs) if again else [fits[step] for step in steps]
-    return kept, pd.Series(scores, index)
-
-
-def _doubts(fit: AdditiveFit, above: np.ndarray, values: np.ndarray) -> list[str]:
-    spacings = np.diff(np.flatnonzero(above))[None] * 1.0
-    found = [
-        (
-            not (fit.threshold.fit.converged and fit.tail.fit.converged),
-            "The fit did not converge. Use fewer terms.",
-        ),
-        (
-            relative_scores(fit.rarities) > _POOR_SCORE,
-            "The GPD fits the exceedances poorly. Look at the QQ plot, and try a higher threshold "
-            "or other terms.",
-        ),
-        *(
-            (mask[0], text.format("the response"))
-            for text, mask in top_doubts(values[None]).items()
-        ),
-        (
-            is_clustered(spacings, np.array([len(values)]))[0],
-            "The exceedances come in runs of rows, so the intervals are too narrow. Use one row "
-            "per storm.",
-        ),
-    ]
-    return [text for holds, text in found if holds]
+            cause = str(error).rsplit(". ", 1)[0]
+            unused.append(UNUSED_COVARIATE.about(reason=cause))
+    return terms, unused

@@ -1,6 +1,9 @@
-"""Fit an additive threshold and an additive GPD above it, and choose their terms by BIC."""
+"""Both stages at one threshold quantile, and the choice of that quantile.
 
-from collections.abc import Callable, Sequence
+The model is that of Richards et al. (2024), section 2.1.
+"""
+
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,250 +13,141 @@ import pandas as pd
 
 from neural_extremes.core.errors import InputError
 from neural_extremes.distributions.standard import standard_rarity
-from neural_extremes.regression.additive.likelihood import GPDModel, QuantileModel
-from neural_extremes.regression.additive.smoothing import PenalisedFit, fit_penalised
-from neural_extremes.regression.additive.tails import Tails
-from neural_extremes.terms.bases import Factor, Periodic, Smooth
+from neural_extremes.regression.additive.selection import eliminate_backward, select_forward
+from neural_extremes.regression.additive.stages import (
+    Stage,
+    StandardisedData,
+    fit_excesses,
+    fit_threshold,
+)
+from neural_extremes.regression.additive.tails import Coefficients
 from neural_extremes.terms.design import CovariateTerm, Design
+from neural_extremes.univariate.gpd.threshold_choice import CANDIDATES, choose, relative_scores
 
-PARTS = ("threshold", "scale", "shape")
-_PER_COEFFICIENT = 8
-_LEAST_PER_LEVEL = 5
-#: With this many rows, the BIC is the AIC to the nearest whole number.
-_AS_AIC = 7
-
-
-class Data:
-    """The response, standardised, and the columns of each term, made once."""
-
-    def __init__(self, table: pd.DataFrame, values: np.ndarray) -> None:
-        self.table, self.origin = table, float(np.median(values))
-        self.unit = float(np.mean(np.abs(values - self.origin)))
-        self.values, self._columns = (
-            (values - self.origin) / self.unit,
-            dict[CovariateTerm, np.ndarray](),
-        )
-
-    def matrix(self, design: Design, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        for term in design.terms:
-            if term not in self._columns:
-                self._columns[term] = term.columns(self.table)
-        return np.hstack(
-            [
-                np.ones((len(self.values), 1))[rows],
-                *(self._columns[term][rows] for term in design.terms),
-            ]
-        )
+#: No row weighs more than this many times the median row in the threshold's fit, or less.
+_WEIGHT_RANGE = 8
+_BODY_QUANTILES = np.linspace(0, 1, 201)
+#: The candidates that share the bootstrap: the chosen one, and those with about a half and a
+#: quarter of its exceedances. No test of fit can see a bias as small as the standard error.
+_HIGHER = np.array([0, 2, 4])
 
 
 @dataclass(frozen=True)
-class Stage:
-    """A model, its designs and its fit."""
+class ThresholdFit:
+    """The ``threshold`` at one ``quantile``, and the GPD of the ``excesses`` over it."""
 
-    model: QuantileModel | GPDModel
-    designs: tuple[Design, ...]
-    fit: PenalisedFit
-    rows: int
-
-    @property
-    def bic(self) -> float:
-        return self.fit.bic(self.rows)
-
-
-def _threshold(data: Data, design: Design, quantile: float, scale: np.ndarray | None) -> Stage:
-    matrix = data.matrix(design)
-    # Least squares on clipped values is a start that a heavy tail cannot throw off.
-    clipped = np.clip(data.values, *np.quantile(data.values, [0.02, max(quantile, 0.95)]))
-    start = np.linalg.solve(
-        matrix.T @ matrix + 10 * np.diag(design.groups >= 0) + 1e-6 * np.eye(matrix.shape[1]),
-        clipped @ matrix,
-    )
-    residuals = data.values - matrix @ start
-    level, further = np.quantile(residuals, [quantile, 1 - (1 - quantile) / np.e])
-    start[0] += level
-    model = QuantileModel(
-        data.values,
-        matrix,
-        quantile,
-        np.full(len(matrix), max(further - level, 1e-3)) if scale is None else scale,
-    )
-    return Stage(model, (design,), fit_penalised(model, start, design.groups), len(matrix))
-
-
-def _tail(data: Data, threshold: np.ndarray, scale: Design, shape: Design) -> Stage:
-    above = np.flatnonzero(data.values > threshold)
-    groups = np.concatenate(
-        [scale.groups, np.where(shape.groups < 0, -1, shape.groups + 2 * len(scale.terms))]
-    )
-    needed = max(20, _PER_COEFFICIENT * int(np.sum(groups < 0) + len(set(groups[groups >= 0]))))
-    if len(above) < needed:
-        raise InputError(
-            f"Too few exceedances for the terms: {len(above)}, and scale = {scale} with shape = "
-            f"{shape} needs {needed}. Lower threshold_quantile, or use fewer terms."
-        )
-    for term in (*scale.terms, *shape.terms):
-        if not isinstance(term.basis, Factor):
-            continue
-        levels = data.table[term.column].iloc[above].astype(object)
-        counts = levels.value_counts().reindex(term.basis.levels, fill_value=0)
-        if counts.min() < _LEAST_PER_LEVEL:
-            raise InputError(
-                f"Too few exceedances where {term.column!r} is {counts.idxmin()!r}: "
-                f"{counts.min()}. Merge that level with another, or lower threshold_quantile."
-            )
-    excesses = (data.values - threshold)[above]
-    model, start = (
-        GPDModel(excesses, data.matrix(scale, above), data.matrix(shape, above)),
-        np.zeros(len(groups)),
-    )
-    start[0], start[len(scale.groups)] = np.log(np.median(excesses) / 0.7), 0.1
-    return Stage(model, (scale, shape), fit_penalised(model, start, groups), len(above))
-
-
-def _pruned(fit: Callable[[Design], Stage], design: Design) -> Stage:
-    """Backward elimination: drop the least useful term for as long as the BIC falls.
-
-    A smooth is straightened only if the AIC falls too. A line that should bend does its harm at
-    the covariate's ends, which are the rows that set a rare quantile.
-    """
-    stage = fit(design)
-    while True:
-        options = []
-        for k, term in enumerate(design.terms):
-            own, before, after = (
-                np.flatnonzero(design.owners == k),
-                design.terms[:k],
-                design.terms[k + 1 :],
-            )
-            options.append((stage.fit.bic_without(own, stage.rows), stage.rows, before + after))
-            if isinstance(term.basis, Smooth):
-                bends, line = own[: len(term.basis.penalised)][1:], term.straightened()
-                options.append(
-                    (stage.fit.bic_without(bends, _AS_AIC), _AS_AIC, (*before, line, *after))
-                )
-        # The approximate change picks what to try, and a refit decides.
-        for change, rows, terms in sorted(options, key=lambda option: option[0]):
-            trial = fit(Design(terms)) if change < 3 else None
-            if trial is not None and trial.fit.bic(rows) < stage.fit.bic(rows) + 1:
-                stage, design = trial, trial.designs[0]
-                break
-        else:
-            return stage
-
-
-def _grown(
-    fit: Callable[[Design], Stage], stage: Stage, candidates: Sequence[CovariateTerm]
-) -> Stage:
-    """Forward selection for the shape, which the data seldom let vary."""
-    while True:
-        held = stage.designs[1].terms
-        trials = []
-        for term in (
-            term for term in candidates if term.column not in {each.column for each in held}
-        ):
-            with suppress(InputError):
-                trials.append(
-                    fit(
-                        Design(
-                            (
-                                *held,
-                                term if isinstance(term.basis, Periodic) else term.straightened(),
-                            )
-                        )
-                    )
-                )
-        best = min(trials, key=lambda trial: trial.bic, default=stage)
-        if best.bic > stage.bic - 2:
-            return stage
-        stage = best
-
-
-@dataclass(frozen=True)
-class AdditiveFit:
-    data: Data
+    data: StandardisedData
     quantile: float
     threshold: Stage
-    tail: Stage
+    excesses: Stage
 
     @classmethod
     def of(
         cls,
-        data: Data,
+        data: StandardisedData,
         quantile: float,
         designs: Sequence[Design | None],
         candidates: Sequence[CovariateTerm] = (),
-    ) -> "AdditiveFit":
-        """A design of None is chosen from the ``candidates``."""
+    ) -> "ThresholdFit":
+        """Fit the ``designs`` of threshold, scale and shape. None is chosen from ``candidates``."""
+        threshold_design, scale_design, shape_design = designs
         full = Design(tuple(candidates))
-        given = [
-            full if designs[0] is None else designs[0],
-            full if designs[1] is None else designs[1],
-            designs[2] or Design(),
-        ]
 
-        def level(stage: Stage) -> np.ndarray:
+        def levels(stage: Stage) -> np.ndarray:
             return data.matrix(stage.designs[0]) @ stage.fit.coefficients
 
+        def fit_or_choose(fit: partial[Stage], design: Design | None) -> Stage:
+            return eliminate_backward(fit, full) if design is None else fit(design)
+
         # A first round gives the local scale, by which the second weighs the threshold's residuals.
-        first = _tail(data, level(_threshold(data, given[0], quantile, None)), given[1], Design())
-        scale = np.exp(data.matrix(given[1]) @ first.fit.coefficients[:-1])
-        scale = np.clip(scale, np.median(scale) / 8, np.median(scale) * 8)
-        fit_threshold = partial(_threshold, data, quantile=quantile, scale=scale)
-        threshold = _pruned(fit_threshold, full) if designs[0] is None else fit_threshold(given[0])
-        fit_tail = partial(_tail, data, level(threshold))
-        tail = (
-            _pruned(lambda design: fit_tail(design, given[2]), full)
-            if designs[1] is None
-            else fit_tail(given[1], given[2])
+        rough_levels = levels(fit_threshold(data, threshold_design or full, quantile))
+        rough = fit_excesses(data, rough_levels, scale_design or full, Design())
+        scale = np.exp(data.matrix(rough.designs[0]) @ rough.fit.coefficients[:-1])
+        scale = np.clip(scale, np.median(scale) / _WEIGHT_RANGE, np.median(scale) * _WEIGHT_RANGE)
+
+        threshold = fit_or_choose(
+            partial(fit_threshold, data, quantile=quantile, scale=scale), threshold_design
         )
-        if designs[2] is None:
-            tail = _grown(partial(fit_tail, tail.designs[0]), tail, candidates)
-        return cls(data, quantile, threshold, tail)
+        fit_above = partial(fit_excesses, data, levels(threshold))
+        excesses = fit_or_choose(partial(fit_above, shape=shape_design or Design()), scale_design)
+        if shape_design is None:
+            excesses = select_forward(partial(fit_above, excesses.designs[0]), excesses, candidates)
+        return cls(data, quantile, threshold, excesses)
 
     @property
     def designs(self) -> tuple[Design, ...]:
-        return (*self.threshold.designs, *self.tail.designs)
+        return (*self.threshold.designs, *self.excesses.designs)
+
+    @property
+    def converged(self) -> bool:
+        return self.threshold.fit.converged and self.excesses.fit.converged
+
+    @property
+    def bic(self) -> float:
+        """That of the GPD, in the response's own unit."""
+        return self.excesses.bic + 2 * self.excesses.rows * np.log(self.data.unit)
+
+    @property
+    def exceeds(self) -> np.ndarray:
+        """Which rows pass their threshold."""
+        return self._standard_excesses > 0
+
+    @property
+    def misfit(self) -> np.ndarray:
+        """The twsMAD of the exceedances, over its value for an adequate fit."""
+        shape = self._predictors[2][self.exceeds]
+        return relative_scores(standard_rarity(self._standard_excesses[self.exceeds], shape))
+
+    def coefficients(self, replicates: int, rng: np.random.Generator) -> Coefficients:
+        """The fit in the response's own unit, followed by its bootstrap replicates."""
+        threshold, gpd = (
+            np.vstack(
+                [stage.fit.coefficients, stage.fit.replicates(stage.likelihood, replicates, rng)]
+            )
+            for stage in (self.threshold, self.excesses)
+        )
+        log_scale, shape = self._scale_and_shape(gpd)
+        threshold *= self.data.unit
+        threshold[:, 0] += self.data.origin
+        log_scale[:, 0] += np.log(self.data.unit)
+        body = np.quantile(self._standard_excesses[~self.exceeds], _BODY_QUANTILES)
+        body[-1] = 0  # The body meets the tail at the threshold.
+        share = float(self.exceeds.mean())
+        return Coefficients(self.designs, (threshold, log_scale, shape), share, body)
+
+    def _scale_and_shape(self, coefficients: np.ndarray) -> list[np.ndarray]:
+        return np.split(coefficients, [len(self.excesses.designs[0].groups)], axis=-1)
 
     @cached_property
-    def _standard_excess(self) -> tuple[np.ndarray, np.ndarray]:
-        threshold, log_scale, shape = (
-            self.data.matrix(design) @ each[0]
-            for design, each in zip(self.designs, self._split(self._point), strict=True)
-        )
-        return (self.data.values - threshold) / np.exp(log_scale), shape
+    def _predictors(self) -> list[np.ndarray]:
+        """Each row's threshold, log scale and shape."""
+        gpd = self._scale_and_shape(self.excesses.fit.coefficients)
+        parts = zip(self.designs, [self.threshold.fit.coefficients, *gpd], strict=True)
+        return [self.data.matrix(design) @ coefficients for design, coefficients in parts]
 
-    @property
-    def rarities(self) -> np.ndarray:
-        """Of the exceedances: standard exponential if the fit is right."""
-        excess, shape = self._standard_excess
-        return standard_rarity(excess[excess > 0], shape[excess > 0])
+    @cached_property
+    def _standard_excesses(self) -> np.ndarray:
+        threshold, log_scale, _ = self._predictors
+        return (self.data.values - threshold) / np.exp(log_scale)
 
-    @property
-    def _point(self) -> np.ndarray:
-        return np.concatenate([self.threshold.fit.coefficients, self.tail.fit.coefficients])[None]
 
-    def _split(self, coefficients: np.ndarray) -> list[np.ndarray]:
-        return np.split(
-            coefficients, np.cumsum([len(design.groups) for design in self.designs[:2]]), axis=1
-        )
+def scan_thresholds(
+    data: StandardisedData, designs: Sequence[Design | None], candidates: Sequence[CovariateTerm]
+) -> tuple[list[ThresholdFit], pd.Series]:
+    """The fits at the chosen threshold and some higher ones, and every candidate's misfit."""
 
-    def tails(self, replicates: int, rng: np.random.Generator) -> Tails:
-        """The fit in the data's units, followed by its bootstrap replicates."""
-        draws = np.hstack(
-            [
-                stage.fit.replicates(stage.model, replicates, rng)
-                for stage in (self.threshold, self.tail)
-            ]
-        )
-        threshold, log_scale, shape = self._split(np.vstack([self._point, draws]))
-        threshold, first = threshold * self.data.unit, np.arange(log_scale.shape[1]) == 0
-        threshold[:, 0] += self.data.origin
-        excess = self._standard_excess[0]
-        body = np.quantile(excess[excess <= 0], np.linspace(0, 1, 201))
-        share = np.full(replicates + 1, np.mean(excess > 0))
-        return Tails(
-            self.designs,
-            (threshold, log_scale + first * np.log(self.data.unit), shape),
-            share,
-            np.append(body[:-1], 0),
-        )
+    def rising(quantiles: np.ndarray) -> list[ThresholdFit]:
+        """With the terms of the lowest, as far as the exceedances suffice."""
+        fits = [ThresholdFit.of(data, float(quantiles[0]), designs, candidates)]
+        with suppress(InputError):
+            for quantile in quantiles[1:]:
+                fits.append(ThresholdFit.of(data, float(quantile), fits[0].designs))
+        return fits
+
+    fits = rising(CANDIDATES)
+    scores = np.array([fit.misfit for fit in fits])
+    chosen = int(choose(scores))
+    steps = [step for step in chosen + _HIGHER if step < len(fits)]
+    choose_terms_again = None in designs and chosen > 0
+    kept = rising(CANDIDATES[steps]) if choose_terms_again else [fits[step] for step in steps]
+    return kept, pd.Series(scores, pd.Index(CANDIDATES[: len(fits)], name="threshold_quantile"))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,16 @@ from neural_extremes.core.columns import find_column
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import bootstrapped
-from neural_extremes.core.result import Result
+from neural_extremes.core.periods import check_return_period, known_rate, log_chance_of
+from neural_extremes.core.result import Result, State
 from neural_extremes.core.status import Findings
-from neural_extremes.regression.additive.fitting import PARTS
-from neural_extremes.regression.additive.tails import RowTails, Tails
+from neural_extremes.regression.additive.tails import PARTS, Coefficients, RowTails
 from neural_extremes.terms.bases import Factor, Periodic
-from neural_extremes.terms.design import as_frame, check_rows
+from neural_extremes.terms.design import Design, columns_of
+from neural_extremes.terms.design import as_frame
+from neural_extremes.terms.extrapolation import warn_of_extrapolation
+
+_EFFECT_POINTS = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +41,7 @@ class RegressionFit(Result):
         bic: That of the GPD. It compares terms at one threshold.
         per_year: Rows a year, if known.
         confidence: That of every interval.
+        status: ``"ok"``, or the code of the first doubt among the notes.
         notes: What the fit decided, and what is doubtful.
     """
 
@@ -49,21 +54,19 @@ class RegressionFit(Result):
     confidence: float
     _findings: Findings
     _table: pd.DataFrame
-    _tails: Tails
+    _coefficients: Coefficients
     #: Fits at higher thresholds. Their replicates join the intervals of levels and probabilities.
-    _higher: tuple[Tails, ...]
+    _higher: tuple[Coefficients, ...]
 
     @property
     def terms(self) -> Mapping[str, str]:
         """The formulas of the ``threshold``, the ``scale`` and the ``shape``."""
-        return dict(zip(PARTS, map(str, self._tails.designs), strict=True))
+        return dict(zip(PARTS, map(str, self._coefficients.designs), strict=True))
 
     @property
     def covariates(self) -> list[Any]:
         """The columns that the terms use."""
-        return list(
-            dict.fromkeys(term.column for design in self._tails.designs for term in design.terms)
-        )
+        return columns_of(self._coefficients.designs)
 
     def quantile(self, quantile: Any, at: Any = None) -> Estimate:
         """The level that the response stays below with this probability."""
@@ -77,80 +80,68 @@ class RegressionFit(Result):
 
     def return_level(self, return_period: Any, at: Any = None) -> Estimate:
         """The level that one row passes in so many years; with ``at``, if that row lasted."""
-        if self.per_year is None:
-            raise InputError(
-                "A return period needs the rate of the rows. Fit with per_year, or with a time "
-                "index."
-            )
-        asked = check_numbers(
-            "The return period",
-            return_period,
-            above=1 / (self.per_year * (1 - self.threshold_quantile)),
-        )
-        return self._levels(-np.log(asked * self.per_year), asked, "return_period", at)
+        shortest = 1 / (known_rate(self.per_year) * (1 - self.threshold_quantile))
+        asked = check_return_period(return_period, shortest)
+        return self._levels(log_chance_of(asked, self.per_year), asked, "return_period", at)
 
     def exceedance_probability(self, level: Any, at: Any = None) -> Estimate:
-        """Below a row's threshold this rests on the residuals, and is rough."""
+        """The chance of passing a level. Below a row's threshold it is rough."""
         asked = check_numbers("The level", level)
 
-        def chance(tails: RowTails, level: float) -> np.ndarray:
-            levels = np.full(len(tails.share), level)
-            return np.exp(
-                tails.overall_log_survival(levels)
-                if at is None
-                else tails.to_log_survival(levels[:, None])
-            )
+        def chances(tails: RowTails) -> np.ndarray:
+            levels = np.tile(asked.reshape(-1, 1), len(tails.share))
+            if at is None:
+                return np.exp(np.stack([tails.overall_log_survival(each) for each in levels], 1))
+            return np.exp(np.stack([tails.to_log_survival(each[:, None]) for each in levels], 1))
 
-        return self._ask(chance, asked, asked, "level", at)
+        return self._estimate(chances, self._mixture, at, _listed(asked, "level"))
 
     def parameters_at(self, at: Any) -> Mapping[str, Estimate]:
         """The ``threshold``, ``scale`` and ``shape`` in some rows."""
 
-        def of(part: str) -> Estimate:
-            return self._ask(
-                lambda tails, _: getattr(tails, part), np.zeros(()), np.zeros(()), "", at, own=True
+        def estimate(part: str) -> Estimate:
+            # A parameter means another thing at another threshold, so the higher fits stay out.
+            return self._estimate(
+                lambda tails: getattr(tails, part)[:, None], [self._coefficients], at, None
             )
 
-        return {part: of(part) for part in PARTS}
+        return {part: estimate(part) for part in PARTS}
 
     def effect(self, covariate: Any, parameter: str = "scale") -> Estimate:
         """What one term adds to the ``threshold``, the log ``scale`` or the ``shape``, by value."""
-        k = PARTS.index(check_choice("parameter", parameter, PARTS))
-        design, covariate = self._tails.designs[k], find_column(covariate, self._table.columns)
-        place = next(
-            (place for place, term in enumerate(design.terms) if term.column == covariate), None
-        )
-        if place is None:
+        part = PARTS.index(check_choice("parameter", parameter, PARTS))
+        design = self._coefficients.designs[part]
+        covariate = find_column(covariate, self._table.columns)
+        if covariate not in columns_of([design]):
             raise InputError(
                 f"The {parameter} does not depend on {covariate!r}. Its terms are: {design}."
             )
-        term, seen = design.terms[place], self._table[covariate].dropna()
+        place = columns_of([design]).index(covariate)
+        term = design.terms[place]
         if isinstance(term.basis, Factor):
             values = pd.Index(term.basis.levels, name=covariate)
         else:
+            seen = self._table[covariate].dropna()
             stop = (
                 seen.min() + term.basis.period if isinstance(term.basis, Periodic) else seen.max()
             )
-            values = pd.Index(np.linspace(seen.min(), stop, 100), name=covariate)
-        effects = (
-            self._tails.coefficients[k][:, design.owners == place]
-            @ term.columns(values.to_frame()).T
+            values = pd.Index(np.linspace(seen.min(), stop, _EFFECT_POINTS), name=covariate)
+        coefficients = self._coefficients.values[part][:, design.owners == place]
+        effects = coefficients @ term.columns(values.to_frame()).T
+        replicates = (lambda: effects[1:]) if self._replicates else None
+        return bootstrapped(
+            effects[0], replicates, lambda each: pd.Series(each, values), self.confidence
         )
-        return self._estimate(effects[0], lambda: effects[1:], lambda each: pd.Series(each, values))
 
     @cached_property
     def residuals(self) -> pd.Series:
         """Each row's ``-log(survival)``: standard exponential if the fit is right."""
-        return pd.Series(
-            -self._margin(self._table).to_log_survival(self._table[self.response].to_numpy(float))[
-                0
-            ],
-            self._table.index,
-        )
+        values = self._table[self.response].to_numpy(float)
+        return pd.Series(-self._margin(self._table).to_log_survival(values)[0], self._table.index)
 
     def _margin(self, at: Any) -> RowTails:
         """The response's distribution in some rows, as ``fit_conditional`` takes it."""
-        return self._tails.rows(self._tails.matrices(self._new(at)))
+        return self._coefficients.tails(self._coefficients.matrices(self._checked_rows(at)))
 
     def __repr__(self) -> str:
         title = (
@@ -161,15 +152,49 @@ class RegressionFit(Result):
             [title, *(f"{part}: {terms}" for part, terms in self.terms.items()), *self.notes]
         )
 
-    @property
-    def _replicates(self) -> int:
-        return len(self._tails) - 1
+    def _state(self) -> State:
+        designs = zip(PARTS, self._coefficients.designs, strict=True)
+        return {
+            "response": self.response,
+            "data": self._table,
+            "per_year": self.per_year,
+            "threshold_quantile": self.threshold_quantile,
+            "threshold_scores": self.threshold_scores,
+            "exceedances": self.count,
+            "bic": self.bic,
+            "terms": {part: design.state() for part, design in designs},
+            "fits": [each.state() for each in (self._coefficients, *self._higher)],
+            "confidence": self.confidence,
+            "findings": self._findings.state(),
+        }
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        designs = tuple(Design.from_state(state["terms"][part]) for part in PARTS)
+        chosen, *higher = (Coefficients.from_state(each, designs) for each in state["fits"])
+        return cls(
+            response=state["response"],
+            threshold_quantile=state["threshold_quantile"],
+            threshold_scores=state["threshold_scores"],
+            count=state["exceedances"],
+            bic=state["bic"],
+            per_year=state["per_year"],
+            confidence=state["confidence"],
+            _findings=Findings.from_state(state["findings"]),
+            _table=state["data"],
+            _coefficients=chosen,
+            _higher=tuple(higher),
+        )
 
     @property
-    def _mixture(self) -> list[Tails]:
+    def _replicates(self) -> int:
+        return len(self._coefficients) - 1
+
+    @property
+    def _mixture(self) -> list[Coefficients]:
         """As many replicates in all, shared among the thresholds."""
         own = self._replicates - sum(len(each) - 1 for each in self._higher)
-        return [self._tails.first(own), *self._higher]
+        return [self._coefficients.first(own), *self._higher]
 
     def _index(self) -> Any:
         return self._table.index
@@ -177,7 +202,8 @@ class RegressionFit(Result):
     def _estimates(self) -> Mapping[str, Any]:
         return self.parameters_at(self._table)
 
-    def _new(self, at: Any) -> pd.DataFrame:
+    def _checked_rows(self, at: Any) -> pd.DataFrame:
+        """As a table with the fit's own spelling of the column names."""
         rows = as_frame(at)
         if not len(rows):
             raise InputError("at has no rows. Give at least one.")
@@ -185,60 +211,52 @@ class RegressionFit(Result):
             with suppress(InputError):
                 if (own := find_column(name, self._table.columns)) not in rows:
                     rows = rows.rename(columns={name: own})
-        check_rows(self._tails.designs, rows, self._table)
+        warn_of_extrapolation(self._coefficients.designs, rows, self._table)
         return rows
 
     def _levels(self, log_survival: np.ndarray, asked: np.ndarray, name: str, at: Any) -> Estimate:
-        def level(tails: RowTails, target: float) -> np.ndarray:
-            return (
-                tails.overall_level(target)
-                if at is None
-                else tails.from_log_survival(np.full_like(tails.share, target))
-            )
-
-        return self._ask(level, log_survival, asked, name, at)
-
-    def _ask(
-        self,
-        question: Callable[[RowTails, float], np.ndarray],
-        arguments: np.ndarray,
-        asked: np.ndarray,
-        name: str,
-        at: Any,
-        own: bool = False,
-    ) -> Estimate:
-        """A parameter means another thing at another threshold, so it takes its ``own`` alone."""
-        if asked.ndim > 1:
-            raise InputError(f"Give the {name} as one number or a flat list.")
-        rows = self._table if at is None else self._new(at)
-        matrices = self._tails.matrices(rows)
-
-        def answers(fit: Tails, count: int | None = None) -> np.ndarray:
-            return fit.answer(
-                lambda tails: np.stack([question(tails, each) for each in arguments.ravel()], 1),
-                matrices,
-                count,
-            )
-
-        def label(values: np.ndarray) -> Any:
+        def levels(tails: RowTails) -> np.ndarray:
+            targets = np.ravel(log_survival)
             if at is None:
-                return values if asked.ndim else float(values[0])
-            return (
-                pd.DataFrame(values, pd.Index(asked, name=name), rows.index)
-                if asked.ndim
-                else pd.Series(values[0], rows.index)
+                return np.stack([tails.overall_level(each) for each in targets], 1)
+            return np.stack(
+                [tails.from_log_survival(np.full_like(tails.share, each)) for each in targets], 1
             )
 
-        def replicates() -> np.ndarray:
-            fits = [self._tails] if own else self._mixture
-            return np.concatenate([answers(fit)[1:] for fit in fits])
-
-        return self._estimate(answers(self._tails, 1)[0], replicates, label)
+        return self._estimate(levels, self._mixture, at, _listed(asked, name))
 
     def _estimate(
         self,
-        value: np.ndarray,
-        replicates: Callable[[], np.ndarray],
-        label: Callable[[np.ndarray], Any],
+        quantity: Callable[[RowTails], np.ndarray],
+        fits: list[Coefficients],
+        at: Any,
+        listed: pd.Index | None,
     ) -> Estimate:
+        """A quantity, with the interval that the replicates of the ``fits`` give it.
+
+        Args:
+            quantity: Gives ``(replicates, questions)``, and with ``at`` a last axis of rows.
+            fits: At one threshold or several.
+            at: The rows, or None for the whole table.
+            listed: The questions, if they came as a list.
+        """
+        rows = self._table if at is None else self._checked_rows(at)
+        matrices = self._coefficients.matrices(rows)
+
+        def label(values: np.ndarray) -> Any:
+            if listed is None:
+                return float(values[0]) if at is None else pd.Series(values[0], rows.index)
+            return values if at is None else pd.DataFrame(values, listed, rows.index)
+
+        def replicates() -> np.ndarray:
+            return np.concatenate([fit.evaluate(quantity, matrices)[1:] for fit in fits])
+
+        (value,) = quantity(self._coefficients.tails(matrices))
         return bootstrapped(value, replicates if self._replicates else None, label, self.confidence)
+
+
+def _listed(asked: np.ndarray, name: str) -> pd.Index | None:
+    """A list of questions as an index; None for a single one."""
+    if asked.ndim > 1:
+        raise InputError(f"Give the {name} as one number or a flat list.")
+    return pd.Index(asked, name=name) if asked.ndim else None

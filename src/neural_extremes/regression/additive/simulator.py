@@ -9,11 +9,18 @@ from neural_extremes.core.chunks import map_slices
 from neural_extremes.core.errors import InputError
 from neural_extremes.numerics.lookup import interpolate
 from neural_extremes.regression.additive.result import RegressionFit
-from neural_extremes.regression.additive.tails import RowTails, Tails
+from neural_extremes.regression.additive.tails import Coefficients, RowTails
 from neural_extremes.simulators.base import Simulation
 from neural_extremes.simulators.tail import order_rarities, statistic_ranks
 
+_LEAST_DRAWS = 100
+#: Each draw's quantile function is tabulated at so many points. They run from the first rarity to
+#: so far beyond that of the target, or of the record's largest value.
 _CURVE_POINTS = 24
+_FIRST_RARITY = 1.5
+_RARITY_MARGIN = 7
+#: The shuffled prior takes its parameters from so many draws.
+_SHUFFLED_DRAWS = 50
 
 
 class RegressionSimulator:
@@ -47,44 +54,28 @@ class RegressionSimulator:
         seed: int = 0,
     ) -> None:
         target = np.log1p(-check_number("quantile", quantile, 0.9, 1))
-        if fit._replicates < 100:
-            raise InputError("The prior needs at least 100 draws. Fit with a larger bootstrap.")
+        if fit._replicates < _LEAST_DRAWS:
+            raise InputError(
+                f"The prior needs at least {_LEAST_DRAWS} draws. Fit with a larger bootstrap."
+            )
         factor = 1.0 if shuffled else check_number("widen", widen, above=0)
-        groups = [each.widened(factor) for each in fit._mixture]
-        matrices, self._size, rng = (
-            fit._tails.matrices(fit._table),
-            len(fit._table),
-            np.random.default_rng(seed),
-        )
+        matrices = fit._coefficients.matrices(fit._table)
+        rng = np.random.default_rng(seed)
+        self._size = len(fit._table)
         self._ranks = statistic_ranks(np.array(max(self._size // 10, 40)))
         self.observed = np.sort(fit._table[fit.response].to_numpy(float))[-self._ranks][None]
-        rarities = np.linspace(1.5, max(np.log(self._size), -target) + 7, _CURVE_POINTS)
+        last_rarity = max(np.log(self._size), -target) + _RARITY_MARGIN
 
-        def mixed(tails: Tails, count: int) -> RowTails:
-            draws = tails.rows(matrices, rng.integers(len(tails), size=50))
-            picks = (
-                each.ravel()[rng.integers(each.size, size=(count, self._size))]
-                for each in (draws.threshold, draws.scale, draws.shape)
-            )
-            return RowTails(
-                next(picks), next(picks), next(picks), draws.share[:1].repeat(count, 0), draws.body
-            )
+        def tabulate(draws: Coefficients, part: slice) -> list[np.ndarray]:
+            if shuffled:
+                pool = draws.tails(matrices, rng.integers(len(draws), size=_SHUFFLED_DRAWS))
+                tails = _shuffled(pool, part.stop - part.start, rng)
+            else:
+                tails = draws.tails(matrices, part)
+            return [*_quantile_curves(tails, last_rarity), tails.overall_level(target)]
 
-        def curves(tails: Tails, part: slice) -> list[np.ndarray]:
-            """Each draw's quantile function, at levels that a typical row and the rarest span."""
-            rows = mixed(tails, part.stop - part.start) if shuffled else tails.rows(matrices, part)
-            low, high = rows.overall_level(-rarities[0]), rows.overall_level(-rarities[-1])
-            spacing = np.median(rows.scale, axis=1)
-            levels = low[:, None] + spacing[:, None] * np.expm1(
-                np.log1p((high - low) / spacing)[:, None] * np.linspace(0, 1, _CURVE_POINTS)
-            )
-            return [
-                levels,
-                -np.stack([rows.overall_log_survival(level) for level in levels.T], 1),
-                rows.overall_level(target),
-            ]
-
-        pieces = [map_slices(partial(curves, each), len(each), self._size) for each in groups]
+        groups = [each.widened(factor) for each in fit._mixture]
+        pieces = [map_slices(partial(tabulate, each), len(each), self._size) for each in groups]
         self._levels, self._rarities, self._targets = map(np.concatenate, zip(*pieces, strict=True))
 
     def sample(self, count: int, size: int, rng: np.random.Generator) -> Simulation:
@@ -94,3 +85,25 @@ class RegressionSimulator:
             interpolate(rarity, self._rarities[draws], self._levels[draws])[:, None],
             {"quantile": self._targets[draws]},
         )
+
+
+def _shuffled(pool: RowTails, count: int, rng: np.random.Generator) -> RowTails:
+    """``count`` draws, each of whose rows takes each parameter from anywhere in the ``pool``."""
+    threshold, scale, shape = (
+        each.ravel()[rng.integers(each.size, size=(count, each.shape[1]))]
+        for each in (pool.threshold, pool.scale, pool.shape)
+    )
+    return RowTails(threshold, scale, shape, pool.share[:1].repeat(count, 0), pool.body)
+
+
+def _quantile_curves(tails: RowTails, last_rarity: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each draw's levels over all rows, and their rarities, both ``(draws, points)``.
+
+    The levels are even within a typical row's scale, and geometric beyond it.
+    """
+    low = tails.overall_level(-_FIRST_RARITY)[:, None]
+    high = tails.overall_level(-last_rarity)[:, None]
+    scale = np.median(tails.scale, axis=1, keepdims=True)
+    steps = np.log1p((high - low) / scale) * np.linspace(0, 1, _CURVE_POINTS)
+    levels = low + scale * np.expm1(steps)
+    return levels, -np.stack([tails.overall_log_survival(level) for level in levels.T], 1)

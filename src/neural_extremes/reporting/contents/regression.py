@@ -30,7 +30,7 @@ def _(fit: RegressionFit, question: Question) -> Contents:
             fit.return_level(question.periods),
         )
     plots: list[Plot] = [(f"Exceedances on the exponential scale. {QQ}", partial(plot.qq, fit))]
-    for part, design in zip(fit.terms, fit._tails.designs, strict=True):
+    for part, design in zip(fit.terms, fit._coefficients.designs, strict=True):
         plots += [
             (
                 f"The effect of {term.column} on the {part}.",
