@@ -216,5 +216,3 @@ def as_frame(table: Any) -> pd.DataFrame:
         raise InputError(
             f"The columns do not form a table ({error}). Give them one length."
         ) from None
-
-

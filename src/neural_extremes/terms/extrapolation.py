@@ -1,12 +1,11 @@
 """Warnings for new rows that are unlike those that were fitted."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.errors import warn
 from neural_extremes.terms.bases import Linear, Periodic, numbers, turned
 from neural_extremes.terms.design import Design
 

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from neural_extremes.core.result import State
+from neural_extremes.io.migration.additive import regression_state
 from neural_extremes.io.migration.records import Record, read_records
 
 #: By the type of a file's outer record: its name in format 2, and what gives its state.
-_RESULTS: dict[str, tuple[str, Callable[[Record], State]]] = {}
+_RESULTS: dict[str, tuple[str, Callable[[Record], State]]] = {
+    "regression": ("regression", regression_state),
+}
 
 
 def migrate(content: Any, arrays: Mapping[str, np.ndarray]) -> tuple[str, State]:

@@ -24,8 +24,13 @@ from neural_extremes.regression.additive.fitting import ThresholdFit, scan_thres
 from neural_extremes.regression.additive.result import RegressionFit
 from neural_extremes.regression.additive.stages import StandardisedData
 from neural_extremes.terms.bases import numbers
-from neural_extremes.terms.design import CovariateTerm, check_independent, columns_of, parse
-from neural_extremes.terms.design import as_frame
+from neural_extremes.terms.design import (
+    CovariateTerm,
+    as_frame,
+    check_independent,
+    columns_of,
+    parse,
+)
 
 _LEAST_ROWS = 100
 

@@ -19,8 +19,7 @@ from neural_extremes.core.result import Result, State
 from neural_extremes.core.status import Findings
 from neural_extremes.regression.additive.tails import PARTS, Coefficients, RowTails
 from neural_extremes.terms.bases import Factor, Periodic
-from neural_extremes.terms.design import Design, columns_of
-from neural_extremes.terms.design import as_frame
+from neural_extremes.terms.design import Design, as_frame, columns_of
 from neural_extremes.terms.extrapolation import warn_of_extrapolation
 
 _EFFECT_POINTS = 100
