@@ -6,20 +6,26 @@ from common import covers, data_folder, peak_megabytes, run_sections, seconds, s
 from scipy import optimize, stats
 
 import neural_extremes as nex
+from neural_extremes.core.registry import COPULAS, copula_family
 from neural_extremes.simulators import copulas
-from neural_extremes.simulators.pairs import FAMILIES, PairSimulator
+from neural_extremes.simulators.pairs import PairSimulator
+
+WITH_NETWORKS = [name for name in COPULAS if copula_family(name).network]
 
 
 def accuracy():
     """Under the prior, censored at 0.9: absolute errors of the parameters, and 95% coverage."""
     rng, rows = np.random.default_rng(401), []
-    for family, spec in FAMILIES.items():
+    for family in WITH_NETWORKS:
+        spec = copula_family(family)
         for size in (200, 2000):
             # The three-parameter likelihood is slow, so it gets the first few data sets.
             count, few = 2000, 2000 if len(spec.ranges) == 1 else 300
             data, targets, _ = PairSimulator(family).sample(count, size, rng)
             truth = {name: targets[name] for name in spec.ranges}
-            joint = np.exp(spec.make(*truth.values()).log_joint_survival(0.999))
+            joint = np.exp(
+                spec.copula(np.column_stack(list(truth.values()))).log_joint_survival(0.999)
+            )
             neural, likelihood = (
                 nex.fit_copula(data, family),
                 nex.fit_copula(data[:few], family, method="mle"),

@@ -10,7 +10,7 @@ _HOMES = {
     "Assessment": "assessment.result",
     "BinnedFit": "regression.binned.model",
     "ConditionalFit": "multivariate.conditional.model",
-    "CopulaFit": "multivariate.copulas.fit",
+    "CopulaFit": "multivariate.copulas.result",
     "Estimate": "core.estimate",
     "Estimator": "neural.estimator",
     "Fit": "univariate.fit",
@@ -65,8 +65,8 @@ if TYPE_CHECKING:
     from neural_extremes.multivariate.conditional.answers import Probability as Probability
     from neural_extremes.multivariate.conditional.fit import fit_conditional as fit_conditional
     from neural_extremes.multivariate.conditional.model import ConditionalFit as ConditionalFit
-    from neural_extremes.multivariate.copulas.fit import CopulaFit as CopulaFit
     from neural_extremes.multivariate.copulas.fit import fit_copula as fit_copula
+    from neural_extremes.multivariate.copulas.result import CopulaFit as CopulaFit
     from neural_extremes.multivariate.joint_tail.fit import JointTail as JointTail
     from neural_extremes.multivariate.joint_tail.fit import joint_tail as joint_tail
     from neural_extremes.multivariate.measures import TailDependence as TailDependence

@@ -6,6 +6,8 @@ They hold text, so that generic packages import no model, and a model loads when
 from importlib import import_module
 from typing import Any
 
+from neural_extremes.core.checks import check_choice
+
 #: By the kind of a network: its class, and the function that plans its assessment, if it has one.
 NETWORKS = {
     "conditional": (
@@ -22,10 +24,19 @@ NETWORKS = {
     "tail": ("univariate.tail.network.TailNetwork", "univariate.baselines.tail_study"),
 }
 
+#: By its name in ``fit_copula``, each family's class in ``multivariate.copulas.families``.
+COPULAS = {
+    "logistic": "logistic.LogisticFamily",
+    "inverted_logistic": "inverted_logistic.InvertedLogisticFamily",
+    "asymmetric_logistic": "asymmetric_logistic.AsymmetricLogisticFamily",
+    "gaussian": "gaussian.GaussianFamily",
+    "husler_reiss": "husler_reiss.HuslerReissFamily",
+}
+
 #: By the name that a saved fit gives it, each kind of result.
 RESULTS = {
     "series": "univariate.fit.Fit",
-    "copula": "multivariate.copulas.fit.CopulaFit",
+    "copula": "multivariate.copulas.result.CopulaFit",
     "tail_dependence": "multivariate.measures.TailDependence",
     "pairwise": "multivariate.pairwise.PairwiseDependence",
     "joint_tail": "multivariate.joint_tail.fit.JointTail",
@@ -39,3 +50,9 @@ def imported(path: str) -> Any:
     """The class or function at a path of these tables."""
     module, _, name = path.rpartition(".")
     return getattr(import_module(f"neural_extremes.{module}"), name)
+
+
+def copula_family(name: str) -> Any:
+    """The ``Family`` of this name, or an ``InputError`` that lists the choices."""
+    path = COPULAS[check_choice("family", name, COPULAS)]
+    return imported(f"multivariate.copulas.families.{path}")(name)

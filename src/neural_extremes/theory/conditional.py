@@ -27,7 +27,8 @@ def _invert(log_survival: Callable[[float], float], target: float) -> float:
     def gap(position: float) -> float:
         return float(np.arcsinh(max(log_survival(np.sinh(position)), -1e300)) - np.arcsinh(target))
 
-    near, direction = 0.0, 1.0 if gap(0.0) > 0 else -1.0
+    near = 0.0
+    direction = 1.0 if gap(0.0) > 0 else -1.0
     for far in direction * np.append(2.0 ** np.arange(10), 700):
         if gap(far) * direction <= 0:
             return float(np.sinh(brentq(gap, near, far, xtol=1e-13)))

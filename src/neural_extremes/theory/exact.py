@@ -43,9 +43,7 @@ class ExactHeffernanTawn:
 
     @property
     def eta(self) -> float | None:
-        """Table 1 of Tendijck et al. (2023). None where joint survival falls faster than any
-        power.
-        """
+        """By Tendijck et al. (2023), Table 1; None if joint survival falls faster than a power."""
         alpha, beta, gamma, delta = self.alpha, self.beta, self.gamma, self.delta
         if not self._critical:
             return alpha or None

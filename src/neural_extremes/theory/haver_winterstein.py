@@ -43,12 +43,15 @@ class HaverWinterstein:
         return below - log_ndtr((np.log(self.join) - self.log_mean) / self.log_sd)
 
     def _period(self, height: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        (base, factor, power), (floor, extra, rate) = self.mean, self.variance
+        """The mean and standard deviation of the log of the period."""
+        base, factor, power = self.mean
+        floor, extra, rate = self.variance
         return base + factor * height**power, np.sqrt(floor + extra * np.exp(-rate * height))
 
     def log_height_density(self, height: Any) -> np.ndarray:
         positive = np.maximum(height, 1e-300)
-        scaled, shape = positive / self.weibull_scale, self.weibull_shape
+        scaled = positive / self.weibull_scale
+        shape = self.weibull_shape
         body = (
             _log_normal_density(np.log(positive), self.log_mean, self.log_sd)
             + self._log_body_factor
@@ -69,9 +72,11 @@ class HaverWinterstein:
     def sample(self, size: int, seed: Any = 0) -> np.ndarray:
         """Heights and periods, ``(size, 2)``."""
         rng = np.random.default_rng(seed)
-        rarity = rng.standard_exponential(check_count("size", size, 1))
-        weibull = self.weibull_scale * rarity ** (1 / self.weibull_shape)
-        score = ndtri_exp(np.minimum(np.log(-np.expm1(-rarity)) - self._log_body_factor, -1e-300))
+        exponential = rng.standard_exponential(check_count("size", size, 1))
+        weibull = self.weibull_scale * exponential ** (1 / self.weibull_shape)
+        score = ndtri_exp(
+            np.minimum(np.log(-np.expm1(-exponential)) - self._log_body_factor, -1e-300)
+        )
         height = np.where(weibull > self.join, weibull, np.exp(self.log_mean + self.log_sd * score))
         return np.column_stack([height, rng.lognormal(*self._period(height))])
 

@@ -41,9 +41,7 @@ def _first_points(lower: float, upper: float) -> np.ndarray:
 def _hidden_turns(
     function: LogFunction, x: np.ndarray, floored: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where to insert which points, if the function leaves the range of two neighbours between
-    them.
-    """
+    """Where to insert which points, if the function turns unseen between two neighbours."""
     probes = x[:-1, None] + np.diff(x)[:, None] * np.arange(1, 16) / 16
     inside = np.maximum(evaluate(function, probes.ravel()), -1e300).reshape(probes.shape)
     path = np.column_stack([floored[:-1], inside, floored[1:]])
@@ -65,7 +63,8 @@ def resolve(function: LogFunction, lower: float, upper: float) -> tuple[np.ndarr
     x = _first_points(lower, upper)
     values = evaluate(function, x)
     while len(x) < _MOST_POINTS and np.isfinite(values).any():
-        width, floored = np.diff(x), np.maximum(values, -1e300)
+        width = np.diff(x)
+        floored = np.maximum(values, -1e300)
         padded = np.pad(floored, 1, constant_values=-np.inf)
         peak = (floored > padded[:-2]) & (floored >= padded[2:]) & np.isfinite(values)
         mass = np.maximum(floored[1:], floored[:-1]) + np.log(width)
@@ -74,15 +73,14 @@ def resolve(function: LogFunction, lower: float, upper: float) -> tuple[np.ndarr
             0.25, 1e-10 * np.abs(floored[1:]).clip(max=1e200) * np.isfinite(values[1:])
         )
         split = matters & steep & (width > 1e-14 * np.abs(x[1:]))
-        places, middles = np.flatnonzero(split) + 1, (x[:-1] + width / 2)[split]
+        places = np.flatnonzero(split) + 1
+        middles = (x[:-1] + width / 2)[split]
         if not split.any():
             places, middles = _hidden_turns(function, x, floored)
         if not len(places):
             break
-        x, values = (
-            np.insert(x, places, middles),
-            np.insert(values, places, evaluate(function, middles)),
-        )
+        x = np.insert(x, places, middles)
+        values = np.insert(values, places, evaluate(function, middles))
     return x, values
 
 

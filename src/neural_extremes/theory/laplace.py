@@ -50,11 +50,13 @@ def laplace_approximation(
             bounds=(x[max(k - 1, 0)], x[min(k + 1, len(x) - 1)]),
             options={"xatol": 1e-14},
         ).x
-        height, fallen = at(mode), values < at(mode) - 1
+        peak = at(mode)
+        fallen = values < peak - 1
         # Where the function has fallen by 1 on each side; a side that ends sooner is a boundary.
         sides = [x[:k][fallen[:k]][-1:], x[k:][fallen[k:]][:1]]
         reaches = [
-            brentq(lambda p, h=height: max(at(p) - h + 1, -1e3), mode, side[0], xtol=1e-300) - mode
+            brentq(lambda p, top=peak: max(at(p) - top + 1, -1e3), mode, side[0], xtol=1e-300)
+            - mode
             for side in sides
             if len(side)
         ]
@@ -62,7 +64,7 @@ def laplace_approximation(
             raise InputError("The function has no peak: it falls by less than 1. Use log_integral.")
         if len(reaches) == 1:
             edge = x[0] if reaches[0] > 0 else x[-1]
-            mode = edge if at(edge) > height - 1e-9 else mode
+            mode = edge if at(edge) > peak - 1e-9 else mode
         # A polynomial through a window about the mode gives every derivative at once.
         reach = min(reaches, key=abs)
         window = (
@@ -71,14 +73,14 @@ def laplace_approximation(
             else (1 - np.cos(np.linspace(0, np.pi, 33))) / 2
         )
         fall = np.polynomial.polynomial.polyfit(
-            window, height - evaluate(function, mode + reach * window), _HIGHEST_ORDER
+            window, peak - evaluate(function, mode + reach * window), _HIGHEST_ORDER
         )
         allowed = (
             range(2, _HIGHEST_ORDER + 1, 2) if len(reaches) == 2 else range(1, _HIGHEST_ORDER + 1)
         )
         order = max(allowed, key=fall.__getitem__)
         terms.append(
-            height
+            peak
             + np.log(len(reaches) * abs(reach) * math.gamma(1 + 1 / order))
             - np.log(fall[order]) / order
         )

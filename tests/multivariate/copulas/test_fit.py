@@ -5,9 +5,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import neural_extremes as nex
+from neural_extremes.core.registry import COPULAS, copula_family
 from neural_extremes.neural.checkpoint import shipped_path
 from neural_extremes.simulators import copulas
-from neural_extremes.simulators.pairs import FAMILIES, PairSimulator
+from neural_extremes.simulators.pairs import PairSimulator
+
+WITH_NETWORKS = [name for name in COPULAS if copula_family(name).network]
 
 quiet = pytest.mark.filterwarnings("ignore::neural_extremes.core.errors.FitWarning")
 both_methods = pytest.mark.parametrize("method", ["neural", "mle"])
@@ -24,10 +27,10 @@ def numbers(fit):
 
 
 @quiet
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", WITH_NETWORKS)
 def test_network_covers_and_beats_the_likelihood_and_the_constant(family):
     data, targets, _ = PairSimulator(family).sample(1000, 200, np.random.default_rng(3))
-    names, neural = list(FAMILIES[family].ranges), nex.fit_copula(data, family)
+    names, neural = list(copula_family(family).ranges), nex.fit_copula(data, family)
     likelihood = nex.fit_copula(data[:300], family, method="mle")
     for name in names:
         estimate, truth = neural.parameters[name], targets[name]
@@ -42,7 +45,9 @@ def test_network_covers_and_beats_the_likelihood_and_the_constant(family):
         assert error.mean() < np.abs(truth - np.median(truth)).mean()
     joint = neural.joint_exceedance_probability(0.999, 0.99)
     truth = np.exp(
-        FAMILIES[family].make(*map(targets.get, names)).log_joint_survival([0.999, 0.99])
+        copula_family(family)
+        .copula(np.column_stack([targets[name] for name in names]))
+        .log_joint_survival([0.999, 0.99])
     )
     # Under strong dependence all three are the rarer margin's 0.001, but for rounding.
     inside = (joint.lower <= truth * (1 + 1e-12)) & (truth * (1 - 1e-12) <= joint.upper)
@@ -122,10 +127,10 @@ def test_exchanging_the_variables_exchanges_the_weights():
     [("logistic", [0.5]), ("inverted_logistic", [0.4]), ("asymmetric_logistic", [0.2, 0.9, 0.4])],
 )
 def test_aic_picks_the_true_family(family, truth):
-    pairs = FAMILIES[family].make(*np.array(truth)).sample(4000, seed=2)
+    pairs = copula_family(family).copula(np.array(truth)).sample(4000, seed=2)
     aic = {
         name: nex.fit_copula(pairs, name, censor_quantile=0.5, method="mle").aic
-        for name in FAMILIES
+        for name in WITH_NETWORKS
     }
     assert min(aic, key=aic.get) == family
 

@@ -1,11 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize
 
+import neural_extremes as nex
+from neural_extremes.core.registry import copula_family
+from neural_extremes.multivariate.copulas.censoring import CensoredPairs
 from neural_extremes.multivariate.copulas.likelihood import CensoredLikelihood
-from neural_extremes.numerics.ranks import CensoredPairs, pair_ranks
+from neural_extremes.numerics.ranks import pair_ranks
 from neural_extremes.numerics.simplex import climb
-from neural_extremes.simulators.pairs import FAMILIES
+from neural_extremes.simulators.copulas import Gaussian
 
 CASES = {
     "logistic": [0.6],
@@ -17,16 +22,16 @@ CASES = {
 
 
 def likelihood(family, size):
-    data = FAMILIES[family].make(*np.array(CASES[family])).sample(size, seed=1)
+    data = copula_family(family).copula(np.array(CASES[family])).sample(size, seed=1)
     pairs = CensoredPairs.of(*pair_ranks(data[None]), np.array([0.6]))
-    return pairs, CensoredLikelihood(family, pairs)
+    return pairs, CensoredLikelihood(copula_family(family), pairs)
 
 
 @pytest.mark.parametrize("family", CASES)
 def test_likelihood_is_made_of_numerical_derivatives_of_the_copula(family):
     (pairs, ours), copula, h = (
         likelihood(family, 60),
-        FAMILIES[family].make(*np.array(CASES[family])),
+        copula_family(family).copula(np.array(CASES[family])),
         1e-5,
     )
 
@@ -49,7 +54,7 @@ def test_likelihood_is_made_of_numerical_derivatives_of_the_copula(family):
 @pytest.mark.parametrize("family", CASES)
 def test_optimum_is_no_lower_than_scipys(family):
     ours = likelihood(family, 1500)[1]
-    bounds = list(FAMILIES[family].ranges.values())
+    bounds = list(copula_family(family).ranges.values())
     theirs = optimize.minimize(
         lambda x: -ours(x[None], np.array([0]))[0], CASES[family], bounds=bounds
     )
@@ -65,3 +70,29 @@ def test_simplex_solves_a_batch_of_rosenbrock_valleys():
         1e-13,
     )
     np.testing.assert_allclose(best, np.c_[ends, ends**2], atol=1e-4)
+
+
+@pytest.mark.parametrize("correlation", [0.3, 0.7])
+def test_rank_inflation_is_the_closed_form_of_the_gaussian_copula(correlation):
+    # The variance is (1 - r**2)**2 from ranks, and 1 + r**2 times less with known margins.
+    data = Gaussian(np.full(8, correlation)).sample(5000, seed=4)
+    pairs = CensoredPairs.of(*pair_ranks(data), np.zeros(8))
+    ours = CensoredLikelihood(copula_family("gaussian"), pairs)
+    inflation = ours.rank_inflation(np.full((8, 1), correlation))
+    assert inflation.mean() == pytest.approx(1 + correlation**2, rel=0.03)
+
+
+def test_uncensored_gaussian_interval_has_the_width_that_theory_gives_for_ranks():
+    data = Gaussian(np.full(8, 0.8)).sample(4000, seed=5)
+    fit = nex.fit_copula(data, "gaussian", censor_quantile=0, method="mle")
+    estimate = fit.parameters["correlation"]
+    expected = 2 * 1.96 * (1 - 0.8**2) / np.sqrt(4000)
+    assert np.mean(estimate.upper - estimate.lower) == pytest.approx(expected, rel=0.04)
+
+
+def test_a_search_that_runs_out_of_steps_gives_a_status(monkeypatch):
+    family = copula_family("asymmetric_logistic")
+    data = family.copula(np.array(CASES[family.name])).sample(500)
+    monkeypatch.setattr(type(family), "search", replace(family.search, iterations=3))
+    with pytest.warns(nex.FitWarning, match="ran out of steps"):
+        assert nex.fit_copula(data, family.name, method="mle").status == "not_converged"

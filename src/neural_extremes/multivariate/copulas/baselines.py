@@ -1,5 +1,6 @@
 """The study of a copula estimator, beside the censored pseudo-likelihood."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,45 +8,39 @@ import numpy as np
 from neural_extremes.assessment.study import Answers, Method, Study
 from neural_extremes.core.chunks import map_rows
 from neural_extremes.core.estimate import Estimate
-from neural_extremes.multivariate.copulas.posterior import (
-    LikelihoodAnswers,
-    PosteriorAnswers,
-    implied,
-)
+from neural_extremes.core.intervals import estimate_of
+from neural_extremes.core.registry import copula_family
+from neural_extremes.multivariate.copulas.censoring import CensoredPairs
+from neural_extremes.multivariate.copulas.family import Quantity
+from neural_extremes.multivariate.copulas.posterior import fit_posterior
 from neural_extremes.neural.estimator import Estimator
-from neural_extremes.numerics.ranks import CensoredPairs, pair_ranks
+from neural_extremes.numerics.ranks import pair_ranks
 from neural_extremes.simulators.base import Simulation
-from neural_extremes.simulators.pairs import FAMILIES
 
 
 def copula_study(estimator: Estimator, simulator: Any) -> Study:
-    family = estimator.architecture["family"]
-    names = list(FAMILIES[family].ranges)
-    measure = "eta" if family in ("gaussian", "inverted_logistic") else "chi"
-    quantities = {name: name for name in [*names, measure]} | {
-        "log_joint_1e-3": np.log([[1e-3, 1e-3]])
-    }
+    """Of the parameters, of chi or eta, and of the chance that both pass their 0.999 quantile."""
+    family = copula_family(estimator.architecture["family"])
+    quantities: dict[str, Quantity] = {name: name for name in [*family.ranges, family.tail_measure]}
+    quantities["log_joint_1e-3"] = np.log([[1e-3, 1e-3]])
 
     def truth(simulation: Simulation) -> dict[str, np.ndarray]:
-        parameters = np.column_stack([simulation.targets[name] for name in names])
+        parameters = np.column_stack([simulation.targets[name] for name in family.ranges])
         return {
-            name: implied(family, parameters, quantity).ravel()
+            name: family.implied(parameters, quantity).ravel()
             for name, quantity in quantities.items()
         }
 
-    def method(neural: bool) -> Method:
+    def method(network: Estimator | None) -> Method:
         def answer(simulation: Simulation, confidence: float) -> Answers:
             def fit(data: np.ndarray, context: np.ndarray) -> list[np.ndarray]:
                 pairs = CensoredPairs.of(*pair_ranks(data), context[:, 0])
-                answers = (
-                    PosteriorAnswers.fit(family, pairs, estimator, confidence)
-                    if neural
-                    else LikelihoodAnswers.fit(family, pairs, confidence)
-                )
-                return [
-                    np.column_stack([answers.value(each), *answers.bounds(each)])
+                posterior, _ = fit_posterior(family, pairs, network, confidence)
+                estimates = [
+                    estimate_of(partial(posterior.quantiles, each), np.ravel, confidence)
                     for each in quantities.values()
                 ]
+                return [np.column_stack([each.value, each.lower, each.upper]) for each in estimates]
 
             # In order of censoring, so that each piece is padded little.
             order = np.argsort(simulation.context[:, 0])
@@ -60,4 +55,4 @@ def copula_study(estimator: Estimator, simulator: Any) -> Study:
 
         return answer
 
-    return Study(truth, {"neural": method(True), "mle": method(False)})
+    return Study(truth, {"neural": method(estimator), "mle": method(None)})

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import xlogy
 
 from neural_extremes.core.status import Finding, Severity
-from neural_extremes.multivariate.copulas.posterior import LikelihoodAnswers, PosteriorAnswers
-from neural_extremes.numerics.ranks import CensoredPairs
+from neural_extremes.multivariate.copulas.censoring import CensoredPairs
+from neural_extremes.multivariate.copulas.posterior import CopulaPosterior
 
 LEAST_PAIRS = 100
 LEAST_EXCEEDANCES = 4
@@ -26,6 +26,12 @@ ORDER = [
         Severity.FAILURE,
         "One variable is constant, or nearly so, above the censoring level. Check it, or lower "
         "censor_quantile.",
+    ),
+    NOT_CONVERGED := Finding(
+        "not_converged",
+        Severity.DOUBT,
+        "The search for the maximum of the likelihood ran out of steps. Lower censor_quantile, or "
+        "use a family with fewer parameters.",
     ),
     NEGATIVE := Finding(
         "negative_dependence",
@@ -57,6 +63,11 @@ ORDER = [
         "The network was not trained for {size:,.0f} pairs censored at {level:.3g}, so the "
         "likelihood was used.",
     ),
+    NO_NETWORK := Finding(
+        "no_network",
+        Severity.NOTICE,
+        'This family has no network, so the likelihood was used. Pass method="mle" to ask for it.',
+    ),
     INCOMPLETE := Finding(
         "incomplete", Severity.NOTE, "{incomplete:,.0f} rows with a missing value were left out."
     ),
@@ -68,11 +79,19 @@ ORDER = [
 ]
 
 _DEVIANCE_LIMIT = 13.0
+_TIED_LIMIT = 0.1
+#: Dependence is negative if the rank correlation is this many standard errors below 0, unless joint
+#: exceedances are this many above independence.
+_NEGATIVE_ERRORS = 3
+_SURPLUS_ERRORS = 2.5
+#: A rank correlation beyond this marks one column as a copy of the other.
+_COPY = 0.9999
 #: Shares of the uncensored part of each margin that lie above the levels that are compared.
 _LEVELS = np.array([[1, 1], [1 / 3, 1 / 3], [0.1, 0.1], [1, 0.2], [0.2, 1]])
 
 
 def rank_correlation(ranks: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Spearman's, of ranks ``(2, sets, n)``."""
     product = (
         np.vecdot(*ranks)
         if (size == ranks.shape[2]).all()
@@ -83,7 +102,8 @@ def rank_correlation(ranks: np.ndarray, size: np.ndarray) -> np.ndarray:
 
 def tied_share(pairs: CensoredPairs) -> np.ndarray:
     """The chance that two uncensored values are tied, in the coarser margin, roughly."""
-    ordered, count = np.sort(pairs.uniform, axis=2), np.count_nonzero(pairs.above, axis=2)
+    ordered = np.sort(pairs.uniform, axis=2)
+    count = np.count_nonzero(pairs.above, axis=2)
     different = np.maximum(
         np.count_nonzero((ordered[..., 1:] > ordered[..., :-1]), axis=2)
         + (count == ordered.shape[2]),
@@ -93,7 +113,7 @@ def tied_share(pairs: CensoredPairs) -> np.ndarray:
 
 
 def joint_deviance(
-    pairs: CensoredPairs, answers: PosteriorAnswers | LikelihoodAnswers
+    pairs: CensoredPairs, posterior: CopulaPosterior
 ) -> tuple[np.ndarray, np.ndarray]:
     """The worst deviance of some two-by-two tables from the fit, and the first table's surplus.
 
@@ -101,38 +121,37 @@ def joint_deviance(
     """
     levels = 1 - np.minimum(1 - pairs.level, 0.5) * _LEVELS.T[:, None]
     first, second = pairs.uniform[:, :, None] > levels[..., None]
-    size, both = pairs.size[:, None], np.count_nonzero(first & second, axis=2)
+    size = pairs.size[:, None]
+    both = np.count_nonzero(first & second, axis=2)
     margins = np.stack([np.count_nonzero(first, axis=2), np.count_nonzero(second, axis=2)])
-    expected = size * np.exp(
-        answers.value(np.moveaxis(np.log(np.maximum(margins, 0.5) / size), 0, -1))
-    )
+    log_survivals = np.moveaxis(np.log(np.maximum(margins, 0.5) / size), 0, -1)
+    expected = size * np.exp(posterior.quantiles(log_survivals, [0.5])[0])
 
     def cells(joint: np.ndarray) -> np.ndarray:
         return np.stack([joint, *(margins - joint), size - margins.sum(axis=0) + joint])
 
+    observed = cells(both)
     # A fit from few exceedances is rough, so no cell is expected to be wholly empty.
-    observed, fitted = cells(both), np.maximum(cells(expected), 0) + 0.15
+    fitted = np.maximum(cells(expected), 0) + 0.15
     deviance = 2 * (xlogy(observed, observed / fitted) - observed + fitted).sum(axis=0)
     independent = margins.prod(axis=0)[:, 0] / pairs.size
-    return np.where(margins.min(axis=0) > 0, deviance, 0).max(axis=1), (
-        both[:, 0] - independent
-    ) / np.sqrt(independent + 1)
+    surplus = (both[:, 0] - independent) / np.sqrt(independent + 1)
+    return np.where(margins.min(axis=0) > 0, deviance, 0).max(axis=1), surplus
 
 
 def doubts(
-    pairs: CensoredPairs, answers: PosteriorAnswers | LikelihoodAnswers, spearman: np.ndarray
+    pairs: CensoredPairs, posterior: CopulaPosterior, spearman: np.ndarray
 ) -> tuple[dict[Finding, np.ndarray], dict[str, np.ndarray]]:
-    (deviance, surplus), tied, first = (
-        joint_deviance(pairs, answers),
-        tied_share(pairs),
-        answers.best[:, 0],
-    )
-    gaussian = answers.family == "gaussian"
+    """For which sets each doubt holds, and the facts that the sentences quote."""
+    family = posterior.family
+    deviance, surplus = joint_deviance(pairs, posterior)
+    tied = tied_share(pairs)
+    negative = (spearman * np.sqrt(pairs.size) < -_NEGATIVE_ERRORS) & (surplus < _SURPLUS_ERRORS)
     masks = {
-        NEGATIVE: (spearman * np.sqrt(pairs.size) < -3) & (surplus < 2.5) & (not gaussian),
-        BOUNDARY: (np.abs(first) > 0.9945 if gaussian else first < 0.0205)
-        | (np.abs(spearman) > 0.9999),
+        NEGATIVE: negative & (not family.allows_negative),
+        BOUNDARY: family.nearly_perfect(posterior.parameters) | (np.abs(spearman) > _COPY),
         POOR_FIT: deviance > _DEVIANCE_LIMIT,
-        TIES: tied > 0.1,
+        TIES: tied > _TIED_LIMIT,
+        **family.doubts(posterior.parameters),
     }
     return masks, {"deviance": deviance, "tied": tied}

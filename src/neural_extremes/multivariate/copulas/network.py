@@ -1,24 +1,68 @@
-"""The network for censored pairs of ranks."""
+"""The network for censored pairs of ranks.
+
+The constants in its features only bring them to about unit size, or keep a log finite. The shipped
+weights depend on them.
+"""
 
 from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
-from neural_extremes.core.checks import check_choice
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.registry import copula_family
+from neural_extremes.multivariate.copulas.censoring import CensoredPairs
 from neural_extremes.neural.layers import DeepSets, OrderedHead
 from neural_extremes.neural.network import DrawShapes, Network, Prediction
-from neural_extremes.numerics.ranks import CensoredPairs, pair_ranks
-from neural_extremes.simulators.pairs import FAMILIES
+from neural_extremes.numerics.ranks import pair_ranks
 
-_FEATURES, _EXTRAS = 6, 9
+_PAIR_FEATURES = 6
+_SIGNED_FEATURES = 2
+_SET_FEATURES = 9
+
+
+def _pair_features(gap: Tensor, log_gap: Tensor, height: Tensor, both: Tensor) -> list[Tensor]:
+    """Whether both values are uncensored, how far apart they are, and how far out they lie."""
+    log_distance = (gap.square() + height.square()).log1p()
+    return [2 * both - 1, gap, log_gap * 0.6 + 0.5, height, both * log_gap, log_distance]
+
+
+def _signed_features(difference: Tensor, both: Tensor) -> list[Tensor]:
+    """Which of the two is the larger, and by how much. They show asymmetry."""
+    return [difference, (4 * difference).tanh() * both]
+
+
+def _sample_features(exceedances: Tensor, level: Tensor) -> list[Tensor]:
+    """How much data there is, and how heavily it is censored."""
+    amount = [(exceedances.log() - 5.5) / 2, 4 / exceedances.sqrt()]
+    return [*amount, 3 * level - 1.5, (1 - level).log() + 1]
+
+
+def _chi_features(chi: Tensor, level: Tensor) -> list[Tensor]:
+    """The empirical chi at the censoring level, and its excess over that of independence."""
+    return [3 * chi - 2, ((chi - 1 + level) / (level + 0.02) * 3).asinh()]
+
+
+def _gap_features(gap: Tensor, log_gap: Tensor, present: Tensor) -> list[Tensor]:
+    """The logs of the arithmetic, quadratic and geometric means of the gap within a pair."""
+    weight = present.float()
+    count = weight.sum(1, keepdim=True)
+
+    def mean(values: Tensor) -> Tensor:
+        return (values * weight).sum(1, keepdim=True) / count
+
+    return [
+        (mean(gap) + 1e-3).log() + 1,
+        (mean(gap.square()) + 1e-5).log() / 2 + 0.5,
+        mean(log_gap) + 1.5,
+    ]
 
 
 class CopulaNetwork(Network):
     """DeepSets over the pairs that are not wholly censored.
 
-    Exchanging the two variables leaves the answer the same, or for the asymmetric family mirrors
-    it. ``inner`` and ``outer`` are the widths of the layers before and after pooling.
+    Exchanging the two variables leaves the answer the same, or mirrors it as the family says.
+    ``inner`` and ``outer`` are the widths of the layers before and after pooling.
     """
 
     def __init__(
@@ -30,10 +74,13 @@ class CopulaNetwork(Network):
         outer: Sequence[int] = (96, 96),
     ) -> None:
         super().__init__(layout, outputs)
-        self.family = check_choice("family", family, FAMILIES)
-        self.symmetric = len(FAMILIES[family].ranges) == 1
-        self.require_targets(*FAMILIES[family].ranges, *["share"] * (not self.symmetric))
-        self.sets = DeepSets(_FEATURES + 2 * (not self.symmetric), _EXTRAS, inner, outer)
+        chosen = copula_family(family)
+        if chosen.network is None:
+            raise InputError(f'The {family} family has no network. Fit it with method="mle".')
+        self.design = chosen.network
+        self.require_targets(*chosen.ranges, *self.design.extra_targets)
+        features = _PAIR_FEATURES + (_SIGNED_FEATURES if self.design.mirror else 0)
+        self.sets = DeepSets(features, _SET_FEATURES, inner, outer)
         self.head = OrderedHead(outer[-1], sum(layout.widths), outputs)
 
     def forward(self, data: Tensor, context: Tensor | None) -> Prediction:
@@ -42,68 +89,41 @@ class CopulaNetwork(Network):
             CensoredPairs.of(*pair_ranks(data.cpu().numpy()), context[:, 0].cpu().numpy())
         )
 
-    def _score(self, uniform: Tensor) -> Tensor:
-        """The scale on which the family's density depends mostly on a difference."""
-        if self.family == "gaussian":
-            return (2 * uniform - 1).erfinv() * 2**0.5
-        return (
-            (-(-uniform).log1p()).log()
-            if self.family == "inverted_logistic"
-            else -(-uniform.log()).log()
-        )
-
     def read(self, pairs: CensoredPairs) -> Prediction:
+        """The posterior quantiles of the family's targets."""
+        design = self.design
         like = self.head.linear.weight
-        uniform, level, size = (
+        uniform, levels, size = (
             torch.tensor(x, dtype=like.dtype, device=like.device)
             for x in (pairs.uniform, pairs.level, pairs.size[:, None])
         )
         above = torch.tensor(pairs.above, device=like.device)
-        mask, level = above[0] | above[1], level.mean(0)
-        both, weight = (above[0] & above[1]).float(), mask.float()
-        count, exceedances = weight.sum(1, keepdim=True), size * (1 - level)
+        present = above[0] | above[1]
+        both = (above[0] & above[1]).float()
+        level = levels.mean(0)
+        exceedances = size * (1 - level)
 
-        first, second = self._score(uniform)
-        base, difference = self._score(level.clamp(min=0.3)), first - second
-        gap, middle = difference.abs(), (first + second) / 2 - base
-        closeness = (gap + 0.01).log()
-        elements = [
-            2 * both - 1,
-            gap,
-            closeness * 0.6 + 0.5,
-            middle,
-            both * closeness,
-            (gap.square() + middle.square()).log1p(),
+        first, second = design.margin(uniform)
+        difference = first - second
+        gap = difference.abs()
+        log_gap = (gap + 0.01).log()
+        height = (first + second) / 2 - design.margin(level.clamp(min=0.3))
+        of_pairs = _pair_features(gap, log_gap, height, both)
+        of_set = [
+            *_sample_features(exceedances, level),
+            *_chi_features(both.sum(1, keepdim=True) / exceedances, level),
+            *_gap_features(gap, log_gap, present),
         ]
 
-        def mean(values: Tensor) -> Tensor:
-            return (values * weight).sum(1, keepdim=True) / count
+        def quantiles(signed: list[Tensor]) -> Tensor:
+            elements = torch.stack(of_pairs + signed).permute(1, 2, 0)
+            return self.head(self.sets(elements, present, torch.cat(of_set, 1)))
 
-        joint = both.sum(1, keepdim=True) / exceedances
-        extras = torch.cat(
-            [
-                (exceedances.log() - 5.5) / 2,
-                4 / exceedances.sqrt(),
-                3 * level - 1.5,
-                (1 - level).log() + 1,
-                3 * joint - 2,
-                ((joint - 1 + level) / (level + 0.02) * 3).asinh(),
-                (mean(gap) + 1e-3).log() + 1,
-                (mean(gap.square()) + 1e-5).log() / 2 + 0.5,
-                mean(closeness) + 1.5,
-            ],
-            1,
-        )
-
-        def quantiles(more: list[Tensor]) -> Tensor:
-            return self.head(self.sets(torch.stack(elements + more).permute(1, 2, 0), mask, extras))
-
-        if self.symmetric:
-            raw = quantiles([])
+        if design.mirror:
+            signed = _signed_features(difference, both)
+            exchanged = quantiles([-each for each in signed])
+            raw = (quantiles(signed) + exchanged[:, list(design.mirror)]) / 2
         else:
-            signed = [difference, (4 * difference).tanh() * both]
-            raw, mirrored = quantiles(signed), quantiles([-each for each in signed])
-            raw = (raw + mirrored[:, [0, 2, 1, *range(raw.shape[1] - 1, 2, -1)]]) / 2
-        centre, spread = (0.0, 0.5) if self.family == "gaussian" else (0.5, 0.25)
-        unit = (exceedances + 10) ** (-0.5 if self.symmetric else -0.35)
-        return Prediction(centre + spread * raw, unit.expand(-1, raw.shape[1]))
+            raw = quantiles([])
+        unit = (exceedances + 10) ** -design.error_rate
+        return Prediction(design.centre + design.spread * raw, unit.expand(-1, raw.shape[1]))

@@ -1,57 +1,44 @@
-"""What a fitted copula implies, by either method.
+"""What a network or the likelihood knows of a copula, as a ``Posterior``.
 
-A ``value`` is ``(sets, ...)``, and its lower and upper ``bounds`` ``(2, sets, ...)``. A quantity is
-a parameter's name, ``"chi"``, ``"eta"``, or marginal log survivals ``(asked, 2)`` for the log
-chance of passing both.
+Quantiles are ``(probabilities, sets)``, with a last axis more for a list of joint probabilities.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
 from neural_extremes.core.chunks import map_slices
 from neural_extremes.core.intervals import interval_probabilities
-from neural_extremes.distributions.margins import log_complement
+from neural_extremes.core.result import State
+from neural_extremes.multivariate.copulas.censoring import CensoredPairs
+from neural_extremes.multivariate.copulas.family import Family, Quantity
 from neural_extremes.multivariate.copulas.likelihood import CensoredLikelihood
 from neural_extremes.neural.quantiles import interpolation_weights
-from neural_extremes.numerics.ranks import CensoredPairs
-from neural_extremes.simulators.pairs import FAMILIES, LOG_RATIOS
 
 if TYPE_CHECKING:
     from neural_extremes.neural.estimator import Estimator
 
-#: Short of independence, so that eta keeps the family's value at the end of an interval.
-_NEARLY = 1 - 1e-9
-
-
-def implied(family: str, parameters: np.ndarray, quantity: Any) -> np.ndarray:
-    """A quantity at ``(..., parameters)``. Log survivals may also be ``(sets, asked, 2)``."""
-    names = list(FAMILIES[family].ranges)
-    if not isinstance(quantity, str):
-        copula = FAMILIES[family].make(*np.moveaxis(parameters, -1, 0)[..., None])
-        return copula.log_joint_survival(-quantity, "exponential")
-    if quantity in names:
-        return parameters[..., names.index(quantity)]
-    return getattr(FAMILIES[family].make(*np.moveaxis(parameters, -1, 0)), quantity)()
-
-
-def _ordered(values: np.ndarray) -> np.ndarray:
-    return np.stack([values[0], values.min(axis=0), values.max(axis=0)])
+#: Targets stay this far inside their ranges, so that eta keeps the family's value at a bound.
+_INSET = 1e-9
+_BLOCK_VALUES = 2**15
 
 
 @dataclass(frozen=True)
-class PosteriorAnswers:
-    """The network's ``(3, sets, targets)`` quantiles. A lone parameter orders every quantity."""
+class NetworkPosterior:
+    """A ``table`` of the targets' medians and bounds at ``confidence``, ``(3, sets, targets)``."""
 
-    family: str
-    quantiles: np.ndarray
+    method: ClassVar[str] = "neural"
+
+    family: Family
+    table: np.ndarray
+    confidence: float
 
     @classmethod
     def fit(
-        cls, family: str, pairs: CensoredPairs, estimator: "Estimator", confidence: float
-    ) -> "PosteriorAnswers":
+        cls, family: Family, pairs: CensoredPairs, estimator: "Estimator", confidence: float
+    ) -> Self:
         import torch
 
         with torch.inference_mode():
@@ -59,80 +46,99 @@ class PosteriorAnswers:
         weights = interpolation_weights(
             estimator.loss.probabilities or (), interval_probabilities(confidence)
         )
-        ranges = list(FAMILIES[family].ranges.values())
+        ranges = list(family.ranges.values())
         low, high = np.array(ranges + [(0, 1)] * (working.shape[1] - len(ranges))).T
-        return cls(
-            family, np.clip(np.moveaxis(working @ weights, -1, 0), low + 1e-9, high * _NEARLY)
-        )
+        table = np.moveaxis(working @ weights, -1, 0)
+        return cls(family, np.clip(table, low + _INSET, high * (1 - _INSET)), confidence)
 
     @property
-    def best(self) -> np.ndarray:
-        return self.quantiles[0, :, : len(FAMILIES[self.family].ranges)]
+    def parameters(self) -> np.ndarray:
+        return self.table[0, :, : len(self.family.ranges)]
 
-    def value(self, quantity: Any) -> np.ndarray:
-        return self._answer(self.quantiles[:1], quantity)[0]
+    def quantiles(self, quantity: Quantity, probabilities: Sequence[float]) -> np.ndarray:
+        """At any of the three probabilities that the table holds."""
+        assert self.family.network is not None
+        held = interval_probabilities(self.confidence)
+        targets = self.table[[held.index(each) for each in probabilities]]
+        return self.family.network.implied(self.family, targets, quantity)
 
-    def bounds(self, quantity: Any) -> np.ndarray:
-        return _ordered(self._answer(self.quantiles, quantity))[1:]
+    def state(self) -> State:
+        return {"quantiles": self.table}
 
-    def _answer(self, quantiles: np.ndarray, quantity: Any) -> np.ndarray:
-        count = self.best.shape[1]
-        if count == 1 or (isinstance(quantity, str) and quantity != "chi"):
-            return implied(self.family, quantiles[..., :count], quantity)
-        if isinstance(quantity, str):
-            return quantiles[..., count + len(LOG_RATIOS) // 2]
-        # Where the first event is far the rarer, the share tends to its weight; and so the second.
-        shares = quantiles[..., [1, *range(count, count + len(LOG_RATIOS)), 2]]
-        knots = np.concatenate([[-np.pi / 2], np.arctan(LOG_RATIOS / 2), [np.pi / 2]])
-        rates = -log_complement(quantity)
-        place = np.interp(
-            np.arctan(np.log(rates[..., 0] / rates[..., 1]) / 2), knots, np.arange(len(knots))
-        )
-        weights = np.maximum(1 - np.abs(place[..., None] - np.arange(len(knots))), 0)
-        deficit = (shares[..., None, :] * weights).sum(-1) * rates.min(-1)
-        return np.logaddexp(quantity.sum(-1), np.log(np.expm1(deficit)) - rates.sum(-1))
+    @classmethod
+    def from_state(cls, state: State, family: Family, confidence: float) -> Self:
+        return cls(family, state["quantiles"], confidence)
 
 
 @dataclass(frozen=True)
-class LikelihoodAnswers:
-    """The optimum ``(sets, parameters)``, with profile intervals that allow for the use of
-    ranks.
-    """
+class ProfilePosterior:
+    """The maximum, ``(sets, parameters)``, with profile intervals that allow for using ranks."""
 
-    family: str
+    method: ClassVar[str] = "mle"
+
+    family: Family
     pairs: CensoredPairs
-    best: np.ndarray
+    parameters: np.ndarray
     log_likelihood: np.ndarray
-    confidence: float
+    _regions: dict[float, np.ndarray] = field(default_factory=dict)
+
+    def quantiles(self, quantity: Quantity, probabilities: Sequence[float]) -> np.ndarray:
+        """The quantile p is an end of the profile interval of confidence ``|2 p - 1|``."""
+        confidences = [round(abs(2 * each - 1), 12) for each in probabilities]
+        values = {
+            each: self.family.implied(self._region(each), quantity) for each in {*confidences}
+        }
+        return np.stack(
+            [
+                values[confidence].min(axis=0) if each < 0.5 else values[confidence].max(axis=0)
+                for each, confidence in zip(probabilities, confidences, strict=True)
+            ]
+        )
+
+    def _region(self, confidence: float) -> np.ndarray:
+        """``(points, sets, parameters)`` that span the confidence region."""
+        if confidence == 0:
+            return self.parameters[None]
+
+        def by_set(part: slice) -> list[np.ndarray]:
+            likelihood = CensoredLikelihood(self.family, self.pairs.take(part))
+            points = likelihood.region(self.parameters[part], self.log_likelihood[part], confidence)
+            return [points.swapaxes(0, 1)]
+
+        if confidence not in self._regions:
+            sets, most = self.pairs.uniform.shape[1:]
+            (points,) = map_slices(by_set, sets, most, _BLOCK_VALUES)
+            self._regions[confidence] = points.swapaxes(0, 1)
+        return self._regions[confidence]
+
+    def state(self) -> State:
+        return {
+            "parameters": self.parameters,
+            "log_likelihood": self.log_likelihood,
+            "pairs": self.pairs.state(),
+        }
 
     @classmethod
-    def fit(cls, family: str, pairs: CensoredPairs, confidence: float) -> "LikelihoodAnswers":
-        best, height = map_slices(
-            lambda part: CensoredLikelihood(family, pairs.take(part)).optimum(),
-            len(pairs.size),
-            pairs.uniform.shape[2],
-            2**15,
-        )
-        return cls(family, pairs, best, height, confidence)
+    def from_state(cls, state: State, family: Family, confidence: float) -> Self:
+        pairs = CensoredPairs.from_state(state["pairs"])
+        return cls(family, pairs, state["parameters"], state["log_likelihood"])
 
-    @cached_property
-    def _region(self) -> np.ndarray:
-        def region(part: slice) -> list[np.ndarray]:
-            likelihood = CensoredLikelihood(self.family, self.pairs.take(part))
-            return [
-                likelihood.region(
-                    self.best[part], self.log_likelihood[part], self.confidence
-                ).swapaxes(0, 1)
-            ]
 
-        return map_slices(region, len(self.best), self.pairs.uniform.shape[2], 2**15)[0].swapaxes(
-            0, 1
-        )
+CopulaPosterior = NetworkPosterior | ProfilePosterior
+BY_METHOD: dict[str, type[CopulaPosterior]] = {"neural": NetworkPosterior, "mle": ProfilePosterior}
 
-    def value(self, quantity: Any) -> np.ndarray:
-        return implied(self.family, self.best, quantity)
 
-    def bounds(self, quantity: Any) -> np.ndarray:
-        return _ordered(
-            implied(self.family, np.concatenate([self.best[None], self._region]), quantity)
-        )[1:]
+def fit_posterior(
+    family: Family, pairs: CensoredPairs, estimator: "Estimator | None", confidence: float
+) -> tuple[CopulaPosterior, np.ndarray]:
+    """By the network, or with None by the likelihood; and for which sets any search converged."""
+    sets, most = pairs.uniform.shape[1:]
+    if estimator is not None:
+        return NetworkPosterior.fit(family, pairs, estimator, confidence), np.ones(sets, bool)
+    parameters, log_likelihood, converged = map_slices(
+        lambda part: CensoredLikelihood(family, pairs.take(part)).optimum(),
+        sets,
+        most,
+        _BLOCK_VALUES,
+    )
+    return ProfilePosterior(family, pairs, parameters, log_likelihood), converged

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.multivariate.copulas.fit import CopulaFit
+from neural_extremes.multivariate.copulas.result import CopulaFit
 from neural_extremes.multivariate.joint_tail.fit import JointTail
 from neural_extremes.multivariate.measures import TailDependence
 from neural_extremes.multivariate.pairwise import PairwiseDependence
@@ -26,10 +26,8 @@ from neural_extremes.reporting.contents.base import (
 @contents.register
 def _(fit: CopulaFit, question: Question) -> Contents:
     quantiles = 1 - np.geomspace(min(1 - fit.censor_quantile, 0.1) * 0.99, 1e-4, 20)
-    joint, what = (
-        fit.joint_exceedance_probability(0.99),
-        f"Under the {fit.family} copula, the chance that both variables pass their 0.99 quantile",
-    )
+    joint = fit.joint_exceedance_probability(0.99)
+    what = f"Under the {fit.family} copula, the chance that both variables pass their 0.99 quantile"
 
     def curve(ax: Any) -> None:
         chi = fit.joint_exceedance_probability(quantiles).map(
@@ -61,11 +59,10 @@ def _(fit: CopulaFit, question: Question) -> Contents:
 
 @contents.register
 def _(fit: TailDependence, question: Question) -> Contents:
-    quantile, single = fit._shown_quantile, fit._labels.single
-    chi, what = (
-        fit.chi(quantile),
-        f"When one variable passes its {quantile:g} quantile, the chance that the other does too",
-    )
+    quantile = fit._shown_quantile
+    single = fit._labels.single
+    chi = fit.chi(quantile)
+    what = f"When one variable passes its {quantile:g} quantile, the chance that the other does too"
     plots = [
         (f"{name} against the quantile.", partial(plot.tail_dependence, fit, name))
         for name in ("chi", "eta")

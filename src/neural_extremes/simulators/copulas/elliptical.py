@@ -23,9 +23,7 @@ _LOG_WEIGHTS = np.log(0.1) + _LOG_NODES - _NODES
 
 
 def normal_survival(first: np.ndarray, second: np.ndarray, correlation: np.ndarray) -> np.ndarray:
-    """The bivariate normal's joint survival by Owen's T: fast, but only to about 1e-16
-    absolutely.
-    """
+    """The bivariate normal's joint survival by Owen's T: fast, but with an error of 1e-16."""
     h, k = (np.where(z == 0, 1e-150, z) for z in (first, second))
     spread = np.sqrt(np.maximum(1 - correlation**2, 1e-30))
     wedges = owens_t(h, (k / h - correlation) / spread) + owens_t(k, (h / k - correlation) / spread)
@@ -56,7 +54,8 @@ class _Elliptical(Copula):
             raise InputError(
                 "This copula's joint survival is for two variables. Simulate it for more."
             )
-        rarer, other = log_survival.min(-1, keepdims=True), log_survival.max(-1, keepdims=True)
+        rarer = log_survival.min(-1, keepdims=True)
+        other = log_survival.max(-1, keepdims=True)
         correlation = np.clip(self.correlation[..., 0, 1, None], -1 + 1e-15, 1 - 1e-15)
         terms = self._log_conditional(rarer - _NODES, other, correlation)
         return rarer[..., 0] + logsumexp(terms + _LOG_WEIGHTS, axis=-1)
@@ -117,10 +116,8 @@ class StudentT(_Elliptical):
         return 2 * self.eta(i, j) - 1, 0 * self.eta(i, j)
 
     def _log_survivals(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        batch, degrees = (
-            np.broadcast_shapes(self.correlation.shape[:-2], self.degrees.shape),
-            self.degrees[..., None, None],
-        )
+        batch = np.broadcast_shapes(self.correlation.shape[:-2], self.degrees.shape)
+        degrees = self.degrees[..., None, None]
         draws = self._normal(batch, size, rng) * np.sqrt(
             degrees / rng.chisquare(degrees, (*batch, size, 1))
         )
@@ -140,11 +137,11 @@ class StudentT(_Elliptical):
             log_cosine = (
                 np.log(betaincinv(degrees / 2, 0.5, 2 * np.exp(near))) / 2 + (tail - near) / degrees
             )
-            return np.sign(-np.log(2) - log_survival) * np.sqrt(
-                -np.expm1(2 * log_cosine)
-            ), log_cosine
+            sine = np.sign(-np.log(2) - log_survival) * np.sqrt(-np.expm1(2 * log_cosine))
+            return sine, log_cosine
 
-        (sine, log_cosine), (other_sine, other_log_cosine) = angle(given), angle(other)
+        sine, log_cosine = angle(given)
+        other_sine, other_log_cosine = angle(other)
         score = correlation * sine - other_sine * np.exp(
             np.minimum(log_cosine - other_log_cosine, 300)
         )

@@ -21,15 +21,15 @@ _MOST_FOR_SURVIVAL = 12
 
 class ExtremeValue(Copula):
     @abstractmethod
-    def _deficit(self, x: np.ndarray) -> np.ndarray:
-        """For ``(..., variables)``; a variable with x = 0 is left out."""
+    def deficit(self, x: np.ndarray) -> np.ndarray:
+        """``sum(x) - l(x)`` for ``(..., variables)``. A variable with x = 0 is left out."""
 
     @abstractmethod
     def _exponentials(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """Draws of x."""
 
     def chi(self, i: int = 0, j: int = 1) -> np.ndarray:
-        return self._deficit(np.isin(np.arange(self.variables), [i, j]).astype(float))
+        return self.deficit(np.isin(np.arange(self.variables), [i, j]).astype(float))
 
     def eta(self, i: int = 0, j: int = 1) -> np.ndarray:
         return np.where(self.chi(i, j) > 0, 1.0, 0.5)
@@ -51,16 +51,16 @@ class ExtremeValue(Copula):
                 f"The joint survival has 2 ** d terms: use at most {_MOST_FOR_SURVIVAL} variables."
             )
         # Inclusion and exclusion, of the amounts by which each subset differs from independence.
-        x, variables = -log_complement(log_survival), range(self.variables)
+        x = -log_complement(log_survival)
+        variables = range(self.variables)
         terms = []
         for subset in (
             each for size in variables[1:] for each in combinations(variables, size + 1)
         ):
             part = x * np.isin(variables, subset)
-            terms.append(
-                (-1) ** len(subset) * np.exp(-part.sum(-1)) * np.expm1(self._deficit(part))
-            )
-        surplus, noise = np.sum(terms, axis=0), 1e-12 * np.abs(terms).sum(axis=0)
+            terms.append((-1) ** len(subset) * np.exp(-part.sum(-1)) * np.expm1(self.deficit(part)))
+        surplus = np.sum(terms, axis=0)
+        noise = 1e-12 * np.abs(terms).sum(axis=0)
         with np.errstate(divide="ignore"):
             result = np.logaddexp(log_survival.sum(-1), np.log(np.maximum(surplus, 0)))
             if (result < np.log(noise)).any():
@@ -81,10 +81,9 @@ def _logistic_deficit(x: np.ndarray, dependence: np.ndarray) -> np.ndarray:
 def _logistic_exponentials(
     dependence: np.ndarray, size: int, variables: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """``(E / S) ** dependence`` with S positive stable, drawn by Kanter's formula (Stephenson
-    2003).
-    """
-    shape, a = (*dependence.shape, size), np.minimum(dependence, 1 - 1e-15)[..., None]
+    """``(E / S) ** dependence``, for a positive stable S by Kanter's formula (Stephenson 2003)."""
+    shape = (*dependence.shape, size)
+    a = np.minimum(dependence, 1 - 1e-15)[..., None]
     angle = np.pi * (1 - rng.random(shape))
     log_power = a * np.log(np.sin(a * angle)) - np.log(np.sin(angle))
     log_power += (1 - a) * np.log(np.sin((1 - a) * angle) / rng.standard_exponential(shape))
@@ -99,7 +98,7 @@ class Logistic(ExtremeValue):
         self.dependence = check_range("dependence", dependence, 0, 1, from_low=False)
         self.variables = check_count("variables", variables, 2)
 
-    def _deficit(self, x: np.ndarray) -> np.ndarray:
+    def deficit(self, x: np.ndarray) -> np.ndarray:
         return _logistic_deficit(x, self.dependence)
 
     def _exponentials(self, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -142,7 +141,7 @@ class AsymmetricLogistic(ExtremeValue):
         if (self._alone < -1e-9).any():
             raise InputError("A variable's weights must add up to at most 1.")
 
-    def _deficit(self, x: np.ndarray) -> np.ndarray:
+    def deficit(self, x: np.ndarray) -> np.ndarray:
         return sum(
             (_logistic_deficit(x * w, dependence) for dependence, w in self._parts), 0 * x[..., 0]
         )
@@ -187,7 +186,7 @@ class DiscreteSpectral(ExtremeValue):
         if not np.allclose(self._weights.sum(-2), 1):
             raise InputError("The masses must add up to 1, and give the atoms the mean 1/2.")
 
-    def _deficit(self, x: np.ndarray) -> np.ndarray:
+    def deficit(self, x: np.ndarray) -> np.ndarray:
         return (self._weights * x[..., None, :]).min(-1).sum(-1)
 
     def _exponentials(self, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -198,16 +197,15 @@ class DiscreteSpectral(ExtremeValue):
 
 
 class Inverted(Copula):
-    """An extreme value copula with its tails exchanged, which makes it asymptotically
-    independent.
-    """
+    """An extreme value copula with its tails exchanged: it is asymptotically independent."""
 
     def __init__(self, copula: ExtremeValue) -> None:
         if not isinstance(copula, ExtremeValue):
             raise InputError(
                 f"Inverted takes an extreme value copula, such as Logistic(0.5), not {copula!r}."
             )
-        self.copula, self.variables = copula, copula.variables
+        self.copula = copula
+        self.variables = copula.variables
 
     def chi(self, i: int = 0, j: int = 1) -> np.ndarray:
         return 1.0 * (self.copula.chi(i, j) >= 1)
@@ -223,4 +221,4 @@ class Inverted(Copula):
         return -self.copula._exponentials(size, rng)
 
     def _log_joint_survival(self, log_survival: np.ndarray) -> np.ndarray:
-        return log_survival.sum(-1) + self.copula._deficit(-log_survival)
+        return log_survival.sum(-1) + self.copula.deficit(-log_survival)

@@ -34,25 +34,22 @@ class HuslerReiss(ExtremeValue):
     def chi(self, i: int = 0, j: int = 1) -> np.ndarray:
         return 2 * ndtr(-np.sqrt(self.variogram[..., i, j]) / 2)
 
-    def _deficit(self, x: np.ndarray) -> np.ndarray:
+    def deficit(self, x: np.ndarray) -> np.ndarray:
         if self.variables > 2:
             raise InputError(
                 "The Hüsler-Reiss joint survival is for two variables. Simulate it for more."
             )
-        root, ratio = (
-            np.sqrt(np.maximum(self.variogram[..., 0, 1], 1e-300)),
-            np.log(x[..., 0]) - np.log(x[..., 1]),
-        )
-        return x[..., 0] * ndtr(-root / 2 - ratio / root) + x[..., 1] * ndtr(
-            -root / 2 + ratio / root
-        )
+        root = np.sqrt(np.maximum(self.variogram[..., 0, 1], 1e-300))
+        shift = (np.log(x[..., 0]) - np.log(x[..., 1])) / root
+        return x[..., 0] * ndtr(-root / 2 - shift) + x[..., 1] * ndtr(-root / 2 + shift)
 
     def _exponentials(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """Exactly, by the extremal functions of Dombry, Engelke and Oesting (2016), in logs."""
         d = self.variables
-        variogram, root = self.variogram.reshape(-1, d, d), self._root.reshape(-1, d, d)
+        variogram = self.variogram.reshape(-1, d, d)
+        root = self._root.reshape(-1, d, d)
 
-        def function(site: int, sets: np.ndarray, arrival: np.ndarray) -> np.ndarray:
+        def extremal_function(site: int, sets: np.ndarray, arrival: np.ndarray) -> np.ndarray:
             noise = rng.standard_normal((len(sets), d))
             field = (
                 noise @ root[0].T if len(root) == 1 else np.einsum("nij,nj->ni", root[sets], noise)
@@ -62,12 +59,14 @@ class HuslerReiss(ExtremeValue):
             )
 
         sets = np.repeat(np.arange(len(root)), size)
-        maxima = function(0, sets, rng.standard_exponential(len(sets)))
+        maxima = extremal_function(0, sets, rng.standard_exponential(len(sets)))
         for site in range(1, d):
-            rows, arrival = np.arange(len(sets)), rng.standard_exponential(len(sets))
+            rows = np.arange(len(sets))
+            arrival = rng.standard_exponential(len(sets))
             while (open_ := -np.log(arrival) > maxima[rows, site]).any():
                 rows, arrival = rows[open_], arrival[open_]
-                draws, current = function(site, sets[rows], arrival), maxima[rows]
+                draws = extremal_function(site, sets[rows], arrival)
+                current = maxima[rows]
                 # A function that passes an earlier site's maximum was counted there already.
                 new = (draws[:, :site] < current[:, :site]).all(axis=1)
                 maxima[rows[new]] = np.maximum(current[new], draws[new])

@@ -9,8 +9,9 @@ from neural_extremes.simulators.copulas.base import Copula, check_range
 
 
 class Morgenstern(Copula):
-    """``prod(u) * (1 + association * prod(1 - u))``. With over two variables, pairs are
-    independent.
+    """``prod(u) * (1 + association * prod(1 - u))``.
+
+    With over two variables, every pair is independent.
     """
 
     def __init__(self, association: Any, variables: int = 2) -> None:

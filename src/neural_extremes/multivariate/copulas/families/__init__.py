@@ -1,0 +1,1 @@
+"""A file per copula family. ``core.registry.COPULAS`` names them."""

@@ -1,0 +1,155 @@
+"""A fitted copula, and the questions that it answers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.intervals import estimate_of
+from neural_extremes.core.registry import copula_family
+from neural_extremes.core.result import State
+from neural_extremes.core.status import Findings
+from neural_extremes.multivariate.copulas.family import Quantity
+from neural_extremes.multivariate.copulas.posterior import BY_METHOD, CopulaPosterior
+from neural_extremes.multivariate.joint_levels import joint_levels
+from neural_extremes.series.batch_result import BatchResult
+from neural_extremes.series.labels import Labels
+
+
+class FittedSets(NamedTuple):
+    """Data sets that were fitted together, by their ``rows`` in the flattened batch."""
+
+    rows: np.ndarray
+    posterior: CopulaPosterior
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CopulaFit(BatchResult):
+    """A copula fitted to one set of pairs or to a batch. Levels are marginal quantiles."""
+
+    family: str
+    censor_quantile: float
+    confidence: float
+    _labels: Labels
+    _findings: Findings
+    _parts: tuple[FittedSets, ...]
+
+    @cached_property
+    def _parameters(self) -> dict[str, Estimate]:
+        return {name: self._estimate(name) for name in copula_family(self.family).ranges}
+
+    @property
+    def parameters(self) -> Mapping[str, Estimate]:
+        """By the family's names, such as ``dependence`` (1 is independence) or ``correlation``."""
+        return MappingProxyType(self._parameters)
+
+    @cached_property
+    def chi(self) -> Estimate:
+        """The limiting chance that one variable is extreme, given that the other is as extreme."""
+        return self._estimate("chi")
+
+    @cached_property
+    def eta(self) -> Estimate:
+        """The coefficient of tail dependence. Whether it is 1 is the family's assumption."""
+        return self._estimate("eta")
+
+    def joint_exceedance_probability(self, quantile: Any, second_quantile: Any = None) -> Estimate:
+        """The chance that both variables pass their ``quantile``, or the second its own."""
+        levels = joint_levels(quantile, second_quantile)
+        if levels.min() < self.censor_quantile:
+            raise InputError(
+                f"The quantile {levels.min():g} is censored in this fit. Ask for "
+                f"{self.censor_quantile:g} or more, or lower censor_quantile."
+            )
+        return self._estimate(np.log1p(-levels).reshape(-1, 2), levels[..., 0]).map(
+            lambda logs: np.e**logs
+        )
+
+    @property
+    def method(self) -> Any:
+        """``"neural"`` or ``"mle"``; per data set if they differ."""
+        names = np.full(self._findings.count, "neural")
+        for rows, posterior in self._parts:
+            names[rows] = posterior.method
+        fitted = ~self._findings.failed
+        return str(names[fitted][0]) if len(set(names[fitted])) == 1 else self._labels.wrap(names)
+
+    @property
+    def count(self) -> Any:
+        """The number of complete pairs."""
+        return self._labels.wrap(self._findings.facts["size"].copy())
+
+    @property
+    def log_likelihood(self) -> Any:
+        """The censored pseudo-log-likelihood at its maximum; None if a network was used."""
+        if any(part.posterior.method != "mle" for part in self._parts):
+            return None
+        return self._labels.wrap(self._gather(lambda posterior: posterior.log_likelihood, ()))
+
+    @property
+    def aic(self) -> Any:
+        """Lower is better, among ``"mle"`` fits to the same pairs and ``censor_quantile``."""
+        if self.log_likelihood is None:
+            raise InputError('The AIC needs the maximum of the likelihood. Fit with method="mle".')
+        return 2 * len(copula_family(self.family).ranges) - 2 * self.log_likelihood
+
+    def __repr__(self) -> str:
+        title = f"Fit of the {self.family} copula, censored at {self.censor_quantile:g}"
+        return self._describe(title, lambda: {**self.parameters, "chi": self.chi, "eta": self.eta})
+
+    def _estimates(self) -> Mapping[str, Any]:
+        return {
+            **self.parameters,
+            "chi": self.chi,
+            "eta": self.eta,
+            "count": self.count,
+            "status": self.status,
+        }
+
+    def _state(self) -> State:
+        return {
+            "family": self.family,
+            "censor_quantile": self.censor_quantile,
+            "confidence": self.confidence,
+            "labels": self._labels.state(),
+            "findings": self._findings.state(),
+            "parts": [
+                {"rows": rows, "method": posterior.method, **posterior.state()}
+                for rows, posterior in self._parts
+            ],
+        }
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        family = copula_family(state["family"])
+        confidence = state["confidence"]
+        parts = tuple(
+            FittedSets(part["rows"], BY_METHOD[part["method"]].from_state(part, family, confidence))
+            for part in state["parts"]
+        )
+        labels = Labels.from_state(state["labels"])
+        findings = Findings.from_state(state["findings"])
+        return cls(family.name, state["censor_quantile"], confidence, labels, findings, parts)
+
+    def _gather(self, read: Callable[[Any], np.ndarray], trailing: tuple[int, ...]) -> np.ndarray:
+        """``(sets, *trailing)``, from what is read of each posterior. Failed sets get NaN."""
+        values = np.full((self._findings.count, *trailing), np.nan)
+        for rows, posterior in self._parts:
+            values[rows] = read(posterior)
+        return values
+
+    def _estimate(self, quantity: Quantity, asked: np.ndarray | None = None) -> Estimate:
+        trailing = () if asked is None else (asked.size,)
+
+        def quantiles(probabilities: Sequence[float]) -> np.ndarray:
+            return self._gather(
+                lambda posterior: np.moveaxis(posterior.quantiles(quantity, probabilities), 0, -1),
+                (*trailing, len(probabilities)),
+            ).T
+
+        return estimate_of(quantiles, lambda each: self._labels.wrap(each, asked), self.confidence)
