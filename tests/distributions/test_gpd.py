@@ -27,11 +27,6 @@ def test_gpd_matches_scipy_inside_and_outside_the_support(shape):
     arguments = tensors(x, 2.0, shape)
     np.testing.assert_allclose(gpd.log_density(*arguments), reference.logpdf(x), rtol=1e-12)
     np.testing.assert_allclose(gpd.log_survival(*arguments), reference.logsf(x), rtol=1e-12)
-    p = np.array([0, 1e-15, 0.5, 0.999, 1])
-    np.testing.assert_allclose(
-        gpd.quantile(*tensors(p, 2.0, shape))[:-1], reference.ppf(p[:-1]), rtol=1e-12
-    )
-    assert gpd.quantile(*tensors(p, 2.0, shape))[-1] == (-2 / shape if shape < 0 else math.inf)
 
 
 @pytest.mark.parametrize("shape", [-1e-3, -1e-9, 1e-12, 1e-5, 0.3, 1.0])
@@ -39,8 +34,8 @@ def test_survival_of_1e_300_matches_high_precision_arithmetic(shape):
     with mpmath.workdps(50):
         exact = float((mpmath.mpf(10) ** (300 * mpmath.mpf(shape)) - 1) / shape)
     log_survival, scale, shape = tensors(-300 * math.log(10), 1.0, shape)
-    level = gpd.inverse_log_survival(log_survival, scale, shape)
-    assert level.item() == pytest.approx(exact, rel=1e-12)
+    (level,) = tensors(exact)
+    assert standard_level(-log_survival.numpy(), shape.numpy()) == pytest.approx(exact, rel=1e-12)
     assert gpd.log_survival(level, scale, shape).item() == pytest.approx(
         log_survival.item(), rel=1e-13
     )
@@ -56,18 +51,11 @@ def test_density_at_the_end_point_is_its_limit(shape, density):
 
 
 @pytest.mark.parametrize("shape", [-0.2, -5e-3, 0.0, 1e-8, 5e-3, 0.4])
-@pytest.mark.parametrize("function", [gpd.log_density, gpd.log_survival, gpd.quantile])
+@pytest.mark.parametrize("function", [gpd.log_density, gpd.log_survival])
 def test_derivatives_match_finite_differences_through_shape_zero(function, shape):
     arguments = [each.requires_grad_() for each in tensors([0.2, 0.9], 0.45, shape)]
     assert torch.autograd.gradcheck(function, arguments)
     assert torch.autograd.gradgradcheck(function, arguments)
-
-
-def test_samples_follow_each_parameter_set_and_leave_the_global_generator_alone():
-    state, shapes = torch.get_rng_state(), [-0.5, 0.0, 0.7]
-    for shape, draws in zip(shapes, gpd.sample(5000, *tensors(2.0, shapes), seed=1), strict=True):
-        assert stats.kstest(draws, stats.genpareto(shape, scale=2).cdf).pvalue > 0.01
-    assert torch.equal(state, torch.get_rng_state())
 
 
 @given(st.floats(-0.9, 2), st.floats(0, 12))

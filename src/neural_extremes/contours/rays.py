@@ -7,10 +7,11 @@ through the ``locks`` ``(replicates, levels, 2)``. Results are points,
 
 import numpy as np
 
-from neural_extremes.contours.sample import Sample, Tails
+from neural_extremes.contours.sample import Sample, SurvivalTables
 
 
 def directions(angles: np.ndarray) -> np.ndarray:
+    """Unit vectors at these angles, in radians."""
     return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
 
 
@@ -27,14 +28,14 @@ def direct_sampling(
     ``rays`` are unit vectors from the origin, ``(levels, rays, 2)``.
     """
     normals = directions(np.linspace(0, 2 * np.pi, tangents, endpoint=False))
-    tails = Tails.of(
+    tables = SurvivalTables.of(
         sample, tangents, lambda rows, k: (normals[k, None] @ sample.points[rows])[:, 0]
     )
     if probabilities is None:
-        rarities = tails.rarities(normals @ locks.mT).max(axis=1)
+        rarities = tables.rarities(normals @ locks.mT).max(axis=1)
     else:
         rarities = -np.log(probabilities)
-    support = np.maximum(tails.levels(rarities[:, None]), 1e-9).mT
+    support = np.maximum(tables.levels(rarities[:, None]), 1e-9).mT
     reach = ((rays @ normals.T) / support[:, :, None]).max(axis=3)
     return rays / reach[..., None]
 
@@ -46,7 +47,9 @@ def constant_exceedance(
     rays: np.ndarray,
     least: float,
 ) -> np.ndarray:
-    """The quadrant that lies outward of each point has one probability: (18) of Towe et al. (2024).
+    """The quadrant that lies outward of each point has one probability.
+
+    That is equation (18) of Towe et al. (2024).
 
     Outward is from the reference (``least``, the lock point's second value), from which the
     ``rays`` ``(levels, rays, 2)`` go right, and up or down. Through a lock point, the arcs above
@@ -56,17 +59,17 @@ def constant_exceedance(
     for level, own in enumerate(rays):
         reference = np.column_stack([np.full(len(locks), least), locks[:, level, 1]])
         offsets = sample.points - reference[..., None]
-        tails = Tails.of(
+        tables = SurvivalTables.of(
             sample,
             len(own),
             lambda rows, k, own=own, offsets=offsets: (offsets[rows] / own[k, :, None]).min(axis=1),  # type: ignore[misc]
         )
         if probabilities is None:
             # The flattest ray on each side runs through the lock point.
-            at_lock = tails.rarities((locks[:, level, 0] - least)[:, None, None] + 0 * own[:, :1])
+            at_lock = tables.rarities((locks[:, level, 0] - least)[:, None, None] + 0 * own[:, :1])
             flattest = np.where(own[:, 1] > 0, (1 / own[:, 1]).argmax(), (1 / own[:, 1]).argmin())
             rarities = at_lock[:, flattest]
         else:
             rarities = -np.log(probabilities[:, level, None, None])
-        contours.append(reference[:, None] + np.maximum(tails.levels(rarities), 0) * own)
+        contours.append(reference[:, None] + np.maximum(tables.levels(rarities), 0) * own)
     return np.stack(contours, axis=1)

@@ -1,4 +1,4 @@
-"""Weighted pairs, and the tails of functions of them."""
+"""Weighted pairs, and the upper tails of functions of them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,7 +26,8 @@ class Sample:
 
     def frame(self) -> tuple[np.ndarray, np.ndarray]:
         """The first replicate's mean and mean absolute deviation, for coordinates with no unit."""
-        points, weights = self.points[0], self.weights[0] / self.weights[0].sum()
+        points = self.points[0]
+        weights = self.weights[0] / self.weights[0].sum()
         centre = points @ weights
         return centre, np.abs(points - centre[:, None]) @ weights
 
@@ -37,7 +38,7 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Tails:
+class SurvivalTables:
     """``-log P(function > t)`` on a grid of t, ``(replicates, functions, cells)``."""
 
     rarity: np.ndarray
@@ -45,7 +46,7 @@ class Tails:
     @classmethod
     def of(
         cls, sample: Sample, count: int, values: Callable[[np.ndarray, np.ndarray], np.ndarray]
-    ) -> "Tails":
+    ) -> "SurvivalTables":
         """``values(replicates, functions)`` gives ``(len(replicates), n)`` values of about 1."""
 
         def tabulate(part: slice) -> list[np.ndarray]:
@@ -56,8 +57,7 @@ class Tails:
                 cells.ravel(), sample.weights[replicates].ravel(), len(cells) * _CELLS
             )
             above = mass.reshape(-1, _CELLS)[:, ::-1].cumsum(axis=1)[:, ::-1]
-            # The tilt keeps the table strictly rising, and so invertible, where there are no
-            # points.
+            # The tilt keeps the table rising, and so invertible, where there are no points.
             return [1e-9 * np.arange(_CELLS) - np.log(above + 1e-300)]
 
         (rarity,) = map_slices(
@@ -70,6 +70,7 @@ class Tails:
         return interpolate(_position(levels), self._grid, self.rarity)
 
     def levels(self, rarities: np.ndarray) -> np.ndarray:
+        """The inverse of :meth:`rarities`."""
         position = np.clip(interpolate(rarities, self.rarity, self._grid), 0, _CELLS - 1)
         bent = _LOWEST + position * (1 - _LOWEST) / _CELLS
         return _BEND * bent / (1 - np.abs(bent))
@@ -80,4 +81,5 @@ class Tails:
 
 
 def _position(values: np.ndarray) -> np.ndarray:
+    """Where values fall in the table, in cells."""
     return (values / (_BEND + np.abs(values)) - _LOWEST) * (_CELLS / (1 - _LOWEST))

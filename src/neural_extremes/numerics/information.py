@@ -19,7 +19,8 @@ def standard_errors(
     import torch
 
     with torch.inference_mode(False), torch.enable_grad():
-        values, point = torch.tensor(data), torch.tensor(parameters, requires_grad=True)
+        values = torch.tensor(data)
+        point = torch.tensor(parameters, requires_grad=True)
         filled = values.where(~values.isnan(), values.nanmedian(1, keepdim=True).values)
         total = log_density(filled, *point.split(1, dim=1)).where(~values.isnan(), 0.0).sum()
         (slope,) = torch.autograd.grad(total, point, create_graph=True)

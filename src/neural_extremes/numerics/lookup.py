@@ -8,9 +8,11 @@ def count_up_to(table: np.ndarray, values: np.ndarray) -> np.ndarray:
 
     Rows may end in NaN, which never counts. Leading axes broadcast.
     """
-    size, flat = table.shape[-1], np.ravel(table)
+    size = table.shape[-1]
+    flat = np.ravel(table)
     before = np.arange(-1, flat.size - 1, size).reshape(*table.shape[:-1], 1)
-    place, last = before + np.zeros(values.shape, np.intp), before + size
+    place = before + np.zeros(values.shape, np.intp)
+    last = before + size
     for bit in range(size.bit_length() - 1, -1, -1):
         trial = np.minimum(place + (1 << bit), last)
         place = np.where(flat.take(trial) <= values, trial, place)
@@ -38,9 +40,8 @@ def quantiles(ordered: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
 def weighted_levels(sample: np.ndarray, chances: np.ndarray) -> np.ndarray:
     """The levels passed with the ``chances``, from values and weights ``(replicates, 2, n)``."""
     order = np.argsort(-sample[:, 0], axis=1)
-    values, above = (
-        np.take_along_axis(sample[:, 0], order, 1),
-        np.take_along_axis(sample[:, 1], order, 1).cumsum(axis=1),
-    )
+    values = np.take_along_axis(sample[:, 0], order, 1)
+    above = np.take_along_axis(sample[:, 1], order, 1).cumsum(axis=1)
     places = np.minimum(count_up_to(above, chances[None]), values.shape[1] - 1)
+    # A replicate whose weights failed stays NaN.
     return np.take_along_axis(values, places, 1) + 0 * above[:, -1:]

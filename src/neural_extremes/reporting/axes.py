@@ -6,13 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import betaincinv
 
+#: In inches.
+FIGURE_SIZE = (6.4, 4.2)
+
 
 def axes_or_new(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=(6.4, 4.2), layout="constrained")[1]
+    return pyplot.subplots(figsize=FIGURE_SIZE, layout="constrained")[1]
 
 
 def plain(text: Any) -> str:

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from neural_extremes._version import __version__
 from neural_extremes.core.errors import InputError, held_warnings, warn
 from neural_extremes.core.storage import PathLike, replacing
-from neural_extremes.reporting.contents.base import Contents, Plot, Question, contents
+from neural_extremes.reporting.axes import FIGURE_SIZE
+from neural_extremes.reporting.contents.base import Contents, Plot, ReportRequest, contents
 from neural_extremes.univariate.lazy import LazyFit
 
 _MOST_ROWS = 200
@@ -56,7 +57,7 @@ def report(
         settings: Anything else to record, such as the source of the data.
         **options: Of the answer, such as ``cost_ratio`` or ``textbook``.
     """
-    question = Question(return_period, above, below, options)
+    question = ReportRequest(return_period, above, below, options)
     fits = [
         each.compute() if isinstance(each, LazyFit) else each
         for each in (fit if isinstance(fit, list | tuple) and fit else [fit])
@@ -119,15 +120,13 @@ def _table(title: str, table: pd.DataFrame) -> str:
 
 
 def _figure(plot: Plot) -> str:
-    (caption, draw), figure, image = (
-        plot,
-        Figure(figsize=(6.4, 4.2), layout="constrained"),
-        io.BytesIO(),
-    )
+    caption, draw = plot
+    figure = Figure(figsize=FIGURE_SIZE, layout="constrained")
     try:
         draw(ax=figure.add_subplot())
     except InputError as error:
         return f"<p>{escape(f'{caption} There is no plot: {error}')}</p>"
+    image = io.BytesIO()
     figure.savefig(image, format="png", dpi=110)
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
     return (

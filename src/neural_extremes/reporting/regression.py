@@ -15,8 +15,10 @@ def effect(
     fit: RegressionFit, covariate: Any, parameter: str = "scale", *, ax: Axes | None = None
 ) -> Axes:
     """What a covariate adds to the ``threshold``, the log ``scale`` or the ``shape``."""
-    estimate, ax = fit.effect(covariate, parameter), axes_or_new(ax)
-    values, covariate = estimate.value, estimate.value.index.name
+    estimate = fit.effect(covariate, parameter)
+    values = estimate.value
+    covariate = values.index.name
+    ax = axes_or_new(ax)
     if len(values) <= _MOST_LEVELS:
         errors = (
             None if estimate.lower is None else [values - estimate.lower, estimate.upper - values]

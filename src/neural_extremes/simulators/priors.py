@@ -39,6 +39,8 @@ class _Bounded:
 
 @dataclass(frozen=True)
 class Uniform(_Bounded):
+    """Flat from ``low`` to ``high``."""
+
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return rng.uniform(self.low, self.high, count)
 
@@ -48,6 +50,8 @@ class Uniform(_Bounded):
 
 @dataclass(frozen=True)
 class LogUniform(_Bounded):
+    """Flat in the logarithm, for a scale."""
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.low <= 0:
@@ -62,6 +66,8 @@ class LogUniform(_Bounded):
 
 @dataclass(frozen=True)
 class TruncatedNormal(_Bounded):
+    """A normal law cut to the bounds. ``mean`` and ``sd`` are those before the cut."""
+
     mean: float = 0.0
     sd: float = 1.0
 
@@ -85,6 +91,8 @@ class TruncatedNormal(_Bounded):
 
 @dataclass(frozen=True)
 class Mixture:
+    """One of the ``components``, chosen by ``weights`` that add up to 1."""
+
     components: Sequence[Prior]
     weights: Sequence[float]
 

@@ -21,13 +21,13 @@ class StormSimulator:
 
     Attributes:
         directions: Rising bin edges, in degrees.
-        seasons: The same.
+        seasons: Rising bin edges, in degrees of a year of 360.
         scale: Of the GPD. Like ``correlation`` and ``per_year``, it broadcasts to
             ``(directions, seasons)``.
-        shape: Of the GPD.
+        shape: The GPD's shape, the same in every bin.
         correlation: Of each associated variable with the main one, in normal scores.
         per_year: Storms a year in each bin.
-        associated: Their number.
+        associated: The number of associated variables.
     """
 
     directions: tuple[float, ...] = (0.0,)
@@ -44,10 +44,8 @@ class StormSimulator:
         return {"direction": list(self.directions), "season": list(self.seasons)}
 
     def _by_bin(self, name: str, above: float, below: float = np.inf) -> np.ndarray:
-        shape, values = (
-            (len(self.directions), len(self.seasons)),
-            check_numbers(name, getattr(self, name), above, below),
-        )
+        shape = (len(self.directions), len(self.seasons))
+        values = check_numbers(name, getattr(self, name), above, below)
         try:
             return np.broadcast_to(values, shape).ravel()
         except ValueError:
@@ -55,7 +53,8 @@ class StormSimulator:
 
     def sample(self, years: float, seed: Any = 0) -> pd.DataFrame:
         """Columns ``main``, ``associated 1`` and so on, ``direction`` and ``season``."""
-        rng, scale = np.random.default_rng(seed), self._by_bin("scale", 0)
+        rng = np.random.default_rng(seed)
+        scale = self._by_bin("scale", 0)
         counts = rng.poisson(check_number("years", years, above=0) * self._by_bin("per_year", 0))
         bins = rng.permutation(np.repeat(np.arange(len(counts)), counts))
         score, *noises = rng.standard_normal((1 + self.associated, len(bins)))
@@ -63,6 +62,7 @@ class StormSimulator:
         correlation = self._by_bin("correlation", -1, 1)[bins]
         for k, noise in enumerate(noises, 1):
             own = correlation * score + np.sqrt(1 - correlation**2) * noise
+            # Like a wave period: about 8 seconds, and longer in the rougher bins.
             table[f"associated {k}"] = 8 * scale[bins] ** 0.3 * np.exp(0.15 * own)
         places = np.divmod(bins, len(self.seasons))
         for (name, edges), place in zip(self.bins.items(), places, strict=True):
@@ -73,17 +73,15 @@ class StormSimulator:
         return storms
 
     def return_level(self, return_period: float) -> float:
-        """The true one of ``main``, over all bins."""
-        scale, rates = self._by_bin("scale", 0), self._by_bin("per_year", 0)
-        return_period, shape = (
-            check_number("The return period", return_period, above=1 / rates.sum()),
-            np.array(self.shape),
-        )
-        highest = 1.001 * scale.max() * standard_level(np.log(return_period * rates.sum()), shape)
-        return 1 + brentq(
-            lambda excess: (
-                return_period * rates @ np.exp(-standard_rarity(excess / scale, shape)) - 1
-            ),
-            0,
-            highest,
-        )
+        """The true return level of ``main``, over all bins."""
+        scale = self._by_bin("scale", 0)
+        rates = self._by_bin("per_year", 0)
+        period = check_number("The return period", return_period, above=1 / rates.sum())
+        shape = np.array(self.shape)
+
+        def surplus(excess: float) -> float:
+            """The storms expected to pass this excess in the period, less one."""
+            return period * rates @ np.exp(-standard_rarity(excess / scale, shape)) - 1
+
+        highest = 1.001 * scale.max() * standard_level(np.log(period * rates.sum()), shape)
+        return 1 + brentq(surplus, 0, highest)

@@ -237,3 +237,42 @@ def test_a_cyclic_covariate_is_checked_for_codes_and_unseen_arcs():
         nex.fit_regression(
             table.assign(angle=table.angle.mask(table.index < 99, 9999)), "y", **options
         )
+
+
+NO_TERMS = dict.fromkeys(["threshold_terms", "scale_terms", "shape_terms"], "1")
+
+
+def test_a_sound_fit_is_ok(fit):
+    assert (fit.status, fit.notes) == ("ok", ())
+
+
+def test_smoothing_that_runs_out_of_rounds_says_so(table, monkeypatch):
+    monkeypatch.setattr("neural_extremes.regression.additive.smoothing._ROUNDS", 2)
+    with pytest.warns(nex.FitWarning, match="did not converge"):
+        assert nex.fit_regression(table, "y", bootstrap=0, **TERMS).status == "not_converged"
+
+
+@pytest.mark.parametrize(
+    ("status", "spoil"),
+    [
+        ("clustered", lambda table: table.assign(y=table.y.rolling(10, min_periods=1).mean())),
+        ("unused_covariate", lambda table: table.assign(flat=1.0)),
+    ],
+)
+def test_a_doubt_is_a_status_and_a_warning(status, spoil):
+    table = spoil(pd.DataFrame({"y": np.random.default_rng(0).exponential(size=1500)}))
+    with pytest.warns(nex.FitWarning) as caught:
+        fit = nex.fit_regression(table, "y", threshold_quantile=0.8, bootstrap=0)
+    assert fit.status == status
+    assert fit.notes[0] in str(caught[0].message)
+
+
+@pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
+def test_higher_thresholds_let_the_interval_cover_a_tail_that_is_not_yet_a_gpd():
+    truth = stats.norm.ppf(0.9999)
+    covered = 0
+    for seed in range(40):
+        table = pd.DataFrame({"y": np.random.default_rng(seed).normal(size=5000)})
+        level = nex.fit_regression(table, "y", bootstrap=90, **NO_TERMS).quantile(0.9999)
+        covered += level.lower < truth < level.upper
+    assert covered >= 28

@@ -21,7 +21,9 @@ QQ = "If the model is right, most points lie within the band."
 
 
 @dataclass(frozen=True)
-class Question:
+class ReportRequest:
+    """What the caller of ``report`` asked it to answer."""
+
     return_period: Any
     above: Mapping[Any, float] | None
     below: Mapping[Any, float] | None
@@ -40,6 +42,8 @@ class Question:
 
 @dataclass(frozen=True)
 class Contents:
+    """One fit's part of the page. The ``answer`` is a sentence, and heads it."""
+
     title: str
     answer: str
     tables: Mapping[str, pd.DataFrame]
@@ -50,6 +54,7 @@ class Contents:
 
 
 def in_words(estimate: Estimate, position: Any = (), unit: str = "") -> str:
+    """One number of an estimate and its interval, as part of a sentence."""
     text = with_interval(bounds(estimate, position), 3, "{}|{}|{}")
     value, *ends = text.split("|")
     interval = (
@@ -61,7 +66,9 @@ def in_words(estimate: Estimate, position: Any = (), unit: str = "") -> str:
 
 
 def said(fit: BatchResult) -> dict[str, Sequence[str]]:
-    findings, labels = fit._findings, fit._labels
+    """The ``warnings`` and ``notes`` of a batch, for :class:`Contents`."""
+    findings = fit._findings
+    labels = fit._labels
     doubts = (
         findings.sentences(0, Severity.NOTICE)
         if labels.single
@@ -85,5 +92,5 @@ def range_of(values: np.ndarray) -> str:
 
 
 @singledispatch
-def contents(fit: Any, question: Question) -> Contents:
+def contents(fit: Any, question: ReportRequest) -> Contents:
     raise InputError(f"report takes a fit of this package, not a {type(fit).__name__}.")

@@ -11,7 +11,7 @@ from neural_extremes.reporting import plot
 from neural_extremes.reporting.contents.base import (
     Contents,
     Plot,
-    Question,
+    ReportRequest,
     contents,
     in_words,
     title_of,
@@ -19,7 +19,7 @@ from neural_extremes.reporting.contents.base import (
 
 
 @contents.register
-def _(fit: ConditionalFit, question: Question) -> Contents:
+def _(fit: ConditionalFit, question: ReportRequest) -> Contents:
     alpha, own = fit.parameters["alpha"].value.dropna().sort_values(ascending=False), fit._settings
     if question.above or question.below:
         chance = fit.probability(question.above, question.below, **question.options)

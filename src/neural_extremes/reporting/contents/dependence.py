@@ -14,7 +14,7 @@ from neural_extremes.reporting import plot
 from neural_extremes.reporting.axes import band
 from neural_extremes.reporting.contents.base import (
     Contents,
-    Question,
+    ReportRequest,
     contents,
     in_words,
     range_of,
@@ -24,7 +24,7 @@ from neural_extremes.reporting.contents.base import (
 
 
 @contents.register
-def _(fit: CopulaFit, question: Question) -> Contents:
+def _(fit: CopulaFit, question: ReportRequest) -> Contents:
     quantiles = 1 - np.geomspace(min(1 - fit.censor_quantile, 0.1) * 0.99, 1e-4, 20)
     joint = fit.joint_exceedance_probability(0.99)
     what = f"Under the {fit.family} copula, the chance that both variables pass their 0.99 quantile"
@@ -58,7 +58,7 @@ def _(fit: CopulaFit, question: Question) -> Contents:
 
 
 @contents.register
-def _(fit: TailDependence, question: Question) -> Contents:
+def _(fit: TailDependence, question: ReportRequest) -> Contents:
     quantile = fit._shown_quantile
     single = fit._labels.single
     chi = fit.chi(quantile)
@@ -80,7 +80,7 @@ def _(fit: TailDependence, question: Question) -> Contents:
 
 
 @contents.register
-def _(fit: PairwiseDependence, question: Question) -> Contents:
+def _(fit: PairwiseDependence, question: ReportRequest) -> Contents:
     sizes = ", ".join(str(len(each)) for each in fit.clusters)
     clusters = pd.DataFrame({"columns": [", ".join(map(str, each)) for each in fit.clusters]})
     return Contents(
@@ -100,7 +100,7 @@ def _(fit: PairwiseDependence, question: Question) -> Contents:
 
 
 @contents.register
-def _(fit: JointTail, question: Question) -> Contents:
+def _(fit: JointTail, question: ReportRequest) -> Contents:
     small = (fit.log_probability.lower or fit.log_probability.value) < -700
     return Contents(
         "Joint tail",

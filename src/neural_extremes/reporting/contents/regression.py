@@ -13,7 +13,7 @@ from neural_extremes.reporting.contents.base import (
     QQ,
     Contents,
     Plot,
-    Question,
+    ReportRequest,
     contents,
     in_words,
     title_of,
@@ -21,14 +21,13 @@ from neural_extremes.reporting.contents.base import (
 
 
 @contents.register
-def _(fit: RegressionFit, question: Question) -> Contents:
+def _(fit: RegressionFit, question: ReportRequest) -> Contents:
     if fit.per_year is None and question.return_period is None:
-        names, levels = ["0.999 quantile", "0.9999 quantile"], fit.quantile([0.999, 0.9999])
+        names = ["0.999 quantile", "0.9999 quantile"]
+        levels = fit.quantile([0.999, 0.9999])
     else:
-        names, levels = (
-            [f"{each:,.10g}-year level" for each in question.periods],
-            fit.return_level(question.periods),
-        )
+        names = [f"{each:,.10g}-year level" for each in question.periods]
+        levels = fit.return_level(question.periods)
     plots: list[Plot] = [(f"Exceedances on the exponential scale. {QQ}", partial(plot.qq, fit))]
     for part, design in zip(fit.terms, fit._coefficients.designs, strict=True):
         plots += [
@@ -55,7 +54,7 @@ def _(fit: RegressionFit, question: Question) -> Contents:
 
 
 @contents.register
-def _(fit: BinnedFit, question: Question) -> Contents:
+def _(fit: BinnedFit, question: ReportRequest) -> Contents:
     (main, *others), periods, engine = fit.variables, question.periods, fit._bootstrap
     levels = fit.return_level(periods)
 

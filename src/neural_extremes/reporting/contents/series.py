@@ -13,7 +13,7 @@ from neural_extremes.reporting.contents.base import (
     QQ,
     Contents,
     Plot,
-    Question,
+    ReportRequest,
     contents,
     in_words,
     range_of,
@@ -26,7 +26,7 @@ _MOST_PLOTTED = 4
 
 
 @contents.register
-def _(fit: Fit, question: Question) -> Contents:
+def _(fit: Fit, question: ReportRequest) -> Contents:
     labels = fit._labels
     if fit._frequency.rate is None and fit.model != "gev" and question.return_period is None:
         chances = np.array([1e-3, 1e-4])

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from neural_extremes.regression.additive.likelihood import ExcessLikelihood, QuantileLikelihood
+from neural_extremes.regression.additive.smoothing import fit_penalised
+
+RNG = np.random.default_rng(0)
+MATRIX = np.column_stack([np.ones(4000), RNG.uniform(-1, 1, (4000, 2))])
+VALUES = RNG.exponential(size=4000)
+
+
+class Gaussian:
+    """Least squares with errors of variance 1, whose posterior and evidence have closed forms."""
+
+    def __init__(self):
+        rng = np.random.default_rng(1)
+        self.matrix = rng.normal(size=(300, 8))
+        self.values = self.matrix @ np.full(8, 0.08) + rng.normal(size=300)
+
+    def derivatives(self, coefficients):
+        residuals = self.values - self.matrix @ coefficients
+        return -residuals @ residuals / 2, residuals @ self.matrix, self.matrix.T @ self.matrix
+
+    def scores(self, coefficients):
+        return (self.values - self.matrix @ coefficients)[:, None] * self.matrix
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "point"),
+    [
+        (QuantileLikelihood(VALUES, MATRIX, 0.8, np.exp(MATRIX[:, 1])), [1.5, 0.2, -0.1]),
+        (ExcessLikelihood(VALUES, MATRIX, MATRIX[:, :2]), [0.1, 0.2, -0.1, 0.2, 0.05]),
+    ],
+)
+def test_gradients_match_finite_differences(likelihood, point):
+    slopes = [
+        (likelihood.derivatives(point + h)[0] - likelihood.derivatives(point - h)[0]) / 2e-6
+        for h in 1e-6 * np.eye(len(point))
+    ]
+    np.testing.assert_allclose(likelihood.derivatives(np.array(point))[1], slopes, rtol=1e-6)
+    np.testing.assert_allclose(likelihood.scores(np.array(point)).sum(axis=0), slopes, rtol=1e-6)
+
+
+def test_the_penalty_maximises_the_marginal_likelihood():
+    model = Gaussian()
+
+    def loss(log_penalty):
+        covariance = np.eye(300) + model.matrix @ model.matrix.T / np.exp(log_penalty)
+        return np.linalg.slogdet(covariance)[1] + model.values @ np.linalg.solve(
+            covariance, model.values
+        )
+
+    best = np.exp(optimize.minimize_scalar(loss, bounds=(0, 12)).x)
+    fit = fit_penalised(model, np.zeros(8), np.zeros(8, int))
+    assert fit.penalty == pytest.approx(best, rel=0.02)
+
+
+def test_replicates_have_the_posterior_variance_and_so_allow_for_smoothing():
+    model = Gaussian()
+    fit = fit_penalised(model, np.zeros(8), np.zeros(8, int))
+    posterior = np.linalg.inv(model.matrix.T @ model.matrix + np.diag(fit.penalty))
+    replicates = fit.replicates(model, 4000, np.random.default_rng(0))
+    assert replicates.var(axis=0).sum() == pytest.approx(np.trace(posterior), rel=0.1)
+
+
+def test_the_shapes_replicates_have_its_asymptotic_standard_error():
+    excesses = stats.genpareto.ppf((np.arange(4000) + 0.5) / 4000, 0.2)
+    likelihood = ExcessLikelihood(excesses, MATRIX[:, :1], MATRIX[:, :1])
+    fit = fit_penalised(likelihood, np.array([0, 0.1]), np.array([-1, -1]))
+    shapes = fit.replicates(likelihood, 1000, np.random.default_rng(0))[:, 1]
+    assert shapes.std() == pytest.approx(1.2 / np.sqrt(4000), rel=0.1)
