@@ -269,10 +269,11 @@ def test_a_doubt_is_a_status_and_a_warning(status, spoil):
 
 @pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
 def test_higher_thresholds_let_the_interval_cover_a_tail_that_is_not_yet_a_gpd():
-    truth = stats.norm.ppf(0.9999)
-    covered = 0
-    for seed in range(40):
-        table = pd.DataFrame({"y": np.random.default_rng(seed).normal(size=5000)})
-        level = nex.fit_regression(table, "y", bootstrap=90, **NO_TERMS).quantile(0.9999)
-        covered += level.lower < truth < level.upper
-    assert covered >= 28
+    covered = []
+    for law in (stats.lognorm(1), stats.t(4)):
+        for seed in range(30):
+            table = pd.DataFrame({"y": law.rvs(5000, random_state=np.random.default_rng(seed))})
+            level = nex.fit_regression(table, "y", bootstrap=90, **NO_TERMS).quantile(0.9999)
+            covered.append(level.lower < law.ppf(0.9999) < level.upper)
+    # Two standard errors below 95%. The chosen threshold alone covers 80% of these.
+    assert np.mean(covered) > 0.89

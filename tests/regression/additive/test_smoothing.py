@@ -51,9 +51,9 @@ def test_the_penalty_maximises_the_marginal_likelihood():
             covariance, model.values
         )
 
-    best = np.exp(optimize.minimize_scalar(loss, bounds=(0, 12)).x)
+    least = optimize.minimize_scalar(loss, bounds=(0, 12)).fun
     fit = fit_penalised(model, np.zeros(8), np.zeros(8, int))
-    assert fit.penalty == pytest.approx(best, rel=0.02)
+    assert loss(np.log(fit.penalty[0])) == pytest.approx(least, abs=0.01)
 
 
 def test_replicates_have_the_posterior_variance_and_so_allow_for_smoothing():

@@ -9,7 +9,7 @@ other three solvers stop short of that.
 """
 
 #: Samples with a shape in common (``shared_shape.py``). At -1 the equation for a scale has no root,
-#: so the grid starts just above. A grid needs an end, and no record in nature has a tail so heavy.
+#: so the grid starts just above. A grid needs an end, and 3 is far past any environmental tail.
 SHARED_SHAPES = (-0.999, 3.0)
 
 #: The additive regression. Each row has its own shape, so no bound on a coefficient can hold them:
