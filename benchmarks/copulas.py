@@ -51,6 +51,30 @@ def accuracy():
     show(rows)
 
 
+def student_t():
+    """95% coverage of the t copula's profile intervals, over 100 sets of 500 pairs in each row."""
+    rows = []
+    for seed, (correlation, degrees, censor_quantile) in enumerate(
+        [(0.6, 4, 0.9), (0.3, 3, 0.7), (0.8, 10, 0.8)], 406
+    ):
+        truth = copulas.StudentT(correlation, degrees)
+        data = copulas.StudentT(np.full(100, correlation), degrees).sample(500, seed=seed)
+        fit = nex.fit_copula(data, "student_t", censor_quantile=censor_quantile, method="mle")
+        joint = np.exp(truth.log_joint_survival(0.999))
+        rows.append(
+            {
+                "truth": f"{correlation}, {degrees}",
+                "censored at": censor_quantile,
+                "correlation": covers(fit.parameters["correlation"], correlation),
+                "degrees": covers(fit.parameters["degrees"], degrees),
+                "chi": covers(fit.chi, truth.chi()),
+                "joint at 1e-3": covers(fit.joint_exceedance_probability(0.999), joint),
+                "with a status": np.mean(fit.status != "ok"),
+            }
+        )
+    show(rows, 2)
+
+
 def ties():
     """95% coverage for the logistic under its prior, on Gumbel margins rounded to a step."""
     rng, rows = np.random.default_rng(402), []
@@ -176,4 +200,4 @@ def scale():
 
 
 if __name__ == "__main__":
-    run_sections(accuracy, ties, measures, speed, scale)
+    run_sections(accuracy, student_t, ties, measures, speed, scale)

@@ -31,6 +31,7 @@ COPULAS = {
     "asymmetric_logistic": "asymmetric_logistic.AsymmetricLogisticFamily",
     "gaussian": "gaussian.GaussianFamily",
     "husler_reiss": "husler_reiss.HuslerReissFamily",
+    "student_t": "student_t.StudentTFamily",
 }
 
 #: By the name that a saved fit gives it, each kind of result.
