@@ -1,6 +1,8 @@
 """Checks of the arguments that every fit shares."""
 
-from collections.abc import Collection
+import re
+import sys
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -30,10 +32,54 @@ def check_count(name: str, value: Any, least: int = 0) -> int:
     return int(value)
 
 
+def quantity_of(value: Any) -> Any:
+    """The pint quantity that ``value`` is, or that its xarray or pandas object holds; or None."""
+    if "pint" not in sys.modules:
+        return None
+    # The public attribute would read a variable that is still in its file.
+    held = getattr(getattr(value, "variable", None), "_data", None)
+    column = getattr(getattr(value, "array", None), "quantity", None)
+    kind = sys.modules["pint"].Quantity
+    return next((each for each in (value, held, column) if isinstance(each, kind)), None)
+
+
+def in_units(name: str, value: Any, units: str | None) -> Any:
+    """``value`` with its pint quantities as plain numbers in ``units``, which may be unknown."""
+    if "pint" not in sys.modules:
+        return value
+    if isinstance(value, list | tuple):
+        return [in_units(name, each, units) for each in value]
+    if isinstance(value, Mapping):
+        return {key: in_units(name, each, units) for key, each in value.items()}
+    quantity = quantity_of(value)
+    if quantity is None:
+        return value
+    if not units and not quantity.unitless:
+        raise InputError(
+            f"{name} has the unit {quantity.units}, but a plain number is needed here: in the "
+            "data's unit for a level, and in years for a period. Convert it, as with "
+            "quantity.m_as('mm')."
+        )
+    try:
+        # The CF conventions write "m s-1" for pint's "m s**-1".
+        numbers = quantity.m_as(re.sub(r"(?<=[A-Za-z])(-?\d+)\b", r"**\1", units or ""))
+    except Exception:  # pint's parser raises errors of many kinds.
+        raise InputError(
+            f"{name} is in {quantity.units}, which cannot be converted to the data's {units!r}. "
+            "Give a plain number in the data's unit."
+        ) from None
+    if quantity is value:
+        return numbers
+    if hasattr(value, "dims"):
+        return value.copy(data=numbers)
+    return type(value)(numbers, value.index)
+
+
 def check_numbers(
     name: str, values: Any, above: float = -np.inf, below: float = np.inf
 ) -> np.ndarray:
     """``values`` as a float64 array, all of it strictly between ``above`` and ``below``."""
+    values = in_units(name, values, None)
     try:
         numbers = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError):

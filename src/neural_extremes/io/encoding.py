@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neural_extremes.arrays import is_instance
 from neural_extremes.errors import InputError
 from neural_extremes.estimate import Estimate
 from neural_extremes.io import stored_types
 from neural_extremes.io.extras import need
-from neural_extremes.series.labels import is_instance
 from neural_extremes.status import Finding
 
 _COLLECTIONS = {"list": list, "tuple": tuple, "set": frozenset}

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from neural_extremes.arrays import is_instance
 from neural_extremes.errors import InputError
 from neural_extremes.io import stored_types
 from neural_extremes.io.encoding import Encoder, decode
-from neural_extremes.series.labels import is_instance
 from neural_extremes.storage import PathLike, read_arrays, stored_kind, write_arrays
 from neural_extremes.univariate.lazy import LazyFit
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from neural_extremes.arrays import as_pandas, is_instance, unmasked
 from neural_extremes.checks import check_number
 from neural_extremes.distributions.margins import to_log_survival
 from neural_extremes.distributions.ranks import mid_ranks
@@ -16,6 +17,7 @@ from neural_extremes.series.times import DAY, timeline, uneven_seasons
 
 def as_pairs(data: Any) -> tuple[np.ndarray, Labels]:
     """``(sets, n, 2)`` from ``(..., n, 2)``, and the labels of the batch."""
+    data = as_pandas(data)
     values = as_batch(data)[0].T if hasattr(data, "columns") else as_numbers(data)
     if values.ndim < 2 or values.shape[-1] != 2 or not values.size:
         raise InputError(f"Pairs have the shape (..., n, 2), not {values.shape}. Give two columns.")
@@ -27,7 +29,12 @@ def as_table(data: Any, least: int) -> tuple[np.ndarray, list[Any]]:
     if isinstance(data, Mapping):
         import pandas as pd
 
-        data = pd.DataFrame(data)
+        data = pd.DataFrame(
+            {
+                name: column if is_instance(column, "pandas", "Series") else unmasked(column)
+                for name, column in data.items()
+            }
+        )
     values, labels, _ = as_batch(data)
     if len(labels.shape) != 1 or len(values) < 2:
         raise InputError("Give a table with a column per variable, and at least two of them.")
@@ -84,6 +91,7 @@ def rows_per_year(
     """
     if per_year is not None:
         return check_number("per_year", per_year, above=0)
+    table = as_pandas(table)
     if not hasattr(table, "columns"):
         return None
     if (years := observed_years(table)) is not None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from neural_extremes.arrays import as_pandas, unmasked
 from neural_extremes.checks import check_confidence
 from neural_extremes.chunks import map_slices
 from neural_extremes.errors import InputError, warn
@@ -112,6 +113,7 @@ class Estimator:
 
     def _checked_data(self, data: Any) -> tuple[np.ndarray, bool]:
         variables = tuple(self.network.layout.variables)
+        data = unmasked(as_pandas(data))
         try:
             data = as_array(data)
         except (TypeError, ValueError):
@@ -138,7 +140,7 @@ class Estimator:
 
     def _checked_context(self, context: Any, count: int) -> np.ndarray | None:
         width = self.network.layout.context
-        values = np.empty(0) if context is None else as_array(context)
+        values = np.empty(0) if context is None else as_array(unmasked(context))
         if values.size not in (width, count * width) or not np.isfinite(values).all():
             raise InputError(f"This estimator takes {width} finite context value(s) per data set.")
         return np.broadcast_to(values.reshape(-1, width), (count, width)) if width else None

@@ -1,6 +1,5 @@
 """Any input as ``(series, observations)``, and results back in the input's form."""
 
-import sys
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -9,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from neural_extremes.arrays import as_pandas, is_instance, units_of, unmasked
 from neural_extremes.errors import InputError
+from neural_extremes.series.cf_times import index_along
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Labels:
         columns: A DataFrame's.
         dims: An xarray object's, beside its ``coords``.
         name: That of a pandas Series or a DataArray.
-        units: Those of a DataArray.
+        units: Those of a DataArray, a netCDF4 variable or a pint quantity.
     """
 
     shape: tuple[int, ...]
@@ -74,6 +75,10 @@ class Labels:
                 f"shape {self.shape}, not {series!r}."
             ) from None
 
+    def axis_name(self, name: str) -> str:
+        """For an axis of questions, such as ``level``, which a grid may have as a dimension."""
+        return f"asked_{name}" if name in (self.dims or ()) else name
+
     def wrap(
         self,
         values: np.ndarray,
@@ -87,7 +92,9 @@ class Labels:
         if self.dims is not None:
             import xarray
 
-            axis = (name, asked, {"units": "years"} if name == "return_period" else {})
+            about = {"units": "years"} if name == "return_period" else {}
+            name = self.axis_name(name)
+            axis = (name, asked, about)
             coords = {**self.coords, **({name: axis} if leading else {})}
             attrs = {"units": self.units} if in_units and self.units else {}
             return xarray.DataArray(
@@ -102,16 +109,12 @@ class Labels:
         return values if values.ndim else values.item()
 
 
-def is_instance(data: Any, module: str, name: str) -> bool:
-    """``isinstance`` that does not import the module: an object of it has done that already."""
-    return module in sys.modules and isinstance(data, getattr(sys.modules[module], name))
-
-
 def as_numbers(data: Any, where: str = "The data") -> np.ndarray:
     """A float array that shares memory with ``data`` where it can."""
     if is_instance(data, "torch", "Tensor"):
         data = data.detach().cpu()
         data = (data.float() if data.is_floating_point() and data.itemsize < 4 else data).numpy()
+    data = unmasked(data)
     try:
         array = np.asarray(data)
     except ValueError:
@@ -132,8 +135,7 @@ def as_numbers(data: Any, where: str = "The data") -> np.ndarray:
             "for instance with pandas.to_numeric, and mark missing values with NaN. Times belong "
             "in the index."
         )
-    array = array if array.dtype in (np.float32, np.float64) else array.astype(np.float64)
-    return np.where(data.mask, np.nan, array) if np.ma.isMaskedArray(data) else array
+    return array if array.dtype in (np.float32, np.float64) else array.astype(np.float64)
 
 
 def grid_labels(data: Any, dim: Any) -> Labels:
@@ -142,18 +144,17 @@ def grid_labels(data: Any, dim: Any) -> Labels:
         raise InputError(f"Name the dimension of the observations with dim=, one of {data.dims}.")
     sizes = {name: size for name, size in data.sizes.items() if name != dim}
     coords = {key: coord.variable for key, coord in data.coords.items() if dim not in coord.dims}
-    return Labels(
-        tuple(sizes.values()), None, tuple(sizes), coords, data.name, data.attrs.get("units")
-    )
+    return Labels(tuple(sizes.values()), None, tuple(sizes), coords, data.name, units_of(data))
 
 
 def as_batch(data: Any, axis: int = 0, dim: Any = None) -> tuple[np.ndarray, Labels, Any]:
     """``(series, observations)`` values, their labels, and the index along the observations."""
-    index, extra = None, dict[str, Any]()
+    data = as_pandas(data)
+    index, extra = None, dict[str, Any](units=units_of(data))
     if is_instance(data, "xarray", "DataArray"):
         dim = data.dims[0] if dim is None and data.ndim == 1 else dim
         extra = vars(grid_labels(data, dim)).copy()
-        axis, index, _ = data.get_axis_num(dim), data.indexes.get(dim), extra.pop("shape")
+        axis, index, _ = data.get_axis_num(dim), index_along(data, dim), extra.pop("shape")
     elif is_instance(data, "xarray", "Dataset"):
         raise InputError(
             f"Pick one variable of the Dataset: {', '.join(map(str, data.data_vars))}."
@@ -167,7 +168,7 @@ def as_batch(data: Any, axis: int = 0, dim: Any = None) -> tuple[np.ndarray, Lab
             columns = [as_numbers(column, f"Column {name!r}") for name, column in data.items()]
             data = np.column_stack(columns)
     elif is_instance(data, "pandas", "Series"):
-        index, extra = data.index, {"name": data.name}
+        index, extra = data.index, extra | {"name": data.name}
 
     array = as_numbers(data)
     if array.size == 0 or array.ndim == 0:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.checks import check_choice, check_numbers
+from neural_extremes.checks import check_choice, check_numbers, in_units
 from neural_extremes.errors import InputError
 from neural_extremes.series.labels import Labels, as_batch
 from neural_extremes.series.times import Timeline, timeline, uneven_seasons
@@ -80,6 +80,7 @@ class Record:
 
 def per_series(name: str, given: Any, labels: Labels, above: float = -np.inf) -> np.ndarray:
     """One number, or one for each series, as ``(series,)``. Labelled ones are matched by label."""
+    given = in_units(name, given, labels.units if name == "threshold" else None)
     if labels.columns is not None and hasattr(given, "keys"):
         absent = [column for column in labels.columns if column not in given]
         if absent:

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from neural_extremes.arrays import is_instance
 from neural_extremes.checks import check_number
 from neural_extremes.columns import find_column
 from neural_extremes.errors import InputError, warn
 from neural_extremes.series.clusters import Exceedances
-from neural_extremes.series.labels import is_instance
 from neural_extremes.series.times import duration_seconds, timeline, uneven_seasons
 
 if TYPE_CHECKING:

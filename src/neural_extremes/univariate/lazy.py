@@ -13,11 +13,14 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from neural_extremes.arrays import plain_grid
+from neural_extremes.checks import in_units
 from neural_extremes.chunks import map_arrays
 from neural_extremes.errors import FitWarning, InputError, held_warnings, warn
 from neural_extremes.estimate import Estimate
+from neural_extremes.series.cf_times import index_along
 from neural_extremes.series.labels import Labels, grid_labels
-from neural_extremes.status import Findings
+from neural_extremes.status import Findings, Severity
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.fit import Fit
 
@@ -27,6 +30,8 @@ _CHUNK_VALUES = 2**24
 _PER_CELL = ("threshold", "per_year")
 _TEXT = "<U16"
 _DOUBTFUL = "Some cells could not be fitted and got NaN, or are doubtful. See .status."
+#: Starts a warning about cells whose status is sound.
+NOTICE = "In some cells: "
 
 
 def stays_lazy(function: Function) -> Function:
@@ -57,24 +62,41 @@ def _tell(message: str) -> None:
         distributed.warn(message, FitWarning)
 
 
-def _fit_chunk(values: np.ndarray, task: tuple[Any, ...], *per_cell: np.ndarray) -> np.ndarray:
+def _cells(values: np.ndarray, index: Any, units: str | None = None) -> Any:
+    """``(cells, observations)`` under names of our own, which no name in the input can upset."""
     import xarray
 
+    # The levels of a stacked dimension are no times, and could have those names.
+    timed = index is not None and index.nlevels == 1
+    coords = {"time": index.rename("time")} if timed else {}
+    return xarray.DataArray(
+        values, coords, ("cell", "time"), attrs={"units": units} if units else {}
+    )
+
+
+def _tell_findings(findings: Findings) -> None:
+    for finding, mask in findings.up_to(Severity.NOTICE).items():
+        if finding.severity == Severity.NOTICE:
+            _tell(NOTICE + findings.sentence(finding, int(mask.argmax())))
+    if findings.up_to(Severity.DOUBT):
+        _tell(_DOUBTFUL)
+
+
+def _fit_chunk(values: np.ndarray, task: tuple[Any, ...], *per_cell: np.ndarray) -> np.ndarray:
     options, function, index, names = task
     if options.get("method") != "mle" and threading.current_thread() is not threading.main_thread():
         import torch
 
         torch.set_num_threads(1)  # Dask runs a task on each core already.
-    series = xarray.DataArray(
-        values.reshape(-1, values.shape[-1]),
-        {} if index is None else {"time": index},
-        ("cell", "time"),
-    )
+    series = _cells(values.reshape(-1, values.shape[-1]), index)
     own = {name: each.ravel() for name, each in zip(names, per_cell, strict=True)}
     with held_warnings() as held:
         fit = function(series, **options | own | {"dim": "time"})
-    if held:
-        _tell(_DOUBTFUL)
+    _tell_findings(fit._findings)
+    for message in held:
+        # The report on the findings numbers its series within this chunk alone.
+        if ".status" not in message:
+            _tell(message)
     return np.full([1] * (values.ndim - 1), replace(fit, _labels=Labels(values.shape[:-1])), object)
 
 
@@ -87,6 +109,10 @@ def _answer_chunk(fits: np.ndarray, question: Callable[[Fit], Any], kind: Any) -
     for message in held:
         _tell(message)
     return np.array(ends, kind)
+
+
+def _chunk_findings(fits: np.ndarray) -> np.ndarray:
+    return np.full(fits.shape, fits.item()._findings, object)
 
 
 def _parameter(name: str, fit: Fit) -> Estimate:
@@ -145,13 +171,8 @@ class LazyFit:
     def compute(self, **options: Any) -> Fit:
         """Fit every chunk, and gather an ordinary :class:`Fit`. Options go to Dask."""
         fits = list(self._fits.compute(**options).flat)
-        places = [np.arange(np.prod(self._labels.shape)).reshape(self._labels.shape)]
-        for axis, sizes in enumerate(self._chunks):
-            places = [
-                piece for each in places for piece in np.split(each, np.cumsum(sizes)[:-1], axis)
-            ]
+        places = self._places()
         order = np.argsort(np.concatenate([each.ravel() for each in places]))
-        joined = Findings.join([fit._findings for fit in fits], found.ORDER)
         frequency = {
             each.name: np.concatenate([getattr(fit._frequency, each.name) for fit in fits])[order]
             for each in fields(fits[0]._frequency)
@@ -160,7 +181,7 @@ class LazyFit:
         return replace(
             fits[0],
             _labels=self._labels,
-            _findings=map_arrays(joined, lambda each: each[order]),
+            _findings=self._joined([fit._findings for fit in fits]),
             _frequency=replace(fits[0]._frequency, **frequency),
             _parts=tuple(
                 replace(part, rows=rows.ravel()[part.rows])
@@ -174,6 +195,20 @@ class LazyFit:
             f"Lazy fit of {np.prod(self._labels.shape):,} cells in {self._fits.size:,} chunks: "
             f"model {self.model}"
         )
+
+    def _places(self) -> list[np.ndarray]:
+        """For each chunk, the positions of its cells in the flattened grid."""
+        places = [np.arange(np.prod(self._labels.shape)).reshape(self._labels.shape)]
+        for axis, sizes in enumerate(self._chunks):
+            places = [
+                piece for each in places for piece in np.split(each, np.cumsum(sizes)[:-1], axis)
+            ]
+        return places
+
+    def _joined(self, findings: list[Findings]) -> Findings:
+        """Those of the chunks as one, in the order of the grid."""
+        order = np.argsort(np.concatenate([each.ravel() for each in self._places()]))
+        return map_arrays(Findings.join(findings, found.ORDER), lambda each: each[order])
 
     def _ask(self, question: Callable[[Fit], Any]) -> Any:
         import dask.array
@@ -196,14 +231,25 @@ class LazyFit:
             adjust_chunks=dict(zip(axes, self._chunks, strict=True)),
             meta=np.empty([0] * (len(leading) + len(axes)), kind),
         )
-        coords, dims = (
-            {**self._labels.coords, **form.coords},
-            (*form.dims[:-1], *(self._labels.dims or ())),
-        )
+        asked = {name: self._labels.axis_name(name) for name in form.dims[:-1]}
+        form = form.rename({name: new for name, new in asked.items() if new != name})
+        coords = {**self._labels.coords, **{name: form[name].variable for name in asked.values()}}
+        dims = (*asked.values(), *(self._labels.dims or ()))
         value, *bounds = (
             xarray.DataArray(each, coords, dims, self._labels.name, form.attrs) for each in ends
         )
         return Estimate(value, bounds[0], bounds[1], answer.confidence) if bounded else value
+
+
+def computed(fit: Fit | LazyFit, answers: Any) -> tuple[Any, tuple[str, ...]]:
+    """A Dataset of a fit's answers in memory, and its notes, with each chunk fitted only once."""
+    if isinstance(fit, Fit):
+        return answers.compute(), fit.notes
+    findings = fit._fits.map_blocks(_chunk_findings, meta=fit._fits._meta)
+    axes = [f"chunk axis {axis}" for axis in range(findings.ndim)]
+    answers = answers.assign({"chunk findings": (axes, findings)}).compute()
+    joined = fit._joined(list(answers["chunk findings"].to_numpy().flat))
+    return answers.drop_vars("chunk findings"), tuple(joined.summary(fit._labels.describe))
 
 
 def _lazy_fit(function: Callable[..., Fit], data: Any, options: dict[str, Any]) -> LazyFit:
@@ -211,18 +257,17 @@ def _lazy_fit(function: Callable[..., Fit], data: Any, options: dict[str, Any]) 
     import xarray
 
     dim = options.pop("dim", None)
-    labels, index = grid_labels(data, dim), data.indexes.get(dim)
+    data = plain_grid(data)
+    labels = grid_labels(data, dim)
+    index = index_along(data, dim)
     if not data.size:
         raise InputError("The data are empty. Pass a series of observations.")
+    for name in options.keys() & _PER_CELL:
+        options[name] = in_units(name, options[name], labels.units if name == "threshold" else None)
     per_cell = {name: options.pop(name) for name in _PER_CELL if np.ndim(options.get(name, 0))}
-    empty = xarray.DataArray(
-        np.full((1, data.sizes[dim]), np.nan),
-        {} if index is None else {dim: index},
-        ("cell", dim),
-        attrs=data.attrs,
-    )
+    empty = _cells(np.full((1, data.sizes[dim]), np.nan), index, labels.units)
     with held_warnings():
-        probe = function(empty, **options | dict.fromkeys(per_cell, 365.0) | {"dim": dim})
+        probe = function(empty, **options | dict.fromkeys(per_cell, 365.0) | {"dim": "time"})
     if options.get("estimator") is not None:
         from neural_extremes.neural.checkpoint import choose_estimator
 
