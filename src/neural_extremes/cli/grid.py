@@ -1,15 +1,19 @@
 """``estimate`` on a NetCDF grid, on this machine or on a Dask cluster."""
 
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from neural_extremes._version import __version__
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.errors import InputError
 
 if TYPE_CHECKING:
     from neural_extremes.io.grid import Grid
+
+#: Without times, this many steps are no annual maxima unless the user says so.
+_TOO_MANY_YEARS = 1000
 
 
 def grid_if_asked(reading: dict[str, Any], options: dict[str, Any]) -> "Grid | None":
@@ -43,9 +47,51 @@ def _scheduler(address: str | None) -> Iterator[None]:
         yield
 
 
+def _spread(values: Any) -> dict[str, float] | None:
+    """Over the cells that have a value."""
+    import numpy as np
+
+    known = values[np.isfinite(values)]
+    if not known.size:
+        return None
+    ends = np.quantile(known, [0.5, 0, 1]).tolist()
+    return dict(zip(("median", "least", "most"), ends, strict=True))
+
+
+def _in_words(spread: dict[str, float] | None) -> str:
+    if spread is None:
+        return "unknown"
+    median, least, most = (f"{each:,.4g}" for each in spread.values())
+    return median if least == most else f"{median} in the median cell, from {least} to {most}"
+
+
+def _print_summary(levels: Any, notes: tuple[str, ...], output: str, as_json: bool) -> None:
+    import numpy as np
+
+    codes, counts = np.unique(levels["status"], return_counts=True)
+    fitted = levels["shape"].notnull().to_numpy()
+    years, count, events = (levels[name].to_numpy()[fitted] for name in ("years", "count", "event"))
+    observed, rate = _spread(years), _spread(count / years)
+    if as_json:
+        statuses = dict(zip(codes.tolist(), counts.tolist(), strict=True))
+        summary = {"statuses": statuses, "years": observed, "rate": rate, "notes": notes}
+        print_json({"output": output, **summary})
+        return
+    print_table(
+        f"Wrote the return levels of {counts.sum():,} cells to {output}",
+        ["status", "cells"],
+        list(zip(codes, counts, strict=True)),
+    )
+    single = "exceedances" if levels.attrs["model"] == "gpd" else "observations"
+    words = {"year": "maxima", "storm": "storms"}
+    counted = " or ".join(words.get(event, single) for event in np.unique(events))
+    print(f"Years observed: {_in_words(observed)}.")
+    print(f"Rate, in {counted} a year: {_in_words(rate)}.", *notes, sep="\n")
+
+
 def estimate_grid(
     grid: "Grid",
-    fitting: Callable[..., Any],
+    fitting: partial[Any],
     periods: list[float],
     cost_ratio: float | None,
     output: str,
@@ -57,9 +103,17 @@ def estimate_grid(
     import numpy as np
     import xarray
 
-    from neural_extremes.io.grid import write_grid
+    from neural_extremes.io.levels import ENDS, FACTS, as_cf, write_levels
+    from neural_extremes.univariate.lazy import NOTICE, computed
 
-    with _scheduler(scheduler):
+    steps = grid.data.sizes[grid.dim]
+    if not grid.timed and fitting.keywords.get("per_year") is None and steps >= _TOO_MANY_YEARS:
+        raise InputError(
+            f"The {steps:,} steps along {grid.dim!r} have no times. Give --per-year (365 for daily "
+            "values, 1 for annual maxima), or give them units such as 'days since 1950-01-01'."
+        )
+    with _scheduler(scheduler), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", NOTICE)  # The notes say it once, for the whole grid.
         fit = fitting(grid.data, dim=grid.dim)
         fit = fit.compute() if gather and hasattr(fit, "compute") else fit
         estimates = {
@@ -69,32 +123,20 @@ def estimate_grid(
         variables = {
             name + suffix: getattr(estimate, end)
             for name, estimate in estimates.items()
-            for end, suffix in (("value", ""), ("lower", "_lower"), ("upper", "_upper"))
+            for end, suffix in ENDS.items()
         }
-        facts = {name: getattr(fit, name) for name in ("status", "event", "count", "years")}
+        facts = {name: getattr(fit, name) for name in FACTS}
         about = {
             "variable": str(grid.data.name),
             "model": fit.model,
             "tail": fit.tail,
             "confidence": fit.confidence,
         }
-        dataset = xarray.Dataset(
-            variables | facts, attrs=about | {"source": f"neural-extremes {__version__}"}
-        ).compute()
-    codes, counts = np.unique(dataset["status"], return_counts=True)
-    if dataset["return_level"].isnull().all():
-        raise InputError(
-            f"No cell could be fitted: their statuses are {', '.join(codes)}. Check the variable."
-        )
-    write_grid(dataset, output)
-    if as_json:
-        print_json(
-            {"output": output, "statuses": dict(zip(codes.tolist(), counts.tolist(), strict=True))}
-        )
-    else:
-        print_table(
-            f"Wrote the return levels of {counts.sum():,} cells to {output}",
-            ["status", "cells"],
-            list(zip(codes, counts, strict=True)),
-        )
+        levels, notes = computed(fit, xarray.Dataset(variables | facts, attrs=about))
+    if levels["return_level"].isnull().all():
+        codes = ", ".join(np.unique(levels["status"]))
+        cause = notes[0] if notes else "Check the variable."
+        raise InputError(f"No cell could be fitted: their statuses are {codes}. {cause}")
+    write_levels(as_cf(levels, grid.data, grid.companions), output)
+    _print_summary(levels, notes, output, as_json)
     return fit

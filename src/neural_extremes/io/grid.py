@@ -1,7 +1,9 @@
-"""NetCDF grids: opened without being read, and written whole or not at all."""
+"""NetCDF grids, opened without being read."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -9,62 +11,119 @@ from neural_extremes.checks import check_numbers
 from neural_extremes.columns import find_column
 from neural_extremes.errors import InputError
 from neural_extremes.io.extras import decoding, need
-from neural_extremes.io.netcdf import netcdf_engine, time_dimension
-from neural_extremes.storage import PathLike, replacing
+from neural_extremes.io.levels import RESERVED, described_cells
+from neural_extremes.io.netcdf import Axis, along_time, find_axis, named_by, open_groups
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A Dask-backed DataArray, with its observations along ``dim``."""
+    """A DataArray with its observations along ``dim``. It is Dask-backed.
+
+    Attributes:
+        companions: The cell bounds and grid mappings that its attributes name, as Variables.
+    """
 
     source: str
     data: Any
     dim: Any
     notes: tuple[str, ...] = ()
+    companions: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def timed(self) -> bool:
+        index = self.data.indexes.get(self.dim)
+        return index is not None and (index.dtype.kind == "M" or hasattr(index, "calendar"))
+
+
+def _choose(
+    groups: dict[str, Any], variable: str | None, time: str | None, notes: list[str]
+) -> tuple[Any, str, Axis]:
+    """The group, name and time axis of the variable that was asked for, or of the only one."""
+    found: dict[str, tuple[Any, str, Axis]] = {}
+    faults, ancillary = [], set()
+    for prefix, dataset in groups.items():
+        ancillary |= {prefix + name for name in named_by(dataset, ["ancillary_variables"])}
+        axes = {}
+        for name, each in dataset.data_vars.items():
+            try:
+                if each.ndim and each.dtype.kind in "fiu":
+                    others = [other for other in dataset.data_vars if other != name]
+                    axes[name] = find_axis(dataset.drop_vars(others), time)
+            except InputError as fault:
+                faults.append(fault)
+        # Beside variables with times, one without is a constant such as the stations' heights.
+        timed = {name: axis for name, axis in axes.items() if axis.times is not None}
+        asked = {name: axis for name, axis in axes.items() if axis.dim.lower() == str(time).lower()}
+        found |= {
+            prefix + name: (dataset, name, axis) for name, axis in (asked or timed or axes).items()
+        }
+    if faults and not found:
+        raise faults[0]
+    if variable is not None:
+        short = [path for path, (_, name, _) in found.items() if name == variable]
+        return found[short[0] if len(short) == 1 else find_column(variable.lstrip("/"), found)]
+    names = [path for path in found if path not in ancillary]
+    grids = [path for path in names if found[path][0][found[path][1]].ndim > 1]
+    if len(grids or names) != 1:
+        raise InputError(
+            "Choose one of the file's variables with --variable: "
+            f"{', '.join(found) or 'it has none'}."
+        )
+    (path,) = grids or names
+    if len(found) > 1:
+        notes.append(f"Took the variable {path!r}. For another, use --variable.")
+    return found[path]
+
+
+def _fixed_coordinates(dataset: Any, dim: str) -> Any:
+    """WRF repeats its latitudes at each time, as joined files do their bounds. Keep one copy."""
+    for key, each in list(dataset.coords.items()):
+        if dim in each.dims and each.ndim > 2:
+            first, last = (each.variable.isel({dim: step}).load() for step in (0, -1))
+            if first.equals(last):
+                dataset = dataset.assign_coords({key: first})
+    return dataset
+
+
+def _whole_series(data: Any, dim: str) -> Any:
+    """A Variable in chunks that hold whole series, so that memory does not grow with the grid."""
+    # Integers take up to four times the room once they are unpacked.
+    size = "64MiB" if data.dtype.kind == "f" else "16MiB"
+    with need("dask", "NetCDF", "grid").config.set({"array.chunk-size": size}):
+        return data.chunk(dict.fromkeys(data.dims, "auto") | {dim: -1})
 
 
 def open_grid(path: str, variable: str | None, time: str | None, na: Sequence[str]) -> Grid:
-    """A chunk holds whole series, so that memory does not grow with the grid."""
+    """One variable, with NaN for all that is missing, and no name that the output needs."""
     if not Path(path).is_file():
         raise InputError(
             f"There is no file at {path}. A grid must be a file, and not standard input."
         )
-    with open(path, "rb") as file:
-        engine = netcdf_engine(file.read(3))
-    xarray, dask, *_ = (
-        need(name, "NetCDF", "grid") for name in ("xarray", "dask", "cftime", engine)
-    )
+    codes = check_numbers("--na", list(na)).tolist()
+    notes: list[str] = []
     with decoding("NetCDF"):
-        dataset = xarray.open_dataset(
-            path, engine=engine, decode_timedelta=False, decode_coords="all"
-        )
-    dim = time_dimension(dataset, time)
-    names = [
-        name
-        for name, each in dataset.data_vars.items()
-        if dim in each.dims and each.dtype.kind in "fiu"
+        # The file is read when the levels are computed, so it stays open.
+        dataset, name, axis = _choose(open_groups(path, ExitStack()), variable, time, notes)
+        if not dataset[name].size:
+            raise InputError(f"The variable {name!r} is empty. Check the export that made it.")
+        dataset = _fixed_coordinates(dataset, axis.dim)
+        dataset = dataset.assign({name: _whole_series(dataset[name].variable, axis.dim)})
+        dataset, dim = along_time(dataset, axis, [name], codes, notes)
+        if name not in dataset:
+            raise InputError(f"{name!r} is not one series for each station. Choose another.")
+        data, companions = described_cells(dataset, name, dim)
+    if data.chunks is None:
+        data = data.copy(data=_whole_series(data.variable, dim).data)
+    if data.sizes.get("expver", 1) > 1 and dim != "expver":
+        versions = (data.isel(expver=k, drop=True) for k in range(data.sizes["expver"]))
+        data = reduce(lambda final, early: final.fillna(early), versions)
+        notes.append("Joined ERA5's final and early releases (expver) into one record.")
+    taken = {key: f"input_{key}" for key in (*data.dims, *data.coords) if key in RESERVED}
+    notes += [
+        f"The output has a {key!r} of its own, so the file's is called {new!r} there."
+        for key, new in taken.items()
+        if key != dim
     ]
-    if variable is None and len(names) != 1:
-        raise InputError(
-            "Choose one of the file's variables with --variable: "
-            f"{', '.join(names) or 'it has none'}."
-        )
-    data = dataset[names[0] if variable is None else find_column(variable, names)]
-    with dask.config.set({"array.chunk-size": "64MiB"}):
-        data = data.chunk(dict.fromkeys(data.dims, "auto") | {dim: -1})
-    return Grid(
-        path,
-        data.where(~data.isin(check_numbers("--na", list(na)).astype(data.dtype))) if na else data,
-        dim,
-    )
-
-
-def write_grid(dataset: Any, path: PathLike) -> None:
-    need("h5netcdf", "NetCDF", "grid")
-    # With a cluster's client at hand, xarray would lock the write through its scheduler.
-    with (
-        need("dask", "NetCDF", "grid").config.set(scheduler="synchronous"),
-        replacing(path) as temporary,
-    ):
-        # In memory first: HDF5 does not fail cleanly on a full disk.
-        temporary.write_bytes(dataset.drop_encoding().to_netcdf(engine="h5netcdf"))
+    for each in companions.values():
+        each.dims = tuple(taken.get(key, key) for key in each.dims)
+    return Grid(path, data.rename(taken), taken.get(dim, dim), tuple(notes), companions)

@@ -1,7 +1,11 @@
-"""NetCDF files, and their series as the columns of a table."""
+"""NetCDF files: their groups, time axes and variables, and their series as a table."""
 
 import io
+import os
+import re
 from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,73 +14,295 @@ import pandas as pd
 from neural_extremes.errors import InputError
 from neural_extremes.io.extras import check_size, decoding, need
 from neural_extremes.io.numbers import tidy
+from neural_extremes.io.stations import orthogonal, owners, shared_times, station_names
+from neural_extremes.packing import unpacked
+from neural_extremes.series.cf_times import as_text, best_times, decode_times, holds_times
+
+_BOUNDS_NAME = re.compile(r"(.+_)?(bnds|bounds?)|nv|nb2|nbnds?|tbnds|axis_nbounds", re.IGNORECASE)
+_PLACE_NAME = re.compile(r"(x|nav_)?(lat|latitude|lon|long|longitude)", re.IGNORECASE)
+_YEAR_NAME = re.compile(r"(\w+_)?(years?|yr)", re.IGNORECASE)
+_REFERENCES = ("bounds", "climatology", "grid_mapping", "cell_measures", "formula_terms")
+_LAST_YEAR = 9999
 
 
-def time_dimension(dataset: Any, time: str | None) -> str:
-    dated = [
+class NoSeriesError(InputError):
+    """A group has nothing along a time axis, which is a fault only if no other group has."""
+
+
+def _open_cdf5(source: str | bytes) -> Any:
+    library, xarray = (need(name, "NetCDF", "grid") for name in ("netCDF4", "xarray"))
+    content = source if isinstance(source, bytes) else np.memmap(source, mode="r")
+    file = library.Dataset("memory", memory=content)
+    # From a path, the library would read zeros past the end of a file that was cut short.
+    file.set_auto_maskandscale(False)
+    for variable in file.variables.values():
+        if variable.size:
+            variable[(-1,) * variable.ndim]
+    if isinstance(source, bytes):
+        return xarray.backends.NetCDF4DataStore(file)
+    file.close()
+    return xarray.backends.NetCDF4DataStore.open(source)
+
+
+def open_groups(source: str | bytes, files: ExitStack) -> dict[str, Any]:
+    """A Dataset of stored numbers for each group, by the prefix of its variables' names.
+
+    ``source`` is a path or a file's content. It stays open until ``files`` is closed.
+    """
+    xarray, _ = (need(name, "NetCDF", "grid") for name in ("xarray", "cftime"))
+    if isinstance(source, bytes):
+        start, file = source[:4], io.BytesIO(source)
+    else:
+        # A cluster's workers may have another working directory.
+        source = file = os.path.abspath(source)  # type: ignore[assignment]
+        with open(source, "rb") as opened:
+            start = opened.read(4)
+    raw = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False}
+    if start == b"CDF\x05":
+        groups = {"/": xarray.open_dataset(_open_cdf5(source), **raw)}
+    elif start.startswith(b"CDF"):
+        groups = {"/": xarray.open_dataset(file, engine="scipy", **raw)}
+    else:
+        need("h5netcdf", "NetCDF", "grid")
+        groups = xarray.open_groups(file, engine="h5netcdf", **raw)
+    found: dict[str, Any] = {}
+    for path, dataset in sorted(groups.items()):
+        files.callback(dataset.close)
+        prefix = f"{path.strip('/')}/".lstrip("/")
+        parent = found.get(re.sub(r"[^/]+/$", "", prefix))
+        dataset = dataset if parent is None else _inherit(dataset, parent)
+        found[prefix] = dataset.set_coords(_describing(dataset))
+    return found
+
+
+def _inherit(dataset: Any, parent: Any) -> Any:
+    """A group sees the coordinates of those above it, unless it has dimensions of its own."""
+    return dataset.assign_coords(
+        {
+            name: each.variable
+            for name, each in parent.coords.items()
+            if name not in dataset.variables
+            and all(dataset.sizes.get(dim, size) == size for dim, size in each.sizes.items())
+        }
+    )
+
+
+def is_bounds(variable: Any) -> bool:
+    """By its name or a dimension's, since the attribute that says so is often lost."""
+    names = (*variable.dims, *[variable.name] * (2 in variable.shape))
+    return variable.ndim > 1 and any(_BOUNDS_NAME.fullmatch(str(name)) for name in names)
+
+
+def named_by(dataset: Any, attributes: Sequence[str]) -> set[str]:
+    """The words of these attributes, in which variables name others."""
+    return {
+        word.rstrip(":")
+        for variable in dataset.variables.values()
+        for attribute in attributes
+        for word in str(variable.attrs.get(attribute, "")).split()
+        # In "area: cell_area", the first word is a role. In a grid mapping it is a variable.
+        if attribute == "grid_mapping" or not word.endswith(":")
+    }
+
+
+def _describing(dataset: Any) -> list[str]:
+    """The variables that say where, when or how, and hold no measurements."""
+    named = named_by(dataset, _REFERENCES)
+    roles = {"cf_role", "sample_dimension", "instance_dimension", "grid_mapping_name"}
+    return [
         name
-        for name, index in dataset.indexes.items()
-        if name in dataset.dims and (index.dtype.kind == "M" or hasattr(index, "calendar"))
+        for name, each in dataset.data_vars.items()
+        if name in named
+        or roles & each.attrs.keys()
+        or is_bounds(each)
+        or holds_times(each)
+        or (each.ndim > 2 and _PLACE_NAME.fullmatch(name))
     ]
-    found = [name for name in dataset.dims if time and name.casefold() == time.casefold()] or dated
-    found = found or list(dataset.dims)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The dimension of the observations, and the variable with their times if there is one."""
+
+    dim: str
+    times: Any = None
+
+
+def find_axis(dataset: Any, time: str | None) -> Axis:
+    """``time`` names the dimension, or the variable of times."""
+    used = list(dict.fromkeys(dim for each in dataset.data_vars.values() for dim in each.dims))
+    bounds = named_by(dataset, ("bounds", "climatology"))
+    timed = [
+        each
+        for name, each in dataset.coords.items()
+        if each.ndim in (1, 2) and set(each.dims) <= set(used) and name not in bounds
+        if not is_bounds(each) and holds_times(each)
+    ]
+    asked = (time or "").casefold()
+    for each in timed:
+        if each.name.casefold() == asked:
+            return Axis(each.dims[-1], each)
+    # A forecast has a table of valid times beside its time axis. Stations have the table alone.
+    axes = [each for each in timed if each.dims == (each.name,) and each.size > 1]
+    timed = [each for each in timed if each.ndim == 1 or not axes]
+    tables = [each for each in timed if each.ndim == 2]
+    stations = {each.dims[0] for each in tables} | {
+        each.dims[0]
+        for each in dataset.coords.values()
+        if each.ndim == 1 and {"cf_role", "sample_dimension"} & each.attrs.keys()
+    }
+    dated = [each for each in timed if each.dims[-1] not in stations]
+    choices = (
+        [dim for dim in used if dim.casefold() == asked],
+        [each.name for each in axes],
+        [each.dims[-1] for each in dated if each.shape[-1] > 1],
+        [dim for dim in used if _YEAR_NAME.fullmatch(dim)],
+        [each.dims[-1] for each in dated],
+        [dim for dim in used if dim.lower() == "time" or dataset[dim].attrs.get("axis") == "T"],
+        used,
+    )
+    found = set(next(filter(None, choices), []))
     if len(found) != 1:
-        raise InputError(
-            f"The file has no single time axis among its dimensions {list(dataset.dims)}. Name it "
+        raise NoSeriesError(
+            f"The file has no single time axis among its dimensions {used}. Name it "
             "with --time, or give its coordinate units such as 'days since 1950-01-01'."
         )
-    return found[0]
+    (dim,) = found
+    along = [each for each in timed if each.dims[-1] == dim]
+    return Axis(dim, best_times(along) if along else None)
 
 
-def _series(name: str, variable: Any, along: str) -> list[tuple[str, np.ndarray]]:
-    """One column, or one for each station."""
-    if variable.ndim == 1:
-        return [(name, variable.to_numpy())]
-    variable = variable.transpose(..., along)
-    labels = variable[variable.dims[0]].to_numpy()
-    return [
-        (f"{name} {label.decode(errors='replace') if isinstance(label, bytes) else label}", values)
-        for label, values in zip(labels, variable.to_numpy(), strict=True)
+def _year_starts(coordinate: Any) -> np.ndarray | None:
+    """The first of January of each, if a dimension is labelled by years."""
+    said = (coordinate.name, coordinate.attrs.get("units"))
+    if coordinate.dtype.kind not in "fiu" or not any(_YEAR_NAME.fullmatch(str(s)) for s in said):
+        return None
+    years = coordinate.to_numpy()
+    if not ((years % 1 == 0) & (years >= 1) & (years <= _LAST_YEAR)).all():
+        return None
+    return (years.astype(np.int64) - 1970).astype("M8[Y]").astype("M8[s]")
+
+
+def along_time(
+    dataset: Any, axis: Axis, names: list[str], na: Sequence[float], notes: list[str]
+) -> tuple[Any, str]:
+    """The variables ``names`` with NaN for all that is missing, and the dimension of time.
+
+    That dimension has the times as its index. All that is constant in time becomes a coordinate.
+    """
+    dim, times = axis.dim, axis.times
+    constant = [
+        name
+        for name, each in dataset.data_vars.items()
+        if dim not in each.dims and (each.dtype.kind in "OSUT" or _PLACE_NAME.fullmatch(name))
     ]
+    dataset = dataset.set_coords(constant)
+    dataset = dataset.drop_vars([name for name in dataset.data_vars if name not in names])
+    dataset = dataset.assign({name: unpacked(dataset[name], na).variable for name in names})
+    if times is None:
+        years = _year_starts(dataset[dim]) if dim in dataset.coords else None
+        return (dataset if years is None else dataset.assign_coords({dim: years})), dim
+    if stations := owners(dataset, times):
+        fitting = [
+            name
+            for name in names
+            if set(dataset[name].dims) == set(times.dims) and dataset[name].dtype.kind == "f"
+        ]
+        return orthogonal(dataset, times, *stations, fitting, notes), times.name
+    index, known = decode_times(times)
+    if not known.all():
+        notes.append(f"Left out {np.sum(~known):,} step(s) that have no time in {times.name!r}.")
+        dataset = dataset.isel({dim: np.flatnonzero(known)})
+    return dataset.assign_coords({dim: index.to_numpy()}), dim
 
 
-def netcdf_engine(start: bytes) -> str:
-    return "scipy" if start.startswith(b"CDF") else "h5netcdf"
+def _group_table(
+    dataset: Any, prefix: str, time: str | None, na: Sequence[float], notes: list[str]
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """A column for each series of one group, by time if it has times, and their units."""
+    axis = find_axis(dataset, time)
+    every = list(dataset.data_vars)
+    names = [
+        name
+        for name, each in dataset.data_vars.items()
+        if axis.dim in each.dims and sum(n > 1 for d, n in each.sizes.items() if d != axis.dim) < 2
+    ]
+    check_size(sum(dataset[name].size for name in names))
+    dataset, dim = along_time(dataset, axis, names, na, notes)
+    if not dataset.data_vars:
+        raise NoSeriesError(
+            f"The file has no series along {axis.dim!r}, only grids or constants. Select a "
+            "point or stations from it first, or use estimate with --output levels.nc."
+        )
+    skipped = [
+        repr(prefix + name) for name in every if name not in (*dataset.data_vars, *dataset.coords)
+    ]
+    if skipped:
+        notes.append(f"Skipped variables that are no series along {dim!r}: {', '.join(skipped)}.")
+    columns: dict[str, np.ndarray] = {}
+    units: dict[str, str] = {}
+    for name, variable in dataset.data_vars.items():
+        variable = variable.squeeze([d for d, n in variable.sizes.items() if n == 1 and d != dim])
+        values = np.atleast_2d(variable.transpose(..., dim).to_numpy())
+        labels = [prefix + name]
+        if variable.ndim == 2:
+            (station,) = set(variable.dims) - {dim}
+            labels = [f"{prefix}{name} {each}" for each in station_names(dataset, station)]
+        values = as_text(values) if values.dtype.kind == "S" else values
+        columns |= dict(zip(labels, values, strict=True))
+        units |= dict.fromkeys(map(tidy, labels), str(variable.attrs.get("units", "")))
+    index = dataset.indexes.get(dim)
+    # The reader looks for the column that the user named.
+    by_variable = axis.times is not None and (time or "").casefold() != axis.dim.casefold()
+    label = axis.times.name if by_variable else axis.dim
+    return pd.DataFrame(columns, None if index is None else index.rename(label)), units
+
+
+def _joined(tables: dict[str, pd.DataFrame], notes: list[str]) -> pd.DataFrame:
+    """The groups' tables side by side. Series at the root set the times, if there are any."""
+    calendars = {
+        prefix: getattr(table.index, "calendar", "real" if table.index.dtype.kind == "M" else None)
+        for prefix, table in tables.items()
+    }
+    leader = next((prefix for prefix in tables if calendars[prefix]), next(iter(tables)))
+    first = tables[leader]
+    kept = []
+    for prefix, table in tables.items():
+        alike = calendars[prefix] and calendars[prefix] == calendars[leader]
+        unique = first.index.is_unique and table.index.is_unique
+        if table.index.equals(first.index) or (leader and alike and unique):
+            kept.append(table)
+        else:
+            notes.append(f"Skipped the group {prefix[:-1] or '/'!r}, which has other times.")
+    if all(table.index.equals(first.index) for table in kept):
+        return pd.concat(kept, axis=1)
+    owner = np.repeat(np.arange(len(kept)), [len(table) for table in kept])
+    times = shared_times(first.index.append([table.index for table in kept[1:]]), owner, notes)
+    kept = [table.set_axis(times[owner == k]) for k, table in enumerate(kept)]
+    return pd.concat(kept, axis=1, sort=True).rename_axis(first.index.name)
 
 
 def netcdf_frame(
     content: bytes, time: str | None, na: Sequence[str], notes: list[str]
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """A column for the times and for each series, and the units of the columns."""
-    engine = netcdf_engine(content)
-    xarray, *_ = (need(name, "NetCDF", "grid") for name in ("xarray", "cftime", engine))
-    with (
-        decoding("NetCDF"),
-        xarray.open_dataset(
-            io.BytesIO(content), engine=engine, decode_timedelta=False, decode_coords="all"
-        ) as dataset,
-    ):
-        along = time_dimension(dataset, time)
-        variables = {
-            name: variable.squeeze([d for d, n in variable.sizes.items() if n == 1 and d != along])
-            for name, variable in dataset.data_vars.items()
-            if along in variable.dims
-        }
-        variables = {name: variable for name, variable in variables.items() if variable.ndim <= 2}
-        if not variables:
-            raise InputError(
-                f"The file has no series along {along!r}, only grids or constants. Select a "
-                "point or stations from it first, or use estimate with --output levels.nc."
-            )
-        skipped = ", ".join(repr(name) for name in dataset.data_vars if name not in variables)
-        if skipped:
-            notes.append(f"Skipped variables that are no series along {along!r}: {skipped}.")
-        check_size(sum(variable.size for variable in variables.values()))
-        columns, units = [], {}
-        if along in dataset.indexes:
-            columns.append(pd.Series(dataset[along].to_numpy(), name=along))
-        for name, variable in variables.items():
-            for label, values in _series(name, variable, along):
-                columns.append(pd.Series(values, name=label))
-                units[tidy(label)] = str(variable.attrs.get("units", ""))
-    return pd.concat(columns, axis=1), units
+    codes = pd.to_numeric(pd.Series(na, dtype=object), errors="coerce").dropna().tolist()
+    tables, faults = {}, []
+    units: dict[str, str] = {}
+    with decoding("NetCDF"), ExitStack() as files:
+        for prefix, dataset in open_groups(content, files).items():
+            try:
+                if dataset.data_vars:
+                    tables[prefix], stated = _group_table(dataset, prefix, time, codes, notes)
+                    units |= stated
+            except NoSeriesError as fault:
+                faults.append((prefix, fault))
+    if not tables:
+        raise (
+            faults[-1][1] if faults else InputError("The file has no variables. Check its export.")
+        )
+    notes += [
+        f"Skipped the group {name[:-1]!r}, which has no series." for name, _ in faults if name
+    ]
+    table = _joined(tables, notes)
+    return table.reset_index(drop=table.index.name is None), units

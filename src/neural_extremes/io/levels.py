@@ -1,0 +1,152 @@
+"""A grid's return levels as NetCDF that follows the CF conventions."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from neural_extremes._version import __version__
+from neural_extremes.io.extras import need
+from neural_extremes.packing import ATTRIBUTES, unpacked
+from neural_extremes.series.cf_times import as_text
+from neural_extremes.storage import PathLike, replacing
+from neural_extremes.univariate.findings import ORDER
+
+#: The suffix of each part of an estimate.
+ENDS = {"value": "", "lower": "_lower", "upper": "_upper"}
+_ESTIMATES = {
+    "return_level": "return level",
+    "location": "location parameter",
+    "scale": "scale parameter",
+    "shape": "shape parameter (positive for a heavy tail)",
+}
+#: What the output says of each cell beside its estimates.
+FACTS = {
+    "status": {"long_name": "status of the fit"},
+    "event": {"long_name": "what counts as one event"},
+    "count": {"long_name": "number of values fitted", "units": "1"},
+    "years": {"long_name": "time observed", "units": "years"},
+}
+RESERVED = frozenset(
+    [
+        *(name + suffix for name in _ESTIMATES for suffix in ENDS.values()),
+        *FACTS,
+        "status_flag",
+        "return_period",
+    ]
+)
+#: Attributes that are about the input's storage, or name variables that the output lacks.
+_STALE = (*ATTRIBUTES, "bounds", "coordinates", "formula_terms", "ancillary_variables", "cf_role")
+#: The standard name and units of a coordinate, by its usual names.
+_PLACES = {
+    r"(x|nav_)?lat(itude)?": ("latitude", "degrees_north"),
+    r"(x|nav_)?lon(g|gitude)?": ("longitude", "degrees_east"),
+    "rlat": ("grid_latitude", "degrees"),
+    "rlon": ("grid_longitude", "degrees"),
+}
+
+
+def _coordinate(source: Any) -> Any:
+    """In memory, unpacked, and with no fill value."""
+    if source.dtype.kind == "f" or {"scale_factor", "add_offset"} & source.attrs.keys():
+        source = unpacked(source)
+    values = source.to_numpy()
+    attributes = {
+        key: value
+        for key, value in source.attrs.items()
+        if key not in _STALE and not key.startswith("_")
+    }
+    values = as_text(values) if values.dtype.kind == "S" else values
+    return need("xarray", "NetCDF", "grid").Variable(source.dims, values, attributes)
+
+
+def _name_coordinate(name: str, attributes: dict[str, Any]) -> None:
+    for pattern, (standard_name, units) in _PLACES.items():
+        in_degrees = str(attributes.get("units", units)).lower().startswith("degree")
+        if in_degrees and re.fullmatch(pattern, name, re.IGNORECASE):
+            attributes.setdefault("standard_name", standard_name)
+            attributes.setdefault("units", units)
+    attributes.setdefault("long_name", name)
+
+
+def described_cells(dataset: Any, name: str, dim: str) -> tuple[Any, dict[str, Any]]:
+    """A variable with coordinates fit for the output, and the bounds and mappings that it names."""
+    xarray = need("xarray", "NetCDF", "grid")
+    data, companions = dataset[name], {}
+    said = str(data.attrs.get("grid_mapping", ""))
+    # Either "crs", or "crs: x y other_crs: lat lon".
+    mappings = re.findall(r"(\S+):", said) or said.split()
+    attributes = {key: data.attrs[key] for key in ("units", "long_name") if key in data.attrs}
+    if mappings and all(key in dataset.variables for key in mappings):
+        attributes["grid_mapping"] = said
+        for key in mappings:
+            companions[key] = xarray.Variable((), np.int32(0), _coordinate(dataset[key]).attrs)
+    coordinates = {dim: data[dim].variable} if dim in data.coords else {}
+    for key, source in data.coords.items():
+        if dim in source.dims or key in mappings or "sample_dimension" in source.attrs:
+            continue
+        coordinates[key] = _coordinate(source)
+        _name_coordinate(key, coordinates[key].attrs)
+        for bounds in (source.attrs.get("bounds"), f"{key}_bnds", f"{key}_bounds"):
+            if bounds in dataset.variables and dataset[bounds].dims[:-1] == source.dims:
+                coordinates[key].attrs["bounds"] = bounds
+                companions[bounds] = _coordinate(dataset[bounds])
+                companions[bounds].attrs = {}
+                break
+    return xarray.DataArray(data.data, coordinates, data.dims, name, attributes), companions
+
+
+def _status_flags(status: Any) -> Any:
+    meanings = list(dict.fromkeys(["ok", *(finding.code for finding in ORDER)]))
+    codes, which = np.unique(status, return_inverse=True)
+    flags = np.array([meanings.index(code) for code in codes], np.int8)[which]
+    attributes = {
+        "long_name": "status of the fit, as a flag",
+        "standard_name": "status_flag",
+        "flag_values": np.arange(len(meanings), dtype=np.int8),
+        "flag_meanings": " ".join(meanings),
+    }
+    return status.dims, flags.reshape(status.shape), attributes
+
+
+def as_cf(levels: Any, data: Any, companions: Mapping[str, Any]) -> Any:
+    """Describe a Dataset of estimates and :data:`FACTS` that were fitted to ``data``."""
+    levels = levels.drop_encoding().assign(status_flag=_status_flags(levels["status"]))
+    subject = data.attrs.get("long_name", data.name)
+    interval = f"{100 * levels.attrs['confidence']:g}% interval"
+    for name in _ESTIMATES.keys() & levels.keys():
+        for end, suffix in ENDS.items():
+            part = f"{end} end of the {interval} for the " if suffix else ""
+            levels[name + suffix].attrs["long_name"] = f"{part}{_ESTIMATES[name]} of {subject}"
+            if name == "shape":
+                levels[name + suffix].attrs["units"] = "1"
+        levels[name].attrs["ancillary_variables"] = f"{name}_lower {name}_upper status_flag"
+    for name, attributes in FACTS.items():
+        levels[name].attrs.update(attributes)
+    levels["return_period"].attrs["long_name"] = "return period"
+    if "grid_mapping" in data.attrs:
+        for each in levels.data_vars.values():
+            each.attrs["grid_mapping"] = data.attrs["grid_mapping"]
+    levels = levels.assign(companions)
+    for name in (*levels.coords, *companions):
+        levels.variables[name].encoding = {"_FillValue": None, "coordinates": None}
+    source = f"neural-extremes {__version__}"
+    return levels.assign_attrs(
+        Conventions="CF-1.11",
+        title=f"Return levels of {subject}",
+        source=source,
+        history=f"{source}: estimate --model {levels.attrs['model']}",
+    )
+
+
+def write_levels(dataset: Any, path: PathLike) -> None:
+    """Whole or not at all."""
+    need("h5netcdf", "NetCDF", "grid")
+    # With a cluster's client at hand, xarray would lock the write through its scheduler.
+    with (
+        need("dask", "NetCDF", "grid").config.set(scheduler="synchronous"),
+        replacing(path) as temporary,
+    ):
+        # In memory first: HDF5 does not fail cleanly on a full disk.
+        temporary.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
