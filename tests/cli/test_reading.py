@@ -1,11 +1,14 @@
 import subprocess
 import sys
+from itertools import product
 from typing import Annotated
 
+import pytest
 import typer
 from typer.testing import CliRunner
 
 from neural_extremes.cli.reading import reads_file, reads_table
+from neural_extremes.errors import InputError
 
 
 def invoke(command, *arguments):
@@ -38,6 +41,44 @@ def test_a_command_gets_the_chosen_columns(tmp_path):
 
     invoke(command, path, "--column=B", "--factor=2")
     assert seen == [{"b": [4, 8]}]
+
+
+LONG = "site,param,year,q\n" + "".join(
+    f"{site},{param},{year},{k}.5\n"
+    for k, (site, param, year) in enumerate(product("ab", (1, 2), (2001, 2002)))
+)
+
+
+def test_stations_become_columns_of_the_rows_that_are_kept(tmp_path):
+    path, seen = tmp_path / "t.csv", []
+    path.write_text(LONG)
+
+    @reads_table
+    def command(data):
+        seen.append(data.to_dict("list"))
+
+    assert "2 series, by 'site'" in invoke(command, path, "--where=param=2").output
+    invoke(command, path, "--by=param", "--where=site=b", "--where=param=1", "--where=param=2")
+    assert seen == [{"a": [2.5, 3.5], "b": [6.5, 7.5]}, {"1": [4.5, 5.5], "2": [6.5, 7.5]}]
+    with pytest.raises(InputError, match="COLUMN=VALUE"):
+        invoke(command, path, "--where=site")
+
+
+def test_a_model_of_one_site_asks_for_one(tmp_path):
+    path, seen = tmp_path / "t.csv", []
+    path.write_text(LONG)
+
+    @reads_file
+    def command(table, response: str = "q", covariate: list[str] | None = None):
+        seen.append(table.checked([response, *(covariate or [])]).shape)
+
+    with pytest.raises(InputError, match="--where site=a --where param=1"):
+        invoke(command, path)
+    invoke(command, path, "--where=site=a", "--where=param=1")
+    invoke(command, path, "--covariate=site", "--covariate=param")
+    invoke(command, path, "--by=none")
+    invoke(command, path, "--where=site=a", "--response=1", "--covariate=2")
+    assert seen == [(2, 1), (8, 3), (8, 1), (2, 2)]
 
 
 def test_the_options_load_no_heavy_package():

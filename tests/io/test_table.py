@@ -1,5 +1,8 @@
+import copy
 import gzip
 import io
+import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -8,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import neural_extremes as nex
-from neural_extremes.io import text
+from neural_extremes.io import dates, lines, splitting, text
 from neural_extremes.io.table import read_table
 
 
@@ -134,6 +137,13 @@ def test_any_file_gives_finite_numbers_or_an_input_error(read, content):
         ("date,q\n1500-03-01,1\n2500-03-01,2\n", [1, 2], ["1500-03-01", "2500-03-01"]),
         ("date,q\n20010131,1\n20010201,2\n", [1, 2], ["2001-01-31", "2001-02-01"]),
         ("date,q\n36922,1\n36922.25,2\n", [1, 2], ["2001-01-31", "2001-01-31T06"]),
+        ("d,q\n12/31/99,1\n1/1/00,2\n", [1, 2], ["1999-12-31", "2000-01-01"]),
+        ("d,q\n01-Jan-20,1\n01-Jan-60,2\n", [1, 2], ["1920-01-01", "1960-01-01"]),
+        ("d,q\n85/01/13,1\n85/01/14,2\n", [1, 2], ["1985-01-13", "1985-01-14"]),
+        ("date,q\n200101,1\n200102,2\n", [1, 2], ["2001-01", "2001-02"]),
+        ("year,doy,q\n2000,366,1\n2001,32,2\n", [1, 2], ["2000-12-31", "2001-02-01"]),
+        ('year,remark,q\n2001,"a, b\nc",1\n2002,,2\n', [1, 2], ["2001", "2002"]),
+        ("year,q,remark\n2001,1,\n2002,2,\n", [1, 2], ["2001", "2002"]),
         ("year,mm\n2001,1\n2002,2\n", [1, 2], ["2001", "2002"]),
         ("year,q\n2001,1\n2001,2\n", [1, 2], None),
     ],
@@ -161,13 +171,19 @@ def test_forms_that_people_write(read, content, values, times):
         ("a,a\n1.5,2\n", "Two columns"),
         ("site,q\nx,1\ny,2\nTotal,3\n", "summary row"),
         ("d,q\n01/02/2001,1\n02/02/2001,2\n", "--date-order"),
-        ("d,q\n01/02/01,1\n02/02/01,2\n", "four-digit year"),
+        ("d,q\n01/02/01,1\n02/02/01,2\n", "--date-order dmy, mdy or ymd"),
         ("d,q\n2001-02-28,1\n2001-02-30,2\n", "Line 3.*not a valid time"),
         ("a;b\n1,234;5\n2,345;6\n", "--decimal"),
         ("12,5\n13,5\n", "one number or two"),
         ("a,b\n5,1.5,2.5\n3,2.5,3.5\n", "header names 2 columns"),
         ("t,q\n2001-01-01 00:00+01:00,1\n2001-01-01 01:00,2\n", "Line 3.*no UTC offset"),
-        ('a,b\n1,"x\ny"\n2,z\n3,z\n', "^Line 2 has an unclosed"),
+        ('a,b\n1,"x\n2,z\n3,z\n', "^Line 2 has an unclosed"),
+        ('a,b,c\n1,x,5\n2,",6\n3,",7\n4,x,8\n', "^Line 3 has an unclosed"),
+        ('a,b\n1,"x\n\ny"\n2,z\n?,z\n3,z\n', "^Line 6, column 'a'"),
+        ("when,q\n31 janvier 2001,1\n1 février 2001,2\n", "Line 2, column 'when'.*--time none"),
+        ("t,q\n31JAN2001,1\n01FEB2001,2\n", "column 't'.*--time none"),
+        ("date,q\n2001.04,1\n2001.12,2\n", "column 'date'.*--time none"),
+        ("YYYYMMDD,q\n20010131,1\n20010231,2\n", "Line 3.*'20010231' is not a valid time"),
         (gzip.compress(b"a\n1\n2\n")[:-6], "damaged gzip"),
     ],
 )
@@ -204,6 +220,10 @@ def test_names_stay_on_their_columns_when_r_leaves_row_numbers_unnamed(read):
     assert table.numeric().to_dict("list") == {"a": [1.5, 3.5], "b": [2, 4]}
 
 
+def test_stations_may_be_named_by_numbers_beside_a_year(read):
+    assert list(read("year,0101,0102\n2001,1,2\n2002,3,4\n").numeric()) == ["0101", "0102"]
+
+
 def test_a_sentinel_warns_also_among_larger_values(read):
     with pytest.warns(nex.FitWarning, match="--na=9999"):
         read("q\n12000\n9999\n800\n").numeric()
@@ -232,6 +252,39 @@ def test_changing_what_a_table_gave_leaves_it_as_it_was(read):
     for frame in (table.frame, table.numeric()):
         frame.iloc[0, 0] = 5
     assert table.numeric()["q"].tolist() == [1, 2]
+
+
+def test_a_table_can_be_pickled_and_copied(read):
+    table = read("site,year,q (mm)\na,2001,1\na,2002,2\nb,2001,3\nb,2002,4\n")
+    for twin in (pickle.loads(pickle.dumps(table)), copy.deepcopy(table)):
+        pd.testing.assert_frame_equal(twin.numeric(), table.numeric())
+        assert twin.units == {"q (mm)": "mm"}
+
+
+def test_a_small_file_reserves_little_memory(read):
+    tracemalloc.start()
+    read(gzip.compress(b"q\n1\n2\n"))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20e6
+
+
+def test_the_size_of_the_blocks_changes_nothing(read, monkeypatch):
+    days = pd.date_range("2001-01-01", periods=60)
+    rows = [f"{d.month}/{d.day}/2001,{k / 4},{k if k < 9 else 'x'}" for k, d in enumerate(days)]
+    rows[20:23] = ['1/21/2001,"1,000.5","two\nlines"', "# checked\n1/22/2001,-", "1/23/2001,dry,x"]
+    content = "\n".join(["date,q,remark", *rows])
+    whole = read(content)
+    monkeypatch.setattr(splitting, "_BLOCK_BYTES", 0)
+    monkeypatch.setattr(splitting, "_FEWEST_ROWS", 7)
+    monkeypatch.setattr(lines, "_BLOCK", 16)
+    monkeypatch.setattr(dates, "_BLOCK", 5)
+    table = read(content)
+    pd.testing.assert_frame_equal(table.frame, whole.frame)
+    assert list(table.frame.index) == list(days)
+    assert table.frame["q"].iloc[20] == 1000.5
+    with pytest.raises(nex.InputError, match="Line 26, column 'q': 'dry'"):
+        table.numeric()
 
 
 def test_standard_input_and_the_size_limit(read, monkeypatch):

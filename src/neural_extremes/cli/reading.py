@@ -10,15 +10,29 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from neural_extremes.cli.options import Columns, Report
+from neural_extremes.errors import InputError
 
 if TYPE_CHECKING:
     from neural_extremes.io.table import Table
 
 Command = Callable[..., dict[str, Any]]
 
+#: The options by which a command that models one site names its main column.
+_RESPONSES = ("response", "main")
+
 
 def _option(text: str) -> Any:
     return typer.Option(help=text, rich_help_panel="Reading the file")
+
+
+def _conditions(words: list[str]) -> dict[str, list[str]]:
+    conditions: dict[str, list[str]] = {}
+    for word in words:
+        name, equals, value = word.partition("=")
+        if not (name and equals):
+            raise InputError(f"Write --where as COLUMN=VALUE, not {word!r}.")
+        conditions.setdefault(name, []).append(value)
+    return conditions
 
 
 def _read(
@@ -28,9 +42,15 @@ def _read(
             help="Text, Excel, Parquet or NetCDF; - for standard input.", metavar="FILE"
         ),
     ],
+    by: Annotated[
+        list[str] | None, _option("The column that names the stations of a long table, or none.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, _option("COLUMN=VALUE: keep only such rows. Repeat for several.")
+    ] = None,
     na: Annotated[list[str] | None, _option("A cell that means missing, such as -999.")] = None,
     time: Annotated[str | None, _option("The column of times, or none.")] = None,
-    date_order: Annotated[str | None, _option("dmy or mdy, if it cannot be told.")] = None,
+    date_order: Annotated[str | None, _option("dmy, mdy or ymd, if it cannot be told.")] = None,
     decimal: Annotated[str | None, _option("The decimal mark, if it cannot be told.")] = None,
     delimiter: Annotated[str | None, _option("One character, tab or space.")] = None,
     encoding: Annotated[str | None, _option("Such as cp1251.")] = None,
@@ -47,7 +67,22 @@ def _read(
         delimiter=delimiter,
         encoding=encoding,
         sheet=sheet,
+        by=by or None,
+        where=_conditions(where or []),
     )
+
+
+def _arranged(table: Any, reading: dict[str, Any], options: dict[str, Any]) -> Any:
+    """A long table in the form that the command can use."""
+    from neural_extremes.io.table import Table, for_one_model, with_factors
+
+    if not isinstance(table, Table):
+        if reading["by"] or reading["where"]:
+            raise InputError("--by and --where are for tables, not grids. Leave them out.")
+        return table
+    table = with_factors(table, options.get("covariate") or [])
+    responses = [options[name] for name in _RESPONSES if name in options]
+    return for_one_model(table, responses[0]) if responses else table
 
 
 def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
@@ -84,6 +119,7 @@ def reads_file(command: Command, other: Callable[..., Any] | None = None) -> Cal
             ):
                 check_not_input(target, source)
         table = (other and other(reading, options)) or _read(**reading)
+        table = _arranged(table, reading, options)
         outcome = command(table, **options)
         for note in table.notes:
             print(f"Note: {note}", file=sys.stderr)

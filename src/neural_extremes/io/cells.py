@@ -1,22 +1,22 @@
 """A file's rows as typed columns."""
 
-import io
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from neural_extremes.errors import InputError
-from neural_extremes.io.dates import is_date
-from neural_extremes.io.layout import Layout, split
-from neural_extremes.io.numbers import MISSING, decimal_mark, is_number, parse_numbers, tidy
+from neural_extremes.io.dates import LONGEST, is_date
+from neural_extremes.io.numbers import MISSING, is_number, parse_numbers, tidy
 
-# Before version 3, pandas rounds the last digit wrongly unless it is told not to.
-_EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith("2.") else {}
 _BRACKETS = re.compile(r"[(\[](.+)[)\]]$")
+
+#: Written dates are an array of bytes, since millions of different strings would fill the memory.
+Column: TypeAlias = pd.Series | np.ndarray
 
 
 @dataclass(frozen=True)
@@ -24,64 +24,94 @@ class Cells:
     """Columns by name.
 
     Attributes:
-        columns: Floats if most cells are numbers, and otherwise text.
-        faults: For a column of numbers, the message about its first cell that is none.
+        columns: Floats if most cells are numbers, bytes if most are dates, and otherwise
+            categories of text.
+        bad: For a column of numbers, its cells that are none, by row.
         units: For the columns that state one.
         lines: The number by which the user finds each row.
         place: What that number counts, "Line" or "Row".
+        digits: For a column of codes with leading zeros, their length.
     """
 
-    columns: dict[str, pd.Series]
-    faults: dict[str, str]
+    columns: dict[str, Column]
+    bad: dict[str, pd.Series]
     units: dict[str, str]
-    lines: Sequence[int]
+    lines: Sequence[int] | np.ndarray
     place: str
+    digits: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def faults(self) -> dict[str, str]:
+        """For a column of numbers, the message about its first cell that is none."""
+        problem = "is not a finite number. Correct it, or declare it as missing with --na"
+        return {
+            name: str(self.error(bad.index[0], name, problem)) for name, bad in self.bad.items()
+        }
+
+    def cell(self, row: int, name: str) -> object:
+        if name in self.bad and row in self.bad[name].index:
+            return self.bad[name][row]
+        cell = self.columns[name][row]
+        return cell.decode(errors="replace") or None if isinstance(cell, bytes) else cell
+
+    def series(self, name: str) -> pd.Series:
+        """A column, with written dates as text."""
+        column = self.columns[name]
+        if isinstance(column, pd.Series):
+            return column
+        found, which = np.unique(column, return_inverse=True)
+        words = pd.Series([each.decode(errors="replace") for each in found], dtype=object)
+        return pd.Series(
+            words.mask(words.str.lower().isin(MISSING)).to_numpy()[which], dtype=object
+        )
 
     def error(self, row: int, column: str, problem: str) -> InputError:
-        return _error(f"{self.place} {self.lines[row]}", column, self.columns[column][row], problem)
+        cell = self.cell(row, column)
+        shown = f"{cell:.15g}" if isinstance(cell, float | np.floating) else cell
+        return InputError(
+            f"{self.place} {self.lines[row]}, column {column!r}: "
+            f"{'The empty cell' if pd.isna(cell) else repr(shown)} {problem}."
+        )
+
+    def take(self, keep: np.ndarray) -> "Cells":
+        """The rows where ``keep`` is true."""
+        columns = {
+            name: each[keep].reset_index(drop=True) if isinstance(each, pd.Series) else each[keep]
+            for name, each in self.columns.items()
+        }
+        moved = np.cumsum(keep) - 1
+        kept = {name: each[keep[each.index]] for name, each in self.bad.items()}
+        bad = {name: each.set_axis(moved[each.index]) for name, each in kept.items() if len(each)}
+        return replace(self, columns=columns, bad=bad, lines=np.asarray(self.lines)[keep])
+
+    def without(self, codes: Mapping[str, float]) -> "Cells":
+        """With a code of its own made missing in each of some columns."""
+        masked = {
+            name: self.series(name).mask(self.series(name) == code)
+            for name, code in codes.items()
+            if name in self.columns
+        }
+        return replace(self, columns=self.columns | masked)
 
 
-def _error(place: str, column: str, cell: object, problem: str) -> InputError:
-    shown = f"{cell:g}" if isinstance(cell, float | np.floating) else cell
-    return InputError(
-        f"{place}, column {column!r}: {'The empty cell' if pd.isna(cell) else repr(shown)} "
-        f"{problem}."
-    )
-
-
-def holds_times(cells: pd.Series) -> bool:
+def holds_times(cells: Column) -> bool:
     """Whether a column came typed as times, in any calendar."""
-    return cells.dtype.kind == "M" or hasattr(cells.iloc[0], "calendar")
+    return cells.dtype.kind == "M" or hasattr(next(iter(cells[:1])), "calendar")
 
 
-def _check_widths(layout: Layout, notes: list[str]) -> list[str]:
-    """The rows, after making sure that no cell can land in another column."""
-    width, delimiter, short = len(layout.names), layout.delimiter, []
-    rows = [" ".join(row.split()) for row in layout.rows] if delimiter == " " else list(layout.rows)
-    for k, row in enumerate(rows):
-        if row.count(delimiter) + 1 == width and row.count('"') % 2 == 0:
-            continue
-        if row.count('"') % 2:
-            raise InputError(
-                f"Line {layout.numbers[k]} has an unclosed quotation mark. Keep each row on one "
-                "line."
-            )
-        cells = split(row, delimiter)
-        if any(cells[width:]) or (len(cells) < width and delimiter == " "):
-            raise InputError(
-                f"Line {layout.numbers[k]} has {len(cells)} cells, but the table has {width} "
-                "columns. Correct it, or set --delimiter."
-            )
-        short += [layout.numbers[k]] * (len(cells) < width)
-        rows[k] = delimiter.join(
-            '"' + cell.replace('"', '""') + '"' for cell in [*cells, *[""] * width][:width]
-        )
-    if short:
-        notes.append(
-            f"{len(short)} row(s) end early, first on line {short[0]}. Their last cells count as "
-            "missing."
-        )
-    return rows
+def mostly_dates(sample: Sequence[str]) -> bool:
+    return sum(map(is_date, sample)) > len(sample) / 2
+
+
+def as_bytes(cells: np.ndarray) -> np.ndarray:
+    """Tidy text in the narrowest array. What is too long for a time is cut short."""
+    text = cells if cells.dtype.kind == "S" else cells.astype(f"S{LONGEST + 1}")
+    text = text.astype(f"S{max(np.strings.str_len(text).max(), 1)}")
+    letters = text.view(np.uint8).reshape(len(text), -1)
+    if letters.max() > 127:
+        return np.array([tidy(cell.decode(errors="replace")).encode() for cell in text])
+    padded = min(letters[:, 0].min(), letters[:, -1].min()) <= ord(" ")
+    return np.strings.strip(text) if padded else text
 
 
 def unique_names(names: list[str]) -> list[str]:
@@ -94,16 +124,103 @@ def unique_names(names: list[str]) -> list[str]:
 
 def _words(cells: pd.Series, missing: frozenset[str]) -> tuple[pd.Series, np.ndarray]:
     """The different texts of a column, tidy and NA if missing, and which of them each cell has."""
-    which, found = pd.factorize(cells)
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        which, found = cells.cat.codes.to_numpy(), cells.cat.categories
+    else:
+        which, found = pd.factorize(cells)
     texts = [*map(str, found.tolist()), ""]
+    if cells.dtype.kind == "f":
+        texts = [text.removesuffix(".0") for text in texts]
     words = pd.Series(
         list(map(str.strip if "".join(texts).isascii() else tidy, texts)), dtype=object
     )
     return words.mask(words.str.lower().isin(missing)), which
 
 
-def _missing(na: Sequence[str]) -> frozenset[str]:
+def _text(cells: pd.Series, missing: frozenset[str]) -> np.ndarray:
+    words, which = _words(cells, missing)
+    return words.to_numpy()[which]
+
+
+def missing_words(na: Sequence[str]) -> frozenset[str]:
     return MISSING | {code.lower() for code in na}
+
+
+def _categories(worded: list[tuple[pd.Series, np.ndarray]]) -> pd.Series:
+    """One column of text from the words of its pieces."""
+    codes, names = pd.factorize(pd.concat([words for words, _ in worded]))
+    codes = codes.astype(np.min_scalar_type(-len(names) - 1))
+    own = np.split(codes, np.cumsum([len(words) for words, _ in worded])[:-1])
+    rows = np.concatenate([each[which] for each, (_, which) in zip(own, worded, strict=True)])
+    return pd.Series(pd.Categorical.from_codes(rows, names))
+
+
+def _typed(pieces: list[pd.Series], na: Sequence[str], decimal: str) -> tuple[pd.Series, pd.Series]:
+    """A column as floats or text, and the cells among its floats that are no finite number."""
+    missing, spoiled = missing_words(na), pd.Series(dtype=object)
+    worded = {
+        k: _words(each, missing) for k, each in enumerate(pieces) if each.dtype.kind not in "fiu"
+    }
+    parsed = {k: parse_numbers(words, decimal) for k, (words, _) in worded.items()}
+    texts = sum(np.count_nonzero(bad[worded[k][1]]) for k, (_, bad) in parsed.items())
+    if texts and texts > sum(
+        np.count_nonzero(np.isfinite(parsed[k][0])[worded[k][1]]) if k in worded else each.count()
+        for k, each in enumerate(pieces)
+    ):
+        return _categories(
+            [worded.get(k) or _words(each, missing) for k, each in enumerate(pieces)]
+        ), spoiled
+    values = np.concatenate(
+        [
+            parsed[k][0][worded[k][1]]
+            if k in worded
+            else each.to_numpy(np.float64, na_value=np.nan)
+            for k, each in enumerate(pieces)
+        ]
+    )
+    if texts or np.isinf(values).any():
+        bad = np.split(np.isinf(values), np.cumsum([len(each) for each in pieces])[:-1])
+        for k, (_, which) in worded.items():
+            bad[k] |= parsed[k][1][which]
+        shown = [_text(each[rows], missing) for each, rows in zip(pieces, bad, strict=True)]
+        spoiled = pd.Series(
+            np.concatenate(shown), np.flatnonzero(np.concatenate(bad)), dtype=object
+        )
+    for word in na:
+        if is_number(word) and re.fullmatch(r"[^ '’,.]*[,.]?[^ '’,.]*", word):
+            code = float(word.replace(",", "."))
+            # As near as single precision, or the digits of a warning, can give a code.
+            near = 1e-6 if abs(code) > 1e15 else 1e-7 if pieces[0].dtype == np.float32 else 0
+            values[np.abs(values - code) <= near * abs(code)] = np.nan
+    return pd.Series(values, copy=False), spoiled
+
+
+def join_pieces(
+    pieces: dict[str, list[Column]],
+    lines: Sequence[int] | np.ndarray,
+    units: dict[str, str],
+    na: Sequence[str],
+    decimal: str,
+    place: str,
+) -> Cells:
+    """Columns from their runs of rows. ``pieces`` is emptied on the way, to free its memory."""
+    columns, bad = dict[str, Column](), dict[str, pd.Series]()
+    for name in list(pieces):
+        runs = pieces.pop(name)
+        if isinstance(runs[0], np.ndarray):
+            columns[name] = np.concatenate(runs)
+        elif holds_times(runs[0]):
+            columns[name] = pd.concat(runs)
+        else:
+            columns[name], bad[name] = _typed(runs, na, decimal)
+    stated = {name: match[1] for name in columns if (match := _BRACKETS.search(name))}
+    stated |= {
+        name: _BRACKETS.sub(r"\1", unit) if unit[0] in "([" else unit
+        for name, unit in units.items()
+        if unit.strip("-")
+    }
+    bad = {name: cells for name, cells in bad.items() if len(cells)}
+    return Cells(columns, bad, stated, lines, place)
 
 
 def type_columns(
@@ -115,80 +232,12 @@ def type_columns(
     place: str,
 ) -> Cells:
     """Each column as floats, text or times, with what ``na`` declares made missing."""
-    codes = [
-        float(code.replace(",", "."))
-        for code in na
-        if is_number(code) and re.fullmatch(r"[^ '’,.]*[,.]?[^ '’,.]*", code)
-    ]
-    columns, faults = {}, {}
+    pieces, missing = dict[str, list[Column]](), missing_words(na)
     for name, cells in raw.items():
-        if holds_times(cells):
-            columns[name] = cells
-            continue
-        if cells.dtype.kind in "fiu":
-            values = cells.to_numpy(np.float64, na_value=np.nan)
-            bad = np.zeros(len(values), bool)
-        else:
-            words, which = _words(cells, _missing(na))
-            cells = pd.Series(words.to_numpy()[which], dtype=object)
-            sample = cells.iloc[:: len(cells) // 200 | 1].dropna()
-            if sum(map(is_date, sample)) > 0.9 * len(sample):
-                columns[name] = cells
-                continue
-            values, bad = (each[which] for each in parse_numbers(words, decimal))
-            if bad.sum() > np.isfinite(values).sum():
-                columns[name] = cells
-                continue
-        bad = bad | np.isinf(values)
-        if bad.any():
-            row = int(bad.argmax())
-            problem = "is not a finite number. Correct it, or declare it as missing with --na"
-            faults[name] = str(_error(f"{place} {lines[row]}", name, cells[row], problem))
-        for code in codes:
-            # As near as single precision, or the digits of a warning, can give a code.
-            near = 1e-6 if abs(code) > 1e15 else 1e-7 if cells.dtype == np.float32 else 0
-            values = np.where(np.isclose(values, code, rtol=near, atol=0), np.nan, values)
-        columns[name] = pd.Series(values)
-    stated = {name: match[1] for name in columns if (match := _BRACKETS.search(name))}
-    stated |= {
-        name: _BRACKETS.sub(r"\1", unit) if unit[0] in "([" else unit
-        for name, unit in units.items()
-        if unit.strip("-")
-    }
-    return Cells(columns, faults, stated, lines, place)
-
-
-def read_cells(
-    layout: Layout, na: Sequence[str], decimal: str | None, notes: list[str], place: str = "Line"
-) -> Cells:
-    if decimal is None:
-        missing = _missing(na)
-        sample = (cell for row in layout.sample for cell in row if cell.lower() not in missing)
-        decimal = decimal_mark(sample, layout.delimiter)
-    names, rows = unique_names(layout.names), _check_widths(layout, notes)
-    try:
-        raw = pd.read_csv(
-            io.BytesIO(("\n".join(rows) + "\n").encode(errors="replace")),
-            sep=layout.delimiter,
-            header=None,
-            names=names,
-            index_col=False,
-            skipinitialspace=True,
-            skip_blank_lines=False,
-            keep_default_na=False,
-            na_values=["", "NA", "NaN"],
-            decimal=decimal,
-            low_memory=False,
-            **_EXACT,
-        )
-    except (ValueError, OverflowError) as error:
-        raise InputError(
-            f"The rows cannot be split into cells ({error}). Set --delimiter."
-        ) from None
-    if len(raw) != len(rows):
-        raise InputError("A quoted cell runs over several lines. Keep each row on one line.")
-    # Trailing separators leave columns with neither a name nor a value.
-    unnamed = (name for name, given in zip(names, layout.names, strict=True) if not given)
-    raw = raw.drop(columns=[n for n in unnamed if _words(raw[n], MISSING)[0].isna().all()])
-    units = dict(zip(names, layout.units, strict=False))
-    return type_columns(raw, layout.numbers, units, na, decimal, place)
+        pieces[name] = [cells]
+        if cells.dtype.kind not in "fiu" and not holds_times(cells):
+            sample = _text(cells.iloc[:: len(cells) // 200 | 1], missing)
+            if mostly_dates(sample[pd.notna(sample)].tolist()):
+                words, which = _words(cells, missing)
+                pieces[name] = [as_bytes(words.fillna("").str.encode("utf-8").to_numpy())[which]]
+    return join_pieces(pieces, lines, units, na, decimal, place)

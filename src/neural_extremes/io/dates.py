@@ -1,5 +1,6 @@
 """Times as people write them: in one column, or in parts."""
 
+import datetime
 import re
 from collections.abc import Callable, Mapping
 
@@ -16,14 +17,19 @@ _DATE = re.compile(
     rf"(?:(?:[ t_-]|, ){_CLOCK} ?(z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?)?",
     re.IGNORECASE | re.ASCII,
 )
-_LONGEST = 50
-_PARTS = {
-    "year": ("year", "yyyy", "yy", "yr", "jahr"),
-    "month": ("month", "mm", "mo", "mon", "monat"),
-    "day": ("day", "dd", "dy", "tag"),
-    "hour": ("hour", "hh", "hr", "stunde"),
+#: The most characters that a time can have.
+LONGEST = 50
+_BLOCK = 2**16
+_SECONDS = 5  # The group of the pattern that is kept in thousandths.
+PARTS = {
+    "year": ("year", "yyyy", "yy", "yr", "jahr", "jaar", "année", "annee", "año", "ano", "år"),
+    "month": ("month", "mm", "mo", "mon", "mnth", "monat", "maand", "mois", "mes", "månad"),
+    "day": ("day", "dd", "dy", "tag", "dag", "jour", "día", "dia"),
+    "hour": ("hour", "hh", "hr", "stunde", "uur", "heure", "hora"),
     "minute": ("minute", "mm", "mn", "mi", "min"),
 }
+#: Where the year, month and day stand.
+ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 
 #: Raises an error about the cell in a row, given what is wrong with it.
 Complain = Callable[[int, str], InputError]
@@ -38,82 +44,145 @@ def is_clock(cell: str) -> bool:
     return ":" in cell and bool(re.fullmatch(_CLOCK, cell, re.IGNORECASE))
 
 
+def _milliseconds(parts: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Since 1970, and which of the rows are real times."""
+    limits: dict[str, tuple[float, float]] = {
+        "year": (1, 9999),
+        "month": (1, 12),
+        "day": (1, 31),
+        "hour": (0, 24),
+    }
+    limits |= {"minute": (0, 59.999), "millisecond": (0, 60_999), "offset": (-1440, 1440)}
+    valid = np.ones(len(parts["year"]), bool)
+    for name, values in parts.items():
+        valid &= (values >= limits[name][0]) & (values <= limits[name][1])
+        if values.dtype.kind == "f" and name in ("year", "month", "day"):
+            valid &= values == np.floor(values)
+    year, month, day = (
+        np.where(valid, parts.get(name, 1), 1).astype(np.int64) for name in ("year", "month", "day")
+    )
+    months = 12 * (year - 1970) + month - 1
+    first = months.min()
+    starts = np.arange(first, months.max() + 2).astype("M8[M]").astype("M8[D]").view(np.int64)
+    days = starts[months - first] + day - 1
+    valid &= days < starts[months - first + 1]
+    lengths = {"hour": 3.6e6, "minute": 6e4, "millisecond": 1.0, "offset": -6e4}
+    clock = sum(parts[name] * np.float64(size) for name, size in lengths.items() if name in parts)
+    return days * 86_400_000 + np.rint(np.where(valid, clock, 0)).astype(np.int64), valid
+
+
 def compose(parts: Mapping[str, np.ndarray], complain: Complain) -> pd.DatetimeIndex:
     """Times from a ``year`` and any smaller parts, in any century."""
-    year = parts["year"]
-    month, day = (parts.get(name, np.ones(len(year))) for name in ("month", "day"))
-    hour, minute, second = (
-        parts.get(name, np.zeros(len(year))) for name in ("hour", "minute", "second")
+    times = np.empty(len(parts["year"]), np.int64)
+    for start in range(0, len(times), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        times[rows], valid = _milliseconds({name: each[rows] for name, each in parts.items()})
+        if not valid.all():
+            problem = "is not a valid time. Correct it or remove the row"
+            raise complain(start + int(valid.argmin()), problem)
+    return pd.DatetimeIndex(times.view("M8[ms]"), copy=False)
+
+
+def full_years(years: np.ndarray, complain: Complain, notes: list[str]) -> np.ndarray:
+    """Two-digit years as the shortest run of years that ends no later than this one."""
+    short = (years >= 0) & (years < 100)
+    if not short.any():
+        return years
+    found = np.unique(years[short]).astype(int)
+    if len(found) == 100:
+        raise complain(int(short.argmax()), "could be in two centuries. Write the years in full")
+    last = found[np.diff(found, append=found[0] + 100).argmax()]
+    latest = datetime.date.today().year if short.all() else int(np.nanmax(years)) + 50
+    end = latest - (latest - last) % 100
+    full = np.where(short, end - (end - years.astype(np.float32)) % 100, years)
+    notes.append(
+        f"Years of two digits were read as {full[short].min():.0f} to {end}. For another "
+        "century, write them in full."
     )
-    valid = (year >= 1) & (year <= 9999) & (year % 1 == 0) & np.isin(month, range(1, 13))
-    valid &= (
-        np.isin(day, range(1, 32))
-        & (hour >= 0)
-        & (hour <= 24)
-        & (minute >= 0)
-        & (minute < 60)
-        & (second < 61)
-    )
-    months = np.where(valid, 12 * (year - 1970) + month - 1, 0).astype(np.int64).astype("M8[M]")
-    days = months.astype("M8[D]") + np.where(valid, day - 1, 0).astype(np.int64)
-    valid &= days.astype("M8[M]") == months
-    if not valid.all():
-        raise complain(int(valid.argmin()), "is not a valid time. Correct it or remove the row")
-    seconds = 3600 * hour + 60 * (minute - parts.get("offset", 0)) + second
-    return pd.DatetimeIndex(days.astype("M8[ms]") + np.rint(1000 * seconds).astype(np.int64))
+    return full
 
 
-def _fields(cells: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """Each group of the date pattern as a number, and its width: both ``(groups, cells)``.
-
-    Cells that differ only in their digits share one match, so a column needs very few. A month's
-    name has the width -1, an absent group 0. "pm" and a minus sign are 1, "am" and a plus sign 0.
-    """
-    text = cells.where(cells.str.len() <= _LONGEST, "").to_numpy(str)
-    letters = np.minimum(text.view(np.uint32), 127).astype(np.uint8).reshape(len(text), -1)
-    digit = (letters >= ord("0")) & (letters <= ord("9"))
-    shapes = np.where(digit, np.uint8(ord("0")), letters).view(f"S{letters.shape[1]}").ravel()
-    values = np.zeros((_DATE.groups, len(text)))
-    widths = np.zeros(values.shape, np.int8)
-    for shape, rows in pd.Series(shapes).groupby(shapes, sort=False).indices.items():
-        match = _DATE.fullmatch(shape.decode().lower())
+def _read_block(text: np.ndarray, values: np.ndarray, widths: np.ndarray) -> None:
+    """Cells that differ only in their digits share one match, so a column needs very few."""
+    letters = text.view(np.uint8).reshape(len(text), -1)
+    digits = letters - np.uint8(ord("0"))
+    shapes = letters - digits * (digits < 10)
+    kinds: list[tuple[bytes, slice | np.ndarray]] = [(shapes[0].tobytes(), slice(None))]
+    if not np.array_equal(shapes[1:], shapes[:-1]):
+        cells = shapes.view(text.dtype).ravel()
+        kinds = list(pd.Series(cells).groupby(cells, sort=False).indices.items())
+    for shape, rows in kinds:
+        match = _DATE.fullmatch(shape.rstrip(b"\0").decode("ascii", "replace").lower())
         for k, word in enumerate(match.groups() if match else ()):
             if match is None or word is None:
                 continue
             widths[k, rows] = -1 if word[:3] in _MONTHS else len(word)
             if word[0] == "0":
                 places = [at for at in range(*match.span(k + 1)) if shape[at] == ord("0")]
-                whole = (letters[:, places][rows] - ord("0")) @ 10.0 ** np.arange(len(places))[::-1]
-                values[k, rows] = whole / 10.0 ** len(word.partition(".")[2])
+                # Seconds have two digits before their point.
+                highest = 4 if k == _SECONDS else len(places) - 1
+                number = sum(
+                    digits[rows, at] * np.float32(10.0 ** (highest - j))
+                    for j, at in enumerate(places)
+                )
+                values[k, rows] = np.minimum(np.rint(number), 2**16 - 1)
             elif word[:3] in _MONTHS:
                 values[k, rows] = _MONTHS.index(word[:3]) + 1
             else:
                 values[k, rows] = word in ("pm", "-")
+
+
+def _fields(text: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each group of the date pattern as a number, and its width: both ``(groups, cells)``.
+
+    A month's name has the width -1, an absent group 0. "pm" and a minus sign are 1, "am" and a
+    plus sign 0.
+    """
+    values = np.zeros((_DATE.groups, len(text)), np.uint16)
+    widths = np.zeros(values.shape, np.int8)
+    for start in range(0, len(text), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        _read_block(text[rows], values[:, rows], widths[:, rows])
     return values, widths
 
 
-def parse_dates(
-    cells: pd.Series, order: str | None, complain: Complain, notes: list[str]
-) -> pd.DatetimeIndex:
-    """Times from text. Those with an offset are converted to UTC."""
-    values, widths = _fields(cells)
-    if (widths[0] == 0).any():
-        raise complain(
-            int((widths[0] == 0).argmax()), "is not a time. Correct it or remove the row"
-        )
-    first, second, third, hour, minute, seconds, afternoon, _, west, hours, minutes = values
-    zoned = (widths[7] > 0) | (widths[8] > 0)
-    if widths[8].any():
-        if not zoned.all():
-            raise complain(int(zoned.argmin()), "has no UTC offset, but others have. Give it one")
-        notes.append("Times with a UTC offset were converted to UTC.")
-    third = np.where(widths[2] == 0, 1, third)
+def _short_order(fields: np.ndarray, complain: Complain) -> str | None:
+    """For dates like 01/02/03: the one order that makes them real or, failing that, sorted."""
+    real, ordered = [], []
+    for order, (year, month, day) in ORDERS.items():
+        try:
+            years = full_years(fields[year], complain, [])
+            times = compose({"year": years, "month": fields[month], "day": fields[day]}, complain)
+        except InputError:
+            continue
+        real.append(order)
+        ordered += [order] * (times.is_monotonic_increasing or times.is_monotonic_decreasing)
+    # If no order is real, the first serves to name a bad cell.
+    return next((each[0] for each in (real or ["dmy"], ordered) if len(each) == 1), None)
+
+
+def _calendar_parts(
+    values: np.ndarray, widths: np.ndarray, order: str | None, complain: Complain, notes: list[str]
+) -> dict[str, np.ndarray]:
+    first, second, third = values[0], values[1], values[2]
+    third[widths[2] == 0] = 1
     year_first = widths[0] == 4
+    if year_first.all():
+        return {"year": first, "month": second, "day": third}
     short = ~year_first & (widths[2] < 4)
-    if short.any():
-        raise complain(int(short.argmax()), "has no four-digit year. Write the years in full")
+    if (odd := short & (widths[2] != 2)).any():
+        raise complain(int(odd.argmax()), "has no four-digit year. Write the years in full")
     month_first = widths[0] < 0
     unsure = ~year_first & ~month_first & (widths[1] > 0)
+    if order is None and (unsure & short).any():
+        order = _short_order(values[:3, unsure], complain)
+        if order is None:
+            problem = "could have the day, month or year first. Say which, with --date-order dmy, "
+            raise complain(int(unsure.argmax()), problem + "mdy or ymd")
+    if order == "ymd":
+        year_first |= short & ~month_first
+        unsure &= ~short
+        order = None
     if unsure.any():
         if order is None and (first[unsure] > 12).any() == (second[unsure] > 12).any():
             raise complain(
@@ -121,38 +190,68 @@ def parse_dates(
                 "could have the day or the month first. Say which, with --date-order dmy or mdy",
             )
         month_first |= unsure & (order == "mdy" if order else (second[unsure] > 12).any())
-    parts = {
-        "year": np.where(year_first, first, third),
+    year = np.where(year_first, first, third)
+    return {
+        "year": full_years(year, complain, notes) if short.any() else year,
         "month": np.where(month_first, first, second),
         "day": np.where(year_first, third, np.where(month_first, second, first)),
-        "hour": np.where(widths[6] == 0, hour, hour % 12 + 12 * afternoon),
-        "minute": minute,
-        "second": seconds,
-        "offset": (1 - 2 * west) * (60 * hours + minutes),
     }
+
+
+def parse_dates(
+    text: np.ndarray, order: str | None, complain: Complain, notes: list[str]
+) -> pd.DatetimeIndex:
+    """Times from an array of bytes. Those with an offset are converted to UTC."""
+    values, widths = _fields(text)
+    if (widths[0] == 0).any():
+        raise complain(
+            int((widths[0] == 0).argmax()), "is not a time. Correct it or remove the row"
+        )
+    hour, minute, millisecond, afternoon, _, west, hours, minutes = values[3:]
+    parts = _calendar_parts(values, widths, order, complain, notes)
+    if widths[6].any():
+        hour = np.where(widths[6] == 0, hour, hour % 12 + 12 * afternoon)
+    if widths[3].any():
+        parts |= {"hour": hour, "minute": minute, "millisecond": millisecond}
+    if widths[8].any():
+        zoned = (widths[7] > 0) | (widths[8] > 0)
+        if not zoned.all():
+            raise complain(int(zoned.argmin()), "has no UTC offset, but others have. Give it one")
+        notes.append("Times with a UTC offset were converted to UTC.")
+        parts["offset"] = (1 - 2 * west.astype(np.int16)) * (60 * hours + minutes).astype(np.int16)
     return compose(parts, complain)
 
 
-def numeric_dates(values: np.ndarray, complain: Complain) -> tuple[pd.DatetimeIndex, str] | None:
-    """Times written as 20240131, with or without hour and minute, or as a spreadsheet's days."""
+def packed_dates(values: np.ndarray, complain: Complain) -> tuple[pd.DatetimeIndex, str] | None:
+    """Times written as 202401 or 20240131, with or without a clock time, and their form."""
     typical = np.nanmedian(values)
-    for extra, form in enumerate(("YYYYMMDD", "YYYYMMDDhh", "YYYYMMDDhhmm")):
-        if 1e7 <= typical / 100**extra < 3e7 and 100 < typical // 100**extra % 10_000 < 1232:
-            names = list(_PARTS)[: 3 + extra]
-            parts = {name: values // 100**k % 100 for k, name in enumerate(names[::-1])}
-            return compose(parts | {"year": values // 100 ** (2 + extra)}, complain), form
-    if np.all((values > 3000) & (values < 80_000)):
-        seconds = np.rint(values * 86_400).astype(np.int64)
-        return pd.DatetimeIndex(
-            np.datetime64("1899-12-30", "s") + seconds
-        ), "a spreadsheet's day numbers"
+    forms = ("YYYYMM", "YYYYMMDD", "YYYYMMDDhh", "YYYYMMDDhhmm", "YYYYMMDDhhmmss")
+    for count, form in enumerate(forms, 1):
+        if 1000 <= typical / 100**count < 3000 and 1 <= typical // 100 ** (count - 1) % 100 <= 12:
+            rest = np.where(np.isfinite(values) & (values == np.floor(values)), values, 0)
+            rest = rest.clip(0, 9999 * 100**count).astype(np.int64)
+            parts: dict[str, np.ndarray] = {}
+            for name in [*PARTS, "millisecond"][count:0:-1]:
+                parts[name] = (rest % 100).astype(np.int8)
+                rest //= 100
+            if "millisecond" in parts:
+                parts["millisecond"] = 1000 * parts["millisecond"].astype(np.int32)
+            return compose(parts | {"year": rest}, complain), form
     return None
+
+
+def spreadsheet_dates(values: np.ndarray) -> tuple[pd.DatetimeIndex, str] | None:
+    if not np.all((values > 3000) & (values < 80_000)):
+        return None
+    seconds = np.rint(values * 86_400).astype(np.int64)
+    times = pd.DatetimeIndex(np.datetime64("1899-12-30", "s") + seconds)
+    return times, "a spreadsheet's day numbers"
 
 
 def part_columns(names: list[str]) -> dict[str, str]:
     """The columns that hold a year and the run of smaller parts after it."""
     found: dict[str, str] = {}
-    for part, spellings in _PARTS.items():
+    for part, spellings in PARTS.items():
         free = (name for name in names if name not in found.values())
         column = next((name for name in free if name.lower() in spellings), None)
         # Beside a year alone, "mm" is millimetres.

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 
 from neural_extremes.errors import InputError
-from neural_extremes.io.cells import Cells, read_cells
+from neural_extremes.io.cells import Cells
+from neural_extremes.io.dialects import find_dialect
 from neural_extremes.io.excel import sheet_lines
 from neural_extremes.io.layout import find_layout
+from neural_extremes.io.lines import Lines
 from neural_extremes.io.netcdf import netcdf_frame
-from neural_extremes.io.text import decode_lines, read_bytes
+from neural_extremes.io.splitting import read_cells
+from neural_extremes.io.text import as_utf8, read_bytes
 from neural_extremes.io.typed import parquet_cells, typed_cells
 from neural_extremes.storage import PathLike
 
@@ -25,7 +28,8 @@ def load_cells(
 ) -> Cells:
     content = read_bytes(source)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        layout = find_layout(sheet_lines(content, sheet, decimal, notes), "\t", decimal, notes)
+        text = "\n".join(sheet_lines(content, sheet, decimal, notes)).encode(errors="replace")
+        layout = find_layout(Lines(text), "\t", decimal, notes)
         return read_cells(layout, na, decimal or ".", notes, place="Row")
     if sheet is not None:
         raise InputError(f"{source} is not a workbook, so it has no sheets. Leave out --sheet.")
@@ -33,5 +37,10 @@ def load_cells(
         return parquet_cells(content, na, decimal, notes)
     if content.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
         return typed_cells(*netcdf_frame(content, time, na, notes), na, decimal)
-    layout = find_layout(decode_lines(content, source, encoding, notes), delimiter, decimal, notes)
-    return read_cells(layout, na, decimal, notes)
+    content = as_utf8(content, source, encoding, notes)
+    dialect = find_dialect(content, notes)
+    content = dialect.rewrite(content, notes)
+    decimal = decimal or dialect.decimal
+    layout = find_layout(Lines(content), delimiter or dialect.delimiter, decimal, notes)
+    cells = read_cells(layout, [*na, *dialect.missing], decimal, notes)
+    return cells.without(dialect.missing_by_column)

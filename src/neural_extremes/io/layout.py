@@ -6,15 +6,20 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from neural_extremes.errors import InputError
-from neural_extremes.io.dates import is_date
+from neural_extremes.io.dates import PARTS, is_date
+from neural_extremes.io.lines import Lines
 from neural_extremes.io.numbers import MISSING, is_number, tidy
 
 _SAMPLE = 600
-_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|```)")
+_HEAD = 200
+# Starts a header, even where the other names are the numbers of stations.
+_TIME_WORD = re.compile("|".join([*PARTS["year"], "date", "time", "water.?year"]), re.IGNORECASE)
 _UNIT = re.compile(
     r"|-+|units?|[\[(].*[\])]|.*[°%/³²^].*|[kcm]?m|m3|[mc]?f[st]|cumecs|in|s|sec|h|hr|d|yr|mo|dy|mn|deg\w*"
-    r"|[hk]?pa|k|c|f|kts?|knots|mph|nmi|mi|pp[bm]|utc|(yy|dd|mm)[-./ :ymdhs]+",
+    r"|[hk]?pa|k|c|f|kts?|knots|mph|nmi|mi|pp[bm]|utc|hhmm|(yy|dd|mm)[-./ :ymdhs]+",
     re.IGNORECASE,
 )
 _SPOILED_NUMBER = re.compile(
@@ -34,16 +39,16 @@ class Layout:
         delimiter: One character; a space stands for any run of spaces and tabs.
         names: One per column; empty where the file gives none.
         units: The cells of the row of units, if there is one.
-        rows: The lines that hold data.
-        numbers: Their line numbers, from 1.
+        lines: All lines of the file.
+        rows: The positions of those that hold data.
         sample: The cells of some rows from all over the table.
     """
 
     delimiter: str
     names: list[str]
     units: list[str]
-    rows: list[str]
-    numbers: list[int]
+    lines: Lines
+    rows: np.ndarray
     sample: list[list[str]]
 
 
@@ -58,9 +63,9 @@ def split(line: str, delimiter: str) -> list[str]:
     return [tidy(cell) for cell in cells]
 
 
-def _spread(items: list[str]) -> list[str]:
+def _spread(lines: Lines, rows: np.ndarray) -> list[str]:
     # An odd stride does not lock on to alternating rows.
-    return items[:: len(items) // _SAMPLE | 1]
+    return [lines[k] for k in rows[:: len(rows) // _SAMPLE | 1]]
 
 
 def _is_value(cell: str) -> bool:
@@ -88,16 +93,22 @@ def _is_one_column(
     return decimal == "," or len(set(widths)) > 1
 
 
-def _delimiter(lines: list[str], decimal: str | None) -> str:
-    body = _spread(lines[len(lines) // 2 :])
+def _delimiter(lines: Lines, rows: np.ndarray, decimal: str | None) -> str:
+    body = _spread(lines, rows[len(rows) // 2 :])
+    ends = [lines[k] for k in (*rows[:50], rows[-1])]
     splits = {delimiter: [len(split(line, delimiter)) for line in body] for delimiter in "\t;|, "}
     found = [each for each, widths in splits.items() if sum(w > 1 for w in widths) > len(body) / 2]
     if not found or (
         found[0] in ", "
         and _all_values(body, NONE)
-        and _is_one_column(lines, splits[found[0]], found[0], decimal)
+        and _is_one_column(ends, splits[found[0]], found[0], decimal)
     ):
         return NONE
+    if found[0] == "\t" and " " in found:
+        # Tabs and spaces may both part the columns, if the header says so.
+        for header in [line for line in ends if not _all_values([line], " ")][-1:]:
+            if "\t" not in header and set(splits[" "]) == {len(split(header, " "))}:
+                return " "
     # Commas between digits, in columns parted by spaces, are decimal commas.
     return (
         " " if found == [",", " "] and _all_values(body, " ") and ", " not in body[0] else found[0]
@@ -121,6 +132,8 @@ class _Rows:
         return [row[k] for k in columns if k < len(row) and row[k].lower() not in MISSING]
 
     def is_data(self, row: list[str]) -> bool:
+        if _TIME_WORD.fullmatch(row[0]):
+            return False
         if self.dates:
             return any(map(is_date, self.filled(row, self.dates))) and len(row) > self.width / 2
         numbers = [is_number(cell) for cell in self.filled(row, self.typed)]
@@ -133,15 +146,16 @@ class _Rows:
     def is_spoiled_data(self, row: list[str]) -> bool:
         """Data with missing or mistyped cells, which must not pass for a header."""
         cells = self.filled(row, self.typed)
-        if self.dates and any(re.search("date|time", cell, re.IGNORECASE) for cell in cells):
+        named = self.dates and any(re.search("date|time", cell, re.IGNORECASE) for cell in cells)
+        if named or _TIME_WORD.fullmatch(row[0]):
             return False
         spoiled = (is_number(cell) or _SPOILED_NUMBER.fullmatch(cell) for cell in cells)
         return any(spoiled) or not (cells or self.dates)
 
     def is_units(self, row: list[str]) -> bool:
-        return all(map(_UNIT.fullmatch, row)) or (
-            bool(self.dates) and not self.filled(row, self.dates)
-        )
+        known = [bool(_UNIT.fullmatch(cell)) for cell in row]
+        mostly = sum(known) >= 0.75 * len(row) and sum(map(bool, row)) == len(row)
+        return all(known) or mostly or (bool(self.dates) and not self.filled(row, self.dates))
 
     def could_be_header(self, row: list[str]) -> bool:
         wide_enough = len(row) > 1 if self.width > 1 else not any(row[1:])
@@ -180,67 +194,73 @@ def _names(header: list[str], top: list[list[str]], width: int, delimiter: str) 
     return [*header, *[""] * width][:width]
 
 
+def _top(
+    lines: Lines, plain: np.ndarray, comments: np.ndarray, delimiter: str, kinds: _Rows
+) -> tuple[list[int], list[list[str]]]:
+    """The lines among which the header is, and their cells."""
+    top = plain[:_HEAD].tolist()
+    head = [split(lines[k], delimiter) for k in top]
+    header, first = kinds.locate(head)
+    if header is not None and len(head[header]) == kinds.width:
+        return top, head
+    # Weather services put their header behind a comment sign, just above the rows.
+    above = comments[(comments < top[first]) & (comments > (top[first - 1] if first else -1))]
+    hidden = [split(lines[k].lstrip("#%/ "), delimiter) for k in above[-2:]]
+    fits = kinds.width > 1 and any(len(row) == kinds.width for row in hidden)
+    if fits or (first == 0 and _is_value(head[0][0])):
+        return above[-2:].tolist() + top[first:], hidden + head[first:]
+    return top, head
+
+
 def find_layout(
-    lines: list[str], delimiter: str | None, decimal: str | None, notes: list[str]
+    lines: Lines, delimiter: str | None, decimal: str | None, notes: list[str]
 ) -> Layout:
+    is_filled, is_comment = lines.kinds()
     if lines[0].strip('" ').lower().startswith("sep="):
-        delimiter, lines = delimiter or lines[0].strip('" ')[4:5] or None, ["", *lines[1:]]
-    filled = [
-        k
-        for k, line in enumerate(lines)
-        if line.strip(' \t,;|"\xa0') and not line.startswith("```")
-    ]
-    plain = [k for k in filled if not _COMMENT.match(lines[k])]
-    if not plain:
+        delimiter = delimiter or lines[0].strip('" ')[4:5] or None
+        is_filled[0] = False
+    plain = np.arange(len(lines), dtype=np.int32)[is_filled & ~is_comment]
+    comments = np.flatnonzero(is_comment)
+    if not len(plain):
         raise InputError("The file is empty. Check the export that made it.")
-    delimiter = delimiter or _delimiter([lines[k] for k in plain], decimal)
-    sample = [
-        split(line, delimiter)
-        for line in _spread([lines[k] for k in plain[(len(plain) + 2) // 4 :]])
-    ]
+    delimiter = delimiter or _delimiter(lines, plain, decimal)
+    body = plain[(len(plain) + 2) // 4 :]
+    sample = [split(line, delimiter) for line in _spread(lines, body)]
     widths = Counter(map(len, sample))
     # Some programs leave off empty cells at the end of a row, so take the widest usual row.
     width = max(size for size, rows in widths.items() if rows >= max(widths.values()) / 10)
 
-    # Weather services put their header behind a comment sign.
-    top = filled[: filled.index(plain[0])][-2:] + plain[:200]
-    top = top if _is_value(split(lines[plain[0]], delimiter)[0]) else plain[:200]
-    head = [split(lines[k] if k >= plain[0] else lines[k].lstrip("#%/ "), delimiter) for k in top]
-    header, first = _Rows(sample, width).locate(head)
+    kinds = _Rows(sample, width)
+    top, head = _top(lines, plain, comments, delimiter, kinds)
+    header, first = kinds.locate(head)
     start = max(top[first], plain[0])
     names, units = [""] * width, []
     if header is not None:
         names = _names(head[header], head[first:], width, delimiter)
         units = head[header + 1] if header + 1 < first else []
 
-    skipped = [k + 1 for k in filled if k < start and (header is None or k != top[header])]
+    skipped = [
+        k for k in np.flatnonzero(is_filled[:start]).tolist() if header is None or k != top[header]
+    ]
     if skipped:
         notes.append(
             f"Skipped {len(skipped)} line(s) of titles, comments or units, up to line "
-            f"{skipped[-1]}."
+            f"{lines.number(skipped[-1])}."
         )
-    kept = [k for k in plain if k >= start]
+    kept = plain[np.searchsorted(plain, np.int32(start)) :]
     if width == 1:
         # With one column, an empty line is an empty cell.
         after = kept[0] if header is None else top[first - 1] + 1
-        blank = [k for k in range(after, kept[-1]) if not lines[k].strip(' \t"')]
+        empty = after + np.flatnonzero(~is_filled[after : kept[-1]])
+        blank = [k for k in empty.tolist() if not lines[k].strip(' \t"')]
         if blank:
             notes.append(
-                f"{len(blank)} empty line(s), the first being line {blank[0] + 1}, count as "
-                "missing values."
+                f"{len(blank)} empty line(s), the first being line {lines.number(blank[0])}, "
+                "count as missing values."
             )
-        kept = sorted(kept + blank)
-    if filled[-1] - kept[0] + 1 > len(kept):
-        notes.append(
-            f"Skipped {filled[-1] - kept[0] + 1 - len(kept)} empty or comment line(s) among or "
-            "below the rows."
-        )
-    rows = [lines[k] for k in kept]
-    return Layout(
-        delimiter,
-        names,
-        units,
-        rows,
-        [k + 1 for k in kept],
-        [split(row, delimiter) for row in _spread(rows)],
-    )
+            kept = np.sort(np.concatenate([kept, blank]))
+    passed = len(lines) - is_filled[::-1].argmax() - kept[0] - len(kept)
+    if passed > 0:
+        notes.append(f"Skipped {passed} empty or comment line(s) among or below the rows.")
+    sample = [split(row, delimiter) for row in _spread(lines, kept)]
+    return Layout(delimiter, names, units, lines, kept, sample)

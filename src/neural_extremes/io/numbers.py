@@ -10,7 +10,9 @@ import pandas as pd
 from neural_extremes.errors import InputError
 from neural_extremes.series.codes import FILL, is_code
 
-MISSING = frozenset(["", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"])
+MISSING = frozenset(
+    ["", "-", "--", "---", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"]
+)
 _SURE_CODES = (-999, -9999, 9999)
 
 
@@ -73,11 +75,10 @@ def sentinel(values: np.ndarray) -> float | None:
     for code in (*_SURE_CODES, FILL):
         if (values == code).any():
             return code
-    values = values[~np.isnan(values)]
-    for side in (-1, 1) if len(values) else ():
-        end = (side * values).max()
-        rest = side * values[side * values < end]
-        coded = end > 0 and is_code(end)
-        if coded and (end >= (999 if side < 0 else 9999) or end > 2 * rest.max(initial=0)):
-            return side * end
+    for side, extreme in ((-1, np.fmin), (1, np.fmax)) if len(values) else ():
+        end = side * extreme.reduce(values)
+        if end > 0 and is_code(end):
+            rest = side * values[side * values < end]
+            if end >= (999 if side < 0 else 9999) or end > 2 * rest.max(initial=0):
+                return side * end
     return None

@@ -3,21 +3,28 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from types import MappingProxyType
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from neural_extremes.checks import check_choice
-from neural_extremes.columns import find_column
+from neural_extremes.columns import as_list, find_column
 from neural_extremes.errors import InputError, warn
+from neural_extremes.io import groups
+from neural_extremes.io.dates import ORDERS
 from neural_extremes.io.formats import load_cells
 from neural_extremes.io.numbers import sentinel
-from neural_extremes.io.timing import find_times, is_row_label
+from neural_extremes.io.roles import is_label
+from neural_extremes.io.timing import find_times, repeated_years
 from neural_extremes.storage import PathLike
 
 _DELIMITERS = {"tab": "\t", r"\t": "\t", "space": " "}
 _SUMMARY = re.compile(r"(grand )?total|sum|summe|mean|average", re.IGNORECASE)
+
+
+def _plain(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy with ordinary text in place of the categories in which a table holds it."""
+    return frame.astype(dict.fromkeys(frame.select_dtypes("category"), object)).copy()
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +43,7 @@ class Table:
     _frame: pd.DataFrame
     _faults: Mapping[str, str]
     _data: tuple[str, ...]
+    _grouping: groups.Grouping = groups.Grouping()  # noqa: RUF009
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -43,16 +51,63 @@ class Table:
 
         Bad cells are not checked here: take numbers from :meth:`numeric`.
         """
-        return self._frame.copy()
+        return _plain(self._frame)
 
     def column(self, name: str) -> str:
         """The file's own spelling of a column's name."""
         return find_column(name, self._frame.columns)
 
-    def numeric(self, names: Sequence[str] | None = None) -> pd.DataFrame:
-        """The named columns, or all that hold measurements. A bad cell in one is an error."""
-        names = [names] if isinstance(names, str) else names
-        chosen = list(dict.fromkeys(map(self.column, names))) if names else list(self._data)
+    def numeric(
+        self, names: Sequence[str] | None = None, by: str | Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """The named columns, or all that hold measurements, with a column for each station.
+
+        Args:
+            names: One column or several. In a long table, stations may be named instead.
+            by: The column, or columns, whose values tell the stations of a long table apart, or
+                ``"none"`` to take all rows as one series. By default, what ``read_table`` found.
+
+        Returns:
+            Floats, indexed by time if the file has times. A station's column bears its name,
+            after that of the measurement if there are several.
+
+        Raises:
+            InputError: If a column is absent, holds text, or has a bad cell.
+
+        Example:
+            ``read_table("rivers.csv").numeric("flow", by="station")``
+        """
+        table = self if by is None else self._grouped(by)
+        wanted = as_list(names)
+        if not table._grouping.keys:
+            return table._numbers(wanted)
+        if wanted and not any(map(self._has, wanted)):
+            return table._wide()._numbers(wanted)
+        return groups.widen(table._numbers(wanted), table._frame, table._grouping)
+
+    def _has(self, name: str) -> bool:
+        try:
+            self.column(name)
+        except InputError:
+            return False
+        return True
+
+    def _grouped(self, by: str | Sequence[str]) -> "Table":
+        keys = [] if as_list(by) == ["none"] else as_list(by)
+        grouping = replace(self._grouping, keys=tuple(dict.fromkeys(map(self.column, keys))))
+        return replace(self, _grouping=grouping)
+
+    def _wide(self) -> "Table":
+        frame = self.numeric()
+        return Table(self.source, self.notes, {}, frame, {}, tuple(frame))
+
+    def _refuse_groups(self) -> None:
+        if self._grouping.keys:
+            raise InputError(groups.choose_one(self._frame, self._grouping))
+
+    def _numbers(self, names: Sequence[str]) -> pd.DataFrame:
+        chosen = list(dict.fromkeys(map(self.column, names)))
+        chosen = chosen or groups.measurements(self._frame, self._data, self._grouping)
         if not chosen:
             raise InputError(
                 "The file has no column of measurements. Check it, --delimiter and --decimal."
@@ -75,8 +130,14 @@ class Table:
         return self._frame[chosen]
 
     def checked(self, names: Sequence[str] | None = None) -> pd.DataFrame:
-        """As :meth:`numeric`, but columns of text come too, to serve as factors."""
-        names = [names] if isinstance(names, str) else names
+        """The rows as the file has them, with columns of text too, to serve as factors.
+
+        Cells are checked as by :meth:`numeric`. A long table is refused, unless the columns that
+        group its rows are among ``names``.
+        """
+        names = as_list(names)
+        if not set(self._grouping.keys) <= set(map(self.column, names)):
+            self._refuse_groups()
         text = [
             name
             for name in self._frame
@@ -86,8 +147,8 @@ class Table:
         chosen = list(dict.fromkeys(map(self.column, names))) if names else every
         numbers = [name for name in chosen if name not in text]
         if numbers or not chosen:
-            self.numeric(numbers)
-        return self._frame[chosen]
+            self._numbers(numbers)
+        return _plain(self._frame[chosen])
 
 
 def read_table(
@@ -100,6 +161,8 @@ def read_table(
     delimiter: str | None = None,
     time: str | None = None,
     sheet: str | None = None,
+    by: str | Sequence[str] | None = None,
+    where: Mapping[str, object] | None = None,
 ) -> Table:
     """Read text, Excel, Parquet or NetCDF. Whatever is left out is detected, or asked for.
 
@@ -107,14 +170,25 @@ def read_table(
         source: A path, or ``"-"`` for standard input.
         na: Further cells that mean missing, such as -999.
         decimal: ``"."`` or ``","``.
-        date_order: ``"dmy"`` or ``"mdy"``.
+        date_order: ``"dmy"``, ``"mdy"`` or, for years of two digits, ``"ymd"``.
         encoding: Such as ``"cp1251"``.
         delimiter: One character, ``"tab"`` or ``"space"``.
         time: The column of times, or ``"none"`` to use no times.
         sheet: Its name, if several sheets of a workbook hold data.
+        by: The column, or columns, that tell the stations of a long table apart, or ``"none"``.
+        where: The rows to keep: for a column, the value or list of values that it must have.
+
+    Returns:
+        The table, whose ``notes`` say what was skipped or decided.
+
+    Raises:
+        InputError: If the file cannot be read without a guess. The message names the remedy.
+
+    Example:
+        ``read_table("rivers.csv", where={"PARAM": 1}).numeric("Value", by="station")``
     """
     decimal = decimal and check_choice("decimal mark", decimal, (".", ","))
-    date_order = date_order and check_choice("date order", date_order, ("dmy", "mdy"))
+    date_order = date_order and check_choice("date order", date_order, tuple(ORDERS))
     delimiter = delimiter and _DELIMITERS.get(delimiter, delimiter)
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
         raise InputError(f"The delimiter must be one character, tab or space, not {delimiter!r}.")
@@ -130,27 +204,50 @@ def read_table(
         time=time,
         sheet=sheet,
     )
-    for name, column in cells.columns.items():
-        if _SUMMARY.fullmatch(str(column.iloc[-1]).rstrip(":")):
-            raise cells.error(len(column) - 1, name, "marks a summary row. Remove that row")
+    last = len(cells.lines) - 1
+    for name in cells.columns:
+        if _SUMMARY.fullmatch(str(cells.cell(last, name)).rstrip(":")):
+            raise cells.error(last, name, "marks a summary row. Remove that row")
+    if where:
+        cells = groups.select(cells, where, notes)
 
     times, used = None, list[str]()
     if time != "none":
         times, used = find_times(
             cells, time and find_column(time, cells.columns), date_order, notes
         )
-    frame = pd.DataFrame(
-        {name: column for name, column in cells.columns.items() if name not in used}
-    )
-    has_header = not all(re.fullmatch(r"column \d+", name) for name in cells.columns)
-    data = [
-        name
-        for name in frame
-        if frame[name].dtype.kind == "f" and not is_row_label(name, frame[name], has_header)
-    ]
-    if len(data) < frame.shape[1]:
-        others = ", ".join(repr(name) for name in frame if name not in data)
-        notes.append(f"Columns of text or row labels, not taken as measurements: {others}.")
-    frame = frame if times is None or frame.empty else frame.set_axis(times.rename("time"))
-    units = MappingProxyType({name: unit for name, unit in cells.units.items() if name in frame})
-    return Table(os.fspath(source), tuple(notes), units, frame, cells.faults, tuple(data))
+    columns = {name: cells.series(name) for name in cells.columns if name not in used}
+    frame = pd.DataFrame(columns, copy=False)
+    numbers = [name for name in frame if frame[name].dtype.kind == "f"]
+    empty = [name for name in numbers if name not in cells.bad and frame[name].isna().all()]
+    data = [name for name in numbers if name not in empty and not is_label(name, cells, used)]
+    others = [name for name in frame if name not in data and name not in empty]
+    for kind, names in (("Columns of text or row labels", others), ("Empty columns", empty)):
+        if names:
+            notes.append(f"{kind}, not taken as measurements: {', '.join(map(repr, names))}.")
+    if times is not None and not frame.empty:
+        frame.index = times.rename("time")
+
+    years = repeated_years(frame) if times is None and time != "none" else None
+    grouping = groups.Grouping((), years, cells.digits)
+    if by is None:
+        grouping = replace(grouping, keys=groups.find_keys(frame, data, years, notes))
+    units = {name: unit for name, unit in cells.units.items() if name in frame}
+    table = Table(os.fspath(source), (), units, frame, cells.faults, tuple(data), grouping)
+    table = table if by is None else table._grouped(by)
+    notes += groups.describe(frame, table._grouping)
+    return replace(table, notes=tuple(notes))
+
+
+def for_one_model(table: Table, response: str | None) -> Table:
+    """The table for a model of one site. A long table serves if ``response`` names a group."""
+    if table._grouping.keys and response is not None and not table._has(response):
+        return table._wide()
+    table._refuse_groups()
+    return table
+
+
+def with_factors(table: Table, covariates: Sequence[str]) -> Table:
+    """The table as one sample, if the columns that group its rows are asked for as covariates."""
+    named = {table.column(name) for name in covariates if table._has(name)}
+    return table._grouped("none") if set(table._grouping.keys) <= named else table

@@ -1,4 +1,4 @@
-"""From a file's bytes to its lines."""
+"""From a file to its bytes, and from those to UTF-8 text."""
 
 import codecs
 import gzip
@@ -7,11 +7,13 @@ import os
 import sys
 import zlib
 from pathlib import Path
+from typing import IO
 
 from neural_extremes.errors import InputError
 from neural_extremes.storage import PathLike
 
 MOST_BYTES = 2**30
+_PIECE = 2**22
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,19 +23,27 @@ _MARKS = [
 ]
 
 
+def _drain(stream: IO[bytes] | gzip.GzipFile) -> bytes:
+    """Up to just past the limit. One read of that size would reserve it all, for any file."""
+    content = io.BytesIO()
+    while content.tell() <= MOST_BYTES and (piece := stream.read(_PIECE)):
+        content.write(piece)
+    return content.getvalue()
+
+
 def read_bytes(source: PathLike) -> bytes:
     """A file's content, gzipped or not; ``"-"`` is standard input."""
     too_large = InputError(f"{source} holds over 1 GiB. Split it, or load it in Python.")
     try:
         if os.fspath(source) == "-":
-            content = sys.stdin.buffer.read(MOST_BYTES + 1)
+            content = _drain(sys.stdin.buffer)
         elif Path(source).stat().st_size > MOST_BYTES:
             raise too_large
         else:
             with open(source, "rb") as file:
-                content = file.read(MOST_BYTES + 1)
+                content = file.read() if Path(source).is_file() else _drain(file)
         if content.startswith(b"\x1f\x8b"):
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MOST_BYTES + 1)
+            content = _drain(gzip.GzipFile(fileobj=io.BytesIO(content)))
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{source} is a damaged gzip file ({error}). Copy it again.") from None
     except OSError as error:
@@ -43,9 +53,14 @@ def read_bytes(source: PathLike) -> bytes:
     return content
 
 
-def decode_lines(
-    content: bytes, source: PathLike, encoding: str | None, notes: list[str]
-) -> list[str]:
+def as_utf8(content: bytes, source: PathLike, encoding: str | None, notes: list[str]) -> bytes:
+    """The text in UTF-8, with no byte-order mark, and line feeds as its line ends."""
+    if encoding or not content.isascii() or b"\0" in content:
+        content = _decode(content, source, encoding, notes).encode(errors="replace")
+    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in content else content
+
+
+def _decode(content: bytes, source: PathLike, encoding: str | None, notes: list[str]) -> str:
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if marked is None and content[:400].count(0) > len(content[:400]) // 3:
         marked = "utf-16-be" if content[0] == 0 else "utf-16-le"
@@ -60,4 +75,4 @@ def decode_lines(
         )
     if "\0" in text:
         raise InputError(f"{source} is not a text table. Export it as CSV, or set --encoding.")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return text.lstrip("\ufeff")

@@ -1,107 +1,260 @@
-"""Which columns of a table are its times, and which merely number its rows."""
+"""Which columns of a table are its times."""
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from neural_extremes.errors import InputError
-from neural_extremes.io import dates
-from neural_extremes.io.cells import Cells, holds_times
+from neural_extremes.io import dates, roles
+from neural_extremes.io.cells import Cells, as_bytes, holds_times
 
-_TIME_NAME = re.compile(r"(\w+_)?(date|datum|time|datetime|timestamp)(\W.*)?", re.IGNORECASE)
-_ROW_NAME = re.compile(
-    r"rownames|index|id|row|no\.?|nr\.?|day|year|column 1|unnamed: 0", re.IGNORECASE
+_NO_TIME = "is not a time. Correct it or remove the row"
+_DATE_LIKE = re.compile(
+    r"\d{1,4}([-/.])\w{1,9}\1\d{2,4}(\D.*)?|\d{8}[T_ ]?\d\d:?\d\d.*|\d{4}-?[WQM]\d\d?.*"
+    r"|(.*\W)?(\d\d?\w{0,2}\W+[^\W\d]{3,}\W+|[^\W\d]{3,}\W+\d\d?\w{0,2}\W+)[12]\d{3}(\W.*)?"
+    r"|\d\d?[^\W\d]{3}\d{2,4}(\W.*)?|(19|20)\d\d ?[年년].*|[A-Za-z]{3}[- ](19|20)\d\d"
 )
+_DAY_OF_YEAR = re.compile(r"doy|yday|jday|day.?of.?year|julian.?day", re.IGNORECASE)
+#: Hours east of Greenwich, by the codes that USGS files have in ``tz_cd``.
+_ZONES = {"UTC": 0, "GMT": 0, "AST": -4, "ADT": -3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5}
+_ZONES |= {"MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10}
+_FEWEST_DATES = 5
+
+Found = tuple[pd.Index, list[str]]
 
 
-def _mostly(cells: pd.Series, test: Callable[[str], bool]) -> bool:
-    sample = cells.dropna().iloc[:200]
-    return cells.dtype.kind != "f" and sum(test(str(cell)) for cell in sample) > len(sample) / 2
+def _complain(cells: Cells, name: str) -> dates.Complain:
+    return lambda row, problem: cells.error(row, name, problem)
 
 
-def _index(times: pd.Series) -> pd.Index:
+def _mostly(cells: Cells, name: str, test: Callable[[str], object]) -> bool:
+    column = cells.columns[name]
+    if isinstance(column, np.ndarray) or column.dtype.kind != "O":
+        return False
+    sample = column.iloc[:: len(column) // 200 | 1].dropna()
+    sample = sample if len(sample) else column.dropna().iloc[:200]
+    return sum(bool(test(str(cell))) for cell in sample) > len(sample) / 2
+
+
+def _numbers(cells: Cells) -> dict[str, np.ndarray]:
+    return {
+        name: np.asarray(each) for name, each in cells.columns.items() if each.dtype.kind == "f"
+    }
+
+
+def _typed(cells: Cells, name: str) -> Found:
+    times = cells.series(name)
+    if times.hasnans:
+        raise cells.error(int(times.isna().argmax()), name, _NO_TIME)
     if times.dtype.kind == "M":
-        return pd.DatetimeIndex(times)
+        return pd.DatetimeIndex(times), [name]
     # Only xarray makes times of other calendars, so it is installed.
     from xarray import CFTimeIndex
 
-    return CFTimeIndex(times.to_numpy())
+    return CFTimeIndex(times.to_numpy()), [name]
+
+
+def _clock(
+    cells: Cells, date: str, days: np.ndarray, notes: list[str]
+) -> tuple[np.ndarray, str] | None:
+    """The clock times that go with a column of dates, as bytes, and the name of their column."""
+    names = list(cells.columns)
+    after = names.index(date)
+    name = next(
+        (n for n in names[after:] + names[:after] if _mostly(cells, n, dates.is_clock)), None
+    )
+    if name is None:
+        return None
+    clock = cells.series(name)
+    absent = clock.isna().to_numpy()
+    if absent.any():
+        same = days[1:] == days[:-1]
+        needed = absent & (np.append(same, False) | np.append(False, same))
+        if needed.any():
+            raise cells.error(int(needed.argmax()), name, _NO_TIME)
+        notes.append(
+            f"{absent.sum()} row(s) have no {name!r}, and were put at the start of their day."
+        )
+    which, found = pd.factorize(clock)
+    return as_bytes(np.array([*(each.encode() for each in found), b"00:00"]))[which], name
+
+
+def _written(cells: Cells, name: str, order: str | None, notes: list[str]) -> Found:
+    text, used = np.asarray(cells.columns[name]), [name]
+    if b":" not in text[0] and (clock := _clock(cells, name, text, notes)):
+        text = np.strings.add(np.strings.add(text, b" "), clock[0])
+        used.append(clock[1])
+    return dates.parse_dates(text, order, _complain(cells, name), notes), used
+
+
+def _numbered(cells: Cells, name: str, sure: bool, notes: list[str]) -> Found | None:
+    """Times from a column of numbers. Unless its name is ``sure``, the numbers must prove it."""
+    values = np.asarray(cells.columns[name])
+    if np.isnan(values).all():
+        return None
+    found = dates.packed_dates(values, _complain(cells, name))
+    found = found or (dates.spreadsheet_dates(values) if sure else None)
+    if found is None or (found[1] == "YYYYMM" and not sure):
+        return None
+    times, used = found[0], [name]
+    notes.append(f"Column {name!r} was read as {found[1]}.")
+    if found[1] == "YYYYMMDD" and (clock := _clock(cells, name, values, notes)):
+        text = np.strings.add(b"1970-01-01 ", clock[0])
+        since = dates.parse_dates(text, None, _complain(cells, clock[1]), notes)
+        return times + since.to_numpy().view("m8[ms]"), [name, clock[1]]
+    return times, used
+
+
+def _is_packed(values: np.ndarray) -> bool:
+    """Whether numbers are dates like 20240131 by the look of them alone."""
+    sample = values[:: len(values) // 200 | 1]
+    if len(np.unique(sample)) < _FEWEST_DATES or not (sample >= 1.6e7).all():
+        return False
+    try:
+        return dates.packed_dates(sample, lambda *_: InputError()) is not None
+    except InputError:
+        return False
+
+
+def _with_hours(cells: Cells, times: pd.Index, used: list[str], notes: list[str]) -> Found:
+    """Add the columns of hours, minutes and zones that stand beside a date."""
+    numbers = _numbers(cells)
+    for part, seconds, most in (("hour", 3600, 24), ("minute", 60, 59)) if len(used) == 1 else ():
+        # Beside a date, "mm" is millimetres and "min" a minimum.
+        spellings = dates.PARTS[part] if part == "hour" else ("minute", "mn")
+        name = next((each for each in numbers if each.lower() in spellings), None)
+        if name is None or not ((numbers[name] >= 0) & (numbers[name] <= most)).all():
+            break
+        times = times + np.rint(seconds * numbers[name]).astype("m8[s]")
+        used = [*used, name]
+    if "tz_cd" in cells.columns:
+        hours = cells.series("tz_cd").map(_ZONES).astype(float)
+        if hours.notna().all():
+            notes.append("Times were converted to UTC, by the zones in 'tz_cd'.")
+            return times - hours.to_numpy(np.int64).astype("m8[h]"), [*used, "tz_cd"]
+    return times, used
+
+
+def _in_one_column(
+    cells: Cells, chosen: str | None, order: str | None, notes: list[str]
+) -> Found | None:
+    columns, numbers = cells.columns, _numbers(cells)
+    candidates = list(columns) if chosen is None else [chosen]
+    written = [
+        n for n in candidates if isinstance(columns[n], np.ndarray) or holds_times(columns[n])
+    ]
+    if len(written) > 1:
+        notes.append(f"Times were taken from {written[0]!r}. For {written[1]!r}, use --time.")
+    if written:
+        typed = holds_times(columns[written[0]])
+        return _typed(cells, written[0]) if typed else _written(cells, written[0], order, notes)
+    for name in filter(numbers.__contains__, candidates):
+        sure = bool(chosen or roles.DATE.fullmatch(name))
+        unnamed = not roles.STATION.fullmatch(name) and _is_packed(numbers[name])
+        if (sure or unnamed or roles.TIME.fullmatch(name)) and (
+            found := _numbered(cells, name, sure, notes)
+        ):
+            return found
+    return None
+
+
+def _are_years(values: np.ndarray) -> bool:
+    return bool(((values >= 1000) & (values < 3000)).all() and (values == np.floor(values)).all())
+
+
+def _unnamed_parts(numbers: dict[str, np.ndarray]) -> dict[str, str]:
+    """Without a header, neighbouring columns that run like a year, a month, a day and an hour."""
+    names = [name for name in numbers if re.fullmatch(r"column \d+", name)]
+    for k in range(len(names) - 3):
+        year, month, day, hour = (numbers[name] for name in names[k : k + 4])
+        if (
+            _are_years(year)
+            and np.isin(month, range(1, 13)).all()
+            and np.isin(day, range(1, 32)).all()
+        ):
+            repeats = (np.diff(day) == 0) & (np.diff(month) == 0) & (np.diff(year) == 0)
+            hourly = repeats.mean() > 0.4 and k + 4 < len(names) and np.isin(hour, range(25)).all()
+            return dict(zip(dates.PARTS, names[k : k + 3 + bool(hourly)], strict=False))
+    return {}
+
+
+def _in_parts(cells: Cells, chosen: str | None, notes: list[str]) -> Found | None:
+    numbers = _numbers(cells)
+    parts = dates.part_columns(list(numbers))
+    if not parts and (parts := _unnamed_parts(numbers)):
+        notes.append(f"{', '.join(map(repr, parts.values()))} were read as {', '.join(parts)}.")
+    if chosen is not None and chosen not in parts.values():
+        parts = {"year": chosen} if chosen in numbers and _are_years(numbers[chosen]) else {}
+    elif not parts:
+        dated = (n for n in numbers if roles.DATE.fullmatch(n) and _are_years(numbers[n]))
+        parts = dict(zip(["year"], dated, strict=False))
+    days = [name for name in numbers if _DAY_OF_YEAR.fullmatch(name)][: len(parts) == 1]
+    if not parts or (len(parts) == 1 and not days and not cells.series(parts["year"]).is_unique):
+        return None
+    for name in [*parts.values(), *days]:
+        if name in cells.bad:
+            raise InputError(cells.faults[name])
+    complain = _complain(cells, parts["year"])
+    values = {part: numbers[name] for part, name in parts.items()}
+    if len(parts) > 1:
+        values["year"] = dates.full_years(values["year"], complain, notes)
+    elif not days:
+        notes.append(f"Column {parts['year']!r} labels the rows, one a year, and is not data.")
+    times = dates.compose(values, complain)
+    for name in days:
+        valid = (numbers[name] >= 1) & (numbers[name] < 366 + times.is_leap_year)
+        if not valid.all():
+            raise cells.error(int(valid.argmin()), name, "is no day of its year. Correct it")
+        times = times + np.rint(86_400 * (numbers[name] - 1)).astype("m8[s]")
+        return _with_hours(cells, times, [name], notes)[0], [parts["year"], name]
+    return times, list(parts.values())
+
+
+def _refuse_unread(cells: Cells, chosen: str | None, notes: list[str]) -> None:
+    """Rows must not pass as untimed because their dates could not be read."""
+    for name in cells.columns if chosen is None else [chosen]:
+        column = cells.series(name)
+        if not chosen and (
+            column.isna().all() or (column.dtype.kind == "f" and _are_years(column.to_numpy()))
+        ):
+            continue
+        looks = partial(_mostly, cells, name)
+        named = roles.DATE.fullmatch(name) and (
+            column.dtype.kind == "f" or looks(re.compile(r"\d").search)
+        )
+        if chosen or named or looks(_DATE_LIKE.fullmatch):
+            raise cells.error(
+                int(column.notna().argmax()),
+                name,
+                "is not a time that can be read. Write it like 2024-01-31 06:00, or give "
+                "--time none to use no times",
+            )
+        if roles.TIME.fullmatch(name):
+            notes.append(
+                f"Column {name!r} holds no dates that can be read, so the rows have no times."
+            )
 
 
 def find_times(
     cells: Cells, chosen: str | None, order: str | None, notes: list[str]
 ) -> tuple[pd.Index | None, list[str]]:
     """The times of the rows, if any, and the columns that they were made from."""
-    columns = cells.columns
-
-    def complain_about(name: str) -> dates.Complain:
-        return lambda row, problem: cells.error(row, name, problem)
-
-    candidates = list(columns) if chosen is None else [chosen]
-    written = [
-        name
-        for name in candidates
-        if holds_times(columns[name]) or _mostly(columns[name], dates.is_date)
-    ]
-    if len(written) > 1:
-        notes.append(f"Times were taken from {written[0]!r}. For {written[1]!r}, use --time.")
-    named = [name for name in candidates if chosen or _TIME_NAME.fullmatch(name)]
-    for name in [*written, *named]:
-        times: pd.Index | None = None
-        if holds_times(columns[name]):
-            if columns[name].hasnans:
-                row = int(columns[name].isna().argmax())
-                raise cells.error(row, name, "is not a time. Correct it or remove the row")
-            times, used = _index(columns[name]), [name]
-        elif name in written:
-            clocks = [other for other in columns if _mostly(columns[other], dates.is_clock)][:1]
-            if clocks and columns[clocks[0]].hasnans:
-                row = int(columns[clocks[0]].isna().argmax())
-                raise cells.error(row, clocks[0], "is not a time. Correct it or remove the row")
-            text = columns[name] + " " + columns[clocks[0]] if clocks else columns[name]
-            times, used = (
-                dates.parse_dates(text, order, complain_about(name), notes),
-                [name, *clocks],
-            )
-        elif columns[name].dtype.kind == "f" and columns[name].notna().any():
-            found = dates.numeric_dates(columns[name].to_numpy(), complain_about(name))
-            if found is not None and (chosen or "dat" in name.lower() or found[1].startswith("Y")):
-                times, used = found[0], [name]
-                notes.append(f"Column {name!r} was read as {found[1]}.")
-        if times is not None:
-            hour = [other for other in columns if other.lower() in ("hour", "hh", "hr")][:1]
-            if hour and len(used) == 1 and columns[hour[0]].between(0, 24).all():
-                times, used = (
-                    times + np.rint(3600 * columns[hour[0]].to_numpy()).astype("m8[s]"),
-                    used + hour,
-                )
-            return times, used
-        if chosen or (columns[name].dtype.kind != "f" and "dat" in name.lower()):
-            raise complain_about(name)(
-                0, "is not a time that can be read. Write it like 2024-01-31 06:00"
-            )
-
-    parts = dates.part_columns([name for name in columns if columns[name].dtype.kind == "f"])
-    if not parts or (len(parts) == 1 and not columns[parts["year"]].is_unique):
-        return None, []
-    if columns[parts["year"]].max() < 100 and len(parts) > 1:
-        raise complain_about(parts["year"])(0, "has no four-digit year. Write the years in full")
-    for name in parts.values():
-        if name in cells.faults:
-            raise InputError(cells.faults[name])
-    if len(parts) == 1:
-        notes.append(f"Column {parts['year']!r} labels the rows, one a year, and is not data.")
-    values = {part: columns[name].to_numpy() for part, name in parts.items()}
-    return dates.compose(values, complain_about(parts["year"])), list(parts.values())
+    if found := _in_one_column(cells, chosen, order, notes):
+        return _with_hours(cells, *found, notes)
+    found = _in_parts(cells, chosen, notes)
+    if found is None:
+        _refuse_unread(cells, chosen, notes)
+    return found or (None, [])
 
 
-def is_row_label(name: str, values: pd.Series, has_header: bool) -> bool:
-    """Whether a column of numbers counts rows or time, rather than measuring something."""
-    if name.lower() in ("rownames", "unnamed: 0") or (has_header and name == "column 1"):
-        # Rows that were filtered or sorted keep their old numbers.
-        return bool(values.is_unique and (values % 1 == 0).all())
-    if _TIME_NAME.fullmatch(name) or name.lower() == "year":
-        return bool(values.is_monotonic_increasing) or name.lower() == "year"
-    return bool(_ROW_NAME.fullmatch(name) and (values.diff().iloc[1:] == 1).all())
+def repeated_years(frame: pd.DataFrame) -> str | None:
+    """In a table without times, the column of years, which may serve each of its stations."""
+    for name, column in frame.items():
+        named = name.lower() in dates.PARTS["year"] or roles.DATE.fullmatch(name)
+        named = named or re.fullmatch(r"wy|(water|hydro\w*).?year|column \d+", name, re.IGNORECASE)
+        if named and column.dtype.kind == "f" and _are_years(column.to_numpy()):
+            return name
+    return None

@@ -1,0 +1,311 @@
+"""Long tables: which columns group the rows, keeping some groups, and a column for each."""
+
+import itertools
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from neural_extremes.columns import as_list, find_column
+from neural_extremes.errors import InputError
+from neural_extremes.io import roles
+from neural_extremes.io.cells import Cells
+from neural_extremes.io.extras import check_size
+
+_LISTED = 8
+_FEWEST_ROWS = 3  # In the average group of a column whose name says nothing.
+_MOST_CANDIDATES = 8
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """How the rows of a table fall into series.
+
+    Attributes:
+        keys: The columns that tell the series apart; none if the table is wide.
+        years: In a table without times, a column of years.
+        digits: For a column of codes with leading zeros, their length.
+    """
+
+    keys: tuple[str, ...] = ()
+    years: str | None = None
+    digits: Mapping[str, int] = field(default_factory=dict)
+
+
+def _label(value: object, digits: int = 0) -> str:
+    return f"{value:0{digits}.15g}" if isinstance(value, float) else str(value)
+
+
+def _listed(labels: Sequence[str]) -> str:
+    return ", ".join(labels[:_LISTED]) + ", ..." * (len(labels) > _LISTED)
+
+
+def _codes(columns: Sequence[pd.Series | pd.Index | np.ndarray]) -> np.ndarray:
+    """Each row's combination of values, numbered from 0 in the order of first appearance."""
+    codes = pd.factorize(columns[0], use_na_sentinel=False)[0]
+    for column in columns[1:]:
+        more, found = pd.factorize(column, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(found) + more)[0]
+    return codes
+
+
+def _firsts(codes: np.ndarray) -> np.ndarray:
+    """The first row of each group."""
+    return np.searchsorted(np.maximum.accumulate(codes), np.arange(codes.max() + 1))
+
+
+def _ranks(times: pd.Index) -> tuple[np.ndarray, pd.Index]:
+    """Each row's place among the different times, and those times in order."""
+    if not times.is_monotonic_increasing:
+        return pd.factorize(times, sort=True)
+    new = np.append(True, times[1:] != times[:-1])
+    return np.cumsum(new) - 1, times[new]
+
+
+def _matches(column: pd.Series, value: object) -> np.ndarray:
+    word = str(value).strip()
+    if not word:
+        return column.isna().to_numpy()
+    if column.dtype.kind == "f":
+        return (column == pd.to_numeric(word, errors="coerce")).to_numpy()
+    which, found = pd.factorize(column)
+    words = found.astype(str)
+    same = words == word if word in words else words.str.casefold() == word.casefold()
+    return np.append(same, False)[which]
+
+
+def select(cells: Cells, where: Mapping[str, object], notes: list[str]) -> Cells:
+    """The rows that have, in each column of ``where``, one of its values."""
+    if not isinstance(where, Mapping):
+        raise InputError(f"where must give values by column, like {{'PARAM': 1}}, not {where!r}.")
+    wanted: dict[str, list[object]] = {}
+    for name, values in where.items():
+        wanted.setdefault(find_column(name, cells.columns), []).extend(as_list(values))
+    keep = np.ones(len(cells.lines), bool)
+    for name, values in wanted.items():
+        column, chosen = cells.series(name), np.zeros(len(keep), bool)
+        for value in values:
+            rows = _matches(column, value)
+            if not rows.any():
+                found = column.dropna().unique()[: _LISTED + 1]
+                labels = [_label(each, cells.digits.get(name, 0)) for each in found]
+                raise InputError(f"No row has {name}={value}. Choose from: {_listed(labels)}.")
+            chosen |= rows
+        keep &= chosen
+    if not keep.any():
+        raise InputError("No row meets all the conditions of --where. Leave one out.")
+    notes.append(f"Kept {keep.sum():,} of {len(keep):,} rows, by {', '.join(map(repr, wanted))}.")
+    return cells.take(keep)
+
+
+def _candidates(
+    frame: pd.DataFrame, data: Sequence[str], years: str | None, repeats: bool
+) -> dict[str, np.ndarray]:
+    """The codes of each column of text or whole numbers that could name groups."""
+    found = {}
+    for name, column in frame.items():
+        if name == years or list(data) == [name] or roles.FACTOR.fullmatch(name):
+            continue
+        if roles.FLAG.fullmatch(name) and not _is_named(name):
+            continue
+        if column.dtype.kind == "f":
+            hinted = _is_named(name) or roles.IDENTIFIER.fullmatch(name) or name == "column 1"
+            if not ((hinted or repeats) and roles.is_whole(column)):
+                continue
+        codes = _codes([column])
+        count = codes.max() + 1
+        if not 2 <= count <= len(frame) / (2 if _is_named(name) else _FEWEST_ROWS):
+            continue
+        # A column of numbers called "gauge" or "river" may hold its readings.
+        doubtful = column.dtype.kind == "f" and not (repeats or roles.CODE.search(name))
+        if doubtful and count > len(frame) ** 0.5 / 2 and not _is_regular(codes):
+            continue
+        if not column.hasnans or (_is_named(name) and count > 2):
+            found[name] = codes
+    return found
+
+
+def _is_named(name: str) -> bool:
+    return bool(roles.STATION.fullmatch(name) or roles.PARAMETER.fullmatch(name))
+
+
+def _in_blocks(codes: np.ndarray) -> bool:
+    return bool((np.diff(codes) >= 0).all())
+
+
+def _is_regular(codes: np.ndarray) -> bool:
+    """Whether the groups come one after another, or in turn."""
+    return _in_blocks(codes) or np.array_equal(codes, np.arange(len(codes)) % (codes.max() + 1))
+
+
+def _repeats(codes: np.ndarray, ranks: np.ndarray) -> int:
+    """The rows whose time has already occurred in their group."""
+    pairs = ranks * (codes.max() + 1)
+    pairs += codes
+    pairs.sort()
+    return int((pairs[1:] == pairs[:-1]).sum())
+
+
+def _starts_again(codes: np.ndarray, ranks: np.ndarray) -> bool:
+    """Whether the times run one way within each block of rows, and jump back between most."""
+    steps, between = np.sign(np.diff(ranks)), np.diff(codes) != 0
+    way = np.sign(steps[~between].sum())
+    forward = (steps[~between] != -way).mean() > 0.99
+    return bool(way and _in_blocks(codes) and forward and (steps[between] == -way).mean() >= 0.5)
+
+
+def _explaining(
+    candidates: dict[str, np.ndarray], groups: np.ndarray, ranks: np.ndarray
+) -> list[str]:
+    """The fewest further columns that explain why times repeat within ``groups``."""
+    repeats = _repeats(groups, ranks)
+    if repeats < max(len(ranks) / 20, 2):
+        return []
+    deepest = np.bincount(ranks).max()
+    names = sorted(candidates, key=lambda name: candidates[name].max())[:_MOST_CANDIDATES]
+    for keys in (each for size in (1, 2, 3) for each in itertools.combinations(names, size)):
+        codes = _codes([groups, *(candidates[name] for name in keys)])
+        # Whole measurements part the rows too, but into far more groups than share any one time.
+        few = codes.max() < 1.5 * deepest and repeats >= len(ranks) / 4
+        if (few or _in_blocks(codes)) and _repeats(codes, ranks) <= repeats / 50:
+            return list(keys)
+    return []
+
+
+def find_keys(
+    frame: pd.DataFrame, data: Sequence[str], years: str | None, notes: list[str]
+) -> tuple[str, ...]:
+    """The columns that plainly group the rows: by their name, or as the times repeat or restart."""
+    if frame.empty:
+        return ()
+    times = frame.index if frame.index.name == "time" else None
+    times = times if years is None else pd.Index(frame[years])
+    repeats = times is not None and not (times.is_monotonic_increasing and times.is_unique)
+    candidates = _candidates(frame, data, years, repeats)
+    ranks = _ranks(times)[0] if repeats and not all(map(_is_named, candidates)) else None
+    keys, groups = list[str](), np.zeros(len(frame), np.int64)
+
+    def add(name: str) -> None:
+        nonlocal groups
+        finer = _codes([groups, candidates[name]]) if keys else candidates[name]
+        if finer.max() > groups.max():
+            keys.append(name)
+            groups = finer
+
+    for name in filter(_is_named, candidates):
+        add(name)
+    others = {name: codes for name, codes in candidates.items() if not _is_named(name)}
+    for name in _explaining(others, groups, ranks) if others and ranks is not None else ():
+        add(name)
+    for name, codes in others.items():
+        if keys or not _in_blocks(codes):
+            continue
+        if roles.IDENTIFIER.fullmatch(name) or (ranks is not None and _starts_again(codes, ranks)):
+            add(name)
+    if not keys:
+        notes += [
+            f"Column {name!r} parts the rows into {codes.max() + 1} runs, which were taken as one "
+            f"series. If they are stations, give --by {shlex.quote(name)}."
+            for name, codes in others.items()
+            if _in_blocks(codes)
+        ]
+    return tuple(name for name in frame if name in keys)
+
+
+def _groups(frame: pd.DataFrame, grouping: Grouping) -> tuple[np.ndarray, list[str]]:
+    """Each row's group, and each group's name."""
+    codes = _codes([frame[key] for key in grouping.keys])
+    firsts = _firsts(codes)
+    parts = [
+        [_label(value, grouping.digits.get(key, 0)) for value in frame[key].iloc[firsts]]
+        for key in grouping.keys
+    ]
+    return codes, [" ".join(each) for each in zip(*parts, strict=True)]
+
+
+def _summary(frame: pd.DataFrame, grouping: Grouping) -> str:
+    labels = _groups(frame, grouping)[1]
+    keys = " and ".join(map(repr, grouping.keys))
+    return f"The rows are {len(labels):,} series, by {keys}: {_listed(labels)}."
+
+
+def describe(frame: pd.DataFrame, grouping: Grouping) -> list[str]:
+    """The notes on a long table."""
+    if not grouping.keys:
+        return []
+    notes = [f"{_summary(frame, grouping)} Choose among them with --where, or regroup with --by."]
+    if frame.index.name != "time" and grouping.years is None:
+        notes.append("With no times, the rows of the series are paired in the order of the file.")
+    return notes
+
+
+def choose_one(frame: pd.DataFrame, grouping: Grouping) -> str:
+    """The message for a method that takes one series."""
+    first = (
+        f"{key}={_label(frame[key].iloc[0], grouping.digits.get(key, 0))}" for key in grouping.keys
+    )
+    example = " ".join(f"--where {shlex.quote(each)}" for each in first)
+    return (
+        f"{_summary(frame, grouping)} This takes one at a time: choose it, as with {example}. To "
+        "join them on purpose, give --by none."
+    )
+
+
+def measurements(frame: pd.DataFrame, data: Sequence[str], grouping: Grouping) -> list[str]:
+    """Of ``data``, all but the keys and what describes a whole group, such as its latitude."""
+    names = [name for name in data if name not in grouping.keys]
+    if not grouping.keys:
+        return names
+    names = [name for name in names if name != grouping.years] or names
+    if len(names) < 2:
+        return names
+    codes = _codes([frame[key] for key in grouping.keys])
+    heads = _firsts(codes)[codes]
+    values = {name: frame[name].to_numpy() for name in names}
+    varying = [
+        n for n, each in values.items() if not np.array_equal(each, each[heads], equal_nan=True)
+    ]
+    return varying or names
+
+
+def _rows(
+    frame: pd.DataFrame, grouping: Grouping, codes: np.ndarray
+) -> tuple[np.ndarray, pd.Index]:
+    """Each row's place in the wide table, and that table's index."""
+    times = frame.index if frame.index.name == "time" else None
+    if times is None and grouping.years is not None:
+        years = frame[grouping.years].to_numpy(np.int64)
+        times = pd.DatetimeIndex((years - 1970).astype("M8[Y]").astype("M8[ms]"))
+    if times is not None:
+        ranks, index = _ranks(times)
+        if not _repeats(codes, ranks):
+            return ranks, index.rename("time")
+    if frame.index.name != "time":
+        places = pd.Series(codes).groupby(codes).cumcount().to_numpy()
+        return places, pd.RangeIndex(places.max() + 1)
+    # A time that a series has twice gets two rows, so that no value is lost.
+    turns = pd.Series(codes).groupby([codes, ranks]).cumcount().to_numpy()
+    depth = turns.max() + 1
+    places, found = pd.factorize(ranks * depth + turns, sort=True)
+    return places, index[found // depth].rename("time")
+
+
+def widen(numbers: pd.DataFrame, frame: pd.DataFrame, grouping: Grouping) -> pd.DataFrame:
+    """``numbers``, which has the rows of ``frame``, with a column for each group."""
+    for key in grouping.keys:
+        if frame[key].hasnans:
+            raise InputError(
+                f"Column {key!r} groups the rows, but is empty or unreadable in "
+                f"{frame[key].isna().sum()} of them. Fill it in, or choose rows with --where."
+            )
+    codes, labels = _groups(frame, grouping)
+    places, index = _rows(frame, grouping, codes)
+    check_size(len(index) * len(labels) * numbers.shape[1])
+    wide = np.full((numbers.shape[1], len(labels), len(index)), np.nan)
+    for k, (_, column) in enumerate(numbers.items()):
+        wide[k, codes, places] = column.to_numpy()
+    if numbers.shape[1] > 1:
+        labels = [f"{name} {label}" for name in numbers for label in labels]
+    return pd.DataFrame(wide.reshape(len(labels), -1).T, index, labels, copy=False)
