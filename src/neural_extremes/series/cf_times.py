@@ -22,7 +22,7 @@ _USUAL_NAMES = ("times", "time", "valid_time")
 def as_text(values: np.ndarray) -> np.ndarray:
     """Characters or strings as text, without the padding of a fixed width."""
     words = [
-        each.decode(errors="replace") if isinstance(each, bytes) else str(each)
+        each.decode(errors="replace") if isinstance(each, bytes) else f"{each}"
         for each in values.ravel()
     ]
     return np.array([word.strip("\0 ") for word in words], object).reshape(values.shape)
