@@ -3,7 +3,8 @@
 With the maxima z scaled to [0, 1], ``y = log(1 + theta z) / theta`` is Gumbel for the right
 theta. The Gumbel location has a closed form and its rate solves a concave problem, so the search
 is again along one *tilt*, ``log(1 + theta)``. Beyond either limit on the shape, the likelihood of
-a small sample can grow without bound.
+a small sample can grow without bound, most of all with ties at the bottom. So a local maximum
+between the limits is preferred to a higher point on one.
 
 Maxima are ``(series, n)``; NaN is missing, and each row needs two different values.
 """
@@ -15,10 +16,18 @@ from scipy.special import chdtri
 
 from neural_extremes.chunks import map_rows
 from neural_extremes.distributions.standard import standard_level
-from neural_extremes.likelihood.search import log_rate_bounds, maximise, span_above, spread
+from neural_extremes.likelihood.search import (
+    evaluate,
+    log_rate_bounds,
+    maximise,
+    span_above,
+    spread,
+)
 
 LARGEST_SHAPE = 3.0
 _TILT_POINTS, _RATE_POINTS = 49, 25
+#: Enough to find a shallow maximum, or the dip beyond it, on the slope towards a limit.
+_FINE_POINTS = 96
 
 
 class GEVOptimum(NamedTuple):
@@ -95,8 +104,14 @@ class _Profile:
         gumbel = self.at(tilt, rows)
         return gumbel.height(gumbel.best_rate())[0]
 
-    def grid(self) -> np.ndarray:
-        share = (np.arange(12) + 0.5) / 11.5
+    def is_interior(self, tilt: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Whether the best shape at each tilt lies between its limits."""
+        gumbel = self.at(tilt, rows)
+        return gumbel.best_rate() > gumbel.least_rate
+
+    def grid(self, points: int = 12) -> np.ndarray:
+        """Tilts, with so many ``points`` on each side of 0."""
+        share = (np.arange(points) + 0.5) / (points - 0.5)
         lowest = -(2 * np.log(self.count) + 5)
         highest = 25 - np.log(np.where(self.relative > 0, self.relative, 1.0).min(axis=1))
         return np.hstack([np.outer(lowest, share[::-1] ** 1.4), np.outer(highest, share**2)])
@@ -114,6 +129,13 @@ def _fit(maxima: np.ndarray) -> GEVOptimum:
     grid = profile.grid()
     # At this tilt the end point is the largest value, to rounding.
     tilt, height = maximise(profile, np.column_stack([np.minimum(grid[:, 0] - 1, -28), grid]))
+    rows = np.flatnonzero(~profile.is_interior(tilt, np.arange(len(tilt))) | (tilt == grid[:, -1]))
+    if len(rows):
+        again = _Profile(maxima[rows])
+        fine = again.grid(_FINE_POINTS)
+        peak, value = maximise(again, fine, preferred=again.is_interior)
+        found = again.is_interior(peak, np.arange(len(rows))) & (peak > fine[:, 0])
+        tilt[rows[found]], height[rows[found]] = peak[found], value[found]
     gumbel = profile.at(tilt)
     rate = gumbel.best_rate()
     location, scale, shape = profile.parameters(gumbel.theta, rate, gumbel.height(rate)[1])
@@ -122,8 +144,29 @@ def _fit(maxima: np.ndarray) -> GEVOptimum:
 
 
 def gev_optimum(maxima: np.ndarray) -> GEVOptimum:
-    """The global maximum of the likelihood of each row."""
+    """The highest interior maximum of the likelihood of each row, or else its highest point."""
     return GEVOptimum(*map_rows(_fit, maxima))
+
+
+def _last_tilt(
+    maxima: np.ndarray, optimum: GEVOptimum, grid: np.ndarray, inside: np.ndarray
+) -> np.ndarray:
+    """Where each region must end: at the dip that parts the maximum from a spike at shape 3.
+
+    ``inside`` marks the tilts of the ``grid`` at which the likelihood is high enough.
+    """
+    last = np.full(len(grid), np.inf)
+    farthest = np.where(inside, grid, optimum.tilt[:, None]).max(axis=1)
+    at_limit = ~_Profile(maxima).is_interior(farthest, np.arange(len(grid)))
+    rows = np.flatnonzero(at_limit & (farthest > np.maximum(optimum.tilt, 0)))
+    if len(rows):
+        share = np.linspace(0, 1, _FINE_POINTS) ** 2
+        tilts = optimum.tilt[rows, None] + (farthest - optimum.tilt)[rows, None] * share
+        heights = evaluate(_Profile(maxima[rows]), tilts)
+        rising = np.diff(heights[:, 1:], axis=1) > 0
+        dip = tilts[np.arange(len(rows)), 1 + rising.argmax(axis=1)]
+        last[rows] = np.where(rising.any(axis=1), dip, np.inf)
+    return last
 
 
 def gev_region(maxima: np.ndarray, optimum: GEVOptimum, confidence: float) -> list[np.ndarray]:
@@ -136,6 +179,8 @@ def gev_region(maxima: np.ndarray, optimum: GEVOptimum, confidence: float) -> li
     floor = (optimum.log_likelihood - drop) / profile.count + np.log(profile.range)
     grid = profile.grid()
     grid = np.sort(np.column_stack([grid, np.maximum(optimum.tilt, grid[:, 0])]))
+    last = _last_tilt(maxima, optimum, grid, evaluate(profile, grid) >= floor[:, None])
+    grid = np.minimum(grid, last[:, None])
     tilts = spread(*span_above(profile, grid, floor), _TILT_POINTS).T
 
     # All tilts of all series at once, with the series varying fastest.

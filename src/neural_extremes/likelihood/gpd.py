@@ -13,11 +13,19 @@ import numpy as np
 from scipy.special import chdtri
 
 from neural_extremes.chunks import map_rows
-from neural_extremes.likelihood.search import log_rate_bounds, maximise, span_above, spread
+from neural_extremes.likelihood.search import (
+    evaluate,
+    log_rate_bounds,
+    maximise,
+    span_above,
+    spread,
+)
 
 _GRID_POINTS = 14
 _REGION_POINTS = 129
 _LARGEST_TILT = 700.0
+#: Excesses that are all but 0 raise a spike in the likelihood, at a shape far above this.
+_SPIKE_SHAPE = 3.0
 
 
 class GPDOptimum(NamedTuple):
@@ -60,18 +68,27 @@ class GPDProfile:
             shape >= -1, -np.log(scale) - shape - 1, -np.log(scale / -np.fmin(shape, -1))
         )
 
-    def grid(self) -> np.ndarray:
+    def is_moderate(self, tilt: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Whether the best fit at each tilt is neither a spike nor worse than the boundary."""
+        return (self.parameters(tilt, rows)[1] < _SPIKE_SHAPE) & (self(tilt, rows) > 0)
+
+    def grid(self, points: int = _GRID_POINTS) -> np.ndarray:
         """Tilts that enclose every stationary point that can beat the boundary."""
         smallest = np.where(self.relative > 0, self.relative, 1.0).min(axis=1)
         lowest = -np.minimum(2 * np.log(self.count) + 5, 33)
         highest = np.minimum(3 - 2 * np.log(smallest), _LARGEST_TILT / 2)
-        share = (np.arange(_GRID_POINTS) + 0.5) / (_GRID_POINTS - 0.5)
+        share = (np.arange(points) + 0.5) / (points - 0.5)
         return np.hstack([np.outer(lowest, share[::-1] ** 1.3), np.outer(highest, share**1.6)])
 
 
 def _fit(excesses: np.ndarray) -> GPDOptimum:
     profile = GPDProfile(excesses)
     tilt, height = maximise(profile, profile.grid())
+    rows = np.flatnonzero(profile.parameters(tilt, np.arange(len(tilt)))[1] > _SPIKE_SHAPE)
+    if len(rows):
+        again = GPDProfile(excesses[rows])
+        fine = again.grid(8 * _GRID_POINTS)
+        tilt[rows], height[rows] = maximise(again, fine, preferred=again.is_moderate)
     scale, shape = profile.parameters(tilt, np.arange(len(tilt)))
     # The best fit with shape -1 is uniform up to the largest excess, and has height 0.
     on_boundary = height <= 0
@@ -84,7 +101,7 @@ def _fit(excesses: np.ndarray) -> GPDOptimum:
 
 
 def gpd_optimum(excesses: np.ndarray) -> GPDOptimum:
-    """The global maximum of the likelihood of each row."""
+    """The global maximum of the likelihood of each row, unless it is a spike beside another."""
     return GPDOptimum(*map_rows(_fit, excesses, budget=2**18))
 
 
@@ -106,7 +123,13 @@ def gpd_region(
         optimum.on_boundary, grid[:, 0], np.log1p(np.fmax(best_shape / best_scale, -1 + 1e-15))
     )
     far = np.full_like(best, _LARGEST_TILT)
-    start, stop = span_above(profile, np.sort(np.column_stack([grid, best, far])), floor)
+    grid = np.sort(np.column_stack([grid, best, far]))
+    # A spike that the fit passed over is no part of the region, which ends at the dip before it.
+    heights = np.where(grid >= best[:, None], evaluate(profile, grid), np.nan)
+    peak = floor + drop / profile.count
+    rising = (np.diff(heights, axis=1) > 0) & (np.nanmax(heights, axis=1) > peak + 1e-6)[:, None]
+    dip = np.where(rising, grid[:, :-1], np.inf).min(axis=1, keepdims=True)
+    start, stop = span_above(profile, np.minimum(grid, dip), floor)
 
     scale, shape = profile.along(spread(start, stop, _REGION_POINTS))
     allowance = -np.log(scale) - shape - 1 - floor[:, None]

@@ -22,6 +22,7 @@ def maximise(
     grid: np.ndarray,
     values: np.ndarray | None = None,
     tolerance: float = 1e-7,
+    preferred: Objective | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The highest point of each problem between the ends of its grid, and the value there.
 
@@ -32,6 +33,7 @@ def maximise(
         grid: Strictly increasing along each row, ``(problems, points)``.
         values: The objective on the grid, if there is a faster way to get it.
         tolerance: Absolute, on the position.
+        preferred: Called like the objective. A local maximum where it is true beats all others.
     """
     from scipy.optimize.elementwise import find_minimum  # slow to import
 
@@ -50,7 +52,12 @@ def maximise(
         better = -found.f_x > values[rows, left + 1]
         peaks = rows[better], left[better] + 1
         points[peaks], values[peaks] = found.x[better], -found.f_x[better]
-    best = np.arange(len(grid)), np.nan_to_num(values, nan=-np.inf).argmax(axis=1)
+    ranked = np.nan_to_num(values, nan=-np.inf)
+    if preferred is not None and len(rows):
+        favoured = np.zeros(ranked.shape, bool)
+        favoured[rows, left + 1] = preferred(points[rows, left + 1], rows)
+        ranked[favoured.any(axis=1, keepdims=True) & ~favoured] = -np.inf
+    best = np.arange(len(grid)), ranked.argmax(axis=1)
     return points[best], values[best]
 
 
