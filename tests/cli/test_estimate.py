@@ -41,6 +41,11 @@ def test_json_has_the_documented_form_and_evds_answer(cli, rain_file):
         "notes",
         "parameters",
         "return_levels",
+        "years",
+        "per_year",
+        "event",
+        "count",
+        "rate",
     ]
     assert likelihood["return_levels"] == [
         pytest.approx({"period": 100, "value": 106.3, "lower": 80.9, "upper": 185.0}, abs=0.05)

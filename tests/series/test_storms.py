@@ -78,11 +78,15 @@ def test_a_series_that_lacks_most_winters_gets_a_status(as_nan):
     assert nex.fit_tail(whole_years).status == "ok"
 
 
+def rate_of(table):
+    return rows_per_year(table, None, "auto", table.iloc[:, 0].to_numpy())
+
+
 def test_a_calm_summer_between_storms_is_no_gap():
     storms = nex.storm_peaks(stormy_winters(), "Hs", threshold=6)
     plain = pd.DataFrame({"Hs": storms.Hs.to_numpy()}, storms.index)
     for table in (storms, plain):
-        assert rows_per_year(table, None, []) == pytest.approx(len(storms) / 40, rel=0.01)
+        assert rate_of(table).per_year == pytest.approx(len(storms) / 40, rel=0.01)
 
 
 def test_the_weights_do_not_depend_on_a_season_column_of_the_users():
@@ -97,7 +101,7 @@ def test_an_outage_of_a_sampled_record_is_a_gap():
     hours = np.random.default_rng(4).integers(1, 12, 20_000).cumsum()
     times = pd.Timestamp("2000") + pd.to_timedelta(hours, unit="h")
     table = pd.DataFrame({"y": 1.0}, times[(times.year % 2 == 0) | (times.month > 10)])
-    assert rows_per_year(table, None, []) == pytest.approx(365.25 * 4, rel=0.02)
+    assert rate_of(table).per_year == pytest.approx(365.25 * 4, rel=0.02)
 
 
 @pytest.mark.filterwarnings("ignore:.*in runs of rows:neural_extremes.FitWarning")

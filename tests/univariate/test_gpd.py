@@ -182,3 +182,12 @@ def test_in_a_batch_only_the_series_whose_threshold_is_too_high_lose_a_quantile(
     with pytest.warns(nex.FitWarning, match="1 series got NaN"):
         level = fit.quantile(0.5)
     assert np.isnan([level.value, level.lower]).tolist() == [[False, True]] * 2
+
+
+@pytest.mark.filterwarnings("ignore::neural_extremes.errors.FitWarning")
+def test_values_a_rounding_error_above_the_threshold_raise_no_spike():
+    excesses = np.append(np.full(5, 1e-15), stats.expon.ppf((np.arange(25) + 0.5) / 25))
+    fit = nex.fit_gpd(excesses, 0, method="mle")
+    expected = stats.genpareto.fit(excesses, 0.1, floc=0, scale=1)[0]
+    assert fit.parameters["shape"].value == pytest.approx(expected, abs=1e-3)
+    assert fit.parameters["shape"].upper < 3

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from neural_extremes.cli.options import AsJSON, named_numbers
+from neural_extremes.cli.observed import observed, observed_line
+from neural_extremes.cli.options import SAMPLING_HELP, AsJSON, named_numbers
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import reads_file
 from neural_extremes.cli.storms import PEAK_OPTIONS, listed, storms_of
@@ -68,6 +69,7 @@ def _contour(
     years: Annotated[
         float | None, typer.Option(help="The time observed, if the rows are storm peaks already.")
     ] = None,
+    sampling: Annotated[str | None, typer.Option(help=f"{SAMPLING_HELP} [default: auto]")] = None,
     bootstrap: Annotated[
         int | None, typer.Option(help="Replicates; 0 for none. [default: 100]")
     ] = None,
@@ -122,13 +124,16 @@ def _contour(
 
     levels = model.return_level(periods)
     rows = [{"period": float(period), **bounds(levels, k)} for k, period in enumerate(periods)]
+    time = observed(len(storms), len(storms) / model.years)
+    reading = storms.attrs.get("notes", ())
     if as_json:
         print_json(
             {
                 "output": str(folder),
                 "main": options["main"],
                 "return_levels": rows,
-                "notes": model.notes,
+                "notes": [*model.notes, *reading],
+                **time,
             }
         )
     else:
@@ -140,6 +145,7 @@ def _contour(
             ["years", str(options["main"])],
             [[f"{row['period']:g}", with_interval(row)] for row in rows],
         )
+        print("\n".join([observed_line(time, "storms"), *reading]))
         print(f"Wrote the tables and figures to {folder}.")
     return {
         "fit": model,

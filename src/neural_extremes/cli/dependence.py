@@ -4,7 +4,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from neural_extremes.cli.options import AsJSON, Confidence, KnownMargins, Seed, named_numbers
+from neural_extremes.cli.observed import observed, observed_line
+from neural_extremes.cli.options import (
+    AsJSON,
+    AsSampling,
+    Confidence,
+    KnownMargins,
+    PerYear,
+    Sampling,
+    Seed,
+    named_numbers,
+)
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import reads_table
 from neural_extremes.errors import InputError, warn
@@ -39,6 +49,8 @@ def dependence(
         int, typer.Option(min=1, help="How many of the most dependent pairs to list.")
     ] = 20,
     known_margins: KnownMargins = None,
+    per_year: PerYear = None,
+    sampling: AsSampling = Sampling.AUTO,
     bootstrap: Annotated[int, typer.Option(help="Resamples of the rows.")] = 200,
     confidence: Confidence = 0.95,
     seed: Seed = 0,
@@ -51,6 +63,7 @@ def dependence(
     import numpy as np
 
     import neural_extremes as nex
+    from neural_extremes.multivariate.inputs import row_values, rows_per_year
     from neural_extremes.multivariate.pairwise import quantile_for
 
     level = (
@@ -63,6 +76,11 @@ def dependence(
         known_margins=known_margins,
         confidence=confidence,
     )
+    values = row_values(data.to_numpy().T)
+    rate = rows_per_year(data, per_year, sampling.value, values)
+    if rate.doubts:
+        warn(" ".join(rate.doubts))
+    time, notes = observed(np.isfinite(values).sum(), rate.per_year), [*rate.doubts, *rate.notes]
     first, second = np.triu_indices(data.shape[1], 1)
     strength = pairwise.measure.value.to_numpy()[first, second]
     top = np.argsort(-strength, kind="stable")[: min(pairs, np.isfinite(strength).sum())]
@@ -113,6 +131,8 @@ def dependence(
                 "pairs": rows,
                 "clusters": pairwise.clusters,
                 "joint": joint,
+                **time,
+                "notes": notes,
             }
         )
         return {"fit": fits}
@@ -140,4 +160,5 @@ def dependence(
             [cells],
         )
         print("\n".join(joint["notes"]))
+    print("\n".join([observed_line(time), *notes]))
     return {"fit": fits}

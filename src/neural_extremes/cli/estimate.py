@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from neural_extremes.cli.grid import estimate_grid, grid_if_asked
-from neural_extremes.cli.options import AsJSON, Columns, Confidence, Report
+from neural_extremes.cli.observed import check_annual, observed, observed_line, rate_text
+from neural_extremes.cli.options import AsJSON, AsSampling, Columns, Confidence, Report, Sampling
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import reads_file
 from neural_extremes.errors import InputError
@@ -41,7 +42,7 @@ class Tail(StrEnum):
 _OPTIONS = {
     Model.TAIL: {"decluster"},
     Model.GPD: {"decluster", "method", "threshold", "threshold_quantile"},
-    Model.GEV: {"method", "start_month"},
+    Model.GEV: {"method", "start_month", "min_coverage"},
 }
 
 
@@ -55,6 +56,7 @@ def estimate(
     per_year: Annotated[
         float | None, typer.Option(help="Observations a year, if the file has no times.")
     ] = None,
+    sampling: AsSampling = Sampling.AUTO,
     model: Annotated[
         Model | None, typer.Option(help="[default: gpd with a threshold, else tail]")
     ] = None,
@@ -70,6 +72,10 @@ def estimate(
     ] = None,
     start_month: Annotated[
         int | None, typer.Option(help="Of the GEV's years, from 1 to 12.")
+    ] = None,
+    min_coverage: Annotated[
+        float | None,
+        typer.Option(help="The GEV drops a year with a smaller share observed. [default: 0.8]"),
     ] = None,
     cost_ratio: Annotated[
         float | None,
@@ -89,12 +95,14 @@ def estimate(
     """Return levels, with intervals, for each column of FILE or each cell of its grid."""
     import neural_extremes as nex
     from neural_extremes.io.grid import Grid
+    from neural_extremes.series.times import has_times
 
     model = model or (Model.TAIL if threshold is None and threshold_quantile is None else Model.GPD)
     given = {
         "threshold": threshold,
         "threshold_quantile": threshold_quantile,
         "start_month": start_month,
+        "min_coverage": min_coverage,
         "decluster": None if decluster is None else _decluster(decluster),
         "method": None if method == Method.NEURAL else method.value,
     }
@@ -106,12 +114,16 @@ def estimate(
             f"--model {takers}; the GPD needs --threshold."
         )
     options |= {"per_year": per_year, "confidence": confidence, "tail": tail.value}
+    options["sampling"] = sampling.value
+    undated_maxima = model == Model.GEV and per_year is None
     asked = {"return_period": return_period or None} | (
         {} if cost_ratio is None else {"cost_ratio": cost_ratio}
     )
     if isinstance(table, Grid):
         if method == Method.BOTH or column:
             raise InputError("A grid takes one --method, and --variable in place of --column.")
+        if undated_maxima and not has_times(table.data.indexes.get(table.dim)):
+            check_annual(table.data.sizes[table.dim])
         fitting = partial(getattr(nex, f"fit_{model}"), estimator=estimator, **options)
         fit = estimate_grid(
             table,
@@ -126,7 +138,10 @@ def estimate(
         return {"fit": fit, **asked}
 
     data = table.numeric([*(column or []), *([variable] if variable else [])])
-    rated = per_year is not None or model == Model.GEV or data.index.dtype.kind == "M"
+    timed = has_times(data.index)
+    if undated_maxima and not timed:
+        check_annual(data.count().max(), table.frame)
+    rated = per_year is not None or model == Model.GEV or timed
     if return_period and not rated:
         raise InputError(
             "A return period needs the rate of the observations. Give --per-year (365 for daily "
@@ -193,6 +208,10 @@ def _results(
 
     status, method = (np.broadcast_to(each, len(names)) for each in (fit.status, fit.method))
     notes = [list(fit.notes_for(name if len(names) > 1 else None)) for name in names]
+    count, years = (np.asarray(each).reshape(-1) for each in (fit.count, fit.years))
+    rows = count if fit.model == "gev" else data.count().to_numpy()
+    years = np.where(years > 0, years, np.nan)
+    events = np.asarray(fit.event).reshape(-1)
     if periods is None:
         # Without a rate there are no years, so answer in events, at about the record's length.
         counts = 10.0 ** (np.round(np.log10(max(length, 100))) + np.arange(2))
@@ -219,6 +238,10 @@ def _results(
                 {"period": float(period), **bounds(levels, at(j, k))}
                 for j, period in enumerate(periods or [])
             ],
+            **observed(rows[k], rows[k] / years[k]),
+            "event": str(events[k]),
+            "count": int(count[k]),
+            "rate": observed(count[k], count[k] / years[k])["per_year"],
         }
         for k, name in enumerate(names)
     ]
@@ -241,5 +264,14 @@ def _print(methods: tuple[Result, ...], confidence: float) -> None:
     title = f"{first['name']}: {first['model']} model, {confidence * 100:g}% intervals"
     print_table(title, ["", *(each["method"] for each in methods)], rows)
     notes = dict.fromkeys(note for each in methods for note in each["notes"])
-    if notes:
-        print("\n".join(notes), end="\n\n")
+    print("\n".join([_observed(first), *notes]), end="\n\n")
+
+
+def _observed(result: Result) -> str:
+    if result["model"] == "gev":
+        return f"Years observed: {result['count']:,}, at 1 maximum a year."
+    line = observed_line(result, "observations")
+    if result["rate"] is None or (result["model"], result["event"]) == ("tail", "observation"):
+        return line
+    events = "storms" if result["event"] == "storm" else "exceedances"
+    return f"{line} Fitted to {result['count']:,} {events}, {rate_text(result['rate'])} a year."

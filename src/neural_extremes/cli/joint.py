@@ -4,11 +4,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from neural_extremes.cli.observed import observed, observed_line
 from neural_extremes.cli.options import (
     AsJSON,
+    AsSampling,
     Columns,
     Confidence,
     KnownMargins,
+    PerYear,
+    Sampling,
     Seed,
     named_numbers,
 )
@@ -72,9 +76,8 @@ def joint(
         float | None, typer.Option(help="What makes a simulated event extreme.")
     ] = None,
     output: Annotated[str | None, typer.Option(help="A CSV file for the simulated events.")] = None,
-    per_year: Annotated[
-        float | None, typer.Option(help="Rows a year, if the file has no times.")
-    ] = None,
+    per_year: PerYear = None,
+    sampling: AsSampling = Sampling.AUTO,
     bootstrap: Annotated[int, typer.Option(help="Replicates; 0 for no intervals.")] = 200,
     confidence: Confidence = 0.95,
     seed: Seed = 0,
@@ -108,6 +111,7 @@ def joint(
         bootstrap=bootstrap,
         confidence=confidence,
         per_year=per_year,
+        sampling=sampling.value,
         seed=seed,
     )
     notes, result = [*model.notes, f"The residual law is {law}."], dict[str, Any](probability=None)
@@ -132,6 +136,7 @@ def joint(
     if intervals and method == "mle" and bootstrap:
         notes.append(f"{model.failed_replicates} of {bootstrap} bootstrap replicates failed.")
     result = {"pairs": _pairs(model, intervals), **result, "notes": notes}
+    result |= observed(data.notna().any(axis=1).sum(), model.per_year)
     if as_json:
         print_json(result)
     else:
@@ -195,4 +200,4 @@ def _print(result: dict[str, Any], model: "ConditionalFit") -> None:
             }
             rows.append(["rows a year", with_interval(yearly, digits=3)])
         print_table(" and ".join(event), ["", "probability"], rows)
-    print("\n".join(result["notes"]))
+    print("\n".join([observed_line(result), *result["notes"]]))

@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,6 +9,19 @@ from neural_extremes.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Sampling(StrEnum):
+    AUTO = "auto"
+    REGULAR = "regular"
+    EVENTS = "events"
+
+
+SAMPLING_HELP = "regular: readings, whose gaps were not observed. events: all the span was."
+AsSampling = Annotated[Sampling, typer.Option("--sampling", help=SAMPLING_HELP)]
+
+
+PerYear = Annotated[float | None, typer.Option(help="Rows a year, if the file has no times.")]
 
 
 Columns = Annotated[

@@ -4,7 +4,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from neural_extremes.cli.options import AsJSON, Confidence, Seed, named_numbers
+from neural_extremes.cli.observed import observed, observed_line
+from neural_extremes.cli.options import (
+    AsJSON,
+    AsSampling,
+    Confidence,
+    PerYear,
+    Sampling,
+    Seed,
+    named_numbers,
+)
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import reads_file
 from neural_extremes.numerals import bounds, with_interval
@@ -38,9 +47,8 @@ def regress(
     at: Annotated[
         str | None, typer.Option(help="A file of covariate rows to answer for as well.")
     ] = None,
-    per_year: Annotated[
-        float | None, typer.Option(help="Rows a year, if the file has no times.")
-    ] = None,
+    per_year: PerYear = None,
+    sampling: AsSampling = Sampling.AUTO,
     bootstrap: Annotated[int, typer.Option(help="Replicates; 0 for no intervals.")] = 400,
     confidence: Confidence = 0.95,
     seed: Seed = 0,
@@ -61,6 +69,7 @@ def regress(
         cyclic=named_numbers("--cyclic", cyclic, data),
         threshold_quantile=threshold_quantile,
         per_year=per_year,
+        sampling=sampling.value,
         bootstrap=bootstrap,
         confidence=confidence,
         seed=seed,
@@ -84,13 +93,14 @@ def regress(
             by_row = answer(asked, rows)
             answers[-1]["rows"] = [bounds(by_row, k) for k in range(len(rows))]
 
+    time = observed(data[fit.response].count(), fit.per_year)
     if as_json:
         summary = {
             "response": fit.response,
             "threshold_quantile": fit.threshold_quantile,
             "terms": fit.terms,
         }
-        print_json(summary | {"levels": answers, "notes": fit.notes})
+        print_json(summary | {"levels": answers, "notes": fit.notes} | time)
         return {"fit": fit, "return_period": return_period or None}
     print(fit, end="\n\n")
     lines = [["all", *map(with_interval, answers)]]
@@ -103,4 +113,5 @@ def regress(
         for name, asked, _ in questions
     ]
     print_table(f"Levels with {confidence * 100:g}% intervals", ["covariates", *header], lines)
+    print(observed_line(time))
     return {"fit": fit, "return_period": return_period or None}

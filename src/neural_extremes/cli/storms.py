@@ -26,6 +26,7 @@ def storms_of(table: "Table", options: dict[str, Any]) -> "pd.DataFrame":
     """One row per storm. ``options`` is left with the arguments of ``fit_binned``."""
     import neural_extremes as nex
     from neural_extremes.regression.binned.fit import season_edges
+    from neural_extremes.series.times import has_times
 
     columns = list(table.frame)
     own_season = any(name.strip().casefold() == "season" for name in columns)
@@ -63,11 +64,11 @@ def storms_of(table: "Table", options: dict[str, Any]) -> "pd.DataFrame":
                 "years."
             )
         return data
-    if data.index.name != "time":
+    if not has_times(data.index):
         raise InputError(
             "The file has no times. Name their column with --time, or give --years if its rows are "
             "storm peaks."
         )
-    storms = nex.storm_peaks(data, main, **picking)
+    storms = nex.storm_peaks(data, main, sampling=options.pop("sampling", "auto"), **picking)
     options.setdefault("bins", season_edges(storms["season"]))
     return storms

@@ -1,7 +1,8 @@
 """Checks of tables and of batches of pairs."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,12 @@ from neural_extremes.checks import check_number
 from neural_extremes.distributions.margins import to_log_survival
 from neural_extremes.distributions.ranks import mid_ranks
 from neural_extremes.errors import InputError
+from neural_extremes.series.exposure import Observer, uneven_seasons
 from neural_extremes.series.labels import Labels, as_batch, as_numbers
+from neural_extremes.series.record import check_sampling
 from neural_extremes.series.storms import observed_years
-from neural_extremes.series.times import DAY, timeline, uneven_seasons
+from neural_extremes.series.times import has_times, timeline
+from neural_extremes.series.wording import describe_exposure
 
 
 def as_pairs(data: Any) -> tuple[np.ndarray, Labels]:
@@ -82,40 +86,53 @@ def log_survivals(
     return result
 
 
-def rows_per_year(
-    table: Any, per_year: float | None, doubts: list[str], present: np.ndarray | None = None
-) -> float | None:
-    """As stated, as ``storm_peaks`` found it, or from a DataFrame's times; None if unknown.
+class Rate(NamedTuple):
+    """Rows a year, or None if unknown; and the doubts and the notes on how they were found."""
 
-    What is doubtful about it joins ``doubts``. Of a sampled record, only ``present`` rows count.
+    per_year: float | None
+    doubts: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def rows_per_year(table: Any, per_year: float | None, sampling: str, values: np.ndarray) -> Rate:
+    """As stated, as ``storm_peaks`` found it, or from a DataFrame's times.
+
+    ``values`` has a number for each row that counts, and NaN for the rest.
     """
-    if per_year is not None:
-        return check_number("per_year", per_year, above=0)
     table = as_pandas(table)
-    if not hasattr(table, "columns"):
-        return None
-    if (years := observed_years(table)) is not None:
-        return len(table) / years
-    # Events may share a date, and then their times say nothing about the rate.
-    times = timeline(table.index) if table.index.is_unique else None
+    timed = hasattr(table, "columns") and has_times(table.index)
+    check_sampling(sampling, timed, per_year is not None)
+    if per_year is not None:
+        return Rate(check_number("per_year", per_year, above=0))
+    present = ~np.isnan(values)
+    if hasattr(table, "columns") and sampling == "auto" and (years := observed_years(table)):
+        return Rate(present.sum() / years)
+    times = timeline(table.index) if timed else None
     if times is None:
-        return None
-    # Rows that come irregularly and days apart are events. Between them, a calm season is no gap.
-    calm = times.durations_with(times.year).sum()
-    if times.step > 1.5 * DAY and calm > times.durations.sum():
-        if calm > 1.2 * times.durations.sum():
-            doubts.append(
-                "Long spells without rows were counted as calm. If they are outages, return levels "
-                "are too low: give per_year."
-            )
-        return len(table) * times.year / calm
-    present = np.ones(len(table), bool) if present is None else present
-    (years,), months = times.years_observed(
-        present[None, slice(None) if times.order is None else times.order]
-    )
-    if uneven_seasons(months)[0]:
+        return Rate(None)
+    try:
+        observer = Observer(times, sampling, marks_missing=True)
+    except InputError as error:
+        if sampling != "auto":
+            raise
+        # Only questions about years need the rate.
+        return Rate(None, notes=(f"The times give no rate. {error}",))
+    order = slice(None) if times.order is None else times.order
+    exposure = observer(values[None, order], present[None, order])
+    doubts, notes = describe_exposure(replace(exposure, dense=np.zeros(1, bool)))
+    if exposure.dense[0]:
+        doubts.append(
+            "Rows come faster while the values are extreme, so extremes count too often. Use one "
+            "row per storm, or per day."
+        )
+    if uneven_seasons(exposure.months(times))[0]:
         doubts.append(
             "Some months were observed far less often than others. If those are the stormy ones, "
             "the answers are too low. Keep whole years alone."
         )
-    return present.sum() / years
+    return Rate(float(present.sum() / exposure.years[0]), tuple(doubts), tuple(notes))
+
+
+def row_values(values: np.ndarray) -> np.ndarray:
+    """For :func:`rows_per_year`, the largest of each row of ``(variables, rows)``."""
+    return np.fmax.reduce(values, axis=0)

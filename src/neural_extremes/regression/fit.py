@@ -41,6 +41,7 @@ def fit_regression(
     cyclic: Mapping[Any, float] | None = None,
     threshold_quantile: float | str = "auto",
     per_year: float | None = None,
+    sampling: str = "auto",
     bootstrap: int = 400,
     confidence: float = 0.95,
     seed: int = 0,
@@ -60,6 +61,7 @@ def fit_regression(
         cyclic: The period of each periodic covariate, such as ``{"Direction": 360}``.
         threshold_quantile: From 0.5, or ``"auto"`` to choose it by twsMAD.
         per_year: Rows a year. Without it the rate comes from a time index.
+        sampling: How to read the times, as for :func:`fit_gpd`.
         bootstrap: The number of replicates; 0 for no intervals.
         confidence: Of every interval, from 0.5 to 0.99.
         seed: For the bootstrap.
@@ -84,7 +86,11 @@ def fit_regression(
             f"The response {response!r} needs at least 100 values that vary; it has {len(values)}."
         )
 
-    rate = rows_per_year(whole, per_year, doubts, whole[response].notna().to_numpy())
+    rate = rows_per_year(
+        whole, per_year, sampling, whole[response].to_numpy(float, na_value=np.nan)
+    )
+    doubts += rate.doubts
+    notes += rate.notes
     covariates = table.drop(columns=[response])
     designs = [
         None if each is None else parse(each, covariates, periods)
@@ -123,7 +129,7 @@ def fit_regression(
         scores,
         fit.tail.rows,
         fit.tail.bic + 2 * fit.tail.rows * np.log(data.unit),
-        rate,
+        rate.per_year,
         confidence,
         (*doubts, *notes),
         table[[response, *used]],

@@ -65,7 +65,7 @@ class Declustering:
         if self.clock is None and found.any():
             change = np.diff(rows.values[found], axis=1)
             found[found] = (change > 0).any(axis=1) & (change < 0).any(axis=1)
-        return found
+        return found | rows.dense
 
     def chosen(self, clustered: np.ndarray) -> np.ndarray:
         """Which series to decluster. Without times, clustering is only reported."""
@@ -83,6 +83,13 @@ class Declustering:
                 closest, self.step, self.step * rows.present.shape[1] / np.maximum(rows.count, 1)
             )
             run = automatic_run(above.observed_spacings(rows.present)) * step
+            if rows.exposure is not None and self.clock is not None and rows.dense.any():
+                # Count in the steps of calm weather, however many readings a flood puts in one.
+                step = self.step * np.maximum(np.rint(rows.exposure.step / self.step), 1)
+                ticks = np.floor(self.clock[above.places] / step[:, None]) + 0 * above.columns
+                spacings = np.diff(ticks, axis=1)
+                spacings[spacings == 0] = np.nan
+                run = np.where(rows.dense, automatic_run(spacings) * step, run)
         run = np.where(chosen, run, np.nan)
         if not chosen.any():
             return above, run

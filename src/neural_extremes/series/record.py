@@ -7,8 +7,9 @@ import numpy as np
 
 from neural_extremes.checks import check_choice, check_numbers, in_units
 from neural_extremes.errors import InputError
+from neural_extremes.series.exposure import SAMPLINGS, Exposure, Observer, uneven_seasons
 from neural_extremes.series.labels import Labels, as_batch
-from neural_extremes.series.times import Timeline, timeline, uneven_seasons
+from neural_extremes.series.times import Timeline, timeline
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Rows:
         years: The time that they cover; NaN if unknown.
         infinite: Which series had an infinite value.
         uneven: In which the gaps favour a season.
+        exposure: How the times were read; None without times, or with a stated rate.
     """
 
     values: np.ndarray
@@ -30,6 +32,19 @@ class Rows:
     years: np.ndarray
     infinite: np.ndarray
     uneven: np.ndarray
+    exposure: Exposure | None
+
+    @property
+    def dense(self) -> np.ndarray:
+        """Which series were read more often while they were extreme."""
+        return np.zeros(len(self.count), bool) if self.exposure is None else self.exposure.dense
+
+    def sorted_evenly(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sorted values and their count, without the extra readings of ``dense`` series."""
+        if self.exposure is None or not self.dense.any():
+            return np.sort(self.values, axis=1), self.count
+        values = self.exposure.evenly(self.values)
+        return np.sort(values, axis=1), np.isfinite(values).sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -42,6 +57,7 @@ class Record:
         times: None without a time index.
         sign: -1 for the lower tail.
         per_year: Observations a year for each series, if stated.
+        observer: What finds the time observed; None without times.
     """
 
     values: np.ndarray
@@ -49,15 +65,28 @@ class Record:
     times: Timeline | None
     sign: float
     per_year: np.ndarray | None
+    observer: Observer | None
 
     @classmethod
     def of(
-        cls, data: Any, axis: int = 0, dim: Any = None, tail: str = "upper", per_year: Any = None
+        cls,
+        data: Any,
+        axis: int = 0,
+        dim: Any = None,
+        tail: str = "upper",
+        per_year: Any = None,
+        sampling: str = "auto",
     ) -> "Record":
         sign = 1.0 if check_choice("tail", tail, ("upper", "lower")) == "upper" else -1.0
         values, labels, index = as_batch(data, axis, dim)
         rate = None if per_year is None else per_series("per_year", per_year, labels, above=0)
-        return cls(values, labels, timeline(index), sign, rate)
+        times = timeline(index)
+        check_sampling(sampling, times is not None, per_year is not None)
+        if times is None:
+            return cls(values, labels, None, sign, rate, None)
+        # A table that joins lists of events has no row that is empty in every column.
+        marks_missing = labels.columns is None or bool(np.isnan(np.fmax.reduce(values)).any())
+        return cls(values, labels, times, sign, rate, Observer(times, sampling, marks_missing))
 
     def rows(self, part: slice) -> Rows:
         values = np.multiply(self.values[part], self.sign, dtype=np.float64, order="C")
@@ -70,12 +99,23 @@ class Record:
             values[infinite], present[infinite] = np.nan, False
             count = present.sum(axis=1)
         years, uneven = np.full(len(values), np.nan), np.zeros(len(values), bool)
+        exposure = None
         if self.per_year is not None:
             years = count / self.per_year[part]
-        elif self.times is not None:
-            years, months = self.times.years_observed(present)
-            uneven = uneven_seasons(months)
-        return Rows(values, present, count, years, infinite, uneven)
+        elif self.observer is not None:
+            exposure = self.observer(values, present)
+            years = exposure.years
+            uneven = uneven_seasons(exposure.months(self.observer.times))
+        return Rows(values, present, count, years, infinite, uneven, exposure)
+
+
+def check_sampling(sampling: str, timed: bool, rated: bool) -> None:
+    """Refuse a ``sampling`` that is unknown, or that has neither times nor a rate to go with."""
+    if check_choice("sampling", sampling, SAMPLINGS) != "auto" and not (timed or rated):
+        raise InputError(
+            f"The sampling {sampling!r} says how to read the times, and the data have none. Give "
+            "a time index (--time), or the number of rows per year."
+        )
 
 
 def per_series(name: str, given: Any, labels: Labels, above: float = -np.inf) -> np.ndarray:

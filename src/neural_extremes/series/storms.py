@@ -9,7 +9,9 @@ from neural_extremes.checks import check_number
 from neural_extremes.columns import find_column
 from neural_extremes.errors import InputError, warn
 from neural_extremes.series.clusters import Exceedances
-from neural_extremes.series.times import duration_seconds, timeline, uneven_seasons
+from neural_extremes.series.exposure import Observer, uneven_seasons
+from neural_extremes.series.times import DAY, duration_seconds, timeline
+from neural_extremes.series.wording import describe_exposure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,12 +24,13 @@ def storm_peaks(
     threshold: float | None = None,
     threshold_quantile: float = 0.75,
     separation: Any = "24h",
+    sampling: str = "auto",
 ) -> "pd.DataFrame":
     """The row at the peak of each storm, from an up-crossing of a threshold to its down-crossing.
 
     A ``season`` column is added, from 0 at New Year to 360, unless there is one. ``attrs`` holds
     the ``threshold``, the number of ``storms``, the ``years`` observed, gaps left out,
-    and how often each of the ``months`` was.
+    and how often each of the ``months`` was, and ``notes`` on how the times were read.
 
     Args:
         table: A DataFrame with a time index.
@@ -35,6 +38,7 @@ def storm_peaks(
         threshold: In its unit.
         threshold_quantile: The threshold, if none is given.
         separation: A lull or a gap longer than this ends a storm. With None, any does.
+        sampling: ``"auto"``, ``"regular"`` or ``"events"``, as for :func:`fit_gpd`.
     """
     times = timeline(table.index) if is_instance(table, "pandas", "DataFrame") else None
     if times is None:
@@ -48,25 +52,31 @@ def storm_peaks(
     values = table[by].to_numpy(float, na_value=np.nan)
     if np.isinf(values).any() or np.isnan(values).all():
         raise InputError(f"Column {by!r} is empty or holds infinite values. Make those NaN.")
+    observer = Observer(times, sampling, marks_missing=True)
+    exposure = observer(values[None], ~np.isnan(values)[None])
     if threshold is None:
-        threshold = float(
-            np.nanquantile(values, check_number("threshold_quantile", threshold_quantile, 0, 1))
-        )
+        quantile = check_number("threshold_quantile", threshold_quantile, 0, 1)
+        threshold = float(np.nanquantile(exposure.evenly(values[None]), quantile))
     above = Exceedances.of(values[None], np.array([check_number("threshold", threshold)]))
     if not above.count[0]:
         raise InputError(
             f"{by!r} never passes {threshold:g}, so there are no storms. Lower the threshold."
         )
 
-    covered = times.covered(~np.isnan(values)[None])[0]
     least = 0 if separation is None else duration_seconds(separation)
-    usual = covered[above.columns[:, :-1].astype(np.intp)]
+    usual = exposure.covered[0, above.places[:, :-1]]
+    if exposure.events[0]:
+        usual = np.minimum(exposure.step, DAY)
     peaks = above.peaks(above.spacings(times.seconds) > np.maximum(1.5 * usual, least))
     rows = peaks.columns[0].astype(np.intp)
     storms = table.iloc[rows].copy()
-    (years,), (months,) = times.years_observed(~np.isnan(values)[None])
+    (years,), (months,) = exposure.years, exposure.months(times)
+    doubts, notes = describe_exposure(exposure)
     storms.attrs = {"threshold": threshold, "storms": len(storms), "years": float(years)}
     storms.attrs["months"] = tuple(months.tolist())
+    storms.attrs["notes"] = (*doubts, *notes)
+    if doubts:
+        warn(" ".join(doubts))
     if "season" not in storms:
         storms["season"] = times.season[rows]
     if uneven_seasons(months):

@@ -1,4 +1,4 @@
-"""When observations were made, and how much time they cover."""
+"""When observations were made."""
 
 import datetime
 from dataclasses import dataclass
@@ -17,12 +17,11 @@ _YEAR_DAYS = {
     "all_leap": 366.0,
     "366_day": 366.0,
 }
-_WINDOW = 101
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """Strictly increasing times.
+    """Times in order.
 
     Attributes:
         seconds: Since the first time, ``(observations,)``.
@@ -38,54 +37,30 @@ class Timeline:
 
     @cached_property
     def step(self) -> float:
-        """The usual time between observations, in seconds."""
-        return float(np.median(np.diff(self.seconds)))
-
-    @cached_property
-    def durations(self) -> np.ndarray:
-        """The seconds that each observation stands for: up to the next, unless a gap follows."""
-        return self.durations_with(0)
-
-    def durations_with(self, least_gap: float) -> np.ndarray:
-        """In a regular record, any spacing longer than the usual one is a gap.
-
-        In an irregular one it takes 20 times the usual, and ``least_gap`` seconds. The usual
-        spacing is a running median, so the sampling rate may change.
-        """
+        """The median time between distinct observations, in seconds."""
         spacing = np.diff(self.seconds)
-        usual = np.full_like(spacing, self.step)
-        if np.ptp(spacing) > 0:
-            from scipy.ndimage import median_filter
-
-            usual = median_filter(spacing, min(_WINDOW, len(spacing) | 1), mode="reflect")
-        regular = np.mean(np.abs(spacing / usual - 1) < 0.12) >= 0.4
-        longest = 1.5 * usual if regular else np.maximum(20 * usual, least_gap)
-        durations = np.where(spacing > longest, usual, spacing)
-        return np.append(durations, usual[-1])
-
-    def covered(self, present: np.ndarray) -> np.ndarray:
-        """The seconds that each of ``(series, observations)`` stands for; 0 where it is missing.
-
-        Holes that recur at a steady stride are a coarser sampling, as of a 3-hourly column in an
-        hourly table, and not gaps.
-        """
-        covered = present * self.durations
-        sparse = np.flatnonzero(present.mean(axis=1) < 0.95)
-        rows, columns = np.nonzero(present[sparse])
-        stride = np.diff(columns)
-        if len(stride) >= 8:
-            repeats = np.cumsum(np.append(0, stride[1:] == stride[:-1]))
-            steady = np.flatnonzero((repeats[7:] - repeats[:-7] == 7) & (stride[7:] > 1))
-            steady = np.unique(steady[:, None] + np.arange(8))
-            covered[sparse[rows[steady]], columns[steady]] *= stride[steady]
-        return covered
+        return float(np.median(spacing[spacing > 0]))
 
     @cached_property
-    def _months(self) -> tuple[np.ndarray, np.ndarray]:
-        """Where each month of the record starts, and ``(starts, 12)``: which month that is."""
-        month = np.asarray(self.index.month) - 1
-        starts = np.flatnonzero(np.diff(month, prepend=-1))
-        return starts, np.eye(12)[month[starts]]
+    def tied(self) -> bool:
+        """Whether a time occurs twice."""
+        return bool((np.diff(self.seconds) == 0).any())
+
+    @cached_property
+    def exact(self) -> bool:
+        """Whether every spacing is the same."""
+        return bool(np.ptp(np.diff(self.seconds)) == 0)
+
+    @cached_property
+    def even(self) -> bool:
+        """Whether nearly every spacing is about the same, as are those of months."""
+        spacing = np.diff(self.seconds)
+        return not self.tied and bool(np.mean(np.abs(spacing / self.step - 1) < 0.12) > 0.98)
+
+    @cached_property
+    def months(self) -> np.ndarray:
+        """The month of each time, counted from January of year 0."""
+        return 12 * np.asarray(self.index.year, np.int64) + np.asarray(self.index.month) - 1
 
     @cached_property
     def season(self) -> np.ndarray:
@@ -98,29 +73,6 @@ class Timeline:
         )
         return np.asarray(360 * (day - 1 + (when.hour + when.minute / 60) / 24) / length)
 
-    def years_observed(self, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """In all, ``(series,)``; and how many times each month was observed, ``(series, 12)``."""
-        covered = (self.durations[None] if present.all() else self.covered(present)) / self.year
-        years = np.broadcast_to(covered.sum(axis=1), len(present))
-        # Coarser values stand for several months each, and with no gap there is nothing to show.
-        whole = present.all() and np.array_equal(self.durations[:-1], np.diff(self.seconds))
-        months = years[:, None]
-        if not whole and self.step < 32 * DAY:
-            starts, which = self._months
-            months = 12 * np.add.reduceat(covered, starts, axis=1) @ which
-        return years, np.broadcast_to(months, (len(present), 12))
-
-    def years_spanned(self, present: np.ndarray) -> np.ndarray:
-        """From the first to the last observation of each series."""
-        first, last = present.argmax(axis=1), -1 - present[:, ::-1].argmax(axis=1)
-        return (self.seconds[last] - self.seconds[first]) / self.year
-
-
-def uneven_seasons(months: np.ndarray) -> np.ndarray:
-    """Whether some month was observed much less often than another, from ``(..., 12)`` counts."""
-    least, most = months.min(axis=-1), months.max(axis=-1)
-    return (least < 0.6 * most) & (least < most - 1.5)
-
 
 def _as_times(index: Any) -> Any:
     """A DatetimeIndex or a CFTimeIndex, or None if the index holds no times."""
@@ -132,6 +84,12 @@ def _as_times(index: Any) -> Any:
         )
     if isinstance(index, pd.DatetimeIndex) or hasattr(index, "calendar"):
         return index
+    if isinstance(index.dtype, pd.ArrowDtype) and index.dtype.kind == "M":
+        import pyarrow
+
+        kind = index.dtype.pyarrow_dtype
+        kind = kind if pyarrow.types.is_timestamp(kind) else pyarrow.timestamp("s")
+        return pd.DatetimeIndex(pyarrow.array(index.array).cast(kind).to_pandas())
     if index.dtype == object and isinstance(index[0], datetime.date):
         aware = getattr(index[0], "tzinfo", None) is not None
         try:
@@ -145,6 +103,11 @@ def _as_times(index: Any) -> Any:
                 f"The index mixes times with other things ({error}). Make all times."
             ) from None
     return None
+
+
+def has_times(index: Any) -> bool:
+    """Whether a pandas or xarray index holds times, of any type or calendar."""
+    return index is not None and len(index) > 1 and _as_times(index[:2]) is not None
 
 
 def timeline(index: Any) -> Timeline | None:
@@ -162,14 +125,6 @@ def timeline(index: Any) -> Timeline | None:
     order = None if (ticks[1:] > ticks[:-1]).all() else np.argsort(ticks, kind="stable")
     if order is not None:
         times, ticks = times[order], ticks[order]
-        repeated = times[1:][ticks[1:] == ticks[:-1]].unique()
-        if len(repeated):
-            raise InputError(
-                f"{len(repeated):,} time(s) are duplicated: {', '.join(map(str, repeated[:3]))}"
-                f"{', ...' * (len(repeated) > 3)}. Keep one value for each, such as the largest. "
-                "If clocks went back, give the time zone. If the rows are separate events, drop "
-                "the times and give the number per year."
-            )
     # Unsigned, because nanoseconds overflow a signed difference after 292 years.
     seconds = (ticks.view(np.uint64) - ticks[:1].view(np.uint64)) / per_second
     return Timeline(

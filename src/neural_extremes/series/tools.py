@@ -84,6 +84,7 @@ def block_maxima(
     start_month: int = 1,
     min_coverage: float = 0.8,
     per_year: float | None = None,
+    sampling: str = "auto",
     tail: str = "upper",
     axis: int = 0,
     dim: Any = None,
@@ -96,14 +97,24 @@ def block_maxima(
     Args:
         data: Series with a time index, or ``per_year`` consecutive values to a year.
         start_month: 10 for a water year that starts in October.
+        sampling: As for :func:`fit_gpd`. A list of events covers its years whole.
     """
     import pandas as pd
 
-    record = Record.of(data, axis, dim, tail, per_year)
+    record = Record.of(data, axis, dim, tail, per_year, sampling)
     years = Years.of(record, start_month, min_coverage)
-    maxima, dropped = map_slices(
-        lambda part: years.maxima(_finite_rows(record, part)), *record.values.shape
-    )
+
+    def reduce(part: slice) -> list[np.ndarray]:
+        rows = _finite_rows(record, part)
+        return [*years.maxima(rows), years.empty(rows)]
+
+    maxima, dropped, empty = map_slices(reduce, *record.values.shape)
+    if empty.any():
+        warn(
+            f"The times were taken as a list of events, and up to {empty.max():.0f} years hold "
+            "none. If those were calm, the maxima of the rest overstate a typical year. If the "
+            "list has one maximum per water year, give its start_month."
+        )
     if dropped.any():
         where = "" if record.labels.single else f" in {dropped.any(axis=1).sum():,} series"
         listed = years.listed(dropped.max(axis=0)[None])[0]

@@ -7,6 +7,7 @@ import numpy as np
 
 from neural_extremes.chunks import even_slices, join_padded, row_slices
 from neural_extremes.series.record import Record, Rows
+from neural_extremes.series.wording import exposure_facts, exposure_masks
 from neural_extremes.status import Finding, Findings
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.part import Part
@@ -50,10 +51,13 @@ def fit_in_blocks(
 
 def _screen(record: Record, rows: Rows) -> Columns:
     lowest, highest = np.fmin.reduce(rows.values, axis=1), np.fmax.reduce(rows.values, axis=1)
-    return {
+    timing = {}
+    if rows.exposure is not None:
+        masks = exposure_masks(rows.exposure)
+        timing = exposure_facts(rows.exposure) | {f"is_{name}": masks[name] for name in masks}
+    return timing | {
         "observations": rows.count,
         "years": rows.years,
-        "span": rows.years if record.times is None else record.times.years_spanned(rows.present),
         "infinite": rows.infinite,
         "uneven": rows.uneven,
         "lowest": lowest,
@@ -91,10 +95,22 @@ def common_findings(
         masks[found.CLUSTERED] = columns["clustered"] & np.isnan(run)
         masks[found.DECLUSTERED_IN_TIME if timed else found.DECLUSTERED] = ~np.isnan(run)
         facts["run_hours" if timed else "run"] = run / 3600 if timed else run
-        if record.times is not None and record.per_year is None:
-            masks[found.TIMED] = np.ones(len(run), bool)
-            masks[found.PATCHY] = columns["years"] < columns["span"] / 2
-            masks[found.SEASONAL_GAPS] = columns["uneven"]
+    if "observed" in columns:
+        facts |= {name: columns[name] for name in ("observed", "span", "lost", "missing")}
+        timing = {finding: columns[f"is_{name}"] for name, finding in found.OF_EXPOSURE.items()}
+        if "run" in columns:
+            listed = timing[found.EVENTS] | timing[found.MAYBE_READINGS] | timing[found.ONE_A_YEAR]
+            patchy = ~listed & (columns["years"] < columns["span"] / 2)
+            timing[found.TIMED] = ~listed
+            timing[found.PATCHY] = patchy & ~timing[found.MAYBE_EVENTS]
+            timing[found.GAPS] = timing[found.GAPS] & ~patchy
+            timing[found.SEASONAL_GAPS] = columns["uneven"]
+            timing[found.DENSE_READINGS] = timing[found.DENSE] & np.isnan(columns["run"])
+        else:
+            # Annual maxima need no rate. What matters is whether their years were complete.
+            kept = (found.MAYBE_READINGS, found.MAYBE_EVENTS, found.OUTAGE, found.EVENTS)
+            timing = {finding: timing[finding] & ~columns["as_given"] for finding in kept}
+        masks |= timing
     return masks, facts
 
 

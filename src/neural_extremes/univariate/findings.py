@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from neural_extremes.series.wording import SENTENCES
 from neural_extremes.status import Finding, Findings, Severity
 
 ORDER: list[Finding] = []
@@ -42,7 +43,8 @@ FEW_MAXIMA = _finding(
     "too_few",
     Severity.FAILURE,
     "Too few maxima: {events:.0f} from complete enough years, and the fit needs at least "
-    "{needed:.0f}. Use a longer record, or fit_tail on the raw series.",
+    "{needed:.0f}. Use a longer record, or fit_tail on the raw series. For a gauge that runs "
+    "part of the year, lower min_coverage (--min-coverage).",
 )
 FEW_OBSERVATIONS = _finding(
     "too_few",
@@ -87,6 +89,13 @@ OUTSIDE_PRIOR = _finding(
     "The data suggest a shape of about {shape:.2g}, outside the estimator's prior, so its numbers "
     "may be far off. Compare with the likelihood, or train with a wider prior.",
 )
+IMPLAUSIBLE = _finding(
+    "implausible",
+    Severity.DOUBT,
+    "With a shape of {shape:.2g}, the fit puts a level of a few record lengths {overshoot:,.0f} "
+    "times as far from the median as the most extreme value. Its levels are unreliable: use the "
+    "neural method, or more data.",
+)
 UNTRAINED_SIZE = _finding(
     "outside_prior",
     Severity.DOUBT,
@@ -117,20 +126,35 @@ CLUSTERED = _finding(
     "makes the intervals too narrow. Add times, or set decluster to a number of observations, or "
     "to False to silence this.",
 )
+DENSE_READINGS = _finding(
+    "clustered",
+    Severity.DOUBT,
+    "Readings come faster while the values are extreme, and each counts as an event of its own, "
+    "which inflates the rate. Decluster them.",
+)
+MANY_EMPTY_YEARS = _finding(
+    "empty_years",
+    Severity.DOUBT,
+    "The list of events has none in {empty:.0f} years. If those were calm, the maxima of the rest "
+    "give levels that are too extreme: fit the GPD to the events.",
+)
 SEASONAL_GAPS = _finding(
     "seasonal_gaps",
     Severity.DOUBT,
     "Some months were observed far less often than others. If those are the stormy ones, the "
     "levels are too low. Keep whole years alone, or fit_binned by season. If those months have no "
-    "extremes, give the number of observations per year.",
+    'extremes, give sampling="events" (--sampling events), or the number of observations per year.',
 )
 PATCHY = _finding(
     "patchy",
     Severity.NOTICE,
     "The observations cover {years:.3g} years, under half of the time that they span, and return "
     "periods count observed time only. If the rest had no events (a list of storms, or one season "
-    "a year), give the number of observations per year.",
+    'a year), give sampling="events" (--sampling events), or the number of observations per year.',
 )
+MAYBE_READINGS = _finding("events", Severity.NOTICE, SENTENCES["maybe_readings"])
+MAYBE_EVENTS = _finding("gaps", Severity.NOTICE, SENTENCES["maybe_events"])
+OUTAGE = _finding("outage", Severity.NOTICE, SENTENCES["outage"])
 LIKELIHOOD_INSTEAD = _finding(
     "likelihood",
     Severity.NOTICE,
@@ -153,10 +177,36 @@ DECLUSTERED = _finding(
     "is a storm, for quantiles and probabilities too.",
 )
 TIMED = _finding("timed", Severity.NOTE, "The times cover {years:.4g} years, gaps left out.")
+EVENTS = _finding("events", Severity.NOTE, SENTENCES["events"])
+ONE_A_YEAR = _finding("one_a_year", Severity.NOTE, SENTENCES["annual"])
+ROUTINE = _finding("routine", Severity.NOTE, SENTENCES["routine"])
+GAPS = _finding("gaps", Severity.NOTE, SENTENCES["gaps"])
+DENSE = _finding("dense", Severity.NOTE, SENTENCES["dense"])
+EMPTY_YEARS = _finding(
+    "empty_years", Severity.NOTE, "{empty:.0f} year(s) hold no event, and so give no maximum."
+)
+UNDATED = _finding(
+    "undated",
+    Severity.NOTE,
+    "Each of the {events:,.0f} values was taken as the maximum of a year. If they are days or "
+    "hours, give their times or per_year.",
+)
 BLOCKED = _finding("annual", Severity.NOTE, "Fitted to the extremes of {events:.0f} years.")
 CORRECTED = _finding(
     "corrected", Severity.NOTE, "The values are rounded to {step:.3g}; the fit allows for that."
 )
+
+#: By their names in ``series.wording``.
+OF_EXPOSURE = {
+    "maybe_readings": MAYBE_READINGS,
+    "maybe_events": MAYBE_EVENTS,
+    "outage": OUTAGE,
+    "events": EVENTS,
+    "annual": ONE_A_YEAR,
+    "routine": ROUTINE,
+    "gaps": GAPS,
+    "dense": DENSE,
+}
 
 
 def storms(findings: Findings) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from neural_extremes.checks import check_confidence
+from neural_extremes.chunks import join_padded
 from neural_extremes.series.blocks import Years
 from neural_extremes.series.record import Record, Rows
 from neural_extremes.status import Findings
@@ -17,6 +18,9 @@ from neural_extremes.univariate.frequency import Frequency
 from neural_extremes.univariate.lazy import stays_lazy
 from neural_extremes.univariate.part import Part
 
+#: More values than this, without times, are seldom one a year.
+MOST_UNDATED = 1000
+
 
 @stays_lazy
 def fit_gev(
@@ -25,6 +29,7 @@ def fit_gev(
     method: str = "neural",
     confidence: float = 0.95,
     per_year: float | None = None,
+    sampling: str = "auto",
     start_month: int = 1,
     min_coverage: float = 0.8,
     tail: str = "upper",
@@ -37,26 +42,21 @@ def fit_gev(
 
     A positive shape is a heavy tail, the opposite of SciPy's ``genextreme``. A series with more
     than one value a year, by its time index or by ``per_year``, is first reduced as by
-    :func:`block_maxima`, which explains ``start_month`` and ``min_coverage``. The other
-    arguments are those of :func:`fit_gpd`.
+    :func:`block_maxima`, which explains ``start_month`` and ``min_coverage``. Dated maxima, one
+    to a calendar or water year, are fitted as they are. The other arguments are those of
+    :func:`fit_gpd`.
     """
     confidence = check_confidence(confidence)
-    record = Record.of(data, axis, dim, tail, per_year)
+    record = Record.of(data, axis, dim, tail, per_year, sampling)
     if record.per_year is not None:
         raw = bool((record.per_year != 1).any())
     else:
-        # Maxima that carry their dates may lie close together, but average one a year at most.
-        raw = record.times is not None and len(record.times.seconds) > 1.5 * (
-            record.times.seconds[-1] / record.times.year + 1
-        )
+        raw = record.times is not None
     years = Years.of(record, start_month, min_coverage) if raw else None
     fitter = Fitter.of("gev", method, estimator, device)
 
     def extract(rows: Rows, _: slice) -> Columns:
-        maxima, extra = rows.values, {}
-        if years is not None:
-            maxima, dropped = years.maxima(rows)
-            extra["dropped"] = years.listed(dropped)
+        maxima, extra = (rows.values, {}) if years is None else _maxima(years, rows)
         count = (~np.isnan(maxima)).sum(axis=1)
         columns, none = parametric.describe_sample(maxima, count), np.zeros(len(count))
         extra |= {"origin": columns["sample"][:, 0], "start": none, "rate_error": none}
@@ -68,10 +68,32 @@ def fit_gev(
         if raw:
             facts["dropped"] = columns["dropped"]
             masks[found.DROPPED_YEARS] = columns["dropped"] != ""
-            masks[found.BLOCKED] = columns["events"] > 0
+            masks[found.BLOCKED] = (columns["events"] > 0) & ~columns["as_given"]
+            facts["empty"] = columns["empty"]
+            many = columns["empty"] > 0.1 * columns["events"]
+            masks[found.MANY_EMPTY_YEARS] = many
+            masks[found.EMPTY_YEARS] = (columns["empty"] > 0) & ~many
+        elif per_year is None:
+            masks[found.UNDATED] = columns["events"] > MOST_UNDATED
         return parametric.solve(fitter, columns, masks, facts)
 
     parts, findings = fit_in_blocks(record, extract, solve)
     ones, highest = np.ones(findings.count), parametric.trained_rarity(fitter, findings)
     frequency = Frequency(ones, ones, -np.inf * ones, highest, annual=True)
     return Fit("gev", tail, confidence, record.labels, findings, frequency, parts, fitter)
+
+
+def _maxima(years: Years, rows: Rows) -> tuple[np.ndarray, Columns]:
+    """The maxima of each series, filled out with NaN, and what became of its years."""
+    maxima, dropped = years.maxima(rows)
+    as_given = np.zeros(len(maxima), bool) if rows.exposure is None else rows.exposure.annual
+    if as_given.any():
+        # Two maxima of water years can fall in one calendar year.
+        given = np.sort(rows.values[as_given], axis=1)[:, : rows.count[as_given].max()]
+        order = np.argsort(np.argsort(as_given, kind="stable"))
+        maxima = join_padded([maxima[~as_given], given])[order]
+    return maxima, {
+        "as_given": as_given,
+        "dropped": years.listed(dropped & ~as_given[:, None]),
+        "empty": years.empty(rows) * ~as_given,
+    }

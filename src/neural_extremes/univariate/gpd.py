@@ -29,6 +29,7 @@ def fit_gpd(
     *,
     threshold_quantile: float | str | None = None,
     per_year: Any = None,
+    sampling: str = "auto",
     method: str = "neural",
     confidence: float = 0.95,
     decluster: Any = "auto",
@@ -47,6 +48,9 @@ def fit_gpd(
             0.95 both leave the lowest 5%. ``"auto"`` chooses it by twsMAD; the intervals then leave
             out the doubt about that choice, which those of :func:`fit_tail` hold.
         per_year: Observations a year. Without it the rate comes from a time index.
+        sampling: How to read the times. ``"regular"``: readings, whose gaps were not observed,
+            though routine breaks such as weekends were. ``"events"``: a list of events, whose
+            whole span was observed. ``"auto"`` tells which for each series, and says so.
         method: ``"neural"`` for posterior medians and intervals, or ``"mle"`` for maximum
             likelihood and profile intervals.
         confidence: Of every interval, from 0.5 to 0.99.
@@ -64,7 +68,7 @@ def fit_gpd(
         raise InputError(
             "Give either threshold or threshold_quantile, and not both. fit_tail needs neither."
         )
-    record = Record.of(data, axis, dim, tail, per_year)
+    record = Record.of(data, axis, dim, tail, per_year, sampling)
     declustering = Declustering.of(decluster, record.times)
     automatic = isinstance(threshold_quantile, str) and threshold_quantile == "auto"
     if threshold_quantile is None:
@@ -78,10 +82,11 @@ def fit_gpd(
         if threshold_quantile is None:
             origin = thresholds[where]
         elif automatic:
-            origin = stationary_thresholds(np.sort(rows.values, axis=1))
+            origin = stationary_thresholds(rows.sorted_evenly()[0])
         else:
-            rank = 1 + share * (rows.count[:, None] - 1)
-            origin = at_rank(np.sort(rows.values, axis=1), rows.count, rank.round(9))[:, 0]
+            ordered, count = rows.sorted_evenly()
+            rank = 1 + share * (count[:, None] - 1)
+            origin = at_rank(ordered, count, rank.round(9))[:, 0]
         above = Exceedances.of(rows.values, origin)
         clustered = declustering.clustered(rows, above)
         events, run = declustering.storms(rows, above, declustering.chosen(clustered))

@@ -12,11 +12,15 @@ from neural_extremes.univariate.fitter import Fitter
 from neural_extremes.univariate.part import Part
 from neural_extremes.univariate.screening import (
     MISFIT_LIMIT,
+    at_rank,
     from_top,
     misfit,
     rounding_step,
     top_faults,
 )
+
+#: A fit is implausible if it overshoots the data by this factor. See :func:`_overshoot`.
+_MOST_OVERSHOOT = 20
 
 
 def describe_sample(values: np.ndarray, count: np.ndarray) -> Columns:
@@ -46,7 +50,7 @@ def solve(
     usable = ~Findings.of(series, masks, {}).failed
     by_network = usable & (count <= fitter.sizes[1])
 
-    shape, statistic, bias, coarseness = np.zeros((4, series))
+    shape, statistic, bias, coarseness, overshoot = np.zeros((5, series))
     out_of_reach, parts = np.zeros(series, bool), []
     for neural, rows in (
         (True, np.flatnonzero(by_network)),
@@ -82,20 +86,34 @@ def solve(
         statistic[rows] = _misfit(
             fitter.model, outcome.curves, sample, count[rows], step, start * neural
         )
+        overshoot[rows] = _overshoot(fitter.model, outcome.curves, sample, count[rows])
         parts.append(Part(rows, outcome.curves, origin, unit, sample))
 
     masks |= {
         found.BOUNDARY: out_of_reach & ~by_network,
         found.OUTSIDE_PRIOR: out_of_reach & by_network,
+        found.IMPLAUSIBLE: overshoot > _MOST_OVERSHOOT,
         found.COARSE: coarseness > 0.8,
         found.POOR_FIT: statistic > MISFIT_LIMIT,
         found.ROUNDED if fitter.estimator is None else found.CORRECTED: bias > 1,
         found.LIKELIHOOD_INSTEAD: ~by_network & (fitter.estimator is not None),
     }
     facts = {**facts, "shape": shape, "misfit": statistic, "step": columns["step"]}
+    facts["overshoot"] = overshoot
     return parts, Findings.of(
         series, masks, {**facts, "needed": np.full(series, fitter.sizes[0], np.int32)}
     )
+
+
+def _overshoot(model: str, curves: Curves, sample: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """How many times as far from the sample's median as its top a rare level lies.
+
+    The level is that of 100 years for maxima, and of five times the record for excesses.
+    """
+    period = np.full(len(count), 100.0) if model == "gev" else 5.0 * count
+    level = curves.levels(np.log(period)[:, None], [0.5])[0, :, 0]
+    top, median = at_rank(sample, count, np.column_stack([np.ones(len(count)), (count + 1) / 2])).T
+    return (level - median) / np.where(top > median, top - median, np.inf)
 
 
 def _misfit(

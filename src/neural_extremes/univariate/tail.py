@@ -31,6 +31,7 @@ def fit_tail(
     data: Any,
     *,
     per_year: Any = None,
+    sampling: str = "auto",
     confidence: float = 0.95,
     decluster: Any = "auto",
     tail: str = "upper",
@@ -49,18 +50,20 @@ def fit_tail(
     from neural_extremes.neural.checkpoint import choose_estimator
 
     confidence = check_confidence(confidence)
-    record = Record.of(data, axis, dim, tail, per_year)
+    record = Record.of(data, axis, dim, tail, per_year, sampling)
     declustering = Declustering.of(decluster, record.times)
     network = choose_estimator(estimator, "tail", "tail", device)
     probabilities = network.loss.probabilities or ()
 
     def extract(rows: Rows, _: slice) -> Columns:
-        sample, count = np.sort(rows.values, axis=1), rows.count
+        sample, count = rows.sorted_evenly()
         # Clustering matters among the highest values. Storms are then cut at a level low enough
         # to leave plenty of them.
         highest = np.minimum(count // 10, np.maximum(1.5 * np.sqrt(count), 50).astype(np.intp))
         stormy = np.maximum(count // 10, np.minimum(count // 4, 500))
         high, low = from_top(sample, count, np.column_stack([highest, stormy]) + 1).T
+        if rows.dense.any():
+            sample, count = np.sort(rows.values, axis=1), rows.count
         clustered, run = np.zeros(len(count), bool), np.full(len(count), np.nan)
         if declustering.detect:
             clustered = declustering.clustered(rows, Exceedances.of(rows.values, high))

@@ -20,7 +20,7 @@ from neural_extremes.multivariate.conditional.model import ConditionalFit
 from neural_extremes.multivariate.conditional.regression import choose_slopes, fit_slopes
 from neural_extremes.multivariate.conditional.residuals import LAWS
 from neural_extremes.multivariate.conditional.settings import Settings, restrictions, sharing
-from neural_extremes.multivariate.inputs import as_table, log_survivals, rows_per_year
+from neural_extremes.multivariate.inputs import as_table, log_survivals, row_values, rows_per_year
 from neural_extremes.neural.choice import estimator_for
 
 
@@ -47,6 +47,7 @@ def fit_conditional(
     bootstrap: int = 200,
     confidence: float = 0.95,
     per_year: float | None = None,
+    sampling: str = "auto",
     seed: int = 0,
     progress: bool = True,
     estimator: Any = None,
@@ -82,6 +83,7 @@ def fit_conditional(
         bootstrap: The number of replicates; 0 for no intervals.
         confidence: Of every interval, from 0.5 to 0.99.
         per_year: Rows a year. Without it the rate comes from a time index.
+        sampling: How to read the times, as for :func:`fit_gpd`.
         seed: For the bootstrap.
         progress: Show the bootstrap's progress, in a terminal or a notebook.
         estimator: Your own network, or the path of its checkpoint.
@@ -133,13 +135,14 @@ def fit_conditional(
         *screening.margin_doubts(fitted, values, names),
         *screening.pair_doubts(fitted, settings),
     ]
-    rate = rows_per_year(table, per_year, doubts)
+    rate = rows_per_year(table, per_year, sampling, row_values(values))
+    doubts += rate.doubts
     if doubts:
         warn(" ".join(doubts))
     engine = Bootstrap(fitted, settings, bootstrap, seed, progress)
     return ConditionalFit(
         confidence,
-        rate,
-        (*doubts, *screening.notes(fitted, settings)),
+        rate.per_year,
+        (*doubts, *screening.notes(fitted, settings), *rate.notes),
         engine,
     )

@@ -16,10 +16,12 @@ from neural_extremes.checks import (
 )
 from neural_extremes.columns import as_list, find_column
 from neural_extremes.errors import InputError, warn
+from neural_extremes.multivariate.inputs import rows_per_year
 from neural_extremes.regression.binned.bootstrap import Bootstrap
 from neural_extremes.regression.binned.fitting import DEPENDENCE, Plan
 from neural_extremes.regression.binned.model import BinnedFit
 from neural_extremes.regression.binned.screening import THIN_BIN, bin_doubts, fit_doubts
+from neural_extremes.series.exposure import SAMPLINGS
 from neural_extremes.series.storms import observed_years, seasonal_weights
 from neural_extremes.terms.bins import Bins, Edges
 from neural_extremes.terms.design import as_frame
@@ -36,6 +38,7 @@ def fit_binned(
     bins: Mapping[Any, Any] | None = None,
     cyclic: Mapping[Any, float] | None = None,
     years: float | None = None,
+    sampling: str = "auto",
     margin_quantile: Any = (0.7, 0.85),
     dependence_quantile: Any = (0.7, 0.85),
     margins: str = "laplace",
@@ -59,6 +62,7 @@ def fit_binned(
         bins: By covariate, its edges. Those of one that is not cyclic include both ends.
         cyclic: The period of each periodic covariate. That of ``season`` is 360 unless given.
         years: The time observed. ``storm_peaks`` supplies it.
+        sampling: ``"events"`` takes the years from the span of the storms' times instead.
         margin_quantile: Of the GPD's threshold: a number, or a range for the bootstrap to draw
             from; or one of those by column. The fit itself takes the middle.
         dependence_quantile: Likewise, one for all columns.
@@ -80,9 +84,13 @@ def fit_binned(
         check_replicates(bootstrap, seed),
         as_frame(storms),
     )
+    if check_choice("sampling", sampling, SAMPLINGS) == "events" and years is None:
+        rate = rows_per_year(table, None, sampling, np.ones(len(table))).per_year
+        years = rate and len(table) / rate
     if years is None and observed_years(table) is None:
         raise InputError(
-            "Return levels need the time over which the storms were observed. Give years."
+            "Return levels need the time over which the storms were observed. Give years, or "
+            'sampling="events" if their times span it without an outage.'
         )
     years = check_number("years", observed_years(table) if years is None else years, above=0)
     names = [find_column(name, table.columns) for name in (main, *as_list(associated))]
