@@ -108,6 +108,11 @@ def test_a_time_that_a_station_has_twice_keeps_both_values(read):
     np.testing.assert_array_equal(table.numeric().T, [[1, 2, 3], [4, 5, np.nan]])
 
 
+def test_two_spellings_of_a_station_draw_a_warning(read):
+    with pytest.warns(nex.FitWarning, match="'Ulm' and 'ULM'"):
+        read({"site": ["Ulm"] * 5 + ["ULM"], "q": flows(6)}).numeric()
+
+
 def test_a_row_without_its_station_is_an_error(read):
     with pytest.raises(nex.InputError, match="empty or unreadable in 1"):
         read({"site": [*"aaabbb", None], "q": flows(7)}).numeric()

@@ -1,6 +1,7 @@
 """Long tables: which columns group the rows, keeping some groups, and a column for each."""
 
 import itertools
+import re
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.columns import as_list, find_column
-from neural_extremes.errors import InputError
+from neural_extremes.errors import InputError, warn
 from neural_extremes.io import roles
 from neural_extremes.io.cells import Cells
 from neural_extremes.io.extras import check_size
@@ -292,6 +293,16 @@ def _rows(
     return places, index[found // depth].rename("time")
 
 
+def _warn_of_misspellings(labels: list[str]) -> None:
+    spellings: dict[str, str] = {}
+    for label in labels:
+        other = spellings.setdefault(re.sub(r"[\s.]+$", "", label).casefold(), label)
+        if other != label:
+            warn(
+                f"{other!r} and {label!r} are taken as two series. If they are one, spell it alike."
+            )
+
+
 def widen(numbers: pd.DataFrame, frame: pd.DataFrame, grouping: Grouping) -> pd.DataFrame:
     """``numbers``, which has the rows of ``frame``, with a column for each group."""
     for key in grouping.keys:
@@ -301,6 +312,7 @@ def widen(numbers: pd.DataFrame, frame: pd.DataFrame, grouping: Grouping) -> pd.
                 f"{frame[key].isna().sum()} of them. Fill it in, or choose rows with --where."
             )
     codes, labels = _groups(frame, grouping)
+    _warn_of_misspellings(labels)
     places, index = _rows(frame, grouping, codes)
     check_size(len(index) * len(labels) * numbers.shape[1])
     wide = np.full((numbers.shape[1], len(labels), len(index)), np.nan)

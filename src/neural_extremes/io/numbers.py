@@ -31,7 +31,7 @@ def tidy(cell: str) -> str:
         plain = (
             unicodedata.normalize("NFKC", c) if c.isspace() or c >= "\uff00" else c for c in cell
         )
-        cell = "".join(plain).replace("−", "-")
+        cell = unicodedata.normalize("NFC", "".join(plain)).replace("−", "-")
     return cell.strip()
 
 
