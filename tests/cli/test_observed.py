@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from neural_extremes.cli.observed import check_annual
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 
 WEEKDAYS = pd.bdate_range("2000", "2011-12-31", name="date")
 

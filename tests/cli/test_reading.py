@@ -8,7 +8,7 @@ import typer
 from typer.testing import CliRunner
 
 from neural_extremes.cli.reading import reads_file, reads_table
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 
 
 def invoke(command, *arguments):

@@ -10,7 +10,7 @@ from scipy import signal, stats
 import neural_extremes as nex
 from neural_extremes.series.record import Record
 
-quiet = pytest.mark.filterwarnings("ignore::neural_extremes.errors.FitWarning")
+quiet = pytest.mark.filterwarnings("ignore::neural_extremes.core.errors.FitWarning")
 DAYS = pd.date_range("2000", "2011-12-31")
 HOURS = pd.date_range("2000", "2011-12-31 23:00", freq="h")
 

@@ -17,8 +17,8 @@ from neural_extremes.cli.options import (
 )
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import reads_table
-from neural_extremes.errors import InputError, warn
-from neural_extremes.numerals import bounds, with_interval
+from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.numerals import bounds, with_interval
 
 if TYPE_CHECKING:
     import pandas as pd

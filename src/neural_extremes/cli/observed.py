@@ -4,7 +4,7 @@ import math
 import re
 from typing import TYPE_CHECKING, Any
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +39,7 @@ def rate_text(rate: float) -> str:
 
 def check_annual(rows: int, frame: "pd.DataFrame | None" = None) -> None:
     """Refuse to take rows without times for annual maxima, if they look like anything else."""
-    from neural_extremes.univariate.gev import MOST_UNDATED
+    from neural_extremes.univariate.gev.fit import MOST_UNDATED
 
     remedy = (
         "Name the column of times with --time, or give --per-year: 365 for daily values, or 1 if "

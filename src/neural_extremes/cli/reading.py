@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from neural_extremes.cli.options import Columns, Report
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 
 if TYPE_CHECKING:
     from neural_extremes.io.table import Table

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 from neural_extremes.io.dates import LONGEST, is_date
 from neural_extremes.io.numbers import MISSING, is_number, parse_numbers, tidy
 

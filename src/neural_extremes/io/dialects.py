@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from neural_extremes.errors import InputError, warn
+from neural_extremes.core.errors import InputError, warn
 
 _TOP_BYTES = 2**17
 _STATED_CODE = re.compile(rb"missing[^\n\d,;\t]{0,40}?(-9{2,}(?:\.\d+)?)(?!\d)", re.IGNORECASE)

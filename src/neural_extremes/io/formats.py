@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.storage import PathLike
 from neural_extremes.io.cells import Cells
 from neural_extremes.io.dialects import find_dialect
 from neural_extremes.io.excel import sheet_lines
@@ -12,7 +13,6 @@ from neural_extremes.io.netcdf import netcdf_frame
 from neural_extremes.io.splitting import read_cells
 from neural_extremes.io.text import as_utf8, read_bytes
 from neural_extremes.io.typed import parquet_cells, typed_cells
-from neural_extremes.storage import PathLike
 
 
 def load_cells(

@@ -7,9 +7,9 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from neural_extremes.checks import check_numbers
-from neural_extremes.columns import find_column
-from neural_extremes.errors import InputError
+from neural_extremes.core.checks import check_numbers
+from neural_extremes.core.columns import find_column
+from neural_extremes.core.errors import InputError
 from neural_extremes.io.extras import decoding, need
 from neural_extremes.io.levels import RESERVED, described_cells
 from neural_extremes.io.netcdf import Axis, along_time, find_axis, named_by, open_groups

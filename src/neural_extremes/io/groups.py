@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from neural_extremes.columns import as_list, find_column
-from neural_extremes.errors import InputError, warn
+from neural_extremes.core.columns import as_list, find_column
+from neural_extremes.core.errors import InputError, warn
 from neural_extremes.io import roles
 from neural_extremes.io.cells import Cells
 from neural_extremes.io.extras import check_size

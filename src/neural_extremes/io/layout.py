@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 from neural_extremes.io.dates import PARTS, is_date
 from neural_extremes.io.lines import Lines
 from neural_extremes.io.numbers import MISSING, is_number, tidy

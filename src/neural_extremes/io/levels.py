@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from neural_extremes._version import __version__
+from neural_extremes.core.packing import ATTRIBUTES, unpacked
+from neural_extremes.core.storage import PathLike, replacing
 from neural_extremes.io.extras import need
-from neural_extremes.packing import ATTRIBUTES, unpacked
 from neural_extremes.series.cf_times import as_text
-from neural_extremes.storage import PathLike, replacing
 from neural_extremes.univariate.findings import ORDER
 
 #: The suffix of each part of an estimate.

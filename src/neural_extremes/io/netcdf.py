@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.packing import unpacked
 from neural_extremes.io.extras import check_size, decoding, need
 from neural_extremes.io.numbers import tidy
 from neural_extremes.io.stations import orthogonal, owners, shared_times, station_names
-from neural_extremes.packing import unpacked
 from neural_extremes.series.cf_times import as_text, best_times, decode_times, holds_times
 
 _BOUNDS_NAME = re.compile(r"(.+_)?(bnds|bounds?)|nv|nb2|nbnds?|tbnds|axis_nbounds", re.IGNORECASE)

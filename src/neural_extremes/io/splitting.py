@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 from neural_extremes.io.cells import (
     Cells,
     Column,

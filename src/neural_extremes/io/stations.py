@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.packing import unpacked
 from neural_extremes.io.extras import check_size
-from neural_extremes.packing import unpacked
 from neural_extremes.series.cf_times import as_text, decode_times
 
 _DAY = pd.Timedelta(days=1)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from neural_extremes.errors import InputError
+from neural_extremes.core.errors import InputError
 from neural_extremes.io import dates, roles
 from neural_extremes.io.cells import Cells, as_bytes, holds_times
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neural_extremes.arrays import as_pandas, is_instance, unmasked
-from neural_extremes.checks import check_number
+from neural_extremes.core.arrays import as_pandas, is_instance, unmasked
+from neural_extremes.core.checks import check_number
+from neural_extremes.core.errors import InputError
 from neural_extremes.distributions.margins import to_log_survival
-from neural_extremes.distributions.ranks import mid_ranks
-from neural_extremes.errors import InputError
+from neural_extremes.numerics.ranks import mid_ranks
 from neural_extremes.series.exposure import Observer, uneven_seasons
 from neural_extremes.series.labels import Labels, as_batch, as_numbers
 from neural_extremes.series.record import check_sampling

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.errors import InputError, warn
-from neural_extremes.packing import unpacked
+from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.packing import unpacked
 
 _SINCE = re.compile(r"\s*(\w+)\s+since\s+(.+)", re.IGNORECASE)
 _MONTHS_IN = {"month": 1, "year": 12, "yr": 12, "common_year": 12, "calendar_month": 1}

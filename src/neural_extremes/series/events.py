@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neural_extremes.lookup import quantiles
+from neural_extremes.numerics.lookup import quantiles
 from neural_extremes.series.stamps import Stamps
 from neural_extremes.series.times import DAY
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from neural_extremes.checks import check_choice
-from neural_extremes.chunks import map_arrays
-from neural_extremes.errors import InputError
+from neural_extremes.core.checks import check_choice
+from neural_extremes.core.chunks import map_arrays
+from neural_extremes.core.errors import InputError
 from neural_extremes.series import events as listed
 from neural_extremes.series.schedule import Schedule, lost_by_chance
 from neural_extremes.series.stamps import Stamps

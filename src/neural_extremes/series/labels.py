@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from neural_extremes.arrays import as_pandas, is_instance, units_of, unmasked
-from neural_extremes.errors import InputError
+from neural_extremes.core.arrays import as_pandas, is_instance, units_of, unmasked
+from neural_extremes.core.errors import InputError
 from neural_extremes.series.cf_times import index_along
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from neural_extremes.core.status import Finding, Findings, Severity
 from neural_extremes.series.wording import SENTENCES
-from neural_extremes.status import Finding, Findings, Severity
 
 ORDER: list[Finding] = []
 
