@@ -12,9 +12,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 import pandas as pd
 
+from neural_extremes.core.arrays import is_instance
 from neural_extremes.core.errors import InputError
 from neural_extremes.io.extras import need
-from neural_extremes.series.labels import is_instance
 
 
 class Encoder:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from neural_extremes.core.arrays import is_instance
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.registry import RESULTS, imported
 from neural_extremes.core.storage import PathLike, read_arrays, stored_kind, write_arrays
 from neural_extremes.io.encoding import Decoder, Encoder
-from neural_extremes.series.labels import is_instance
 from neural_extremes.univariate.lazy import LazyFit
 
 FORMAT_VERSION = 2

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neural_extremes.core.arrays import as_pandas
 from neural_extremes.core.columns import find_column
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.result import State
@@ -205,6 +206,7 @@ def columns_of(designs: Sequence[Design]) -> list[Any]:
 
 def as_frame(table: Any) -> pd.DataFrame:
     """A DataFrame from one, from a dict of columns, or from a dict or Series that is one row."""
+    table = as_pandas(table)
     if isinstance(table, pd.DataFrame):
         return table
     if not hasattr(table, "items"):

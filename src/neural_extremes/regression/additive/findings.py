@@ -25,7 +25,6 @@ CLUSTERED = Finding(
     Severity.DOUBT,
     "The exceedances come in runs of rows, so the intervals are too narrow. Use one row per storm.",
 )
-UNCERTAIN_RATE = Finding("uncertain_rate", Severity.DOUBT, "{reason}")
 UNUSED_COVARIATE = Finding(
     "unused_covariate", Severity.DOUBT, "{reason}, so it was not considered."
 )

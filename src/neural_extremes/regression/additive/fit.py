@@ -16,7 +16,6 @@ from neural_extremes.regression.additive.findings import (
     MISSING_COVARIATE,
     MISSING_RESPONSE,
     NOT_CONVERGED,
-    UNCERTAIN_RATE,
     UNUSED_COVARIATE,
     diagnose,
 )
@@ -45,6 +44,7 @@ def fit_regression(
     cyclic: Mapping[Any, float] | None = None,
     threshold_quantile: float | str = "auto",
     per_year: float | None = None,
+    sampling: str = "auto",
     bootstrap: int = 400,
     confidence: float = 0.95,
     seed: int = 0,
@@ -64,6 +64,7 @@ def fit_regression(
         cyclic: The period of each periodic covariate, such as ``{"Direction": 360}``.
         threshold_quantile: From 0.5, or ``"auto"`` to choose it by twsMAD.
         per_year: Rows a year. Without it the rate comes from a time index.
+        sampling: How to read the times, as for :func:`fit_gpd`.
         bootstrap: The number of replicates; 0 for no intervals.
         confidence: Of every interval, from 0.5 to 0.99.
         seed: For the bootstrap.
@@ -82,15 +83,15 @@ def fit_regression(
     values = _response_values(whole[response])
     table = whole[whole[response].notna()].copy()
 
-    doubts: list[str] = []
-    rate = rows_per_year(whole, per_year, doubts, whole[response].notna().to_numpy())
+    responses = whole[response].to_numpy(float, na_value=np.nan)
+    rate = rows_per_year(whole, per_year, sampling, responses)
     covariates = table.drop(columns=[response])
     designs = [
         None if each is None else parse(each, covariates, periods)
         for each in (threshold_terms, scale_terms, shape_terms)
     ]
     candidates, unused = _candidates(covariates, periods) if None in designs else ([], [])
-    found = [*(UNCERTAIN_RATE.about(reason=each) for each in doubts), *unused]
+    found = [*rate.findings, *unused]
     if len(table) < len(whole):
         found.append(MISSING_RESPONSE.about(rows=len(whole) - len(table)))
 
@@ -119,7 +120,7 @@ def fit_regression(
         threshold_scores=scores,
         count=fit.excesses.rows,
         bic=fit.bic,
-        per_year=rate,
+        per_year=rate.per_year,
         confidence=confidence,
         _findings=findings,
         _table=table[[response, *used]],
