@@ -56,7 +56,10 @@ def test_tables_without_an_index_keep_their_times_and_names(make):
         gpd(table).return_level(50).value, gpd(RAIN).return_level(50).value
     )
     assert as_table(table, 30)[1] == ["Ulm", "Linz"]
-    assert rows_per_year(table, None, []) == pytest.approx(365.25)
+    rate = rows_per_year(table, None, "auto", np.ones(len(TIMES)))
+    assert rate.per_year == pytest.approx(365.25)
+    storms = nex.storm_peaks(table, "Ulm", threshold=40, separation=None)
+    assert storms["Ulm"].max() == RAIN["Ulm"].max()
 
 
 def test_polars_keeps_its_time_zone_and_nulls():
