@@ -112,7 +112,7 @@ def measures():
         one, data = make(1), make(1000).sample(2000, seed=403)
         result, log_joint = nex.tail_dependence(data), one.log_joint_survival(0.95)[0]
         large = nex.pairwise_dependence(
-            one.sample(1_000_000, seed=404)[0], quantile=0.975
+            one.sample(1_000_000, seed=404)[0], threshold_quantile=0.975
         ).measure.value.iloc[0, 1]
         pairwise = [
             nex.pairwise_dependence(pairs).measure.map(lambda x: x.iloc[0, 1])

@@ -74,7 +74,8 @@ class StudentTFamily(Family):
         """The likelihood is nearly quadratic in ``1 / degrees``, and flat in large degrees."""
         return np.stack([parameters[..., 0], 1 / parameters[..., 1]], axis=-1)
 
-    from_working = to_working
+    def from_working(self, working: np.ndarray) -> np.ndarray:
+        return self.to_working(working)
 
     def log_terms(
         self, scores: np.ndarray, above: np.ndarray, parameters: np.ndarray
