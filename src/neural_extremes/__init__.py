@@ -8,8 +8,8 @@ from neural_extremes._version import __version__
 # Each name loads its module on first use, so that importing the package loads no torch.
 _HOMES = {
     "Assessment": "assessment.result",
-    "BinnedFit": "regression.binned.model",
-    "ConditionalFit": "multivariate.conditional.model",
+    "BinnedFit": "regression.binned.result",
+    "ConditionalFit": "multivariate.conditional.result",
     "CopulaFit": "multivariate.copulas.result",
     "Estimate": "core.estimate",
     "Estimator": "neural.estimator",
@@ -19,7 +19,7 @@ _HOMES = {
     "JointTail": "multivariate.joint_tail.fit",
     "LazyFit": "univariate.lazy",
     "PairwiseDependence": "multivariate.pairwise",
-    "Probability": "multivariate.conditional.answers",
+    "Probability": "multivariate.conditional.inference",
     "RegressionFit": "regression.additive.result",
     "Simulator": "simulators.base",
     "Table": "io.table",
@@ -62,9 +62,9 @@ if TYPE_CHECKING:
     from neural_extremes.io.saved import save as save
     from neural_extremes.io.table import Table as Table
     from neural_extremes.io.table import read_table as read_table
-    from neural_extremes.multivariate.conditional.answers import Probability as Probability
     from neural_extremes.multivariate.conditional.fit import fit_conditional as fit_conditional
-    from neural_extremes.multivariate.conditional.model import ConditionalFit as ConditionalFit
+    from neural_extremes.multivariate.conditional.inference import Probability as Probability
+    from neural_extremes.multivariate.conditional.result import ConditionalFit as ConditionalFit
     from neural_extremes.multivariate.copulas.fit import fit_copula as fit_copula
     from neural_extremes.multivariate.copulas.result import CopulaFit as CopulaFit
     from neural_extremes.multivariate.joint_tail.fit import JointTail as JointTail
@@ -77,7 +77,7 @@ if TYPE_CHECKING:
     from neural_extremes.regression.additive.fit import fit_regression as fit_regression
     from neural_extremes.regression.additive.result import RegressionFit as RegressionFit
     from neural_extremes.regression.binned.fit import fit_binned as fit_binned
-    from neural_extremes.regression.binned.model import BinnedFit as BinnedFit
+    from neural_extremes.regression.binned.result import BinnedFit as BinnedFit
     from neural_extremes.reporting import plot as plot
     from neural_extremes.reporting.page import report as report
     from neural_extremes.series.storms import storm_peaks as storm_peaks

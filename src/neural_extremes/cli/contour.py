@@ -94,7 +94,7 @@ def _contour(
     }
     import neural_extremes as nex
     from neural_extremes.core.checks import check_choice, check_numbers
-    from neural_extremes.regression.binned.contouring import KINDS
+    from neural_extremes.regression.binned.contours import KINDS
 
     options = (_settings(settings) if settings else {}) | given
     options.pop("file", None)

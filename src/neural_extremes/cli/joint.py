@@ -19,7 +19,7 @@ from neural_extremes.core.numerals import bounds, with_interval
 
 if TYPE_CHECKING:
     from neural_extremes.io.table import Table
-    from neural_extremes.multivariate.conditional.model import ConditionalFit
+    from neural_extremes.multivariate.conditional.result import ConditionalFit
 
 
 @reads_file

@@ -41,10 +41,13 @@ RESULTS = {
     "tail_dependence": "multivariate.measures.TailDependence",
     "pairwise": "multivariate.pairwise.PairwiseDependence",
     "joint_tail": "multivariate.joint_tail.fit.JointTail",
-    "conditional": "multivariate.conditional.model.ConditionalFit",
+    "conditional": "multivariate.conditional.result.ConditionalFit",
     "regression": "regression.additive.result.RegressionFit",
-    "binned": "regression.binned.model.BinnedFit",
+    "binned": "regression.binned.result.BinnedFit",
 }
+
+#: By the name that a saved conditional fit gives it, each margin that differs from row to row.
+ROW_MARGINS = {"regression": "regression.additive.tails.RowTails"}
 
 
 def imported(path: str) -> Any:

@@ -26,9 +26,8 @@ def log_density(z: np.ndarray, delta: np.ndarray) -> tuple[np.ndarray, np.ndarra
     """With mean 0 and variance 1; and its derivative in z."""
     scale = _unit_scale(delta)
     power = np.abs(z / scale) ** delta
-    return np.log(delta / (2 * scale)) - gammaln(1 / delta) - power, -delta * power / np.where(
-        z == 0, 1, z
-    )
+    slope = -delta * power / np.where(z == 0, 1, z)
+    return np.log(delta / (2 * scale)) - gammaln(1 / delta) - power, slope
 
 
 def normal_score(z: np.ndarray, delta: np.ndarray) -> np.ndarray:

@@ -12,6 +12,8 @@ from neural_extremes.numerics.lookup import interpolate, quantiles
 
 _TABLE_POINTS = 96
 _MOST_KERNELS = 1000
+#: The standard normal's interquartile range.
+_NORMAL_IQR = 1.34
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Kernel:
 
     Attributes:
         centres: ``(..., kernels)``, sorted and filled out with NaN.
-        bandwidth: By Silverman's rule, ``(..., 1)``.
+        bandwidth: By Silverman's rule, ``0.9 min(sd, IQR / 1.34) n ** -0.2``: ``(..., 1)``.
     """
 
     centres: np.ndarray
@@ -28,16 +30,12 @@ class Kernel:
 
     @classmethod
     def of(cls, samples: np.ndarray) -> "Kernel":
-        ordered, present = np.sort(samples, axis=-1), ~np.isnan(samples)
-        count = np.maximum(present.sum(axis=-1, keepdims=True), 2)
-        sd = np.sqrt(
-            np.nansum(
-                (ordered - np.nansum(ordered, -1, keepdims=True) / count) ** 2, -1, keepdims=True
-            )
-            / (count - 1)
-        )
+        ordered = np.sort(samples, axis=-1)
+        count = np.maximum(np.count_nonzero(~np.isnan(samples), axis=-1, keepdims=True), 2)
+        mean = np.nansum(ordered, -1, keepdims=True) / count
+        sd = np.sqrt(np.nansum((ordered - mean) ** 2, -1, keepdims=True) / (count - 1))
         quartile_range = np.diff(quantiles(ordered, np.array([0.25, 0.75])), axis=-1)
-        spread = np.where(quartile_range > 0, np.minimum(sd, quartile_range / 1.34), sd)
+        spread = np.where(quartile_range > 0, np.minimum(sd, quartile_range / _NORMAL_IQR), sd)
         if ordered.shape[-1] > 5 * _MOST_KERNELS:
             ordered = quantiles(ordered, (np.arange(_MOST_KERNELS) + 0.5) / _MOST_KERNELS)
         return cls(ordered, 0.9 * np.where(spread > 0, spread, 1e-9) * count**-0.2)
@@ -52,16 +50,12 @@ class Kernel:
         ) -> list[np.ndarray]:
             present = ~np.isnan(centres)
             distances = (values[..., None] - np.nan_to_num(centres)[:, None]) / bandwidth[..., None]
-            return [
-                function(
-                    distances, (present / np.maximum(present.sum(1, keepdims=True), 1))[:, None]
-                )
-            ]
+            weights = present / np.maximum(present.sum(1, keepdims=True), 1)
+            return [function(distances, weights[:, None])]
 
         flat = (each.reshape(-1, each.shape[-1]) for each in (values, self.centres, self.bandwidth))
-        return map_rows(rows, *flat, budget=2**18 // self.centres.shape[-1])[0].reshape(
-            values.shape
-        )
+        (result,) = map_rows(rows, *flat, budget=2**18 // self.centres.shape[-1])
+        return result.reshape(values.shape)
 
     def exact_scores(self, values: np.ndarray) -> np.ndarray:
         """Accurate however far out the values lie, at a cost per kernel."""

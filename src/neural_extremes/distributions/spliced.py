@@ -8,6 +8,9 @@ import numpy as np
 
 from neural_extremes.distributions.standard import standard_level, standard_rarity
 
+#: A shape near -1 would be reflected to infinity, so ``1 + shape`` is held above this.
+_LEAST_GROWTH = 0.25
+
 
 def where(field: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """A field's value at each of the ``chosen`` places, to which it broadcasts."""
@@ -56,9 +59,11 @@ class Spliced(ABC):
         in the logs of ``1 + shape`` and ``scale (1 + shape)``. The errors of those are independent,
         and hardly depend on the truth.
         """
-        moved = centre.scale + centre.shape * (self.threshold - centre.threshold)
-        own, central = np.maximum(1 + self.shape, 0.25), np.maximum(1 + centre.shape, 0.25)
-        growth = central**2 / own
-        scale = (np.maximum(moved, centre.scale / 2) * central) ** 2 / (self.scale * own * growth)
+        centre_scale = centre.scale + centre.shape * (self.threshold - centre.threshold)
+        centre_scale = np.maximum(centre_scale, centre.scale / 2)
+        centre_growth = np.maximum(1 + centre.shape, _LEAST_GROWTH)
+        own_growth = np.maximum(1 + self.shape, _LEAST_GROWTH)
+        growth = centre_growth**2 / own_growth
+        scale = (centre_scale * centre_growth) ** 2 / (self.scale * own_growth * growth)
         margin: Any = self
         return replace(margin, shape=growth - 1, scale=scale)

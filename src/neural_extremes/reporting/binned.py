@@ -11,7 +11,7 @@ from neural_extremes.core.columns import positions
 from neural_extremes.core.errors import InputError
 from neural_extremes.distributions.margins import to_log_survival
 from neural_extremes.regression.binned.fitting import DEPENDENCE
-from neural_extremes.regression.binned.model import MARGIN, BinnedFit
+from neural_extremes.regression.binned.result import MARGIN, BinnedFit
 from neural_extremes.reporting.axes import axes_or_new, exponential_qq_axes, plain
 
 _DOTS: dict[str, Any] = {
@@ -31,7 +31,9 @@ def storms_by_covariate(
     fit: BinnedFit, covariate: Any, variable: Any = None, *, ax: Axes | None = None
 ) -> Axes:
     """The storms against a covariate, with the bin edges. They should look alike within a bin."""
-    grid, name, ax = fit._grid.covariates, _column(fit, variable, 0), axes_or_new(ax)
+    grid = fit._grid.covariates
+    name = _column(fit, variable, 0)
+    ax = axes_or_new(ax)
     edges = grid[positions([each.column for each in grid], [covariate])[0]]
     values = fit._storms[edges.column]
     ax.plot(values if edges.period is None else values % edges.period, fit._storms[name], **_DOTS)
@@ -45,10 +47,12 @@ def storms_in_bin(
     fit: BinnedFit, bins: Any = None, variable: Any = None, *, ax: Axes | None = None
 ) -> Axes:
     """An associated variable against the main one."""
-    union, name, ax = fit._union(bins), _column(fit, variable, 1), axes_or_new(ax)
-    storms = fit._storms[np.isin(union.plan.bins, union.bins)]
+    mixture = fit._mixture(bins)
+    name = _column(fit, variable, 1)
+    ax = axes_or_new(ax)
+    storms = fit._storms[np.isin(mixture.plan.bins, mixture.bins)]
     ax.plot(storms[fit.variables[0]], storms[name], **_DOTS)
-    title = "all bins" if bins is None else "; ".join(fit.bins[k] for k in union.bins)
+    title = "all bins" if bins is None else "; ".join(fit.bins[k] for k in mixture.bins)
     ax.set(xlabel=plain(fit.variables[0]), ylabel=plain(name))
     ax.set_title(plain(f"{title}: {len(storms):,} storms"), fontsize="medium")
     return ax
@@ -58,9 +62,11 @@ def _replicates(model: BinnedFit, name: str, variable: Any, reflected: bool) -> 
     """``(replicates, bins)`` of a margin's parameter, or of one given the main variable."""
     if not model._bootstrap.replicates:
         raise InputError("This plot shows the bootstrap. Fit with bootstrap=100.")
-    fits = model._bootstrap.fits if reflected else model._bootstrap.refits
+    fitted = model._bootstrap.run()
+    fits = fitted.draws if reflected else fitted.refits
     if check_choice("parameter", name, [*MARGIN, *DEPENDENCE]) in DEPENDENCE:
-        return fits.dependence[:, 2 * model._variable(variable, 1) - 2, DEPENDENCE.index(name)]
+        pair, _ = model._bootstrap.plan.pairs_of(model._variable(variable, 1))
+        return fits.dependence[:, pair, DEPENDENCE.index(name)]
     return getattr(fits.margin, name)[:, model._variable(variable, 0)]
 
 
@@ -68,7 +74,8 @@ def bin_parameter(
     fit: BinnedFit, parameter: str, variable: Any = None, *, ax: Axes | None = None
 ) -> Axes:
     """A parameter by bin with its interval; or its bootstrap histogram, if all bins share it."""
-    draws, ax = _replicates(fit, parameter, variable, True), axes_or_new(ax)
+    draws = _replicates(fit, parameter, variable, reflected=True)
+    ax = axes_or_new(ax)
     column = _column(fit, variable, int(parameter in DEPENDENCE))
     own = (
         fit.parameters[parameter].map(
@@ -94,14 +101,10 @@ def bin_parameter(
 def threshold_stability(
     fit: BinnedFit, parameter: str = "shape", variable: Any = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Each replicate's parameter, averaged over bins, against its threshold. It should not
-    drift.
-    """
-    draws, fits, ax = (
-        _replicates(fit, parameter, variable, False),
-        fit._bootstrap.refits,
-        axes_or_new(ax),
-    )
+    """Each replicate's parameter, averaged over bins, by its threshold. It should not drift."""
+    draws = _replicates(fit, parameter, variable, reflected=False)
+    fits = fit._bootstrap.run().refits
+    ax = axes_or_new(ax)
     quantiles = (
         -np.expm1(to_log_survival(fits.threshold, fit._bootstrap.plan.margins))
         if parameter in DEPENDENCE
@@ -117,8 +120,8 @@ def threshold_stability(
 
 def qq(fit: BinnedFit, variable: Any = None, *, ax: Axes | None = None) -> Axes:
     """A variable's storms on the exponential scale of their bins' margins."""
-    point, margins = fit._bootstrap.point, fit._bootstrap.plan.margins
-    rarities = -to_log_survival(point.standard[0, fit._variable(variable, 0)], margins)
+    standard = fit._bootstrap.point.standard[0, fit._variable(variable, 0)]
+    rarities = -to_log_survival(standard, fit._bootstrap.plan.margins)
     rarities = rarities[~np.isnan(rarities)]
     return exponential_qq_axes(ax, rarities, len(rarities), fit.confidence)
 
@@ -147,7 +150,8 @@ def maximum_distribution(
 
     With ``associated``, it is that of the variable in the storm with the main one's maximum.
     """
-    ax, chances = axes_or_new(ax), np.linspace(0.02, 0.98, 25)
+    ax = axes_or_new(ax)
+    chances = np.linspace(0.02, 0.98, 25)
     answer = fit.associated_quantile if associated else fit.maximum_quantile
     for label in fit.bins if len(fit.bins) > 1 else []:
         try:
@@ -193,7 +197,8 @@ def contours(
     x, y = contour.columns[:2]
     ax = storms_in_bin(fit, bins, y, ax=ax)
     for k, period in enumerate(contour["return_period"].unique()):
-        own, colour = contour[contour["return_period"] == period], f"C{k}"
+        own = contour[contour["return_period"] == period]
+        colour = f"C{k}"
         for _, piece in own.groupby("piece"):
             ax.plot(piece[x], piece[y], ":", color=colour)
             ax.plot(piece[x].where(piece["modelled"]), piece[y], color=colour)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from neural_extremes.core.errors import warn
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.regression.binned.fitting import DEPENDENCE
-from neural_extremes.regression.binned.model import LEAST_STORMS, BinnedFit
+from neural_extremes.regression.binned.result import LEAST_STORMS, BinnedFit
 from neural_extremes.reporting import binned
 from neural_extremes.reporting.axes import plain
 
@@ -38,7 +38,7 @@ def _rows(estimate: Estimate, **labels: Any) -> pd.DataFrame:
     return pd.DataFrame(labels | ends)
 
 
-def _unions(
+def _bin_choices(
     model: BinnedFit, periods: Sequence[float], storms: int
 ) -> list[tuple[str, Any, list[float]]]:
     """All bins and then each, with the periods that hold enough of its storms."""
@@ -61,9 +61,9 @@ def outputs(
 ) -> Iterator[tuple[str, pd.DataFrame | Figure]]:
     others = model.variables[1:]
     model._periods(periods, None, LEAST_STORMS if others else 1)
-    drawn = _unions(model, periods, LEAST_STORMS)
+    drawn = _bin_choices(model, periods, LEAST_STORMS)
     if others and sum(len(each[2]) for each in drawn) < len(periods) * len(
-        _unions(model, [np.inf], LEAST_STORMS)
+        _bin_choices(model, [np.inf], LEAST_STORMS)
     ):
         warn("Some bins hold too few storms for the shortest period, and have no contour for it.")
     yield "bins.csv", model.occupancy.to_frame()
@@ -77,7 +77,7 @@ def outputs(
                 return_period=asked,
             )
             for name in model.variables
-            for label, bins, asked in _unions(model, periods, 1)
+            for label, bins, asked in _bin_choices(model, periods, 1)
         ),
     )
     yield (
@@ -100,13 +100,14 @@ def outputs(
             quantile=_CHANCES,
         )
         for name in others
-        for label, bins, asked in _unions(model, periods, 2 * LEAST_STORMS)
+        for label, bins, asked in _bin_choices(model, periods, 2 * LEAST_STORMS)
         for years in asked
     ]
     if associated:
         yield "associated.csv", pd.concat(associated)
     for k, name in enumerate(others, 1):
-        lines, bands, panels = [], [], {kind: list[Panel]() for kind in kinds}
+        lines, bands = [], []
+        panels: dict[str, list[Panel]] = {kind: [] for kind in kinds}
         for label, bins, asked in drawn:
             options = {
                 "bins": bins,
@@ -135,10 +136,8 @@ def outputs(
 
 
 def _diagnostics(model: BinnedFit, periods: Sequence[float]) -> Iterator[tuple[str, Figure]]:
-    covariates, resampled = (
-        [each.column for each in model._grid.covariates],
-        bool(model._bootstrap.replicates),
-    )
+    covariates = [each.column for each in model._grid.covariates]
+    resampled = bool(model._bootstrap.replicates)
     spans = [
         years for years in periods if years * model.occupancy.sum() / model.years > 2 * LEAST_STORMS
     ][-2:]

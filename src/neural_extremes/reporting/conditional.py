@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from neural_extremes.core.columns import positions
 from neural_extremes.core.errors import InputError
 from neural_extremes.distributions.margins import from_log_survival
-from neural_extremes.multivariate.conditional.model import ConditionalFit
+from neural_extremes.multivariate.conditional.result import ConditionalFit
 from neural_extremes.reporting.axes import (
     axes_or_new,
     band,
@@ -45,10 +45,9 @@ def threshold_stability(
 
 
 def residuals(fit: ConditionalFit, given: Any, variable: Any, *, ax: Axes | None = None) -> Axes:
-    """Residuals against the conditioning value. Neither their level nor their spread should
-    drift.
-    """
-    table, ax = fit.residuals(given), axes_or_new(ax)
+    """Residuals against the conditioning value. Their level and spread should not drift."""
+    table = fit.residuals(given)
+    ax = axes_or_new(ax)
     values = table.iloc[:, positions(list(table.columns), variable)[0]].dropna().sort_index()
     ax.plot(values.index, values, ".", color="black", markersize=3, alpha=0.6)
     window = values.rolling(max(len(values) // 4, 5), center=True)
@@ -75,7 +74,8 @@ def simulated_over_observed(
     ax: Axes | None = None,
 ) -> Axes:
     """Events from the model behind the data, in the data's units."""
-    columns, ax = positions(fit.variables, [given, variable]), axes_or_new(ax)
+    columns = positions(fit.variables, [given, variable])
+    ax = axes_or_new(ax)
     events = fit.simulate(2000, given=given, above_quantile=above_quantile, seed=seed)
     observed = fit._point.to_original(fit._point.standard, fit._point.rows)[0, columns]
     ax.plot(
@@ -110,10 +110,13 @@ def qq(
 
     It checks all conditioning columns' models together (Richards et al. 2024, section 3.1).
     """
-    point, log_survival = fit._point, fit._log_survival(fit._point.given, above_quantile)
+    point = fit._point
+    log_survival = fit._log_survival(point.given, above_quantile)
     events, _ = fit._standard_events(20_000, point.given, log_survival, seed)
     data = point.standard[0][:, ~np.isnan(point.standard[0]).any(axis=0)]
-    extreme = (data[point.given] > from_log_survival(log_survival, point.scale)).any(axis=0)
+    extreme = (data[point.given] > from_log_survival(log_survival, point.standard_margin)).any(
+        axis=0
+    )
     if extreme.sum() < 5:
         raise InputError("Fewer than 5 complete rows are extreme. Lower above_quantile.")
     observed = np.sort(data[:, extreme].sum(axis=0))[::-1]

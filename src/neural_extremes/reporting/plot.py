@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.result import Result
-from neural_extremes.multivariate.conditional.model import ConditionalFit
+from neural_extremes.multivariate.conditional.result import ConditionalFit
 from neural_extremes.multivariate.joint_tail.fit import JointTail
 from neural_extremes.regression.additive.result import RegressionFit
-from neural_extremes.regression.binned.model import BinnedFit
+from neural_extremes.regression.binned.result import BinnedFit
 from neural_extremes.reporting import binned, conditional, dependence, regression, series
 from neural_extremes.reporting.binned import (
     bin_parameter,

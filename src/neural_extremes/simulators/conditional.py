@@ -26,11 +26,10 @@ class Residuals:
     two_modes: float = 0.15
 
     def sample(self, count: int, size: int, rng: np.random.Generator) -> np.ndarray:
-        skew, tail = self.skew.sample(count, rng)[:, None], self.tail.sample(count, rng)[:, None]
-        nodes, draws = (
-            np.sinh(tail * np.arcsinh(z) + skew)
-            for z in (_NODES, rng.standard_normal((count, size)))
-        )
+        skew = self.skew.sample(count, rng)[:, None]
+        tail = self.tail.sample(count, rng)[:, None]
+        nodes = np.sinh(tail * np.arcsinh(_NODES) + skew)
+        draws = np.sinh(tail * np.arcsinh(rng.standard_normal((count, size))) + skew)
         mean = (nodes @ _WEIGHTS)[:, None]
         draws = (draws - mean) / np.sqrt((nodes - mean) ** 2 @ _WEIGHTS)[:, None]
         share = rng.uniform(0, 0.3, (count, 1)) * (rng.random((count, 1)) < self.two_modes)
@@ -41,8 +40,7 @@ class Residuals:
 
 @dataclass(frozen=True)
 class ConditionalSimulator:
-    """Exceedances x of a threshold on Laplace margins, each with its y. The context is the
-    threshold.
+    """Exceedances x on Laplace margins, each with its y. The context is their threshold.
 
     Targets: ``alpha``, ``beta``, ``mu`` and ``log_sigma``. The priors of mu and sigma come from
     the spread of y, and its mean's offset from ``alpha x``, one unit above the threshold.
@@ -76,13 +74,15 @@ class ConditionalSimulator:
             dependent, 1 - np.abs(rng.normal(0, 0.03, count)), self.alpha.sample(count, rng)
         )
         beta = np.where(dependent, rng.normal(0, 0.05, count), self.beta.sample(count, rng))
-        threshold, spread = self.threshold.sample(count, rng), self.spread.sample(count, rng)
+        threshold = self.threshold.sample(count, rng)
+        spread = self.spread.sample(count, rng)
         offset = np.where(
             dependent,
             rng.normal(-0.45 * spread**2, 0.02 + 0.25 * spread),
             rng.normal((0.25 - 0.6 * alpha) * spread, (0.4 + 0.12 * threshold) * np.sqrt(spread)),
         )
-        mu, sigma = offset / (threshold + 1) ** beta, spread / (threshold + 1) ** beta
+        mu = offset / (threshold + 1) ** beta
+        sigma = spread / (threshold + 1) ** beta
 
         x = threshold[:, None] + rng.standard_exponential((count, size))
         z = mu[:, None] + sigma[:, None] * self.residuals.sample(count, size, rng)

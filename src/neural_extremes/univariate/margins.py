@@ -3,13 +3,15 @@
 Values are ``(replicates, variables, n)``, and so is every array that a margin holds.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
+from neural_extremes.core.result import State
+from neural_extremes.core.status import Finding, Severity
 from neural_extremes.distributions.kernel import Kernel
 from neural_extremes.distributions.margins import from_log_survival, to_log_survival
 from neural_extremes.distributions.spliced import Spliced, where
@@ -17,9 +19,12 @@ from neural_extremes.numerics.lookup import count_up_to, quantiles
 from neural_extremes.series.clusters import Exceedances
 from neural_extremes.univariate.gpd.likelihood import gpd_optimum
 from neural_extremes.univariate.gpd.shared_shape import shared_shape
+from neural_extremes.univariate.screening import top_doubts
+
+LEAST_EXCEEDANCES = 10
 
 
-class Margin(Protocol):
+class Distribution(Protocol):
     """Maps variables to and from their log survival probability. NaN stays NaN."""
 
     def to_log_survival(self, values: np.ndarray) -> np.ndarray: ...
@@ -27,9 +32,45 @@ class Margin(Protocol):
     def from_log_survival(self, log_survival: np.ndarray) -> np.ndarray: ...
 
 
+class Margin(Distribution, Protocol):
+    """All that the conditional model knows of its margins."""
+
+    @property
+    def parameters(self) -> dict[str, np.ndarray]:
+        """What was estimated, each ``(replicates, variables, 1)``; empty if nothing was."""
+
+    def with_parameters(self, values: np.ndarray, parameters: Mapping[str, np.ndarray]) -> Self:
+        """A margin of this form for other values, from ``parameters`` that were fitted to them."""
+
+    def reflected(self, centre: Self) -> Self:
+        """Bootstrap replicates of the ``centre``, as draws of what the truth may be."""
+
+    def state(self) -> State:
+        """Its stored form."""
+
+
 @dataclass(frozen=True)
 class KnownMargin:
+    """One of the standard margins, by name."""
+
     name: str
+
+    @property
+    def parameters(self) -> dict[str, np.ndarray]:
+        return {}
+
+    def with_parameters(self, values: np.ndarray, parameters: Mapping[str, np.ndarray]) -> Self:
+        return self
+
+    def reflected(self, centre: Self) -> Self:
+        return self
+
+    def state(self) -> State:
+        return {"kind": "known", "name": self.name}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(state["name"])
 
     def to_log_survival(self, values: np.ndarray) -> np.ndarray:
         return to_log_survival(values, self.name)
@@ -39,11 +80,22 @@ class KnownMargin:
 
 
 @dataclass(frozen=True)
-class EmpiricalMargin:
+class EmpiricalBody:
     """F is the number of values at or below x, over one more than their ``count``."""
 
     ordered: np.ndarray
     count: np.ndarray
+
+    @classmethod
+    def of(cls, ordered: np.ndarray) -> Self:
+        return cls(ordered, np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True))
+
+    def state(self) -> State:
+        return {"kind": "empirical", "ordered": self.ordered}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls.of(state["ordered"])
 
     def to_log_survival(self, values: np.ndarray) -> np.ndarray:
         below = np.maximum(count_up_to(self.ordered, values), 1e-9)
@@ -51,15 +103,28 @@ class EmpiricalMargin:
 
     def from_log_survival(self, log_survival: np.ndarray) -> np.ndarray:
         rank = np.ceil(-np.expm1(log_survival) * (self.count + 1) - 1e-7)
-        values = np.take_along_axis(
-            self.ordered, np.fmin(np.fmax(rank, 1), self.count).astype(np.intp) - 1, -1
-        )
+        places = np.fmin(np.fmax(rank, 1), self.count).astype(np.intp) - 1
+        values = np.take_along_axis(self.ordered, places, -1)
         return np.where(np.isnan(log_survival), np.nan, values)
 
 
 @dataclass(frozen=True)
-class KernelMargin:
+class KernelBody:
+    """F is a Gaussian kernel estimate."""
+
     kernel: Kernel
+
+    @classmethod
+    def of(cls, ordered: np.ndarray) -> Self:
+        return cls(Kernel.of(ordered))
+
+    def state(self) -> State:
+        kernel = self.kernel
+        return {"kind": "kernel", "centres": kernel.centres, "bandwidth": kernel.bandwidth}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(Kernel(state["centres"], state["bandwidth"]))
 
     def to_log_survival(self, values: np.ndarray) -> np.ndarray:
         return log_ndtr(-self.kernel.to_scores(np.clip(values, -1e150, 1e150)))
@@ -68,14 +133,21 @@ class KernelMargin:
         return self.kernel.from_scores(-ndtri_exp(np.minimum(log_survival, -1e-300)))
 
 
+BODIES: dict[str, type[EmpiricalBody | KernelBody]] = {
+    "empirical": EmpiricalBody,
+    "kernel": KernelBody,
+}
+
+
 @dataclass(frozen=True)
 class SplicedMargin(Spliced):
     """A ``body`` up to the threshold, which the ``share`` of values pass, and a GPD above it.
 
-    A variable with under ten ``exceedances``, or only equal ones, has NaN for its parameters.
+    This is equation 1.3 of Heffernan and Tawn (2004). A variable with under ten ``exceedances``,
+    or only equal ones, has NaN for its scale and shape.
     """
 
-    body: Margin
+    body: EmpiricalBody | KernelBody
     threshold: np.ndarray
     exceedances: np.ndarray
     share: np.ndarray
@@ -87,48 +159,88 @@ class SplicedMargin(Spliced):
         cls,
         values: np.ndarray,
         quantile: np.ndarray,
-        smooth: bool = False,
+        body: str = "empirical",
         groups: Sequence[np.ndarray] = (),
         same_scale: bool = False,
-    ) -> "SplicedMargin":
+    ) -> Self:
         """By maximum likelihood. The variables in each of ``groups`` share the shape, or both."""
-        ordered, count = (
-            np.sort(values, axis=-1),
-            np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True),
-        )
+        ordered = np.sort(values, axis=-1)
         threshold = quantiles(ordered, quantile[:, None])
         above = Exceedances.of(ordered.reshape(-1, values.shape[-1]), threshold.ravel())
         excesses = above.values.reshape(*values.shape[:2], -1) - threshold
         exceedances = above.count.reshape(threshold.shape)
-        usable = (exceedances[..., 0] >= 10) & (
-            np.fmax.reduce(excesses, axis=-1) > excesses[..., 0]
-        )
-        scale, shape = np.full((2, *usable.shape), np.nan)
-        if usable.any():
-            scale[usable], shape[usable] = gpd_optimum(excesses[usable])[:2]
-        for group in groups:
-            whole = np.flatnonzero(usable[:, group].all(axis=1))
-            if len(whole):
-                cells, sample = np.ix_(whole, group), excesses[np.ix_(whole, group)]
-                scales, shapes = (
-                    gpd_optimum(sample.reshape(len(whole), -1))[:2]
-                    if same_scale
-                    else shared_shape(sample)
-                )
-                scale[cells], shape[cells] = scales.reshape(len(whole), -1), shapes[:, None]
+        scale, shape = _fit_tails(excesses, exceedances[..., 0], groups, same_scale)
+        bulk = BODIES[body].of(ordered)
+        if isinstance(bulk, EmpiricalBody):
+            share = np.maximum(exceedances, 0.5) / np.maximum(bulk.count, 1)
+        else:
+            share = np.exp(bulk.to_log_survival(threshold))
+        return cls(bulk, threshold, exceedances, share, scale[..., None], shape[..., None])
 
-        body: Margin = (
-            KernelMargin(Kernel.of(ordered)) if smooth else EmpiricalMargin(ordered, count)
-        )
-        share = (
-            np.exp(body.to_log_survival(threshold))
-            if smooth
-            else np.maximum(exceedances, 0.5) / np.maximum(count, 1)
-        )
-        return cls(body, threshold, exceedances, share, scale[..., None], shape[..., None])
+    @property
+    def parameters(self) -> dict[str, np.ndarray]:
+        return {
+            "threshold": self.threshold,
+            "exceedances": self.exceedances,
+            "share": self.share,
+            "scale": self.scale,
+            "shape": self.shape,
+        }
+
+    def with_parameters(self, values: np.ndarray, parameters: Mapping[str, np.ndarray]) -> Self:
+        return type(self)(self.body.of(np.sort(values, axis=-1)), **parameters)
+
+    def state(self) -> State:
+        return {"kind": "spliced", "body": self.body.state(), "parameters": self.parameters}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(BODIES[state["body"]["kind"]].from_state(state["body"]), **state["parameters"])
 
     def _body_log_survival(self, values: np.ndarray, low: np.ndarray) -> np.ndarray:
         return where(self.body.to_log_survival(values), low)
 
     def _body_values(self, log_survival: np.ndarray, low: np.ndarray) -> np.ndarray:
         return np.minimum(self.body.from_log_survival(log_survival), self.threshold)[low]
+
+
+_MARGINS: dict[str, type[KnownMargin | SplicedMargin]] = {
+    "known": KnownMargin,
+    "spliced": SplicedMargin,
+}
+
+
+def margin_from_state(state: State) -> Margin:
+    return _MARGINS[state["kind"]].from_state(state)
+
+
+def top_findings(values: np.ndarray) -> dict[Finding, np.ndarray]:
+    """For which of ``(variables, n)`` the top value is suspect. Each finding takes ``names``."""
+    faults = zip(("outlier", "capped"), top_doubts(values).items(), strict=True)
+    return {
+        Finding(code, Severity.DOUBT, text.format("{names}")): holds
+        for code, (text, holds) in faults
+    }
+
+
+def _fit_tails(
+    excesses: np.ndarray, count: np.ndarray, groups: Sequence[np.ndarray], same_scale: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The GPD's scale and shape, each ``(replicates, variables)``, from sorted excesses."""
+    differ = np.fmax.reduce(excesses, axis=-1) > excesses[..., 0]
+    usable = (count >= LEAST_EXCEEDANCES) & differ
+    scale, shape = np.full((2, *usable.shape), np.nan)
+    if usable.any():
+        scale[usable], shape[usable] = gpd_optimum(excesses[usable])[:2]
+    for group in groups:
+        whole = np.flatnonzero(usable[:, group].all(axis=1))
+        if not len(whole):
+            continue
+        cells = np.ix_(whole, group)
+        if same_scale:
+            scales, shapes = gpd_optimum(excesses[cells].reshape(len(whole), -1))[:2]
+        else:
+            scales, shapes = shared_shape(excesses[cells])
+        scale[cells] = scales.reshape(len(whole), -1)
+        shape[cells] = shapes[:, None]
+    return scale, shape

@@ -9,8 +9,8 @@ from scipy import optimize, stats
 
 import neural_extremes as nex
 from neural_extremes.regression.binned.gamma_margin import fit_gamma
-from neural_extremes.regression.binned.likelihood import Problems
-from neural_extremes.regression.binned.scores import dependence_terms
+from neural_extremes.regression.binned.likelihood import BinnedLikelihood
+from neural_extremes.regression.binned.scores import dependence_scores
 from neural_extremes.simulators.storms import StormSimulator
 from neural_extremes.univariate.gpd.scores import gpd_scores
 
@@ -46,7 +46,7 @@ def test_the_penalised_gpd_is_the_optimum_that_scipy_finds():
     bins = np.arange(300) % 3
     excesses = stats.genpareto.rvs(-0.15, scale=0.6 + 0.4 * bins, random_state=0)
     bounds, varies = np.array([[-9, -0.5], [9, 1.5]]), np.array([True, False])
-    problems = Problems(
+    problems = BinnedLikelihood(
         gpd_scores,
         excesses[None, None],
         bins[None],
@@ -56,7 +56,7 @@ def test_the_penalised_gpd_is_the_optimum_that_scipy_finds():
         varies,
         bounds,
     )
-    ((scales, shapes),) = problems.solve(np.array([50.0]))
+    ((scales, shapes),), _ = problems.solve(np.array([50.0]))
 
     def loss(point):
         return (
@@ -78,8 +78,8 @@ def test_the_dependence_by_bin_recovers_known_parameters(laplace):
         np.array([[-1, -1, -9, -5], [1, 0.9, 9, 3]]),
         np.array([True, False, False, True]),
     )
-    terms, start = partial(dependence_terms, laplace), np.array([0.3, 0.1, 0, 0])
-    (found,) = Problems(
+    terms, start = partial(dependence_scores, laplace), np.array([0.3, 0.1, 0, 0])
+    (found,), _ = BinnedLikelihood(
         terms, np.array([[x, y]]), bins[None], np.ones((1, 20_000)), 2, start, varies, bounds
     ).solve(np.zeros(1))
     np.testing.assert_allclose(
@@ -178,7 +178,7 @@ def test_the_other_options_give_a_like_answer(storms, model):
         list(model.lock_point(10).value), rel=0.12
     )
     assert other.contour_band(10, draws=5000).notna().all(axis=None)
-    assert np.ptp(other._bootstrap.fits.penalties["margin"][:, 0]) > 0
+    assert np.ptp(other._bootstrap.run().refits.penalties["margin"][:, 0]) > 0
 
 
 def test_360_is_0_and_an_empty_bin_is_named(storms):

@@ -8,11 +8,15 @@ import numpy as np
 from neural_extremes.core.result import State
 from neural_extremes.io.migration import dependence
 from neural_extremes.io.migration.additive import regression_state
+from neural_extremes.io.migration.binned import binned_state
+from neural_extremes.io.migration.conditional import conditional_state
 from neural_extremes.io.migration.records import Record, read_records
 
 #: By the type of a file's outer record: its name in format 2, and what gives its state.
 _RESULTS: dict[str, tuple[str, Callable[[Record], State]]] = {
     "regression": ("regression", regression_state),
+    "binned": ("binned", binned_state),
+    "conditional": ("conditional", conditional_state),
     "copula": ("copula", dependence.copula),
     "tail_dependence": ("tail_dependence", dependence.tail_dependence),
     "pairwise": ("pairwise", dependence.pairwise),

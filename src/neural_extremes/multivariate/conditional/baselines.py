@@ -7,6 +7,7 @@ import numpy as np
 from neural_extremes.assessment.study import Answers, Study
 from neural_extremes.core.chunks import map_rows
 from neural_extremes.core.estimate import Estimate
+from neural_extremes.multivariate.conditional.equation import Normalisation
 from neural_extremes.multivariate.conditional.likelihood import Restrictions, fit_pairs
 from neural_extremes.multivariate.conditional.pair_moments import Pairs
 from neural_extremes.neural.estimator import Estimator
@@ -20,9 +21,10 @@ def _far_mean(
     simulation: Simulation, alpha: np.ndarray, beta: np.ndarray, mu: np.ndarray | None = None
 ) -> np.ndarray:
     """A fitted model takes its residuals from the data, given alpha and beta, and so does this."""
-    (x, y), far = np.moveaxis(simulation.data, -1, 0), simulation.context[:, 0] + _DISTANCE
-    mu = ((y - alpha[:, None] * x) / x ** beta[:, None]).mean(axis=1) if mu is None else mu
-    return alpha * far + mu * far**beta
+    if mu is None:
+        x, y = np.moveaxis(simulation.data, -1, 0)
+        mu = Normalisation(alpha[:, None], beta[:, None]).residuals(x, y).mean(axis=1)
+    return Normalisation(alpha, beta).values(simulation.context[:, 0] + _DISTANCE, mu)
 
 
 def conditional_study(estimator: Estimator, simulator: Any) -> Study:

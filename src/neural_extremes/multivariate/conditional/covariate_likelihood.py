@@ -11,89 +11,107 @@ import numpy as np
 from scipy.special import expit
 
 from neural_extremes.distributions.delta_laplace import log_density, normal_score
+from neural_extremes.multivariate.conditional.equation import Normalisation
+from neural_extremes.numerics.optimum import Optimum
 from neural_extremes.numerics.scoring import ascend
 
 #: A normal prior this wide on each coefficient keeps a link from running off to its limit.
 _RIDGE = 1 / 16
+#: The score of ``log(delta - 1)`` has no closed form, and is a difference over this step.
 _STEP = 1e-5
+#: Delta stays below ``1 + exp`` of this, where the law is all but uniform.
+MOST_LOG_DELTA = 2
 
 
 @dataclass(frozen=True)
-class Problems:
-    """Coefficients are ``(problems, variables, k)``: alpha's, beta's, mu, log sigma, log(delta -
-    1).
+class CovariateLikelihood:
+    """A batch of problems, each with several variables given one x.
+
+    Coefficients are ``(problems, variables, k)``: those of alpha, those of beta, and then mu,
+    ``log(sigma)`` and ``log(delta - 1)``.
 
     Attributes:
         x: ``(problems, 1, m)``, with any positive filling.
         y: ``(problems, variables, m)``, NaN where missing.
-        designs: Those of alpha and of beta, each ``(problems, columns, m)``.
+        alpha_design: ``(problems, columns, m)``.
+        beta_design: Likewise.
     """
 
     x: np.ndarray
     y: np.ndarray
-    designs: tuple[np.ndarray, np.ndarray]
+    alpha_design: np.ndarray
+    beta_design: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "Problems":
-        return Problems(self.x[rows], self.y[rows], (self.designs[0][rows], self.designs[1][rows]))
+    def take(self, rows: np.ndarray | slice) -> "CovariateLikelihood":
+        return CovariateLikelihood(
+            self.x[rows], self.y[rows], self.alpha_design[rows], self.beta_design[rows]
+        )
 
     def evaluate(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The log-likelihood ``(problems,)``, and the rows' scores
-        ``(problems, variables * k, m)``.
+        """The log-likelihoods, and each row's scores ``(problems, variables * k, m)``.
+
+        The copula's correlation is profiled out, and the scores take it as fixed.
         """
-        split, present = self.designs[0].shape[1], ~np.isnan(self.y)
-        alpha = np.tanh(coefficients[..., :split] @ self.designs[0])
-        beta = expit(coefficients[..., split:-3] @ self.designs[1])
-        mu, log_sigma, log_excess = np.moveaxis(
-            np.clip(coefficients[..., -3:], -12, [1e3, 12, 2]), -1, 0
-        )[..., None]
-        log_x, sigma, delta = np.log(self.x), np.exp(log_sigma), 1 + np.exp(log_excess)
-        shrink = np.exp(-beta * log_x)
-        z = (np.nan_to_num(self.y) - alpha * self.x) * shrink
+        split = self.alpha_design.shape[1]
+        alpha = np.tanh(coefficients[..., :split] @ self.alpha_design)
+        beta = expit(coefficients[..., split:-3] @ self.beta_design)
+        bounded = np.clip(coefficients[..., -3:], -12, [1e3, 12, MOST_LOG_DELTA])
+        mu, log_sigma, log_delta = np.moveaxis(bounded, -1, 0)[..., None]
+        sigma = np.exp(log_sigma)
+        delta = 1 + np.exp(log_delta)
+
+        present = ~np.isnan(self.y)
+        log_x = np.log(self.x)
+        location, scale = Normalisation(alpha, beta).location_and_scale(self.x)
+        z = (np.nan_to_num(self.y) - location) / scale
         u = np.where(present, (z - mu) / sigma, 0.1)
-        (density, slope), score = log_density(u, delta), normal_score(u, delta)
+        density, density_slope = log_density(u, delta)
+        normal = normal_score(u, delta)
+        copula, copula_slope = _gaussian_copula(normal, present.all(axis=1, keepdims=True))
+        margins = ((density - log_sigma - beta * log_x) * present).sum(axis=(1, 2))
 
-        complete = present.all(axis=1, keepdims=True)
-        count, kept, identity = (
-            complete.sum(axis=2, keepdims=True),
-            score * complete,
-            np.eye(self.y.shape[1]),
-        )
-        products = kept @ kept.mT + identity
-        spread = np.sqrt(np.diagonal(products, 0, 1, 2))
-        correlation = products / (spread[:, :, None] * spread[:, None])
-        pull = (np.linalg.inv(correlation) - identity) @ kept
-        height = ((density - log_sigma - beta * log_x) * present - kept * pull / 2).sum(axis=(1, 2))
-        height -= count[:, 0, 0] * np.linalg.slogdet(correlation)[1] / 2
-
-        by_u = slope - pull * np.exp(np.minimum(density + score**2 / 2, 20)) * np.sqrt(2 * np.pi)
+        # The normal score's slope is the density over the normal one, which is capped far out.
+        normal_slope = np.exp(np.minimum(density + normal**2 / 2, 20)) * np.sqrt(2 * np.pi)
+        by_u = density_slope + copula_slope * normal_slope
         nudged = delta + _STEP * (delta - 1)
-        by_delta = (
-            log_density(u, nudged)[0] - density - pull * (normal_score(u, nudged) - score)
-        ) / _STEP
-        by_alpha = -by_u * self.x * shrink / sigma * (1 - alpha**2)
+        density_change = log_density(u, nudged)[0] - density
+        by_delta = (density_change + copula_slope * (normal_score(u, nudged) - normal)) / _STEP
+        by_alpha = -by_u * self.x / (scale * sigma) * (1 - alpha**2)
         by_beta = -(by_u * z / sigma + 1) * log_x * beta * (1 - beta)
-        scores = [
-            by_alpha[:, :, None] * self.designs[0][:, None],
-            by_beta[:, :, None] * self.designs[1][:, None],
+        blocks = [
+            by_alpha[:, :, None] * self.alpha_design[:, None],
+            by_beta[:, :, None] * self.beta_design[:, None],
             np.stack([-by_u / sigma, -by_u * u - 1, by_delta], axis=2),
         ]
-        return height, (np.concatenate(scores, axis=2) * present[:, :, None]).reshape(
-            len(u), -1, u.shape[2]
-        )
+        scores = np.concatenate(blocks, axis=2) * present[:, :, None]
+        return margins + copula, scores.reshape(len(u), -1, u.shape[2])
+
+    def maximise(self, start: np.ndarray, tolerance: float) -> Optimum:
+        """From one ``(variables, k)`` start. The value is the log-likelihood, with no ridge."""
+        ridge = _RIDGE * np.eye(start.size)
+
+        def derivatives(
+            point: np.ndarray, rows: np.ndarray
+        ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            log_likelihood, scores = self.take(rows).evaluate(point.reshape(-1, *start.shape))
+            # More ridge damps the steps where a link is flat, and the scores say nothing.
+            return log_likelihood, scores.sum(axis=2), scores @ scores.mT + 3 * ridge
+
+        best = ascend(derivatives, np.tile(start.ravel(), (len(self.x), 1)), ridge, tolerance)
+        unpenalised = best.value + np.vecdot(best.point @ ridge, best.point) / 2
+        return Optimum(best.point.reshape(-1, *start.shape), unpenalised, best.converged)
 
 
-def climb_regression(
-    problems: Problems, start: np.ndarray, tolerance: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The best coefficients from a ``start``, and the log-likelihood there."""
-    ridge = _RIDGE * np.eye(start[0].size)
+def _gaussian_copula(normal: np.ndarray, complete: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The copula's log-likelihood over the ``complete`` rows, and its slope in each normal score.
 
-    def derivatives(
-        point: np.ndarray, rows: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        height, scores = problems.take(rows).evaluate(point.reshape(-1, *start.shape[1:]))
-        return height, scores.sum(axis=2), scores @ scores.mT + 3 * ridge
-
-    best = ascend(derivatives, start.reshape(len(start), -1), ridge, tolerance)
-    unpenalised = best.value + np.vecdot(best.point @ ridge, best.point) / 2
-    return best.point.reshape(start.shape), unpenalised
+    The correlation is that of the scores, with one unit of independence added to keep it regular.
+    """
+    normal = normal * complete
+    identity = np.eye(normal.shape[1])
+    products = normal @ normal.mT + identity
+    spread = np.sqrt(np.diagonal(products, 0, 1, 2))
+    correlation = products / (spread[:, :, None] * spread[:, None])
+    slope = (identity - np.linalg.inv(correlation)) @ normal
+    log_determinant = complete.sum(axis=(1, 2)) * np.linalg.slogdet(correlation)[1]
+    return ((normal * slope).sum(axis=(1, 2)) - log_determinant) / 2, slope

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,26 @@ from scipy.special import expit, logit
 from neural_extremes.core.checks import check_choice
 from neural_extremes.core.columns import positions
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.result import State
 from neural_extremes.distributions.margins import from_log_survival
 from neural_extremes.terms.bases import Factor, Linear
 from neural_extremes.terms.design import CovariateTerm, check_independent
+from neural_extremes.univariate.margins import Distribution
 
+#: By parameter, the link on whose scale it is linear in the covariates, and its inverse.
 LINKS = {"alpha": (np.arctanh, np.tanh), "beta": (logit, expit)}
+
+
+class RowMargin(Distribution, Protocol):
+    """A column's distribution in each row of the table, as a regression gives it."""
+
+    def take(self, rows: np.ndarray) -> "RowMargin":
+        """That in some rows, which may repeat."""
+
+    def overall_log_survival(self, levels: np.ndarray, /) -> np.ndarray:
+        """The log of the chance that a row taken at random passes a level."""
+
+    def state(self) -> State: ...
 
 
 @dataclass(frozen=True)
@@ -36,7 +51,7 @@ class Covariates:
     owners: Sequence[Any] = ()
     units: Sequence[float] = ()
     terms: Mapping[str, Sequence[Any]] = field(default_factory=dict)
-    margins: Mapping[int, Any] = field(default_factory=dict)
+    margins: Mapping[int, RowMargin] = field(default_factory=dict)
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Covariates":
@@ -68,13 +83,12 @@ class Covariates:
     def all_slopes(self) -> dict[str, int]:
         return self.slopes("alpha") | self.slopes("beta")
 
-    def vary(
+    def at_rows(
         self, parameter: str, values: Mapping[str, np.ndarray], rows: np.ndarray
     ) -> np.ndarray:
-        """``(replicates, variables, n)`` at ``rows``, from ``(replicates, variables, 1)``
-        values.
-        """
-        slopes, (link, inverse) = self.slopes(parameter), LINKS[parameter]
+        """Alpha or beta in ``(replicates, n)`` rows, from ``(replicates, variables, 1)`` values."""
+        slopes = self.slopes(parameter)
+        link, inverse = LINKS[parameter]
         if not slopes:
             return values[parameter]
         shift = sum(
@@ -96,7 +110,8 @@ def split_covariates(
         raise InputError("covariate_terms needs covariates. Name their columns.")
     if covariates is None and not margin_fits:
         return table, Covariates()
-    table, fits = pd.DataFrame(table), dict(margin_fits or {})
+    table = pd.DataFrame(table)
+    fits = dict(margin_fits or {})
     if not all(hasattr(fit, "_margin") and hasattr(fit, "response") for fit in fits.values()):
         raise InputError("margin_fits must map columns to results of fit_regression.")
     if isinstance(covariates, pd.DataFrame | pd.Series):

@@ -8,20 +8,24 @@ import numpy as np
 
 from neural_extremes.core.checks import check_choice, check_confidence, check_replicates
 from neural_extremes.core.columns import per_column, positions
-from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.progress import progress_bar
+from neural_extremes.core.status import Findings
 from neural_extremes.multivariate.conditional import screening
-from neural_extremes.multivariate.conditional.bootstrap import Bootstrap
+from neural_extremes.multivariate.conditional.bootstrap import SemiparametricBootstrap
+from neural_extremes.multivariate.conditional.covariate_fitting import choose_slopes, fit_slopes
 from neural_extremes.multivariate.conditional.covariates import split_covariates
 from neural_extremes.multivariate.conditional.fitting import (
     fit_dependence,
-    fit_margins,
+    fit_margin,
+    standardise,
 )
-from neural_extremes.multivariate.conditional.model import ConditionalFit
-from neural_extremes.multivariate.conditional.regression import choose_slopes, fit_slopes
 from neural_extremes.multivariate.conditional.residuals import LAWS
+from neural_extremes.multivariate.conditional.result import ConditionalFit
 from neural_extremes.multivariate.conditional.settings import Settings, restrictions, sharing
 from neural_extremes.multivariate.inputs import as_table, log_survivals, rows_per_year
 from neural_extremes.neural.choice import estimator_for
+from neural_extremes.univariate.margins import BODIES
 
 
 def fit_conditional(
@@ -88,12 +92,10 @@ def fit_conditional(
         device: The torch device for the network.
     """
     variables, known = split_covariates(table, covariates, covariate_terms, margin_fits)
-    confidence, (values, names) = check_confidence(confidence), as_table(variables, least=30)
-    sites = (
-        np.arange(len(names))
-        if given is None
-        else np.unique(positions(names, given)).astype(np.intp)
-    )
+    confidence = check_confidence(confidence)
+    values, names = as_table(variables, least=30)
+    columns = np.arange(len(names))
+    sites = columns if given is None else np.unique(positions(names, given)).astype(np.intp)
     if not len(sites):
         raise InputError("given is empty. Name at least one column, or leave it out for all.")
     network = estimator_for(method, estimator, "conditional", "conditional", device)
@@ -104,8 +106,8 @@ def fit_conditional(
         known_margins=known_margins,
         margin_quantile=per_column("margin_quantile", margin_quantile, names, 0, 1),
         dependence_quantile=per_column("dependence_quantile", dependence_quantile, names, 0.5, 1),
-        smooth=check_choice("margin_body", margin_body, ("empirical", "kernel")) == "kernel",
-        limits=restrictions(
+        margin_body=check_choice("margin_body", margin_body, BODIES),
+        restrictions=restrictions(
             margins, constrain, fixed, common, network is None and not known.labels
         ),
         delta_laplace=check_choice("likelihood", likelihood, ("gaussian", "delta_laplace"))
@@ -121,25 +123,24 @@ def fit_conditional(
         log_survivals(values, names, known_margins)
 
     rows = np.arange(values.shape[1])[None]
-    fitted = fit_margins(values[None], np.arange(len(names)), sites, rows, settings)
-    screening.check_margins(fitted, settings)
-    fitted = fit_dependence(fitted, settings, confidence)
+    margin = fit_margin(values[None], columns, settings)
+    model = standardise(values[None], margin, columns, sites, rows, settings)
+    screening.check_margins(model, settings)
+    model = fit_dependence(model, settings, confidence)
+    screening.check_pairs(model, settings)
     if known.labels:
-        screening.pair_doubts(fitted, settings)
-        fitted = fit_slopes(fitted, fitted) if known.terms else choose_slopes(fitted)
-        settings = replace(settings, covariates=fitted.covariates)
-        screening.check_slopes(fitted, settings)
-    doubts = [
-        *screening.margin_doubts(fitted, values, names),
-        *screening.pair_doubts(fitted, settings),
-    ]
+        model = fit_slopes(model, model) if known.terms else choose_slopes(model)
+        settings = replace(settings, covariates=model.covariates)
+        screening.check_slopes(model, settings)
+    doubts: list[str] = []
     rate = rows_per_year(table, per_year, doubts)
-    if doubts:
-        warn(" ".join(doubts))
-    engine = Bootstrap(fitted, settings, bootstrap, seed, progress)
-    return ConditionalFit(
-        confidence,
-        rate,
-        (*doubts, *screening.notes(fitted, settings)),
-        engine,
+    findings = Findings.single(
+        [
+            *screening.findings(model, values, settings),
+            *(screening.UNCERTAIN_RATE.about(sentence=each) for each in doubts),
+        ]
     )
+    findings.report(None)
+    tracker = progress_bar("Bootstrap", progress)
+    replicates = SemiparametricBootstrap(model, settings, bootstrap, seed, tracker)
+    return ConditionalFit(confidence, rate, findings, replicates, progress)

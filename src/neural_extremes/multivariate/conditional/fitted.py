@@ -1,66 +1,47 @@
-"""The margins and dependence parameters of a batch of tables: the data, or its bootstrap."""
+"""The margins and dependence parameters of a batch of tables: the data, or its replicates."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from neural_extremes.core.chunks import map_arrays
 from neural_extremes.distributions.margins import from_log_survival, to_log_survival
-from neural_extremes.multivariate.conditional.covariates import Covariates
+from neural_extremes.multivariate.conditional.covariates import Covariates, RowMargin
+from neural_extremes.multivariate.conditional.equation import Normalisation
+from neural_extremes.multivariate.conditional.residuals import LAWS, ResidualLaw
 from neural_extremes.series.clusters import Exceedances
 from neural_extremes.univariate.margins import Margin
 
-#: What a variable has given itself. With these, drawing it needs no special case.
-OWN = {"alpha": 1.0, "beta": 0.0, "c": 0.0, "d": 0.0}
+#: The parameters of ``y = x + z``: asymptotic dependence, and also a variable given itself. With
+#: these and a residual of 0, drawing the conditioning column needs no special case.
+IDENTITY = {"alpha": 1.0, "beta": 0.0, "c": 0.0, "d": 0.0}
 
 
 @dataclass(frozen=True)
-class Normalisation:
-    """``y = alpha x + c - d log(x) + x ** beta z``. Fields broadcast to the values."""
+class FittedModel:
+    """A batch of conditional models. A ``site`` is a position in ``given``.
 
-    alpha: np.ndarray
-    beta: np.ndarray
-    c: np.ndarray
-    d: np.ndarray
-
-    def _location_and_scale(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        x = x[:, None]
-        log_x, location = np.log(x), self.alpha * x
-        if (self.c != 0).any():
-            location += self.c - self.d * log_x
-        return location, np.exp(self.beta * log_x)
-
-    def values(self, x: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-        """From x ``(replicates, n)`` and residuals ``(replicates, variables, n)``."""
-        location, scale = self._location_and_scale(x)
-        return location + scale * residuals
-
-    def residuals(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
-        location, scale = self._location_and_scale(x)
-        return (values - location) / scale
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """Every array but the positions and covariates has the replicates along its first axis.
+    Every array but the positions and covariates has the replicates along its first axis. Nothing
+    here depends on where they came from: a fit, a bootstrap or a posterior.
 
     Attributes:
         columns: The table's columns that are present.
         given: Which of those are conditioned on, as positions in ``columns``.
-        scale: The name of the standard margin.
-        margin: Of the columns.
+        standard_margin: ``"laplace"`` or ``"gumbel"``.
+        law: The name of the residuals' law, among ``LAWS``.
+        margin: The distribution of each column.
         standard: The data on the standard margin, ``(replicates, columns, rows)``.
         rows: The table's row behind each, ``(replicates, rows)``.
-        covariates: Of the table's rows.
-        thresholds: ``(replicates, given)``, on that margin.
+        covariates: What is known of the table's rows.
+        thresholds: ``(replicates, given)``, on the standard margin.
         parameters: By name, ``(replicates, given, columns)``; NaN where a pair could not be fitted.
     """
 
     columns: np.ndarray
     given: np.ndarray
-    scale: str
+    standard_margin: str
+    law: str
     margin: Margin
     standard: np.ndarray
     rows: np.ndarray
@@ -72,102 +53,117 @@ class Fitted:
         return len(self.standard)
 
     @property
-    def own(self) -> dict[str, float]:
+    def identity(self) -> dict[str, float]:
         """The parameters that shape an event, with their values for a variable given itself."""
-        return OWN | dict.fromkeys(self.covariates.all_slopes, 0.0)
+        return IDENTITY | dict.fromkeys(self.covariates.all_slopes, 0.0)
 
-    def select(self, columns: np.ndarray, given: np.ndarray) -> "Fitted":
+    @property
+    def unconverged(self) -> np.ndarray:
+        """For which pairs an iterative search ran out of steps, shaped as the parameters."""
+        converged = self.parameters.get("converged", np.ones(self.parameters["alpha"].shape))
+        return converged == 0
+
+    def select(self, columns: np.ndarray, given: np.ndarray) -> "FittedModel":
         """Some columns, given some of those. Both are positions in the table, in rising order."""
-        kept, sites = (
-            np.searchsorted(self.columns, columns),
-            np.searchsorted(self.columns[self.given], given),
-        )
-        every = slice(None) if len(kept) == len(self.columns) else kept
-        return Fitted(
-            columns,
-            np.searchsorted(columns, given),
-            self.scale,
-            map_arrays(self.margin, lambda array: array[:, every]),
-            self.standard[:, every],
-            self.rows,
-            self.covariates,
-            self.thresholds[:, sites],
-            {name: self.parameters[name][:, sites][:, :, every] for name in self.parameters},
+        sites = np.searchsorted(self.columns[self.given], given)
+        all_kept = len(columns) == len(self.columns)
+        if all_kept and len(given) == len(self.given):
+            return self
+        kept = slice(None) if all_kept else np.searchsorted(self.columns, columns)
+        return replace(
+            self,
+            columns=columns,
+            given=np.searchsorted(columns, given),
+            margin=map_arrays(self.margin, lambda array: array[:, kept]),
+            standard=self.standard[:, kept],
+            thresholds=self.thresholds[:, sites],
+            parameters=map_arrays(self.parameters, lambda array: array[:, sites][:, :, kept]),
         )
 
-    def replicates(self, part: slice) -> "Fitted":
-        return self._with(lambda array: array[part])
+    def replicates(self, part: slice) -> "FittedModel":
+        return self._map_replicates(lambda array: array[part])
 
-    def _with(self, function: Callable[[np.ndarray], np.ndarray]) -> "Fitted":
+    def _map_replicates(self, function: Callable[[np.ndarray], np.ndarray]) -> "FittedModel":
         names = ("margin", "standard", "rows", "thresholds", "parameters")
         return replace(self, **{name: map_arrays(getattr(self, name), function) for name in names})
 
-    def with_dependent(self, dependent: np.ndarray) -> "Fitted":
+    def with_dependent(self, dependent: np.ndarray) -> "FittedModel":
         """With (alpha, beta) = (1, 0) for the pairs marked ``(replicates, given, columns)``."""
-        copies = self._with(
+        copies = self._map_replicates(
             lambda array: np.broadcast_to(array, (len(dependent), *array.shape[1:]))
         )
         parameters = {
-            name: np.where(dependent, own, self.parameters[name]) for name, own in self.own.items()
+            name: np.where(dependent, value, self.parameters[name])
+            for name, value in self.identity.items()
         }
         return replace(copies, parameters=parameters)
 
     def normalisation(self, site: int, rows: np.ndarray) -> Normalisation:
-        """Given ``given[site]``, at the covariates of ``(replicates, n)`` rows."""
-        values = {name: self.parameters[name][:, site, :, None] for name in self.own}
-        alpha, beta = (self.covariates.vary(name, values, rows) for name in ("alpha", "beta"))
+        """For values ``(replicates, columns, n)`` at the covariates of ``(replicates, n)`` rows."""
+        values = {name: self.parameters[name][:, site, :, None] for name in self.identity}
+        alpha = self.covariates.at_rows("alpha", values, rows)
+        beta = self.covariates.at_rows("beta", values, rows)
         return Normalisation(alpha, beta, values["c"], values["d"])
 
     def exceedances(self, site: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """x ``(replicates, m)`` above the threshold, filled out with NaN; every column; their
-        rows.
-        """
-        thresholds = np.where(self.thresholds[:, site] > 0, self.thresholds[:, site], np.inf)
-        x, y, places = gather(
-            self.standard, np.arange(len(self)), self.given[[site] * len(self)], thresholds
+        """Where a site is extreme: its values, those of every column, and the table's rows."""
+        columns = np.full(len(self), self.given[site])
+        x, y, places = extreme_rows(
+            self.standard, np.arange(len(self)), columns, self.thresholds[:, site]
         )
         return x, y, np.take_along_axis(self.rows, places, 1)
 
     def residuals(self, site: int) -> np.ndarray:
         """``(replicates, columns, m)``; those of the conditioning column are 0."""
         x, y, rows = self.exceedances(site)
-        return self.normalisation(site, rows).residuals(x, y)
+        return self.normalisation(site, rows).residuals(x[:, None], y)
+
+    def residual_law(self, site: int) -> ResidualLaw | None:
+        """The joint law of every column but the conditioning one; None if there is no other."""
+        if len(self.columns) == 1:
+            return None
+        return LAWS[self.law](np.delete(self.residuals(site), self.given[site], axis=1))
 
     @property
-    def row_margins(self) -> dict[int, Any]:
+    def row_margins(self) -> dict[int, RowMargin]:
         """By position in ``columns``, the margins that differ from row to row.
 
         Such a column enters ``margin`` as its Laplace value in its own row.
         """
         margins = self.covariates.margins
-        return {
-            k: margins[column]
-            for k, column in enumerate(self.columns.tolist())
-            if column in margins
-        }
+        columns = self.columns.tolist()
+        return {k: margins[column] for k, column in enumerate(columns) if column in margins}
 
     def to_standard(self, values: np.ndarray) -> np.ndarray:
-        """A margin that differs from row to row is taken over all rows."""
+        """From the data's units. A margin that differs from row to row is taken over all rows."""
         values = values.copy()
         for k, margin in self.row_margins.items():
             overall = [margin.overall_log_survival(level[:1]) for level in values[:, k].T]
             values[:, k] = from_log_survival(np.concatenate(overall), "laplace")
-        return from_log_survival(self.margin.to_log_survival(values), self.scale)
+        return from_log_survival(self.margin.to_log_survival(values), self.standard_margin)
 
     def to_original(self, standard: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        values = self.margin.from_log_survival(to_log_survival(standard, self.scale))
+        """To the data's units, for events with the covariates of these ``rows``."""
+        values = self.margin.from_log_survival(to_log_survival(standard, self.standard_margin))
         for k, margin in self.row_margins.items():
-            values[:, k] = margin.take(rows).from_log_survival(
-                to_log_survival(values[:, k], "laplace")
-            )
+            log_survival = to_log_survival(values[:, k], "laplace")
+            values[:, k] = margin.take(rows).from_log_survival(log_survival)
         return values
 
 
-def gather(
+def extreme_rows(
     standard: np.ndarray, replicates: np.ndarray, columns: np.ndarray, thresholds: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each (replicate, column, threshold): x ``(groups, m)``, all columns, their places."""
+    """For each group of a replicate, a column and a threshold, the rows above that threshold.
+
+    The equation needs x > 0, so a threshold that is not positive has no such row.
+
+    Returns:
+        The column's values ``(groups, m)`` and those of all columns ``(groups, columns, m)``, both
+        filled out with NaN; and their places along the last axis of ``standard``.
+    """
+    thresholds = np.where(thresholds > 0, thresholds, np.inf)
     above = Exceedances.of(standard[replicates, columns], thresholds)
-    rows = above.places
-    y = standard[replicates[:, None, None], np.arange(standard.shape[1])[:, None], rows[:, None]]
-    return above.values, y + 0 * above.values[:, None], rows
+    every_column = np.arange(standard.shape[1])[:, None]
+    y = standard[replicates[:, None, None], every_column, above.places[:, None]]
+    return above.values, np.where(np.isnan(above.values)[:, None], np.nan, y), above.places

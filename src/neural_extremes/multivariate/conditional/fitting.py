@@ -6,8 +6,9 @@ import numpy as np
 
 from neural_extremes.core.chunks import map_slices
 from neural_extremes.distributions.margins import from_log_survival
-from neural_extremes.multivariate.conditional.fitted import OWN, Fitted, gather
+from neural_extremes.multivariate.conditional.fitted import IDENTITY, FittedModel, extreme_rows
 from neural_extremes.multivariate.conditional.likelihood import (
+    BETAS,
     Solution,
     fit_pairs,
     refine_delta_laplace,
@@ -20,121 +21,116 @@ from neural_extremes.univariate.margins import KnownMargin, Margin, SplicedMargi
 _CHUNK_VALUES = 2**20
 #: The thresholds on Laplace margins that the shipped network was trained for.
 NEURAL_THRESHOLDS = (0.1, 5.3)
+#: Below this log survival probability, a value is at the end point of a fitted GPD.
+_AT_END_POINT = -30
+#: The same for a known margin, whose values are taken at their word for as long as floats can.
+_AT_KNOWN_END_POINT = -700
 
 
-def fit_margins(
-    values: np.ndarray, columns: np.ndarray, given: np.ndarray, rows: np.ndarray, settings: Settings
-) -> Fitted:
-    """For ``(replicates, columns, rows)`` values; ``columns`` and ``given`` are the table's."""
-    margin: Margin
-    if settings.known_margins is None:
-        groups = [
-            np.searchsorted(columns, group)
-            for group in settings.margin_groups
-            if np.isin(group, columns).all()
-        ]
-        margin = SplicedMargin.fit(
-            values, settings.margin_quantile[columns], settings.smooth, groups, settings.same_scale
-        )
-    else:
-        margin = KnownMargin(settings.known_margins)
+def fit_margin(values: np.ndarray, columns: np.ndarray, settings: Settings) -> Margin:
+    """That of ``(replicates, columns, rows)`` values. ``columns`` are positions in the table."""
+    if settings.known_margins is not None:
+        return KnownMargin(settings.known_margins)
+    groups = [
+        np.searchsorted(columns, group)
+        for group in settings.margin_groups
+        if np.isin(group, columns).all()
+    ]
+    quantile = settings.margin_quantile[columns]
+    return SplicedMargin.fit(values, quantile, settings.margin_body, groups, settings.same_scale)
+
+
+def standardise(
+    values: np.ndarray,
+    margin: Margin,
+    columns: np.ndarray,
+    given: np.ndarray,
+    rows: np.ndarray,
+    settings: Settings,
+) -> FittedModel:
+    """Models with their data on the standard margin and their thresholds, but no parameters yet.
+
+    ``columns`` are positions in the table, and ``given`` positions in ``columns``.
+    """
     log_survival = margin.to_log_survival(values)
     # A GPD on the boundary ends at the largest value, which must stay finite.
-    log_survival[log_survival < -30 - 670 * (settings.known_margins is not None)] = -np.log(
-        2 * values.shape[2]
-    )
-    standard, sites = (
-        from_log_survival(log_survival, settings.margins),
-        np.searchsorted(columns, given),
-    )
-    thresholds = quantiles(
-        np.sort(standard[:, sites], axis=-1), settings.dependence_quantile[given, None]
-    )[..., 0]
-    return Fitted(
-        columns,
-        sites,
-        settings.margins,
-        margin,
-        standard,
-        rows,
-        settings.covariates,
-        thresholds,
-        {},
+    least = _AT_END_POINT if margin.parameters else _AT_KNOWN_END_POINT
+    log_survival[log_survival < least] = -np.log(2 * values.shape[2])
+    standard = from_log_survival(log_survival, settings.margins)
+    quantile = settings.dependence_quantile[columns[given], None]
+    return FittedModel(
+        columns=columns,
+        given=given,
+        standard_margin=settings.margins,
+        law=settings.residuals,
+        margin=margin,
+        standard=standard,
+        rows=rows,
+        covariates=settings.covariates,
+        thresholds=quantiles(np.sort(standard[:, given], axis=-1), quantile)[..., 0],
+        parameters={},
     )
 
 
-def fit_dependence(fitted: Fitted, settings: Settings, confidence: float | None = None) -> Fitted:
-    """With a ``confidence``, a network's bounds are kept too, as ``alpha_lower`` and so on."""
-    replicates, width, rows = fitted.standard.shape
-    sites = len(fitted.given)
+def fit_dependence(
+    model: FittedModel, settings: Settings, confidence: float | None = None
+) -> FittedModel:
+    """Fit every pair. With a ``confidence``, a network also gives ``alpha_lower`` and so on."""
+    replicates, width, rows = model.standard.shape
+    sites = len(model.given)
     if width == 1:
-        return replace(
-            fitted, parameters={name: np.full((replicates, 1, 1), own) for name, own in OWN.items()}
-        )
-    others = np.arange(width - 1) + (np.arange(width - 1) >= fitted.given[:, None])
+        identity = {name: np.full((replicates, 1, 1), value) for name, value in IDENTITY.items()}
+        return replace(model, parameters=identity)
+    others = np.arange(width - 1) + (np.arange(width - 1) >= model.given[:, None])
     # Linked pairs must meet in one piece, so then a piece is a whole number of tables.
     unit = sites if settings.pairs_linked else 1
     names: list[str] = []
 
     def solve(part: slice) -> list[np.ndarray]:
         table, site = np.divmod(np.arange(part.start * unit, part.stop * unit), sites)
-        thresholds = fitted.thresholds[table, site]
-        x, y, _ = gather(
-            fitted.standard, table, fitted.given[site], np.where(thresholds > 0, thresholds, np.inf)
-        )
-        y = np.take_along_axis(y, others[site][..., None], 1)
-        if x.shape[1] < 3:
-            x, y = np.full((len(x), 3), np.nan), np.full((*y.shape[:2], 3), np.nan)
-        pairs = Pairs(x, y)
+        thresholds = model.thresholds[table, site]
+        x, y, _ = extreme_rows(model.standard, table, model.given[site], thresholds)
+        pairs = Pairs(x, np.take_along_axis(y, others[site][..., None], 1))
         if settings.estimator is None:
-            solution = _by_likelihood(pairs, fitted, settings)
+            solution = _by_likelihood(pairs, model, settings)
         else:
             solution = _by_network(pairs, thresholds, settings, confidence)
         enough = pairs.count >= settings.least_exceedances
-        solution = {name: np.where(enough, value, np.nan) for name, value in solution.items()} | {
-            "count": pairs.count
-        }
+        solution = {name: np.where(enough, value, np.nan) for name, value in solution.items()}
+        solution["count"] = pairs.count
         names[:] = solution
         return [value.reshape(part.stop - part.start, -1) for value in solution.values()]
 
-    cost = unit * width * int(rows * (1 - settings.dependence_quantile.min()) + 1) + unit * rows
+    exceedances = int(rows * (1 - settings.dependence_quantile.min()) + 1)
+    cost = unit * (width * exceedances + rows)
+    solved = map_slices(solve, replicates * sites // unit, cost, _CHUNK_VALUES, parallel=True)
     parameters = {}
-    for values, name in zip(
-        map_slices(solve, replicates * sites // unit, cost, _CHUNK_VALUES, parallel=True),
-        names,
-        strict=True,
-    ):
-        parameters[name] = np.full((replicates, sites, width), OWN.get(name, np.nan))
-        parameters[name][:, np.arange(sites)[:, None], others] = values.reshape(
-            replicates, sites, -1
-        )
-    return replace(fitted, parameters=parameters)
+    for name, values in zip(names, solved, strict=True):
+        full = np.full((replicates, sites, width), IDENTITY.get(name, np.nan))
+        full[:, np.arange(sites)[:, None], others] = values.reshape(replicates, sites, -1)
+        parameters[name] = full
+    return replace(model, parameters=parameters)
 
 
-def _by_likelihood(pairs: Pairs, fitted: Fitted, settings: Settings) -> Solution:
-    per_table = len(fitted.given) * pairs.width
+def _by_likelihood(pairs: Pairs, model: FittedModel, settings: Settings) -> Solution:
+    restrictions = settings.restrictions
+    per_table = len(model.given) * pairs.width
     firsts = np.arange(0, len(pairs.y), per_table)[:, None]
     if settings.share_all:
-        return fit_pairs(pairs, settings.limits, firsts + np.arange(per_table))
-    solution = fit_pairs(pairs, replace(settings.limits, shared=frozenset({"alpha", "beta"})))
-    linked = settings.exchangeable[
-        np.isin(settings.exchangeable, fitted.columns[fitted.given]).all(axis=1)
-    ]
-    if len(linked):
-        ends = np.searchsorted(fitted.columns, linked)
-        index = (
-            np.searchsorted(fitted.given, ends) * pairs.width
-            + ends[:, ::-1]
-            - (ends[:, ::-1] > ends)
-        )
-        members = (firsts[..., None] + index).reshape(-1, 2)
-        for name, value in fit_pairs(pairs, settings.limits, members).items():
+        return fit_pairs(pairs, restrictions, firsts + np.arange(per_table))
+    solution = fit_pairs(pairs, restrictions.unshared())
+    present = np.isin(settings.exchangeable, model.columns[model.given]).all(axis=1)
+    if present.any():
+        given = np.searchsorted(model.columns, settings.exchangeable[present])
+        other = given[:, ::-1]
+        # A site's pairs skip its own column.
+        places = np.searchsorted(model.given, given) * pairs.width + other - (other > given)
+        members = (firsts[..., None] + places).reshape(-1, 2)
+        for name, value in fit_pairs(pairs, restrictions, members).items():
             solution[name][members.ravel()] = value
-    return (
-        refine_delta_laplace(pairs, settings.limits, solution)
-        if settings.delta_laplace
-        else solution
-    )
+    if settings.delta_laplace:
+        return refine_delta_laplace(pairs, restrictions, solution)
+    return solution
 
 
 def _by_network(
@@ -146,11 +142,10 @@ def _by_network(
     context = np.clip(np.nan_to_num(thresholds), *NEURAL_THRESHOLDS).repeat(pairs.width)[:, None]
     estimates = settings.estimator._estimates(data, context, confidence or 0.95)
     estimates["alpha"] = estimates["alpha"].map(lambda alpha: np.clip(alpha, -1, 1))
-    estimates["beta"] = estimates["beta"].map(lambda beta: np.minimum(beta, 0.999))
+    estimates["beta"] = estimates["beta"].map(lambda beta: np.minimum(beta, BETAS[-1]))
     estimates["sigma"] = estimates.pop("log_sigma").map(np.exp)
-    solution = {name: estimate.value for name, estimate in estimates.items()} | dict.fromkeys(
-        "cd", np.zeros(len(y))
-    )
+    solution = {name: estimate.value for name, estimate in estimates.items()}
+    solution |= dict.fromkeys(("c", "d"), np.zeros(len(y)))
     if confidence is not None:
         solution |= {
             f"{name}_{end}": getattr(estimate, end)

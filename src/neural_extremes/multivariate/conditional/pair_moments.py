@@ -9,6 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+#: A line and its variance need this many points.
+LEAST_POINTS = 3
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -22,6 +25,7 @@ class Moments:
         return self.sums[0]
 
     def centred(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The sums of v v, v w and w w about the means."""
         count, _, v, w, vv, vw, ww = self.sums
         return np.maximum(vv - v * v / count, 1e-300), vw - v * w / count, ww - w * w / count
 
@@ -34,10 +38,11 @@ class Moments:
         return np.maximum(ww - 2 * alpha * vw + alpha**2 * vv, 1e-14 * self.sums[6] + 1e-300)
 
     def log_likelihood(self, alpha: np.ndarray) -> np.ndarray:
-        return gaussian_height(self.squares(alpha), self.count) - self.beta * self.sums[1]
+        return gaussian_log_likelihood(self.squares(alpha), self.count) - self.beta * self.sums[1]
 
 
-def gaussian_height(squares: np.ndarray, count: np.ndarray) -> np.ndarray:
+def gaussian_log_likelihood(squares: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """That of ``count`` normal errors with this sum of squares, at their best variance."""
     return -count / 2 * (np.log(2 * np.pi * squares / count) + 1)
 
 
@@ -49,15 +54,19 @@ class Pairs:
     """
 
     def __init__(self, x: np.ndarray, y: np.ndarray) -> None:
+        if x.shape[1] < LEAST_POINTS:
+            x = np.full((len(x), LEAST_POINTS), np.nan)
+            y = np.full((*y.shape[:2], LEAST_POINTS), np.nan)
+        length = x.shape[1]
         present = ~np.isnan(y) & ~np.isnan(x)[:, None]
-        self.width, self.count = y.shape[1], np.count_nonzero(present, axis=2).ravel()
-        self.x = np.where(np.isnan(x), 1 + np.arange(x.shape[1]) % 3, x)
+        self.width = y.shape[1]
+        self.count = np.count_nonzero(present, axis=2).ravel()
+        self.x = np.where(np.isnan(x), 1 + np.arange(length) % 3, x)
         self.log_x = np.log(self.x)
-        self.y, self.present = (
-            np.where(present, y, 0).reshape(-1, x.shape[1]),
-            present.reshape(-1, x.shape[1]).astype(float),
-        )
-        self.y[self.count < 3], self.present[self.count < 3] = np.arange(x.shape[1]) % 2, 1
+        self.y = np.where(present, y, 0).reshape(-1, length)
+        self.present = present.reshape(-1, length).astype(float)
+        self.y[self.count < LEAST_POINTS] = np.arange(length) % 2
+        self.present[self.count < LEAST_POINTS] = 1
 
     def line(
         self, beta: np.ndarray, pairs: np.ndarray
@@ -68,17 +77,17 @@ class Pairs:
         shrink *= -beta[..., None]
         np.exp(shrink, out=shrink)
         shrink *= self.present[pairs]
-        v, w = self.x[groups], self.y[pairs]
+        v = self.x[groups]
         v *= shrink
+        w = self.y[pairs]
         w *= shrink
         return v, w, shrink
 
     @cached_property
     def _fixed_sums(self) -> np.ndarray:
         present = self.present.reshape(len(self.x), self.width, -1)
-        return np.stack([present.sum(axis=2), np.vecdot(present, self.log_x[:, None])]).reshape(
-            2, -1
-        )
+        sums = [present.sum(axis=2), np.vecdot(present, self.log_x[:, None])]
+        return np.reshape(sums, (2, -1))
 
     def moments(self, beta: np.ndarray, pairs: np.ndarray) -> Moments:
         v, w, _ = self.line(beta, pairs)
@@ -88,17 +97,10 @@ class Pairs:
     def grid_moments(self, betas: np.ndarray) -> Moments:
         """For every pair at every beta, ``(pairs, betas)``, as matrix products."""
         shrink = np.exp(-self.log_x[..., None] * betas)
-        v, (present, y) = (
-            shrink * self.x[..., None],
-            (each.reshape(len(self.x), self.width, -1) for each in (self.present, self.y)),
-        )
-        sums = np.reshape(
-            [present @ v, y @ shrink, present @ v**2, y @ (v * shrink), y**2 @ shrink**2],
-            (5, -1, len(betas)),
-        )
-        return Moments(
-            np.concatenate(
-                [np.broadcast_to(self._fixed_sums[..., None], (2, *sums.shape[1:])), sums]
-            ),
-            betas,
-        )
+        v = shrink * self.x[..., None]
+        present = self.present.reshape(len(self.x), self.width, -1)
+        y = self.y.reshape(present.shape)
+        products = [present @ v, y @ shrink, present @ v**2, y @ (v * shrink), y**2 @ shrink**2]
+        sums = np.reshape(products, (len(products), -1, len(betas)))
+        fixed = np.broadcast_to(self._fixed_sums[..., None], (2, *sums.shape[1:]))
+        return Moments(np.concatenate([fixed, sums]), betas)

@@ -4,12 +4,14 @@ A replicate with too few residuals draws NaN.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
+from neural_extremes.core.errors import InputError, warn
 from neural_extremes.distributions.kernel import Kernel
 from neural_extremes.multivariate.conditional.correlation import (
+    LEAST_TOGETHER,
     nearest_correlation,
     pairwise_correlation,
 )
@@ -20,8 +22,17 @@ _INFILL_COPIES = 10
 
 
 class ResidualLaw(Protocol):
+    """All that the model knows of its residuals. A new law needs this, and a line in ``LAWS``."""
+
     def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """``(replicates, variables, size)``."""
+
+    @staticmethod
+    def check_gaps(seen: np.ndarray, given: int, names: list[Any]) -> None:
+        """Raise or warn if the gaps in the extreme rows of column ``given`` do this law harm.
+
+        ``seen`` is ``(columns, rows)``, and includes that column.
+        """
 
 
 def _resample(
@@ -33,7 +44,7 @@ def _resample(
     return np.where(count >= LEAST_ROWS, np.take_along_axis(residuals, rows, -1), np.nan)
 
 
-def complete_rows(residuals: np.ndarray) -> np.ndarray:
+def _complete_rows(residuals: np.ndarray) -> np.ndarray:
     return ~np.isnan(residuals).any(axis=1, keepdims=True)
 
 
@@ -44,7 +55,19 @@ class Empirical:
     residuals: np.ndarray
 
     def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        return _resample(self.residuals, complete_rows(self.residuals), size, rng)
+        return _resample(self.residuals, _complete_rows(self.residuals), size, rng)
+
+    @staticmethod
+    def check_gaps(seen: np.ndarray, given: int, names: list[Any]) -> None:
+        complete = seen.all(axis=0).sum()
+        cause = (
+            f"Only {complete} of the {seen.shape[1]} rows in which {names[given]!r} is extreme "
+            'are complete. Use residuals="gaussian_copula", which takes them all.'
+        )
+        if complete < LEAST_ROWS:
+            raise InputError(cause)
+        if complete < seen.shape[1] / 4:
+            warn(cause)
 
 
 class Independent(Empirical):
@@ -53,25 +76,24 @@ class Independent(Empirical):
     def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
         return _resample(self.residuals, ~np.isnan(self.residuals), size, rng)
 
+    @staticmethod
+    def check_gaps(seen: np.ndarray, given: int, names: list[Any]) -> None:
+        """No variable needs another, so gaps do no harm."""
+
 
 class MultivariateKernel(Empirical):
     """Complete rows plus normal noise: their covariance times the normal reference factor."""
 
     def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        usable, dimension = complete_rows(self.residuals), self.residuals.shape[1]
-        count, filled = (
-            np.maximum(usable.sum(axis=-1, keepdims=True), 2),
-            np.where(usable, self.residuals, 0),
-        )
+        dimension = self.residuals.shape[1]
+        usable = _complete_rows(self.residuals)
+        count = np.maximum(usable.sum(axis=-1, keepdims=True), 2)
+        filled = np.where(usable, self.residuals, 0)
         centred = (filled - filled.sum(axis=-1, keepdims=True) / count) * usable
-        bandwidth = (
-            (4 / (dimension + 2) / count) ** (2 / (dimension + 4))
-            * (centred @ centred.mT)
-            / (count - 1)
-        )
-        return super().sample(size, rng) + matrix_root(
-            "bandwidth", bandwidth
-        ) @ rng.standard_normal((*centred.shape[:2], size))
+        factor = (4 / (dimension + 2) / count) ** (2 / (dimension + 4))
+        root = matrix_root("bandwidth", factor * (centred @ centred.mT) / (count - 1))
+        rows = super().sample(size, rng)
+        return rows + root @ rng.standard_normal(rows.shape)
 
 
 class GaussianCopula:
@@ -97,11 +119,24 @@ class GaussianCopula:
     def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
         return np.where(self.usable, self.kernel.from_scores(self._normal(size, rng)), np.nan)
 
+    @staticmethod
+    def check_gaps(seen: np.ndarray, given: int, names: list[Any]) -> None:
+        if seen.all(axis=0).sum() >= LEAST_TOGETHER:
+            return
+        others = names[:given] + names[given + 1 :]
+        present = np.delete(seen, given, axis=0).astype(np.float32)
+        unseen = np.argwhere(np.triu(present @ present.T < LEAST_TOGETHER))
+        if len(unseen):
+            listed = ", ".join(f"{others[i]!r} and {others[j]!r}" for i, j in unseen[:5])
+            warn(
+                f"Given {names[given]!r}, {len(unseen)} pair(s) are never observed together: "
+                f"{listed}{', ...' * (len(unseen) > 5)}. They got the mean correlation of the "
+                "other pairs."
+            )
+
 
 class Infill(GaussianCopula):
-    """The rows themselves, with each gap drawn from the copula given the rest (Keef et al.
-    2009).
-    """
+    """The rows themselves, each gap drawn from the copula given the rest (Keef et al. 2009)."""
 
     def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
         replicates, dimension, rows = self.scores.shape
@@ -110,7 +145,8 @@ class Infill(GaussianCopula):
             .reshape(replicates, dimension, rows, -1)
             .swapaxes(1, 2)
         )
-        scores, seen = self.scores.mT[..., None], ~np.isnan(self.scores.mT)[..., None]
+        scores = self.scores.mT[..., None]
+        seen = ~np.isnan(scores)
         # A free draw, corrected by kriging its errors at the observed variables.
         among_seen = np.where(seen & seen.mT, self.correlation[:, None], np.eye(dimension))
         filled = free + self.correlation[:, None] @ np.linalg.solve(

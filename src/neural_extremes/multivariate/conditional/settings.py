@@ -25,7 +25,7 @@ class Settings:
     Attributes:
         margin_groups: Columns that share the GPD's shape, and with ``same_scale`` its scale.
         exchangeable: Pairs of columns ``(pairs, 2)`` whose two directions share parameters.
-        share_all: Every pair shares them. ``limits.shared`` says which.
+        share_all: Every pair shares them. ``restrictions.shared`` says which.
         estimator: None for the likelihood.
     """
 
@@ -34,10 +34,10 @@ class Settings:
     known_margins: str | None
     margin_quantile: np.ndarray
     dependence_quantile: np.ndarray
-    smooth: bool
+    margin_body: str
     margin_groups: list[np.ndarray]
     same_scale: bool
-    limits: Restrictions
+    restrictions: Restrictions
     exchangeable: np.ndarray
     share_all: bool
     delta_laplace: bool
@@ -106,6 +106,7 @@ def restrictions(
     shared: frozenset[str],
     plain: bool,
 ) -> Restrictions:
+    """The limits on each pair's fit. A ``plain`` one is by likelihood, without covariates."""
     gumbel = check_choice("margins", margins, ("laplace", "gumbel")) == "gumbel"
     values = {
         check_choice("fixed parameter", name, ("alpha", "beta")): check_number(name, value)
@@ -123,8 +124,7 @@ def restrictions(
     if constrain and not defined:
         raise InputError(
             'Keef\'s constraints are defined for margins="laplace" and method="mle", without '
-            "covariates. Use those, or "
-            "leave constrain out."
+            "covariates. Use those, or leave constrain out."
         )
     keef = defined and len(values) < 2 and (constrain is None or bool(constrain))
     return Restrictions(gumbel, keef, values, shared)

@@ -15,11 +15,13 @@ from neural_extremes.core.checks import (
     check_replicates,
 )
 from neural_extremes.core.columns import as_list, find_column
-from neural_extremes.core.errors import InputError, warn
-from neural_extremes.regression.binned.bootstrap import Bootstrap
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.status import Findings
+from neural_extremes.regression.binned import screening
+from neural_extremes.regression.binned.bootstrap import StormBootstrap, fit_storms
 from neural_extremes.regression.binned.fitting import DEPENDENCE, Plan
-from neural_extremes.regression.binned.model import BinnedFit
-from neural_extremes.regression.binned.screening import THIN_BIN, bin_doubts, fit_doubts
+from neural_extremes.regression.binned.result import BinnedFit
+from neural_extremes.regression.binned.screening import THIN_BIN
 from neural_extremes.series.storms import observed_years, seasonal_weights
 from neural_extremes.terms.bins import Bins, Edges
 from neural_extremes.terms.design import as_frame
@@ -75,74 +77,51 @@ def fit_binned(
         confidence: Of every interval, from 0.5 to 0.99.
         seed: For the folds and the bootstrap.
     """
-    confidence, rng, table = (
-        check_confidence(confidence),
-        check_replicates(bootstrap, seed),
-        as_frame(storms),
-    )
+    confidence = check_confidence(confidence)
+    rng = check_replicates(bootstrap, seed)
+    table = as_frame(storms)
     if years is None and observed_years(table) is None:
         raise InputError(
             "Return levels need the time over which the storms were observed. Give years."
         )
     years = check_number("years", observed_years(table) if years is None else years, above=0)
     names = [find_column(name, table.columns) for name in (main, *as_list(associated))]
-    values, grid = _values(table, names), Bins.of(table, {} if bins is None else bins, cyclic or {})
-    occupied, place = np.unique(grid.allocate(table), return_inverse=True)
-    by_name = (
-        {find_column(name, names): each for name, each in margin_quantile.items()}
-        if isinstance(margin_quantile, Mapping)
-        else dict.fromkeys(names, margin_quantile)
-    )
-    quantiles = np.column_stack(
-        [
-            *(_range(f"margin_quantile of {name!r}", by_name.get(name), 0) for name in names),
-            _range("dependence_quantile", dependence_quantile, 0.5),
-        ]
-    )
-    needed = int(np.ceil(round(_LEAST_EXCEEDANCES / (1 - quantiles.max()), 6)))
-    if np.isfinite(values).all(axis=0).sum() < needed:
-        raise InputError(
-            f"Too few storms: {np.isfinite(values).all(axis=0).sum()} are complete, and these "
-            f"quantiles need {needed}. Use a longer record, or lower the thresholds."
-        )
+    values = _values(table, names)
+    grid = Bins.of(table, {} if bins is None else bins, cyclic or {})
+    places = grid.allocate(table)
+    occupied, storm_bins = np.unique(places, return_inverse=True)
+    quantile_ranges = _quantile_ranges(names, margin_quantile, dependence_quantile)
+    _check_enough(values, quantile_ranges.max())
     varying = [check_choice("varying parameter", name, DEPENDENCE) for name in as_list(varying)]
-    plan = Plan(
-        place,
-        rng.permutation(len(table)) % check_count("folds", folds, 2),
-        np.array(
-            [pair for k in range(1, len(names)) for pair in ((0, k), (k, 0))], np.intp
-        ).reshape(-1, 2),
-        check_choice("margins", margins, ("laplace", "gumbel")),
-        check_choice("likelihood", likelihood, ("gaussian", "laplace")) == "laplace",
-        np.isin(DEPENDENCE, varying),
-        bool(pool_residuals),
-    )
-    labels = [grid.labels[k] for k in occupied]
-    doubts = bin_doubts(plan.by_bin(values), names, labels)
-    empty = [label for label in grid.labels if label not in labels]
-    doubts += [f"No storm falls in {'; '.join(empty)}, so the model gives none there."] * bool(
-        empty
-    )
     penalties = {
         part: np.array(check_number(f"{part}_penalty", weight, -1e-300, 1e9))
         for part, weight in (("margin", margin_penalty), ("dependence", dependence_penalty))
         if weight is not None and (part == "margin" or len(names) > 1)
     }
-    engine = Bootstrap(
-        values,
-        seasonal_weights(table) / years,
-        quantiles,
-        plan,
-        penalties,
-        bool(bootstrap_penalties),
-        bootstrap,
-        seed,
+    plan = Plan(
+        bins=storm_bins,
+        folds=rng.permutation(len(table)) % check_count("folds", folds, 2),
+        storm_rates=seasonal_weights(table) / years,
+        quantile_ranges=quantile_ranges,
+        margins=check_choice("margins", margins, ("laplace", "gumbel")),
+        likelihood=check_choice("likelihood", likelihood, ("gaussian", "laplace")),
+        varying=np.isin(DEPENDENCE, varying),
+        pool_residuals=bool(pool_residuals),
+        penalties=penalties,
     )
-    doubts += fit_doubts(engine, names)
-    if doubts:
-        warn(" ".join(doubts))
+    screening.check_bins(plan.by_bin(values), names, [grid.labels[k] for k in occupied])
+    point = fit_storms(values, plan)
+    screening.check_tails(point, values, names)
+    findings = Findings.single(
+        [
+            *screening.bin_findings(grid.labels, np.bincount(places, minlength=len(grid.labels))),
+            *screening.fit_findings(point, values, plan, names),
+        ]
+    )
+    findings.report(None)
     kept = table[list(dict.fromkeys([*names, *(edges.column for edges in grid.covariates)]))].copy()
-    return BinnedFit(years, confidence, tuple(doubts), kept, tuple(names), grid, engine)
+    replicates = StormBootstrap(values, plan, point, bootstrap, seed, bool(bootstrap_penalties))
+    return BinnedFit(years, confidence, findings, kept, tuple(names), grid, replicates)
 
 
 def season_edges(seasons: pd.Series) -> dict[str, list[float]]:
@@ -171,6 +150,25 @@ def _values(table: pd.DataFrame, names: list[Any]) -> np.ndarray:
             f"Some storms lack {names[0]!r}, or hold an infinite value. Correct or remove them."
         )
     return values
+
+
+def _check_enough(values: np.ndarray, quantile: float) -> None:
+    needed = int(np.ceil(round(_LEAST_EXCEEDANCES / (1 - quantile), 6)))
+    complete = np.isfinite(values).all(axis=0).sum()
+    if complete < needed:
+        raise InputError(
+            f"Too few storms: {complete} are complete, and these quantiles need {needed}. Use a "
+            "longer record, or lower the thresholds."
+        )
+
+
+def _quantile_ranges(names: list[Any], margins: Any, dependence: Any) -> np.ndarray:
+    if isinstance(margins, Mapping):
+        by_name = {find_column(name, names): each for name, each in margins.items()}
+    else:
+        by_name = dict.fromkeys(names, margins)
+    ranges = [_range(f"margin_quantile of {name!r}", by_name.get(name), 0) for name in names]
+    return np.column_stack([*ranges, _range("dependence_quantile", dependence, 0.5)])
 
 
 def _range(name: str, given: Any, least: float) -> np.ndarray:

@@ -2,85 +2,124 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import gammaincinv
 
 from neural_extremes.core.chunks import map_arrays
 from neural_extremes.distributions.margins import from_log_survival
 from neural_extremes.regression.binned.gamma_margin import GammaMargin, fit_gamma
-from neural_extremes.regression.binned.likelihood import PENALTIES, Problems, best_penalty
-from neural_extremes.regression.binned.scores import Terms, dependence_terms
+from neural_extremes.regression.binned.likelihood import PENALTIES, BinnedLikelihood, best_penalty
+from neural_extremes.regression.binned.scores import dependence_scores
 from neural_extremes.series.clusters import Exceedances
 from neural_extremes.univariate.gpd.scores import gpd_scores
 from neural_extremes.univariate.gpd.shape_limits import BINNED_SHAPES
 
 DEPENDENCE = ("alpha", "beta", "mu", "sigma")
+#: Below and above the log scale, in units of the mean excess, and the shape.
+_TAIL_BOUNDS = np.transpose([(-9, 9), BINNED_SHAPES])
+#: Below and above alpha, beta, mu and log sigma, by standard margin.
+_DEPENDENCE_BOUNDS = {
+    "laplace": np.transpose([(-1, 1), (-1, 0.9), (-20, 20), (-5, 3)]),
+    "gumbel": np.transpose([(0, 1), (-1, 0.9), (-20, 20), (-5, 3)]),
+}
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What to fit. The main variable is the first.
+    """What to fit, and how. The main variable is the first.
 
     Attributes:
-        bins: Each storm's.
-        folds: Each storm's, for cross-validation.
-        pairs: ``(pairs, 2)`` of given and dependent variable: each associated one, both ways.
+        bins: The bin of each storm, counting only those that hold some.
+        folds: The fold of each storm, for cross-validation.
+        storm_rates: The storms a year that each stands for.
+        quantile_ranges: The least and greatest quantile of each variable's threshold, and last of
+            the dependence's: ``(2, variables + 1)``.
+        margins: The standard margin's name.
+        likelihood: The working law of the residuals.
         varying: Which of ``DEPENDENCE`` differ by bin.
+        pool_residuals: Whether every bin draws from the residuals of all.
+        penalties: By ``margin`` and ``dependence``, those that were given.
     """
 
     bins: np.ndarray
     folds: np.ndarray
-    pairs: np.ndarray
+    storm_rates: np.ndarray
+    quantile_ranges: np.ndarray
     margins: str
-    laplace_residuals: bool
+    likelihood: str
     varying: np.ndarray
     pool_residuals: bool
+    penalties: dict[str, np.ndarray]
 
     @property
     def count(self) -> int:
+        """The number of bins."""
         return int(self.bins.max()) + 1
 
     @property
+    def pairs(self) -> np.ndarray:
+        """``(pairs, 2)`` of given and dependent variable: each associated one, both ways."""
+        associated = range(1, self.quantile_ranges.shape[1] - 1)
+        pairs = [pair for k in associated for pair in ((0, k), (k, 0))]
+        return np.array(pairs, np.intp).reshape(-1, 2)
+
+    @staticmethod
+    def pairs_of(variable: int) -> list[int]:
+        """Where ``pairs`` has an associated variable given the main one, and the reverse."""
+        return [2 * variable - 2, 2 * variable - 1]
+
+    @cached_property
     def members(self) -> np.ndarray:
         """``(bins, most)`` positions of each bin's storms, filled out with -1."""
         inside = self.bins == np.arange(self.count)[:, None]
-        return np.nan_to_num(
-            Exceedances.of(1.0 * inside, np.zeros(self.count)).columns, nan=-1
-        ).astype(np.intp)
+        places = Exceedances.of(1.0 * inside, np.zeros(self.count)).columns
+        return np.nan_to_num(places, nan=-1).astype(np.intp)
 
     def by_bin(self, values: np.ndarray) -> np.ndarray:
         """``(..., bins, most)`` from ``(..., storms)``, filled out with NaN."""
-        members = self.members
-        return np.where(members >= 0, values[..., members], np.nan)
+        return np.where(self.members >= 0, values[..., self.members], np.nan)
 
 
 @dataclass(frozen=True)
 class FittedBins:
-    """Every array has the replicates along its first axis.
+    """A batch of binned models. Every array has the replicates along its first axis.
 
     Attributes:
+        picks: The storm in each place, ``(replicates, storms)``. It is of that place's bin.
         margin: Its fields are ``(replicates, variables, bins)``.
-        standard: The storms on the standard margin, ``(replicates, variables, storms)``.
+        standard: The picks on the standard margin, ``(replicates, variables, storms)``.
         rates: Storms a year, ``(replicates, bins)``.
         threshold: That of the dependence, ``(replicates,)``.
-        dependence: ``(replicates, pairs, 4, bins)``.
+        dependence: ``(replicates, pairs, 4, bins)``, in the order of ``DEPENDENCE``.
         penalties: By ``margin`` and ``dependence``: ``(replicates, variables or pairs)``.
-        scores: Likewise, the held-out log-likelihood of each candidate, if they were tried.
+        held_out: Likewise, the held-out log-likelihood of each candidate, if they were tried.
+        converged: Whether all of a replicate's searches did, ``(replicates,)``.
     """
 
+    picks: np.ndarray
     margin: GammaMargin
     standard: np.ndarray
     rates: np.ndarray
     threshold: np.ndarray
     dependence: np.ndarray
     penalties: dict[str, np.ndarray]
-    scores: dict[str, np.ndarray]
+    held_out: dict[str, np.ndarray]
+    converged: np.ndarray
 
     def __len__(self) -> int:
         return len(self.rates)
+
+
+class _Solution(NamedTuple):
+    """Of the margins or the dependence. Each field starts ``(replicates, variables or pairs)``."""
+
+    parameters: np.ndarray
+    penalty: np.ndarray
+    held_out: np.ndarray | None
+    converged: np.ndarray
 
 
 def fit_bins(
@@ -96,92 +135,123 @@ def fit_bins(
     ``quantiles`` holds each replicate's for the variables' thresholds, then for the dependence.
     A penalty that is not given is chosen.
     """
-    values, chosen, scores = values[:, picks].swapaxes(0, 1), dict(penalties), {}
-    replicates, variables, storms = values.shape
-
-    def solve(name: str, above: Exceedances, problems: Problems) -> np.ndarray:
-        if name not in chosen and (plan.count == 1 or not problems.varies.any()):
-            chosen[name] = PENALTIES[-1:]
-        if name not in chosen:
-            # Copies of one storm share a fold, or they would predict one another.
-            folds = plan.folds[picks].repeat(len(above.count) // replicates, axis=0)
-            found = problems.cross_validate(
-                np.take_along_axis(folds, above.places, 1), plan.folds.max() + 1
-            )
-            scores[name] = found.reshape(replicates, -1, len(PENALTIES))
-            chosen[name] = best_penalty(scores[name])
-        chosen[name] = chosen[name] + np.zeros((replicates, len(above.count) // replicates))
-        return problems.solve(chosen[name].ravel()).reshape(
-            replicates, -1, len(problems.start), plan.count
-        )
-
-    location, gamma_shape, gamma_scale = fit_gamma(plan.by_bin(values))
-    quantile = quantiles[:, :-1, None] + np.zeros(plan.count)
-    threshold = location + gamma_scale * gammaincinv(gamma_shape, quantile)
-    above = Exceedances.of(
-        (values - threshold[..., plan.bins]).reshape(-1, storms), np.zeros(replicates * variables)
-    )
-    count = np.maximum(above.count, 1)
-    unit = np.nansum(above.values, axis=1) / count + 1e-300
-    excesses = np.nan_to_num(above.values / unit[:, None])[:, None]
-    bounds = np.array([[-9, BINNED_SHAPES[0]], [9, BINNED_SHAPES[1]]])
-    tail = solve(
-        "margin",
-        above,
-        _problems(gpd_scores, excesses, above, plan, [0, 0.05], [True, False], bounds),
-    )
-    share = (count.reshape(replicates, -1) / np.isfinite(values).sum(axis=2))[
-        ..., None
-    ] + 0 * quantile
-    scale = unit.reshape(replicates, -1, 1) * np.exp(tail[:, :, 0])
-    margin = GammaMargin(
-        location, gamma_shape, gamma_scale, quantile, threshold, share, scale, tail[:, :, 1]
-    )
-
-    log_survival = map_arrays(margin, lambda each: each[..., plan.bins]).to_log_survival(values)
-    standard = from_log_survival(np.clip(log_survival, -30, -0.1 / storms), plan.margins)
-    level, dependence = (
-        from_log_survival(np.log1p(-quantiles[:, -1]), plan.margins),
-        np.empty((replicates, 0, 4, plan.count)),
-    )
+    picked = values[:, picks].swapaxes(0, 1)
+    # Copies of one storm share a fold, or they would predict one another.
+    folds = plan.folds[picks]
+    margin, tails = _fit_margins(picked, quantiles[:, :-1], folds, plan, penalties.get("margin"))
+    standard = standardise(picked, margin, plan)
+    threshold = from_log_survival(np.log1p(-quantiles[:, -1]), plan.margins)
+    parts = {"margin": tails}
+    dependence = np.empty((len(picks), 0, len(DEPENDENCE), plan.count))
     if len(plan.pairs):
-        x, y = (standard[:, each].reshape(-1, storms) for each in plan.pairs.T)
-        above = Exceedances.of(x + 0 * y, level.repeat(len(plan.pairs)))
-        data = np.stack(
-            [
-                np.nan_to_num(above.values, nan=1),
-                np.nan_to_num(np.take_along_axis(y, above.places, 1)),
-            ],
-            1,
-        )
-        bounds = np.array([[-1.0 * (plan.margins == "laplace"), -1, -20, -5], [1, 0.9, 20, 3]])
-        terms = partial(dependence_terms, plan.laplace_residuals)
-        dependence = solve(
-            "dependence",
-            above,
-            _problems(terms, data, above, plan, [0.3, 0.1, 0, 0], plan.varying, bounds),
-        )
-        dependence[:, :, 3] = np.exp(dependence[:, :, 3])
-    return FittedBins(margin, standard, rates, level, dependence, chosen, scores)
-
-
-def _problems(
-    terms: Terms,
-    data: np.ndarray,
-    above: Exceedances,
-    plan: Plan,
-    start: list[float],
-    varies: ArrayLike,
-    bounds: np.ndarray,
-) -> Problems:
-    weights = 1.0 * ~np.isnan(above.values)
-    return Problems(
-        terms,
-        data,
-        plan.bins[above.places],
-        weights,
-        plan.count,
-        np.array(start),
-        np.array(varies),
-        bounds,
+        penalty = penalties.get("dependence")
+        parts["dependence"] = _fit_dependence(standard, threshold, folds, plan, penalty)
+        dependence = parts["dependence"].parameters
+    return FittedBins(
+        picks=picks,
+        margin=margin,
+        standard=standard,
+        rates=rates,
+        threshold=threshold,
+        dependence=dependence,
+        penalties={name: part.penalty for name, part in parts.items()},
+        held_out={name: part.held_out for name, part in parts.items() if part.held_out is not None},
+        converged=np.hstack([part.converged for part in parts.values()]).all(axis=1),
     )
+
+
+def standardise(values: np.ndarray, margin: GammaMargin, plan: Plan) -> np.ndarray:
+    """``(replicates, variables, storms)`` on the standard margin, each by its own bin's law."""
+    log_survival = map_arrays(margin, lambda each: each[..., plan.bins]).to_log_survival(values)
+    # A storm at either end of its fitted margin must stay finite.
+    return from_log_survival(np.clip(log_survival, -30, -0.1 / len(plan.bins)), plan.margins)
+
+
+def _fit_margins(
+    values: np.ndarray,
+    quantiles: np.ndarray,
+    folds: np.ndarray,
+    plan: Plan,
+    penalty: np.ndarray | None,
+) -> tuple[GammaMargin, _Solution]:
+    """A gamma in each bin, and above its quantile a GPD with a scale by bin and one shape."""
+    replicates, variables, storms = values.shape
+    location, gamma_shape, gamma_scale = fit_gamma(plan.by_bin(values))
+    quantile = quantiles[..., None].repeat(plan.count, axis=2)
+    threshold = location + gamma_scale * gammaincinv(gamma_shape, quantile)
+    excesses = (values - threshold[..., plan.bins]).reshape(-1, storms)
+    above = Exceedances.of(excesses, np.zeros(len(excesses)))
+    count = np.maximum(above.count, 1)
+    mean_excess = np.nansum(above.values, axis=1) / count + 1e-300
+    likelihood = BinnedLikelihood(
+        scores=gpd_scores,
+        data=np.nan_to_num(above.values / mean_excess[:, None])[:, None],
+        bins=plan.bins[above.places],
+        weights=1.0 * ~np.isnan(above.values),
+        count=plan.count,
+        start=np.array([0, 0.05]),
+        varies=np.array([True, False]),
+        bounds=_TAIL_BOUNDS,
+    )
+    tails = _solve(likelihood, above.places, folds, plan, penalty)
+    log_scale, shape = np.moveaxis(tails.parameters, 2, 0)
+    share = count.reshape(replicates, variables) / np.isfinite(values).sum(axis=2)
+    margin = GammaMargin(
+        location=location,
+        gamma_shape=gamma_shape,
+        gamma_scale=gamma_scale,
+        quantile=quantile,
+        threshold=threshold,
+        share=share[..., None].repeat(plan.count, axis=2),
+        scale=mean_excess.reshape(replicates, variables, 1) * np.exp(log_scale),
+        shape=shape,
+    )
+    return margin, tails
+
+
+def _fit_dependence(
+    standard: np.ndarray,
+    threshold: np.ndarray,
+    folds: np.ndarray,
+    plan: Plan,
+    penalty: np.ndarray | None,
+) -> _Solution:
+    x, y = (standard[:, each].reshape(-1, len(plan.bins)) for each in plan.pairs.T)
+    above = Exceedances.of(np.where(np.isnan(y), np.nan, x), threshold.repeat(len(plan.pairs)))
+    y = np.take_along_axis(y, above.places, 1)
+    likelihood = BinnedLikelihood(
+        scores=partial(dependence_scores, plan.likelihood == "laplace"),
+        data=np.stack([np.nan_to_num(above.values, nan=1), np.nan_to_num(y)], axis=1),
+        bins=plan.bins[above.places],
+        weights=1.0 * ~np.isnan(above.values),
+        count=plan.count,
+        start=np.array([0.3, 0.1, 0, 0]),
+        varies=plan.varying,
+        bounds=_DEPENDENCE_BOUNDS[plan.margins],
+    )
+    solution = _solve(likelihood, above.places, folds, plan, penalty)
+    log_sigma = solution.parameters[:, :, DEPENDENCE.index("sigma")]
+    np.exp(log_sigma, out=log_sigma)
+    return solution
+
+
+def _solve(
+    likelihood: BinnedLikelihood,
+    places: np.ndarray,
+    folds: np.ndarray,
+    plan: Plan,
+    penalty: np.ndarray | None,
+) -> _Solution:
+    """At the given penalty or the best. ``places`` are the exceedances' among the storms."""
+    shape = (len(folds), len(places) // len(folds))
+    held_out = None
+    if penalty is None and (plan.count == 1 or not likelihood.varies.any()):
+        penalty = PENALTIES[-1:]
+    if penalty is None:
+        own_folds = np.take_along_axis(folds.repeat(shape[1], axis=0), places, 1)
+        held_out = likelihood.cross_validate(own_folds, plan.folds.max() + 1).reshape(*shape, -1)
+        penalty = best_penalty(held_out)
+    penalty = np.full(shape, penalty)
+    parameters, converged = likelihood.solve(penalty.ravel())
+    parameters = parameters.reshape(*shape, -1, plan.count)
+    return _Solution(parameters, penalty, held_out, converged.reshape(shape))

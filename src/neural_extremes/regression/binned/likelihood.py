@@ -1,6 +1,6 @@
 """Likelihoods whose parameters may differ by bin, at a price that cross-validation chooses.
 
-The penalty is its weight times the variance over the bins: (7) and (16) of Towe et al. (2024).
+The penalty is its weight times the variance over the bins (Towe et al. 2024, equations 7 and 16).
 Scales enter in logs, so the weight has no unit. A batch of problems is solved at once by Fisher
 scoring.
 """
@@ -11,18 +11,22 @@ import numpy as np
 
 from neural_extremes.core.chunks import map_slices
 from neural_extremes.numerics.scoring import ascend
-from neural_extremes.regression.binned.scores import Terms
+from neural_extremes.regression.binned.scores import Scores
 
 PENALTIES = np.geomspace(0.1, 1e5, 13)
 #: A held-out value past a fitted end point costs this much, and not everything.
 _WORST = -12.0
+#: Held-out log-likelihoods that differ by less than this are as good as each other.
+_FOLD_NOISE = 0.25
+_CHUNK_VALUES = 2**15
 
 
 @dataclass(frozen=True)
-class Problems:
+class BinnedLikelihood:
     """A batch of samples.
 
     Attributes:
+        scores: The model: each value's log-likelihood and its derivatives.
         data: ``(problems, columns, n)``, filled out with harmless values of ``weights`` 0.
         bins: ``(problems, n)``, below ``count``.
         start: ``(k,)`` parameters under which any data are possible.
@@ -30,7 +34,7 @@ class Problems:
         bounds: ``(2, k)``.
     """
 
-    terms: Terms
+    scores: Scores
     data: np.ndarray
     bins: np.ndarray
     weights: np.ndarray
@@ -39,52 +43,53 @@ class Problems:
     varies: np.ndarray
     bounds: np.ndarray
 
-    def take(self, rows: np.ndarray | slice) -> "Problems":
+    def take(self, rows: np.ndarray | slice) -> "BinnedLikelihood":
         return replace(self, data=self.data[rows], bins=self.bins[rows], weights=self.weights[rows])
 
-    def _terms(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self.terms(np.take_along_axis(parameters, self.bins[:, None], 2), self.data)
+    def _scores_at(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.scores(np.take_along_axis(parameters, self.bins[:, None], 2), self.data)
 
-    def solve(self, penalty: np.ndarray) -> np.ndarray:
-        """``(problems, k, bins)``, for a weight of the penalty for each problem."""
-        return map_slices(
-            lambda part: [self.take(part)._solve(penalty[part])],
+    def solve(self, penalty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For a penalty each: the parameters ``(problems, k, bins)``, and which converged."""
+        parameters, converged = map_slices(
+            lambda part: self.take(part)._solve(penalty[part]),
             len(penalty),
             self.bins.shape[1],
-            2**15,
-        )[0]
-
-    def _solve(self, penalty: np.ndarray) -> np.ndarray:
-        # `expand` maps the free parameters to all of them in all bins.
-        owner = np.repeat(np.arange(len(self.start)), np.where(self.varies, self.count, 1))
-        place = np.arange(len(owner)) - np.searchsorted(owner, owner)
-        expand = 1.0 * (
-            (owner == np.arange(len(self.start))[:, None, None])
-            & (~self.varies[owner] | (place == np.arange(self.count)[:, None]))
+            _CHUNK_VALUES,
         )
+        return parameters, converged
+
+    def _free_parameters(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which of the k parameters each free one is, and the map ``(k, bins, free)`` to them."""
+        kinds = np.arange(len(self.start))
+        owner = np.repeat(kinds, np.where(self.varies, self.count, 1))
+        place = np.arange(len(owner)) - np.searchsorted(owner, owner)
+        applies = ~self.varies[owner] | (place == np.arange(self.count)[:, None])
+        return owner, 1.0 * ((owner == kinds[:, None, None]) & applies)
+
+    def _solve(self, penalty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        owner, expand = self._free_parameters()
+        expand_twice = np.einsum("kbf,lbg->klbfg", expand, expand)
         centred = (expand - expand.mean(axis=1, keepdims=True)).reshape(-1, len(owner))
         roughness = 2 * centred.T @ centred / self.count
-        shares = (self.bins[..., None] == np.arange(self.count)) * self.weights[..., None]
-
-        pairs = np.einsum("kbf,lbg->klbfg", expand, expand)
+        sum_by_bin = (self.bins[..., None] == np.arange(self.count)) * self.weights[..., None]
+        # The ridge serves a bin with no exceedances and no penalty.
+        ridge = 1e-4 * np.eye(len(owner))
 
         def derivatives(
             point: np.ndarray, rows: np.ndarray
         ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            terms, scores, roots = self.take(rows)._terms(np.tensordot(point, expand, (1, 2)))
-            blocks = np.einsum("rpkn,rpln->pkln", roots, roots) @ shares[rows, None]
-            return (
-                np.vecdot(terms, self.weights[rows]),
-                np.tensordot(scores @ shares[rows], expand, 2),
-                # The ridge serves a bin with no exceedances and no penalty.
-                np.tensordot(blocks, pairs, 3) + 1e-4 * np.eye(len(owner)),
-            )
+            terms, scores, roots = self.take(rows)._scores_at(np.tensordot(point, expand, (1, 2)))
+            gradient = np.tensordot(scores @ sum_by_bin[rows], expand, 2)
+            by_bin = np.einsum("rpkn,rpln->pkln", roots, roots) @ sum_by_bin[rows, None]
+            information = np.tensordot(by_bin, expand_twice, 3) + ridge
+            return np.vecdot(terms, self.weights[rows]), gradient, information
 
         start = np.tile(self.start[owner], (len(penalty), 1))
-        point = ascend(
+        best = ascend(
             derivatives, start, penalty[:, None, None] * roughness, 1e-5, self.bounds[:, owner]
-        ).point
-        return np.tensordot(point, expand, (1, 2))
+        )
+        return np.tensordot(best.point, expand, (1, 2)), best.converged
 
     def cross_validate(self, folds: np.ndarray, count: int) -> np.ndarray:
         """The held-out log-likelihood of each of ``PENALTIES``. ``folds`` is ``(problems, n)``."""
@@ -92,18 +97,16 @@ class Problems:
 
         def held_out(part: slice) -> list[np.ndarray]:
             problem, penalty, fold = np.unravel_index(np.arange(part.start, part.stop), shape)
-            some, held = self.take(problem), folds[problem] == fold[:, None]
-            best = replace(some, weights=some.weights * ~held)._solve(PENALTIES[penalty])
-            return [np.vecdot(np.maximum(some._terms(best)[0], _WORST), some.weights * held)]
+            some = self.take(problem)
+            held = folds[problem] == fold[:, None]
+            best, _ = replace(some, weights=some.weights * ~held)._solve(PENALTIES[penalty])
+            return [np.vecdot(np.maximum(some._scores_at(best)[0], _WORST), some.weights * held)]
 
-        return (
-            map_slices(held_out, int(np.prod(shape)), folds.shape[1], 2**15)[0]
-            .reshape(shape)
-            .sum(axis=2)
-        )
+        (by_fold,) = map_slices(held_out, int(np.prod(shape)), folds.shape[1], _CHUNK_VALUES)
+        return by_fold.reshape(shape).sum(axis=2)
 
 
-def best_penalty(scores: np.ndarray) -> np.ndarray:
+def best_penalty(held_out: np.ndarray) -> np.ndarray:
     """The heaviest that is as good as the best, to within the noise of the folds."""
-    good = scores >= scores.max(axis=-1, keepdims=True) - 0.25
+    good = held_out >= held_out.max(axis=-1, keepdims=True) - _FOLD_NOISE
     return PENALTIES[-1 - good[..., ::-1].argmax(axis=-1)]

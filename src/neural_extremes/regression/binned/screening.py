@@ -1,79 +1,115 @@
-"""What a binned fit refuses and doubts."""
+"""What a binned fit refuses, and what it finds doubtful."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from neural_extremes.core.errors import InputError
-from neural_extremes.regression.binned.bootstrap import Bootstrap
+from neural_extremes.core.status import Finding, Severity
+from neural_extremes.regression.binned.fitting import FittedBins, Plan
 from neural_extremes.univariate.gpd.shape_limits import BINNED_SHAPES
-from neural_extremes.univariate.screening import top_doubts
+from neural_extremes.univariate.margins import LEAST_EXCEEDANCES, top_findings
 
 LEAST_PER_BIN = 10
-
-
 THIN_BIN = 30
+_LEAST_DIFFERENT = 5
+
+THIN_BINS = Finding(
+    "thin_bins",
+    Severity.DOUBT,
+    "Few storms fall in {bins}, so answers there lean on the other bins.",
+)
+EMPTY_BINS = Finding(
+    "empty_bins", Severity.DOUBT, "No storm falls in {bins}, so the model gives none there."
+)
+BOUNDARY = Finding(
+    "boundary",
+    Severity.DOUBT,
+    "The shape of {names} is at the end of its range. Try another margin_quantile.",
+)
+BULK_MISFIT = Finding(
+    "bulk_misfit",
+    Severity.DOUBT,
+    "A gamma fits the bulk of {names} poorly. Look at its QQ plot, and try other bins.",
+)
+NEAR_END_POINT = Finding(
+    "near_end_point",
+    Severity.DOUBT,
+    "The fitted tail of {names} ends at {end:.4g}, just above the largest storm, so rare levels "
+    "may be too low. Try a lower margin_quantile, and compare with fit_tail.",
+)
+NOT_CONVERGED = Finding(
+    "not_converged",
+    Severity.DOUBT,
+    "The search for the parameters ran out of steps, so they may be off. Use fewer bins, lower "
+    "thresholds or a heavier penalty.",
+)
 
 
-def bin_doubts(values: np.ndarray, names: list[Any], labels: list[str]) -> list[str]:
-    """Of ``(variables, bins, most)`` values."""
-    counts, different = (
-        np.isfinite(values).sum(axis=2),
-        1 + (np.diff(np.sort(values)) > 0).sum(axis=2),
-    )
-    for variable, place in np.argwhere((counts < LEAST_PER_BIN) | (different < 5)):
+def check_bins(values: np.ndarray, names: list[Any], labels: list[str]) -> None:
+    """Refuse a bin of ``(variables, bins, most)`` values to which no gamma can be fitted."""
+    counts = np.isfinite(values).sum(axis=2)
+    different = 1 + (np.diff(np.sort(values)) > 0).sum(axis=2)
+    for variable, place in np.argwhere((counts < LEAST_PER_BIN) | (different < _LEAST_DIFFERENT)):
         raise InputError(
             f"The bin {labels[place]} has too few storms: {counts[variable, place]}, with "
             f"{different[variable, place]} different value(s) of {names[variable]!r}. It needs "
             f"{LEAST_PER_BIN} that vary. Remove an edge, to pool it with a neighbour."
         )
-    thin = [
-        f"{label} ({count})"
-        for label, count in zip(labels, counts[0], strict=True)
-        if count < THIN_BIN
-    ]
-    return [
-        f"Few storms fall in {'; '.join(thin)}, so answers there lean on the other bins."
-    ] * bool(thin)
 
 
-def fit_doubts(engine: Bootstrap, names: list[Any]) -> list[str]:
-    margin, count = engine.point.margin, np.isfinite(engine.values).sum(axis=1)
-    share, nominal = margin.share[0, :, 0], 1 - margin.quantile[0, :, :1]
-    for k in np.flatnonzero(share * count < 10):
+def check_tails(fit: FittedBins, values: np.ndarray, names: list[Any]) -> None:
+    exceedances = fit.margin.share[0, :, 0] * np.isfinite(values).sum(axis=1)
+    for variable in np.flatnonzero(exceedances < LEAST_EXCEEDANCES):
         raise InputError(
-            f"Too few storms pass the threshold of {names[k]!r}. Check it for a sentinel, or lower "
-            "margin_quantile."
+            f"Too few storms pass the threshold of {names[variable]!r}. Check it for a sentinel, "
+            "or lower margin_quantile."
         )
-    by_bin = engine.plan.by_bin(engine.values)
-    sizes, passed = (
-        np.isfinite(by_bin).sum(axis=2),
-        (by_bin > margin.threshold[0, ..., None]).sum(axis=2),
-    )
-    # All bins together, then each.
-    shares, sizes = np.column_stack([share, passed / sizes]), np.column_stack([count, sizes])
-    misfit = np.abs(shares - nominal) > 0.03 + np.array([4, *[3.3] * engine.plan.count]) * np.sqrt(
-        nominal * (1 - nominal) / sizes
-    )
-    found = [
-        *((mask, text) for text, mask in top_doubts(engine.values).items()),
-        (
-            np.isin(margin.shape[0, :, 0], BINNED_SHAPES),
-            "The shape of {} is at the end of its range. Try another margin_quantile.",
-        ),
-        (
-            misfit.any(axis=1),
-            "A gamma fits the bulk of {} poorly. Look at its QQ plot, and try other bins.",
-        ),
-    ]
+
+
+def bin_findings(labels: list[str], counts: np.ndarray) -> Iterator[Finding]:
+    """What is doubtful about bins that hold so many storms."""
+    by_label = list(zip(labels, counts, strict=True))
+    if thin := [f"{label} ({count})" for label, count in by_label if 0 < count < THIN_BIN]:
+        yield THIN_BINS.about(bins="; ".join(thin))
+    if empty := [label for label, count in by_label if not count]:
+        yield EMPTY_BINS.about(bins="; ".join(empty))
+
+
+def fit_findings(
+    fit: FittedBins, values: np.ndarray, plan: Plan, names: list[Any]
+) -> Iterator[Finding]:
+    """What is doubtful about the fit to ``(variables, storms)`` values."""
+    margin = fit.margin
+    by_variable = top_findings(values) | {
+        BOUNDARY: np.isin(margin.shape[0, :, 0], BINNED_SHAPES),
+        BULK_MISFIT: _bulk_misfits(fit, values, plan),
+    }
+    for finding, holds in by_variable.items():
+        yield from (finding.about(names=repr(names[k])) for k in np.flatnonzero(holds))
     # A fitted end point near the record's largest value makes every rare level look certain.
-    largest, shape = engine.values[0].max(), margin.shape[0, 0, 0]
-    end = (margin.threshold[0, 0] - margin.scale[0, 0] / min(shape, -1e-9)).max()
-    found.append(
-        (
-            np.array([end - largest < 0.3 * (largest - margin.threshold[0, 0].mean())]),
-            f"The fitted tail of {{}} ends at {end:.4g}, just above the largest storm, so rare "
-            "levels may be too low. Try a lower margin_quantile, and compare with fit_tail.",
-        )
-    )
-    return [text.format(repr(names[k])) for mask, text in found for k in np.flatnonzero(mask)]
+    largest = values[0].max()
+    end = (margin.threshold[0, 0] - margin.scale[0, 0] / min(margin.shape[0, 0, 0], -1e-9)).max()
+    if end - largest < 0.3 * (largest - margin.threshold[0, 0].mean()):
+        yield NEAR_END_POINT.about(names=repr(names[0]), end=end)
+    if not fit.converged[0]:
+        yield NOT_CONVERGED
+
+
+def _bulk_misfits(fit: FittedBins, values: np.ndarray, plan: Plan) -> np.ndarray:
+    """By variable, whether far more or fewer storms pass the gamma's quantile than it implies.
+
+    Far is 0.03 and 4 standard errors over all bins, or 0.03 and 3.3 in any one.
+    """
+    by_bin = plan.by_bin(values)
+    sizes = np.isfinite(by_bin).sum(axis=2)
+    passed = (by_bin > fit.margin.threshold[0, ..., None]).sum(axis=2)
+    nominal = 1 - fit.margin.quantile[0, :, :1]
+
+    def far(passed: np.ndarray, sizes: np.ndarray, errors: float) -> np.ndarray:
+        error = np.sqrt(nominal * (1 - nominal) / sizes)
+        return (np.abs(passed / sizes - nominal) > 0.03 + errors * error).any(axis=1)
+
+    overall = far(passed.sum(axis=1, keepdims=True), sizes.sum(axis=1, keepdims=True), 4)
+    return overall | far(passed, sizes, 3.3)

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from neural_extremes.core.columns import positions
-from neural_extremes.multivariate.conditional.model import ConditionalFit
-from neural_extremes.multivariate.conditional.questions import GivenExtreme
+from neural_extremes.multivariate.conditional.functionals import GivenExtreme
+from neural_extremes.multivariate.conditional.result import ConditionalFit
 from neural_extremes.reporting import plot
 from neural_extremes.reporting.contents.base import (
     Contents,
@@ -20,7 +20,8 @@ from neural_extremes.reporting.contents.base import (
 
 @contents.register
 def _(fit: ConditionalFit, question: ReportRequest) -> Contents:
-    alpha, own = fit.parameters["alpha"].value.dropna().sort_values(ascending=False), fit._settings
+    alpha = fit.parameters["alpha"].value.dropna().sort_values(ascending=False)
+    own = fit._settings
     if question.above or question.below:
         chance = fit.probability(question.above, question.below, **question.options)
         limits = [
@@ -33,11 +34,11 @@ def _(fit: ConditionalFit, question: ReportRequest) -> Contents:
     else:
         given, other = alpha.index[0]
         quantile = max(0.99, own.dependence_quantile.max())
-        pair = fit._inquiry(
+        pair = fit._inference(
             np.unique(positions(fit.variables, [given, other])), fit._site(given), False, 100_000
         )
         chance = pair.probability(
-            partial(GivenExtreme(np.log1p(-quantile), own.residuals).at_least, 1),
+            partial(GivenExtreme(np.log1p(-quantile)).at_least, 1),
             [],
             in_units=False,
         )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from neural_extremes.core.result import frame_of
 from neural_extremes.regression.additive.result import RegressionFit
-from neural_extremes.regression.binned.model import BinnedFit
+from neural_extremes.regression.binned.result import BinnedFit
 from neural_extremes.reporting import plot
 from neural_extremes.reporting.contents.base import (
     QQ,

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,19 @@ from neural_extremes.core.columns import as_list, positions
 from neural_extremes.core.errors import InputError, warn
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import bootstrapped
-from neural_extremes.core.result import Result, side_by_side
-from neural_extremes.regression.binned.bootstrap import Bootstrap
-from neural_extremes.regression.binned.contouring import KINDS, Contouring
-from neural_extremes.regression.binned.fitting import DEPENDENCE, FittedBins
-from neural_extremes.regression.binned.laws import Union
+from neural_extremes.core.periods import check_return_period
+from neural_extremes.core.result import Result, State, side_by_side
+from neural_extremes.core.status import Findings
+from neural_extremes.regression.binned.bootstrap import StormBootstrap
+from neural_extremes.regression.binned.contours import KINDS, Contours
+from neural_extremes.regression.binned.fitting import DEPENDENCE
 from neural_extremes.regression.binned.likelihood import PENALTIES
+from neural_extremes.regression.binned.mixture import BinMixture
+from neural_extremes.regression.binned.state import bootstrap_from_state, bootstrap_state
 from neural_extremes.terms.bins import Bins
 
 MARGIN = ("threshold", "scale", "shape", "location", "gamma_shape", "gamma_scale")
+#: The law of the largest storm is taken at so many evenly spaced quantiles.
 _MAXIMA = 40
 #: A contour needs a period that holds this many storms.
 LEAST_STORMS = 4
@@ -37,17 +41,16 @@ class BinnedFit(Result):
     Attributes:
         years: The time observed.
         confidence: That of every interval.
-        notes: What the fit decided, and what is doubtful.
     """
 
     years: float
     confidence: float
-    notes: tuple[str, ...]
+    _findings: Findings
     _storms: pd.DataFrame
     _names: tuple[Any, ...]
     _grid: Bins
-    _bootstrap: Bootstrap
-    _contourings: dict[Any, Contouring] = field(default_factory=dict, init=False)
+    _bootstrap: StormBootstrap
+    _last_contours: dict[Any, Contours] = field(default_factory=dict, init=False)
 
     @property
     def variables(self) -> list[Any]:
@@ -72,8 +75,10 @@ class BinnedFit(Result):
 
     @property
     def margin_parameters(self) -> Mapping[str, Estimate]:
-        """Series by (variable, bin): the GPD's ``threshold``, ``scale`` and ``shape``, and the
-        bulk's ``location``, ``gamma_shape`` and ``gamma_scale``.
+        """The margins' parameters, as Series by (variable, bin).
+
+        The GPD has a ``threshold``, ``scale`` and ``shape``, and the bulk a ``location``,
+        ``gamma_shape`` and ``gamma_scale``.
         """
         return {name: self._parameter(name, self._index()) for name in MARGIN}
 
@@ -98,12 +103,10 @@ class BinnedFit(Result):
 
     @property
     def cross_validation(self) -> pd.DataFrame:
-        """The held-out log-likelihood by penalty, less its best; a column for each that was
-        chosen.
-        """
+        """The held-out log-likelihood by penalty, less its best; a column for each choice."""
         scores = {
             label: row - row.max()
-            for part, rows in self._bootstrap.point.scores.items()
+            for part, rows in self._bootstrap.point.held_out.items()
             for label, row in zip(self._parts[part], rows[0], strict=True)
         }
         return pd.DataFrame(scores, pd.Index(PENALTIES, name="penalty"))
@@ -112,26 +115,29 @@ class BinnedFit(Result):
         self, return_period: Any, *, bins: Any = None, variable: Any = None
     ) -> Estimate:
         """The level that one storm passes in ``return_period`` years, on average."""
-        periods, column = self._periods(return_period, bins, 1), self._variable(variable, 0)
-        return self._ask(lambda union: union.level(column, 1 / periods.ravel()), periods, bins)
+        periods = self._periods(return_period, bins, 1)
+        column = self._variable(variable, 0)
+        return self._estimate(
+            lambda mixture: mixture.level(column, 1 / periods.ravel()), periods, bins
+        )
 
     def maximum_quantile(
         self, quantile: Any, years: float, *, bins: Any = None, variable: Any = None
     ) -> Estimate:
         """A quantile of the largest storm in so many years. That of 1/e is the return level."""
-        rates = -np.log(check_numbers("The quantile", quantile, 0, 1)) / check_number(
-            "years", years, above=0
-        )
+        asked = check_numbers("The quantile", quantile, 0, 1)
+        rates = -np.log(asked) / check_number("years", years, above=0)
         return self.return_level(1 / rates, bins=bins, variable=variable)
 
     def maximum_exceedance_probability(
         self, level: Any, years: float, *, bins: Any = None, variable: Any = None
     ) -> Estimate:
         """The chance that some storm in so many years passes ``level``."""
-        levels, column = check_numbers("The level", level), self._variable(variable, 0)
+        levels = check_numbers("The level", level)
+        column = self._variable(variable, 0)
         years = check_number("years", years, above=0)
-        return self._ask(
-            lambda union: -np.expm1(-years * union.rate_above(column, levels.reshape(1, -1))),
+        return self._estimate(
+            lambda mixture: -np.expm1(-years * mixture.rate_above(column, levels.reshape(1, -1))),
             levels,
             bins,
         )
@@ -140,14 +146,12 @@ class BinnedFit(Result):
         self, quantile: Any, years: float, *, bins: Any = None, variable: Any = None
     ) -> Estimate:
         """A quantile of an associated variable, in the storm with the main one's maximum."""
-        asked, column = (
-            check_numbers("The quantile", quantile, 0, 1),
-            self._variable(variable, 1),
-        )
+        asked = check_numbers("The quantile", quantile, 0, 1)
+        column = self._variable(variable, 1)
         span = self._periods(check_number("years", years, above=0), bins, 2 * LEAST_STORMS)
         rates = -np.log((np.arange(_MAXIMA) + 0.5) / _MAXIMA) / span
-        answer = self._ask(
-            lambda union: union.associated(column, union.level(0, rates), asked.ravel()),
+        answer = self._estimate(
+            lambda mixture: mixture.associated(column, mixture.level(0, rates), asked.ravel()),
             asked,
             bins,
             mirrored=True,
@@ -164,8 +168,8 @@ class BinnedFit(Result):
         )
         column = self._variable(variable, 1)
         level = self.return_level(periods, bins=bins)
-        median = self._ask(
-            lambda union: union.lock_points(column, periods.ravel())[:, 0, 1:],
+        median = self._estimate(
+            lambda mixture: mixture.lock_points(column, periods.ravel())[:, 0, 1:],
             periods,
             bins,
             mirrored=True,
@@ -199,17 +203,15 @@ class BinnedFit(Result):
             draws: Importance samples. The same number serves for any period.
             seed: For the draws.
         """
-        periods, drawing = (
-            self._periods(return_period, bins, LEAST_STORMS).ravel(),
-            self._contouring(bins, variable, draws, seed),
-        )
-        lines = drawing.lines(
+        periods = self._periods(return_period, bins, LEAST_STORMS).ravel()
+        contours = self._contours(bins, variable, draws, seed)
+        lines = contours.lines(
             check_choice("kind of contour", kind, KINDS), periods, through_lock_point
         )
         return pd.concat(
             [
-                self._points(line, drawing).assign(
-                    return_period=years, piece=piece, modelled=drawing.modelled(line)
+                self._points(line, contours).assign(
+                    return_period=years, piece=piece, modelled=contours.modelled(line)
                 )
                 for years, pieces in zip(periods, lines, strict=True)
                 for piece, line in enumerate(pieces)
@@ -234,11 +236,9 @@ class BinnedFit(Result):
         """
         if not self._bootstrap.replicates:
             raise InputError("A band needs the bootstrap. Fit with bootstrap=100.")
-        periods, drawing = (
-            self._periods(return_period, bins, LEAST_STORMS).ravel(),
-            self._contouring(bins, variable, draws, seed),
-        )
-        bands = drawing.bands(
+        periods = self._periods(return_period, bins, LEAST_STORMS).ravel()
+        contours = self._contours(bins, variable, draws, seed)
+        bands = contours.bands(
             check_choice("kind of contour", kind, KINDS),
             periods,
             through_lock_point,
@@ -246,7 +246,7 @@ class BinnedFit(Result):
         )
         return pd.concat(
             [
-                self._points(line, drawing).assign(return_period=years, bound=bound)
+                self._points(line, contours).assign(return_period=years, bound=bound)
                 for bound, lines in zip(("inner", "outer"), bands, strict=True)
                 for years, line in zip(periods, lines, strict=True)
             ],
@@ -263,6 +263,38 @@ class BinnedFit(Result):
             table[name] = self._parameter(name, self._index()).value.loc[self._names[0]]
         return "\n".join(
             [title, table.to_string(na_rep="-", float_format="{:.4g}".format), *self.notes]
+        )
+
+    def _state(self) -> State:
+        if self._bootstrap.replicates:
+            self._bootstrap.run()
+        return self._state_so_far()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy takes the replicates if they have been fitted, and does not set them off.
+        return self._from_state, (self._state_so_far(),)
+
+    def _state_so_far(self) -> State:
+        return {
+            "years": self.years,
+            "confidence": self.confidence,
+            "findings": self._findings.state(),
+            "storms": self._storms,
+            "variables": self.variables,
+            "bins": self._grid.state(),
+            **bootstrap_state(self._bootstrap),
+        }
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        return cls(
+            state["years"],
+            state["confidence"],
+            Findings.from_state(state["findings"]),
+            state["storms"],
+            tuple(state["variables"]),
+            Bins.from_state(state["bins"]),
+            bootstrap_from_state(state),
         )
 
     @property
@@ -285,8 +317,8 @@ class BinnedFit(Result):
         return self.margin_parameters
 
     def _parameter(self, name: str, index: pd.Index) -> Estimate:
-        def values(union: Union) -> np.ndarray:
-            fit = union.fit
+        def values(mixture: BinMixture) -> np.ndarray:
+            fit = mixture.fit
             found = (
                 getattr(fit.margin, name)
                 if name in MARGIN
@@ -294,11 +326,12 @@ class BinnedFit(Result):
             )
             return found.reshape(len(fit), -1)
 
-        return self._ask(values, np.zeros(len(index)), None).map(
+        return self._estimate(values, np.zeros(len(index)), None).map(
             lambda each: pd.Series(each, index)
         )
 
     def _variable(self, variable: Any, first: int) -> int:
+        """A variable's position, from ``first``: 0 allows the main one, and 1 does not."""
         if len(self._names) <= first:
             raise InputError("This needs an associated variable. Fit with associated=[...].")
         place = first if variable is None else positions(self._names, [variable])[0]
@@ -308,7 +341,7 @@ class BinnedFit(Result):
             )
         return place
 
-    def _union(self, bins: Any) -> Union:
+    def _mixture(self, bins: Any) -> BinMixture:
         asked = self.bins if bins is None else as_list(bins)
         for label in asked or [None]:
             if label not in self._labels:
@@ -316,15 +349,12 @@ class BinnedFit(Result):
                     f"There is no bin {label!r} that holds storms. Choose from: {self.bins}."
                 )
         places = np.unique([self._labels.index(label) for label in asked])
-        return Union(self._bootstrap.point, self._bootstrap.plan, places)
+        return BinMixture(self._bootstrap.point, self._bootstrap.plan, places)
 
     def _periods(self, period: Any, bins: Any, storms: int) -> np.ndarray:
-        periods, least = (
-            check_numbers("The return period", period, above=0),
-            storms / self._union(bins).rate.item(),
-        )
-        if periods.ndim > 1 or not periods.size:
-            raise InputError("Give one period or a flat list of them.")
+        """The periods, each of which must hold more than so many ``storms`` of the bins."""
+        periods = check_return_period(period)
+        least = storms / self._mixture(bins).rate.item()
         if periods.min() <= least:
             raise InputError(
                 f"A period of {periods.min():.3g} years holds too few storms of "
@@ -334,17 +364,17 @@ class BinnedFit(Result):
         return periods
 
     def _say_if_floored(self, values: Any, column: int, bins: Any) -> None:
-        union = self._union(bins)
-        seen = self._bootstrap.values[column, np.isin(union.plan.bins, union.bins)]
+        mixture = self._mixture(bins)
+        seen = self._bootstrap.values[column, np.isin(mixture.plan.bins, mixture.bins)]
         if np.median(values) < np.nanquantile(seen, 0.02):
             warn(
                 f"{self._names[column]!r} comes out near its least observed value, below which the "
                 "model has no tail, so the truth may be lower. Fit it with its sign reversed."
             )
 
-    def _ask(
+    def _estimate(
         self,
-        question: Callable[[Union], np.ndarray],
+        functional: Callable[[BinMixture], np.ndarray],
         asked: np.ndarray,
         bins: Any,
         mirrored: bool = False,
@@ -353,39 +383,39 @@ class BinnedFit(Result):
 
         Reflecting the tails alone would lose their covariance with the dependence.
         """
-        union, engine = self._union(bins), self._bootstrap
-        value = question(union)[0]
+        mixture = self._mixture(bins)
+        value = functional(mixture)[0]
 
         def label(values: np.ndarray) -> Any:
             return values.reshape(asked.shape) if asked.ndim else float(values[0])
 
-        def some(fits: FittedBins, part: slice) -> list[np.ndarray]:
-            return [question(replace(union, fit=map_arrays(fits, lambda each: each[part])))]
-
         def replicates() -> np.ndarray:
-            fits = engine.refits if mirrored else engine.fits
-            (answers,) = map_slices(
-                partial(some, fits), engine.replicates, len(self._storms), 2**16, parallel=True
-            )
+            fitted = self._bootstrap.run()
+            fits = fitted.refits if mirrored else fitted.draws
+
+            def some(part: slice) -> list[np.ndarray]:
+                return [functional(replace(mixture, fit=map_arrays(fits, lambda each: each[part])))]
+
+            (answers,) = map_slices(some, len(fits), len(self._storms), 2**16, parallel=True)
             return 2 * value - answers if mirrored else answers
 
-        return bootstrapped(
-            value, replicates if engine.replicates else None, label, self.confidence
-        )
+        wanted = replicates if self._bootstrap.replicates else None
+        return bootstrapped(value, wanted, label, self.confidence)
 
-    def _contouring(self, bins: Any, variable: Any, draws: int, seed: int) -> Contouring:
+    def _contours(self, bins: Any, variable: Any, draws: int, seed: int) -> Contours:
         """The last one is kept, since all kinds and periods share its samples."""
-        union, column = self._union(bins), self._variable(variable, 1)
+        mixture = self._mixture(bins)
+        column = self._variable(variable, 1)
         key = (
-            union.bins.tobytes(),
+            mixture.bins.tobytes(),
             column,
             check_count("draws", draws, 1000),
             check_count("seed", seed),
         )
-        if key not in self._contourings:
-            self._contourings.clear()
-            self._contourings[key] = Contouring(union, self._bootstrap, *key[1:])
-        return self._contourings[key]
+        if key not in self._last_contours:
+            self._last_contours.clear()
+            self._last_contours[key] = Contours(mixture, self._bootstrap, *key[1:])
+        return self._last_contours[key]
 
-    def _points(self, line: np.ndarray, drawing: Contouring) -> pd.DataFrame:
-        return pd.DataFrame(line, columns=[self._names[0], self._names[drawing.variable]])
+    def _points(self, line: np.ndarray, contours: Contours) -> pd.DataFrame:
+        return pd.DataFrame(line, columns=[self._names[0], self._names[contours.variable]])

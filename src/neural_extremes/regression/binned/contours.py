@@ -10,41 +10,42 @@ from neural_extremes.contours.rays import constant_exceedance, direct_sampling, 
 from neural_extremes.contours.sample import Sample
 from neural_extremes.core.intervals import interval_probabilities, percentiles
 from neural_extremes.distributions.margins import to_log_survival
-from neural_extremes.regression.binned.bootstrap import Bootstrap
-from neural_extremes.regression.binned.laws import Union
+from neural_extremes.regression.binned.bootstrap import StormBootstrap
+from neural_extremes.regression.binned.mixture import BinMixture
 
 KINDS = ("direct_sampling", "constant_exceedance", "constant_density")
 _REPLICATE_DRAWS = 4000
 
 
 @dataclass(frozen=True)
-class Contouring:
-    """For the main variable and one other, in a union of bins. Results are in the data's units."""
+class Contours:
+    """Those of the main variable and one other, in some bins together, in the data's units."""
 
-    point: Union
-    bootstrap: Bootstrap
+    point: BinMixture
+    bootstrap: StormBootstrap
     variable: int
     draws: int
     seed: int
 
     @cached_property
     def _sample(self) -> tuple[Sample, np.ndarray, np.ndarray]:
+        """The fit's weighted storms, standardised; and the centre and unit that did it."""
         sample = self.point.sample(self.variable, self.draws, self.seed)
         centre, unit = sample.frame()
         return sample.standardised(centre, unit), centre, unit
 
     @cached_property
-    def replicates(self) -> Union:
-        return replace(self.point, fit=self.bootstrap.fits)
+    def replicates(self) -> BinMixture:
+        return replace(self.point, fit=self.bootstrap.run().draws)
 
     @cached_property
     def _resamples(self) -> Sample:
         sample = self.replicates.sample(self.variable, _REPLICATE_DRAWS, self.seed)
         return sample.standardised(*self._sample[1:])
 
-    def _locks(self, union: Union, periods: np.ndarray) -> np.ndarray:
+    def _locks(self, mixture: BinMixture, periods: np.ndarray) -> np.ndarray:
         _, centre, unit = self._sample
-        return (union.lock_points(self.variable, periods) - centre) / unit
+        return (mixture.lock_points(self.variable, periods) - centre) / unit
 
     def _rays(self, kind: str, periods: np.ndarray, count: int) -> np.ndarray:
         """``(periods, rays, 2)``: one goes through the lock point, and they crowd about it."""
@@ -56,11 +57,13 @@ class Contouring:
         return directions(np.arctan2(y, x)[:, None] + turn - 0.7 * np.sin(turn))
 
     def _along(
-        self, rays: np.ndarray, kind: str, periods: np.ndarray, locked: bool, union: Union
+        self, rays: np.ndarray, kind: str, periods: np.ndarray, locked: bool, mixture: BinMixture
     ) -> np.ndarray:
-        fine = union is self.point
-        sample, locks = self._sample[0] if fine else self._resamples, self._locks(union, periods)
-        chances = 1 / (union.rate * periods)
+        """Where the contour of the fit, or more coarsely of each replicate, crosses the rays."""
+        fine = mixture is self.point
+        sample = self._sample[0] if fine else self._resamples
+        locks = self._locks(mixture, periods)
+        chances = 1 / (mixture.rate * periods)
         probabilities = None if locked else chances
         if kind == "direct_sampling":
             return direct_sampling(sample, locks, probabilities, rays, 180 if fine else 60)

@@ -1,6 +1,5 @@
 """The conditional model's diagnostics, as labelled tables."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,71 +11,64 @@ from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import interval_probabilities, percentiles
 from neural_extremes.multivariate.conditional import diagnostics
-from neural_extremes.multivariate.conditional.core import ModelCore
+from neural_extremes.multivariate.conditional.fitted import FittedModel
+from neural_extremes.multivariate.conditional.parameter_tables import ParameterTables
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Diagnosable(ModelCore):
+class DiagnosticTables(ParameterTables):
+    """The part of ``ConditionalFit`` that checks the model's assumptions."""
+
     def residuals(self, given: Any) -> pd.DataFrame:
-        """The other columns' residuals, indexed by the conditioning value on the standard
-        margin.
-        """
-        fitted = self._point.select(self._point.columns, self._site(given))
-        given = self.variables[fitted.given[0]]
-        index = pd.Index(fitted.exceedances(0)[0][0], name=given)
-        return pd.DataFrame(fitted.residuals(0)[0].T, index, self.variables).drop(columns=[given])
+        """The other columns' residuals, by the conditioning value on the standard margin."""
+        model = self._point.select(self._point.columns, self._site(given))
+        given = self.variables[model.given[0]]
+        index = pd.Index(model.exceedances(0)[0][0], name=given)
+        return pd.DataFrame(model.residuals(0)[0].T, index, self.variables).drop(columns=[given])
 
     def threshold_stability(
         self, given: Any, variable: Any, quantiles: Any = None
     ) -> dict[str, Estimate]:
         """``alpha`` and ``beta`` of one pair, fitted alone, by dependence quantile."""
-        site, columns = self._site(given), np.unique(positions(self.variables, [given, variable]))
+        site = self._site(given)
+        columns = np.unique(positions(self.variables, [given, variable]))
         if len(columns) < 2:
             raise InputError("given and variable must be two different columns.")
         if quantiles is None:
-            given, variable = (find_column(name, self.variables) for name in (given, variable))
-            chosen = self._settings.dependence_quantile[site[0]]
-            highest = 1 - 3 * self._settings.least_exceedances / self.count[given, variable] * (
-                1 - chosen
-            )
-            quantiles = 1 - np.geomspace(
-                min(4 * (1 - chosen), 0.44), 1 - max(min(highest, 1 - (1 - chosen) / 8), chosen), 9
-            )
-        asked = pd.Index(
-            check_numbers("quantiles", quantiles, 0.5, 1).ravel(), name="dependence_quantile"
-        )
-        fits = [
-            self._point.select(columns, site),
-            *(self._bootstrap.fits(columns, site) if self._bootstrap.replicates else ()),
-        ]
-        scans = [
-            diagnostics.threshold_scan(each, self._settings, asked.to_numpy()) for each in fits
-        ]
-        value, *replicates = np.concatenate(scans)
-        lower, upper = (
-            percentiles(np.array(replicates), interval_probabilities(self.confidence)[1:])
-            if replicates
-            else (None, None)
-        )
+            quantiles = self._quantiles_to_scan(given, variable)
+        levels = check_numbers("quantiles", quantiles, 0.5, 1).ravel()
+
+        def scan(models: FittedModel) -> np.ndarray:
+            return diagnostics.threshold_scan(models, self._settings, levels)
+
+        value = scan(self._point.select(columns, site))[0]
+        lower = upper = None
+        if self._bootstrap.replicates:
+            replicates = np.concatenate(list(map(scan, self._bootstrap.models(columns, site))))
+            lower, upper = percentiles(replicates, interval_probabilities(self.confidence)[1:])
         both = Estimate(value, lower, upper, self.confidence)
+        index = pd.Index(levels, name="dependence_quantile")
         return {
-            "alpha": both.map(lambda x: pd.Series(x[0], asked)),
-            "beta": both.map(lambda x: pd.Series(x[1], asked)),
+            "alpha": both.map(lambda values: pd.Series(values[0], index)),
+            "beta": both.map(lambda values: pd.Series(values[1], index)),
         }
 
+    def _quantiles_to_scan(self, given: Any, variable: Any) -> np.ndarray:
+        """From four times the fit's exceedances to an eighth, or to thrice the least allowed."""
+        share = 1 - self._settings.dependence_quantile[self._site(given)[0]]
+        pair = (find_column(given, self.variables), find_column(variable, self.variables))
+        fewest = 3 * self._settings.least_exceedances / self.count[pair]
+        return 1 - np.geomspace(min(4 * share, 0.44), share * np.clip(fewest, 1 / 8, 1), 9)
+
     def independence_tests(self, given: Any) -> pd.DataFrame:
-        """Rank tests of whether each residual's ``level`` or ``spread`` follows the conditioning
-        value.
+        """Rank tests of whether each residual's ``level`` or ``spread`` follows ``given``.
 
         A small p-value says that the threshold is too low. The parameters were fitted to the same
         values, so large ones say little.
         """
         table = self.residuals(given)
-        x, residuals = table.index.to_numpy(), table.to_numpy().T
-        level, spread = (
-            diagnostics.rank_test(x, each)
-            for each in (residuals, np.abs(residuals - table.median().to_numpy()[:, None]))
-        )
+        x = table.index.to_numpy()
+        level = diagnostics.rank_test(x, table.to_numpy().T)
+        spread = diagnostics.rank_test(x, (table - table.median()).abs().to_numpy().T)
         return pd.DataFrame(
             {"level": level[0], "level_p": level[1], "spread": spread[0], "spread_p": spread[1]},
             table.columns,
@@ -93,9 +85,7 @@ class Diagnosable(ModelCore):
         return pd.DataFrame({"correlation": correlation, "p": p}, index)
 
     def gaussian_copula_test(self, given: Any, *, draws: int = 400, seed: int = 0) -> pd.DataFrame:
-        """Whether the residuals have a Gaussian copula: the ``mean`` and ``kurtosis``
-        statistics.
-        """
+        """Whether the residuals have a Gaussian copula, by a ``mean`` and a ``kurtosis`` test."""
         residuals = self.residuals(given).dropna(axis=1, how="all").to_numpy().T
         if len(residuals) < 2:
             raise InputError("A copula of residuals needs at least three columns in all.")

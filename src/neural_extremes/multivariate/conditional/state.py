@@ -1,0 +1,134 @@
+"""The stored form of a conditional model and its replicates: see docs/stored-format.md."""
+
+import numpy as np
+
+from neural_extremes.core.progress import Tracker
+from neural_extremes.core.registry import ROW_MARGINS, imported
+from neural_extremes.core.result import State
+from neural_extremes.multivariate.conditional.bootstrap import Refits, SemiparametricBootstrap
+from neural_extremes.multivariate.conditional.covariates import Covariates
+from neural_extremes.multivariate.conditional.fitted import FittedModel
+from neural_extremes.multivariate.conditional.likelihood import Restrictions
+from neural_extremes.multivariate.conditional.settings import Settings
+from neural_extremes.univariate.margins import margin_from_state
+
+
+def bootstrap_state(bootstrap: SemiparametricBootstrap) -> State:
+    point = bootstrap.point
+    refits = [
+        {
+            "columns": each.columns,
+            "given": each.given,
+            "margin": {"parameters": each.margins},
+            "parameters": each.parameters,
+        }
+        for each in bootstrap.refits
+    ]
+    return {
+        "variables": bootstrap.settings.names,
+        "settings": _settings_state(bootstrap.settings),
+        "covariates": _covariates_state(point.covariates),
+        "given": point.given,
+        "margin": point.margin.state(),
+        "standard_values": point.standard,
+        "dependence_thresholds": point.thresholds,
+        "parameters": point.parameters,
+        "bootstrap": {"count": bootstrap.replicates, "seed": bootstrap.seed, "refits": refits},
+    }
+
+
+def bootstrap_from_state(state: State, tracker: Tracker) -> SemiparametricBootstrap:
+    covariates = _covariates_from(state["covariates"])
+    settings = _settings_from(state["settings"], state["variables"], covariates)
+    _, width, length = state["standard_values"].shape
+    point = FittedModel(
+        columns=np.arange(width),
+        given=state["given"],
+        standard_margin=settings.margins,
+        law=settings.residuals,
+        margin=margin_from_state(state["margin"]),
+        standard=state["standard_values"],
+        rows=np.arange(length)[None],
+        covariates=covariates,
+        thresholds=state["dependence_thresholds"],
+        parameters=state["parameters"],
+    )
+    stored = state["bootstrap"]
+    refits = [
+        Refits(each["columns"], each["given"], each["margin"]["parameters"], each["parameters"])
+        for each in stored["refits"]
+    ]
+    return SemiparametricBootstrap(
+        point, settings, stored["count"], stored["seed"], tracker, refits
+    )
+
+
+def _settings_state(settings: Settings) -> State:
+    return {
+        "margins": settings.margins,
+        "known_margins": settings.known_margins,
+        "margin_quantile": settings.margin_quantile,
+        "dependence_quantile": settings.dependence_quantile,
+        "margin_body": settings.margin_body,
+        "margin_groups": settings.margin_groups,
+        "groups_share_scale": settings.same_scale,
+        "constrain": settings.restrictions.keef,
+        "fixed": dict(settings.restrictions.fixed),
+        "shared": sorted(settings.restrictions.shared),
+        "exchangeable": settings.exchangeable,
+        "all_pairs_share": settings.share_all,
+        "likelihood": "delta_laplace" if settings.delta_laplace else "gaussian",
+        "residuals": settings.residuals,
+        "estimator": settings.estimator,
+    }
+
+
+def _settings_from(state: State, names: list, covariates: Covariates) -> Settings:
+    restrictions = Restrictions(
+        state["margins"] == "gumbel", state["constrain"], state["fixed"], frozenset(state["shared"])
+    )
+    return Settings(
+        names=names,
+        margins=state["margins"],
+        known_margins=state["known_margins"],
+        margin_quantile=state["margin_quantile"],
+        dependence_quantile=state["dependence_quantile"],
+        margin_body=state["margin_body"],
+        margin_groups=state["margin_groups"],
+        same_scale=state["groups_share_scale"],
+        restrictions=restrictions,
+        exchangeable=state["exchangeable"],
+        share_all=state["all_pairs_share"],
+        delta_laplace=state["likelihood"] == "delta_laplace",
+        estimator=state["estimator"],
+        residuals=state["residuals"],
+        covariates=covariates,
+    )
+
+
+def _covariates_state(covariates: Covariates) -> State:
+    return {
+        "design": covariates.matrix,
+        "design_labels": list(covariates.labels),
+        "design_sources": list(covariates.owners),
+        "design_units": list(covariates.units),
+        "terms": {name: list(followed) for name, followed in covariates.terms.items()},
+        "row_margins": [
+            {"column": column, "kind": "regression", "margin": margin.state()}
+            for column, margin in covariates.margins.items()
+        ],
+    }
+
+
+def _covariates_from(state: State) -> Covariates:
+    return Covariates(
+        matrix=state["design"],
+        labels=state["design_labels"],
+        owners=state["design_sources"],
+        units=state["design_units"],
+        terms=state["terms"],
+        margins={
+            each["column"]: imported(ROW_MARGINS[each["kind"]]).from_state(each["margin"])
+            for each in state["row_margins"]
+        },
+    )

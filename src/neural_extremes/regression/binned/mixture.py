@@ -1,0 +1,169 @@
+"""The law of the storms in several bins together: each bin's model, weighted by its rate."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from neural_extremes.contours.sample import Sample
+from neural_extremes.core.chunks import map_arrays
+from neural_extremes.distributions.margins import from_log_survival, to_log_survival
+from neural_extremes.multivariate.conditional.covariates import Covariates
+from neural_extremes.multivariate.conditional.equation import Normalisation
+from neural_extremes.multivariate.conditional.fitted import IDENTITY, FittedModel, extreme_rows
+from neural_extremes.multivariate.conditional.sampling import LEAST_LOG_SURVIVAL, all_events
+from neural_extremes.numerics.lookup import weighted_levels
+from neural_extremes.regression.binned.fitting import FittedBins, Plan
+from neural_extremes.regression.binned.gamma_margin import GammaMargin
+
+#: A bin with fewer residuals of its own takes those of all bins.
+LEAST_RESIDUALS = 10
+_LEAST_DRAWS = 300
+_BISECTIONS = 50
+
+
+@dataclass(frozen=True)
+class _BinModel(FittedModel):
+    """Within a bin the model is the plain one, but its residuals may come from other bins."""
+
+    pools: tuple[np.ndarray, ...]
+
+    def residuals(self, site: int) -> np.ndarray:
+        return self.pools[site]
+
+
+@dataclass(frozen=True)
+class BinMixture:
+    """Answers have the replicates along their first axis. Variables and ``bins`` are positions."""
+
+    fit: FittedBins
+    plan: Plan
+    bins: np.ndarray
+
+    @cached_property
+    def _rates(self) -> np.ndarray:
+        return self.fit.rates[:, self.bins]
+
+    @property
+    def rate(self) -> np.ndarray:
+        """Storms a year, ``(replicates, 1)``."""
+        return self._rates.sum(axis=1, keepdims=True)
+
+    def _margin(self, variable: int) -> GammaMargin:
+        """For values ``(replicates, bins, n)``."""
+        return map_arrays(self.fit.margin, lambda each: each[:, variable, self.bins, None])
+
+    def _rates_above(self, variable: int, levels: np.ndarray) -> np.ndarray:
+        survival = np.exp(self._margin(variable).to_log_survival(levels[:, None]))
+        return self._rates[..., None] * survival
+
+    def rate_above(self, variable: int, levels: np.ndarray) -> np.ndarray:
+        """Storms a year above ``(replicates, n)`` levels (Towe et al. 2024, equation 9)."""
+        return self._rates_above(variable, levels).sum(axis=1)
+
+    def level(self, variable: int, rates: np.ndarray) -> np.ndarray:
+        """The inverse of :meth:`rate_above`, by bisection between the bins' own levels."""
+        chances = np.minimum(rates / self.rate, 1)
+        by_bin = self._margin(variable).from_log_survival(np.log(chances)[:, None])
+        low = by_bin.min(axis=1)
+        high = by_bin.max(axis=1)
+        for _ in range(_BISECTIONS if len(self.bins) > 1 else 0):
+            middle = (low + high) / 2
+            too_low = self.rate_above(variable, middle) > rates
+            low = np.where(too_low, middle, low)
+            high = np.where(too_low, high, middle)
+        return high
+
+    def _residual_pools(self, pair: int) -> np.ndarray:
+        """The residuals that each bin draws from, ``(replicates, bins, n)`` with NaN.
+
+        They are standardised in the bin of their own storm, and take the mu and sigma of the other.
+        """
+        fit = self.fit
+        given, other = self.plan.pairs[pair]
+        x, y, places = extreme_rows(
+            fit.standard, np.arange(len(fit)), np.full(len(fit), given), fit.threshold
+        )
+        storm_bins = self.plan.bins[places][:, None]
+        by_bin = fit.dependence[:, pair]
+        alpha, beta, mu, sigma = np.take_along_axis(by_bin, storm_bins, 2).swapaxes(0, 1)
+        residuals = Normalisation(alpha, beta).residuals(x, y[:, other])
+        standardised = ((residuals - mu) / sigma)[:, None]
+        inside = (storm_bins == self.bins[:, None]) & ~np.isnan(standardised)
+        pooled = self.plan.pool_residuals | (inside.sum(axis=2, keepdims=True) < LEAST_RESIDUALS)
+        _, _, mu, sigma = by_bin[..., self.bins, None].swapaxes(0, 1)
+        return mu + sigma * np.where(inside | pooled, standardised, np.nan)
+
+    def associated(
+        self, variable: int, levels: np.ndarray, probabilities: np.ndarray
+    ) -> np.ndarray:
+        """Quantiles of a variable, when the main one is any of ``(replicates, n)`` levels.
+
+        Each bin counts by its density of storms at the level, and within it every residual alike.
+        """
+        pair, _ = self.plan.pairs_of(variable)
+        main = self._margin(0)
+        just_below = levels - 1e-6 * main.scale.mean(axis=1)
+        density = self._rates_above(0, just_below) - self._rates_above(0, levels)
+        bin_shares = density / density.sum(axis=1, keepdims=True)
+        log_survival = np.maximum(main.to_log_survival(just_below[:, None]), LEAST_LOG_SURVIVAL)
+        x = from_log_survival(log_survival, self.plan.margins)
+        x = np.maximum(x, self.fit.threshold[:, None, None])
+
+        # These are (replicates, bins, levels, residuals).
+        alpha, beta, _, _ = self.fit.dependence[:, pair][..., self.bins, None, None].swapaxes(0, 1)
+        pools = self._residual_pools(pair)[:, :, None]
+        y = Normalisation(alpha, beta).values(x[..., None], np.nan_to_num(pools))
+        present = ~np.isnan(pools)
+        weights = bin_shares[..., None] * present / present.sum(axis=3, keepdims=True)
+
+        log_survival = to_log_survival(y, self.plan.margins).reshape(*y.shape[:2], -1)
+        values = self._margin(variable).from_log_survival(log_survival)
+        sample = [values.reshape(len(y), -1), weights.reshape(len(y), -1) / levels.shape[1]]
+        return weighted_levels(np.stack(sample, axis=1), 1 - probabilities)
+
+    def lock_points(self, variable: int, periods: np.ndarray) -> np.ndarray:
+        """``(replicates, periods, 2)``: the main variable's return level, and the median there."""
+        levels = self.level(0, 1 / periods)
+        medians = [self.associated(variable, each[:, None], np.array([0.5])) for each in levels.T]
+        return np.stack([levels, np.hstack(medians)], axis=2)
+
+    def models(self, variable: int) -> list[FittedModel]:
+        """For each bin, the conditional model of the main variable and another, given either."""
+        fit = self.fit
+        columns = np.array([0, variable])
+        pairs = self.plan.pairs_of(variable)
+        pools = [self._residual_pools(pair) for pair in pairs]
+
+        def model(k: int, place: int) -> FittedModel:
+            storms = np.flatnonzero(self.plan.bins == place)
+            parameters = {name: np.full((len(fit), 2, 2), each) for name, each in IDENTITY.items()}
+            for position, name in enumerate(("alpha", "beta")):
+                parameters[name][:, [0, 1], [1, 0]] = fit.dependence[:, pairs, position, place]
+            return _BinModel(
+                columns=columns,
+                given=np.arange(2),
+                standard_margin=self.plan.margins,
+                law="kernel",
+                margin=map_arrays(fit.margin, lambda each: each[:, columns, place, None]),
+                standard=fit.standard[:, columns][..., storms],
+                rows=np.tile(storms, (len(fit), 1)),
+                covariates=Covariates(),
+                thresholds=np.tile(fit.threshold[:, None], 2),
+                parameters=parameters,
+                pools=tuple(pool[:, [k, k]] for pool in pools),
+            )
+
+        return [model(k, place) for k, place in enumerate(self.bins)]
+
+    def sample(self, variable: int, draws: int, seed: int) -> Sample:
+        """Weighted storms of the main variable and another. Each leads where it is the rarer."""
+        size = max(draws // (2 * len(self.bins)), _LEAST_DRAWS)
+        points, weights = [], []
+        for k, model in enumerate(self.models(variable)):
+            # Seeded by a storm of the bin, so that the order of the bins changes nothing.
+            rng = np.random.default_rng([seed, model.rows[0, 0]])
+            for events in all_events(model, size, rng):
+                points.append(model.to_original(events.values, events.rows))
+                weights.append(events.weights * self._rates[:, [k]] / self.rate)
+        return Sample(np.concatenate(points, axis=2), np.hstack(weights))
