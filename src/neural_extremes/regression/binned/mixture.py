@@ -20,6 +20,9 @@ from neural_extremes.regression.binned.gamma_margin import GammaMargin
 LEAST_RESIDUALS = 10
 _LEAST_DRAWS = 300
 _BISECTIONS = 50
+#: Pooled residuals weigh the same, so half of an even number weigh exactly 1/2. Rounding would
+#: choose between the two middle ones, and differently on each processor. This takes the lower.
+_TIE_BREAK = 1 + 1e-9
 
 
 @dataclass(frozen=True)
@@ -120,7 +123,7 @@ class BinMixture:
         log_survival = to_log_survival(y, self.plan.margins).reshape(*y.shape[:2], -1)
         values = self._margin(variable).from_log_survival(log_survival)
         sample = [values.reshape(len(y), -1), weights.reshape(len(y), -1) / levels.shape[1]]
-        return weighted_levels(np.stack(sample, axis=1), 1 - probabilities)
+        return weighted_levels(np.stack(sample, axis=1), (1 - probabilities) * _TIE_BREAK)
 
     def lock_points(self, variable: int, periods: np.ndarray) -> np.ndarray:
         """``(replicates, periods, 2)``: the main variable's return level, and the median there."""
