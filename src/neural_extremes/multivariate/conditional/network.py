@@ -1,7 +1,7 @@
 """The network for the conditional model of one variable given another."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -17,7 +17,8 @@ _PRIOR_PAIRS = 4
 _PILOT_ROUNDS = 3
 
 
-class Pilot(NamedTuple):
+@dataclass(frozen=True)
+class Pilot:
     """A line through the pairs, and how the spread about it grows. Fields are ``(batch, 1 or n)``.
 
     Attributes:

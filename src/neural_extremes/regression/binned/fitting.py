@@ -156,7 +156,9 @@ def fit_bins(
         dependence=dependence,
         penalties={name: part.penalty for name, part in parts.items()},
         held_out={name: part.held_out for name, part in parts.items() if part.held_out is not None},
-        converged=np.hstack([part.converged for part in parts.values()]).all(axis=1),
+        converged=np.logical_and.reduce(
+            np.hstack([part.converged for part in parts.values()]), axis=1
+        ),
     )
 
 
