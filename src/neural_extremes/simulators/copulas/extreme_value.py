@@ -21,7 +21,7 @@ _MOST_FOR_SURVIVAL = 12
 
 class ExtremeValue(Copula):
     @abstractmethod
-    def deficit(self, x: np.ndarray) -> np.ndarray:
+    def _deficit(self, x: np.ndarray) -> np.ndarray:
         """``sum(x) - l(x)`` for ``(..., variables)``. A variable with x = 0 is left out."""
 
     @abstractmethod
@@ -29,7 +29,7 @@ class ExtremeValue(Copula):
         """Draws of x."""
 
     def chi(self, i: int = 0, j: int = 1) -> np.ndarray:
-        return self.deficit(np.isin(np.arange(self.variables), [i, j]).astype(float))
+        return self._deficit(np.isin(np.arange(self.variables), [i, j]).astype(float))
 
     def eta(self, i: int = 0, j: int = 1) -> np.ndarray:
         return np.where(self.chi(i, j) > 0, 1.0, 0.5)
@@ -58,7 +58,9 @@ class ExtremeValue(Copula):
             each for size in variables[1:] for each in combinations(variables, size + 1)
         ):
             part = x * np.isin(variables, subset)
-            terms.append((-1) ** len(subset) * np.exp(-part.sum(-1)) * np.expm1(self.deficit(part)))
+            terms.append(
+                (-1) ** len(subset) * np.exp(-part.sum(-1)) * np.expm1(self._deficit(part))
+            )
         surplus = np.sum(terms, axis=0)
         noise = 1e-12 * np.abs(terms).sum(axis=0)
         with np.errstate(divide="ignore"):
@@ -98,7 +100,7 @@ class Logistic(ExtremeValue):
         self.dependence = check_range("dependence", dependence, 0, 1, from_low=False)
         self.variables = check_count("variables", variables, 2)
 
-    def deficit(self, x: np.ndarray) -> np.ndarray:
+    def _deficit(self, x: np.ndarray) -> np.ndarray:
         return _logistic_deficit(x, self.dependence)
 
     def _exponentials(self, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -141,7 +143,7 @@ class AsymmetricLogistic(ExtremeValue):
         if (self._alone < -1e-9).any():
             raise InputError("A variable's weights must add up to at most 1.")
 
-    def deficit(self, x: np.ndarray) -> np.ndarray:
+    def _deficit(self, x: np.ndarray) -> np.ndarray:
         return sum(
             (_logistic_deficit(x * w, dependence) for dependence, w in self._parts), 0 * x[..., 0]
         )
@@ -186,7 +188,7 @@ class DiscreteSpectral(ExtremeValue):
         if not np.allclose(self._weights.sum(-2), 1):
             raise InputError("The masses must add up to 1, and give the atoms the mean 1/2.")
 
-    def deficit(self, x: np.ndarray) -> np.ndarray:
+    def _deficit(self, x: np.ndarray) -> np.ndarray:
         return (self._weights * x[..., None, :]).min(-1).sum(-1)
 
     def _exponentials(self, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -221,4 +223,4 @@ class Inverted(Copula):
         return -self.copula._exponentials(size, rng)
 
     def _log_joint_survival(self, log_survival: np.ndarray) -> np.ndarray:
-        return log_survival.sum(-1) + self.copula.deficit(-log_survival)
+        return log_survival.sum(-1) + self.copula._deficit(-log_survival)

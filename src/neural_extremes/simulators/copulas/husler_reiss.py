@@ -34,7 +34,7 @@ class HuslerReiss(ExtremeValue):
     def chi(self, i: int = 0, j: int = 1) -> np.ndarray:
         return 2 * ndtr(-np.sqrt(self.variogram[..., i, j]) / 2)
 
-    def deficit(self, x: np.ndarray) -> np.ndarray:
+    def _deficit(self, x: np.ndarray) -> np.ndarray:
         if self.variables > 2:
             raise InputError(
                 "The Hüsler-Reiss joint survival is for two variables. Simulate it for more."

@@ -32,7 +32,7 @@ def _copula(parameters: np.ndarray) -> AsymmetricLogistic:
 
 def _shares(parameters: np.ndarray) -> np.ndarray:
     rates = np.exp(np.stack([np.maximum(_LOG_RATIOS, 0), np.maximum(-_LOG_RATIOS, 0)], -1))
-    return _copula(parameters).deficit(rates[:, None]).T
+    return _copula(parameters)._deficit(rates[:, None]).T
 
 
 def _log_joint_from_shares(targets: np.ndarray, log_survivals: np.ndarray) -> np.ndarray:
