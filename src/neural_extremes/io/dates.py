@@ -19,7 +19,7 @@ _DATE = re.compile(
 )
 #: The most characters that a time can have.
 LONGEST = 50
-_BLOCK = 2**16
+_BLOCK = 2**15
 _SECONDS = 5  # The group of the pattern that is kept in thousandths.
 PARTS = {
     "year": ("year", "yyyy", "yy", "yr", "jahr", "jaar", "année", "annee", "año", "ano", "år"),

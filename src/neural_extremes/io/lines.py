@@ -80,7 +80,8 @@ class Lines:
         """Some lines, in rising order, each with its line feed."""
         runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
         spans = (slice(self.starts[run[0]], self.starts[run[-1] + 1] - 1) for run in runs)
-        return b"\n".join([*(self.content[span] for span in spans), b""])
+        content = memoryview(self.content)
+        return b"\n".join([*(content[span] for span in spans), b""])
 
     def kinds(self) -> tuple[np.ndarray, np.ndarray]:
         """Which lines hold anything, and which of those are comments."""
@@ -92,7 +93,9 @@ class Lines:
             rows = np.arange(start, min(start + _BLOCK // 8, len(self) - 1))
             depth = 0
             while len(rows):
-                first = letters[self.starts[rows] + depth]
+                first = letters.take(self.starts.take(rows) + depth)
+                if ord("0") <= first.min() <= first.max() <= ord("Z"):
+                    break
                 doubtful += rows[_IS_DOUBTFUL[first]].tolist()
                 rows = rows[_IS_PADDING[first]]
                 depth += 1

@@ -24,7 +24,7 @@ from neural_extremes.io.numbers import decimal_mark, is_number
 
 # Before version 3, pandas rounds the last digit wrongly unless it is told not to.
 _EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith("2.") else {}
-_BLOCK_BYTES = 2**21
+_BLOCK_BYTES = 2**22
 _FEWEST_ROWS = 2000
 
 
@@ -102,7 +102,10 @@ def _blocks(layout: Layout, delimiter: str, notes: list[str]) -> Iterator[tuple[
     for start in range(0, len(layout.rows), step):
         rows = layout.rows[start : start + step]
         text = lines.joined(rows)
-        ends = np.cumsum(lines.starts[rows + 1] - lines.starts[rows])
+        if rows[-1] - rows[0] == len(rows) - 1:
+            ends = lines.starts[rows[0] + 1 : rows[-1] + 2] - lines.starts[rows[0]]
+        else:
+            ends = np.cumsum(lines.starts[rows + 1] - lines.starts[rows])
         uneven = np.flatnonzero(_widths(text, ends, delimiter) != len(layout.names))
         parts, done = [], 0
         for k in uneven:
