@@ -1,9 +1,12 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, stats
 
 import neural_extremes as nex
+from neural_extremes.multivariate.conditional import covariate_likelihood, likelihood
 from neural_extremes.simulators.copulas import Logistic
 
 
@@ -61,9 +64,37 @@ def test_importance_weights_keep_a_margin(model):
     )
 
 
-def test_the_sums_of_a_right_model_lie_in_their_band(model):
-    fitted, observed = nex.plot.qq(model).lines[1].get_data()
-    assert np.median(np.abs(fitted - observed)) < 0.3
+def share_in_band(model):
+    ax = nex.plot.qq(model)
+    fitted, observed = ax.lines[1].get_data()
+    corners = pd.DataFrame(ax.collections[0].get_paths()[0].vertices).groupby(0)[1]
+    lower, upper = (ends[fitted].to_numpy() for ends in (corners.min(), corners.max()))
+    return np.mean((lower <= observed) & (observed <= upper))
+
+
+def test_the_sums_of_a_right_model_lie_in_their_band_and_those_of_a_wrong_one_do_not(model):
+    assert share_in_band(model) > 0.85
+    # The last two columns move together, so independent residuals understate the sums' spread.
+    rng = np.random.default_rng(0)
+    normal = rng.normal(size=(5000, 1)) * [0.3, 3, 3] + rng.normal(size=(5000, 3))
+    assert share_in_band(nex.fit_conditional(normal, given=0, residuals="independent")) < 0.5
+
+
+@pytest.mark.parametrize(
+    ("module", "solver", "options"),
+    [
+        (covariate_likelihood, "ascend", {"covariates": "index", "covariate_terms": {}}),
+        (likelihood, "climb", {"likelihood": "delta_laplace"}),
+    ],
+)
+def test_a_search_that_runs_out_of_steps_gives_a_status(module, solver, options, monkeypatch):
+    def fit():
+        return nex.fit_conditional(draw(1000, 0), given="a", known_margins="laplace", **options)
+
+    assert fit().status == "ok"
+    monkeypatch.setattr(module, solver, partial(getattr(module, solver), iterations=1))
+    with pytest.warns(nex.FitWarning, match="ran out of steps"):
+        assert fit().status == "not_converged"
 
 
 def test_a_regression_serves_as_a_margin():

@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import neural_extremes as nex
+from neural_extremes.regression.binned import likelihood
 from neural_extremes.regression.binned.gamma_margin import fit_gamma
 from neural_extremes.regression.binned.likelihood import BinnedLikelihood
 from neural_extremes.regression.binned.scores import dependence_scores
@@ -134,14 +135,17 @@ def test_a_contour_passes_through_its_lock_point_within_its_band(model, kind):
     assert not line.modelled.all()
 
 
-def test_the_direct_sampling_contour_is_convex_and_leaves_its_share_of_true_storms_out(model):
+def test_the_direct_sampling_contour_is_convex_and_leaves_its_share_of_true_storms_out():
+    # A long record, so that the error is the method's and not the sample's.
+    penalties = {"margin_penalty": 1, "dependence_penalty": 1}
+    model = nex.fit_binned(SEA.sample(400, 1), "main", bootstrap=0, **penalties, **OPTIONS)
     line = model.contour(2, through_lock_point=False).iloc[:-1, :2].to_numpy()
     steps = np.roll(line, -1, axis=0) - line
     turns = steps[:, 0] * np.roll(steps[:, 1], -1) - steps[:, 1] * np.roll(steps[:, 0], -1)
     assert turns.min() > -1e-9
-    many = SEA.sample(2000, 2).iloc[:, :2].to_numpy()
+    many = SEA.sample(4000, 2).iloc[:, :2].to_numpy()
     for normal in ([1, 0], [1, 1], [0, 1]):
-        assert (many @ normal > (line @ normal).max()).sum() / 2000 == pytest.approx(0.5, rel=0.4)
+        assert (many @ normal > (line @ normal).max()).sum() / 4000 == pytest.approx(0.5, rel=0.12)
 
 
 def test_feet_and_a_rotation_change_nothing(storms, model):
@@ -187,6 +191,7 @@ def test_360_is_0_and_an_empty_bin_is_named(storms):
         model = nex.fit_binned(
             north, "main", bins={"direction": [0, 90, 180, 360]}, cyclic={"direction": 360}
         )
+    assert model.status == "empty_bins"
     assert list(model.occupancy) == [len(storms) // 2, (len(storms) + 1) // 2, 0]
 
 
@@ -210,6 +215,16 @@ def test_bad_settings_are_explained(storms, options, message):
 def test_an_end_point_near_the_largest_storm_is_doubted():
     with pytest.warns(nex.FitWarning, match="ends at"):
         nex.fit_binned(StormSimulator(shape=-0.4, per_year=50).sample(30), "main")
+
+
+def test_a_search_that_runs_out_of_steps_gives_a_status(storms, model, monkeypatch):
+    assert model.status == "ok"
+    monkeypatch.setattr(likelihood, "ascend", partial(likelihood.ascend, iterations=1))
+    with pytest.warns(nex.FitWarning, match="ran out of steps"):
+        fit = nex.fit_binned(storms, "main", margin_penalty=1, bootstrap=20)
+    assert "not_converged" in [finding.code for finding in fit._findings.masks]
+    with pytest.warns(nex.FitWarning, match="of 20 bootstrap replicates"):
+        assert fit.return_level(10).upper > 0
 
 
 def test_bad_questions_are_explained(storms, model):

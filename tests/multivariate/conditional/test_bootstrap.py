@@ -1,0 +1,85 @@
+import copy
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import neural_extremes as nex
+from neural_extremes.multivariate.conditional import bootstrap
+from neural_extremes.simulators.copulas import Logistic
+
+pytestmark = pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
+TABLE = pd.DataFrame(Logistic(0.6, 3).sample(600, "gumbel", 1), columns=list("abc"))
+GPD = stats.genpareto(0.1)
+
+
+@pytest.fixture(scope="module")
+def short_records():
+    options = {"given": 0, "constrain": False, "bootstrap": 40, "confidence": 0.8}
+    return [
+        nex.fit_conditional(GPD.rvs((300, 2), seed), seed=seed, **options) for seed in range(60)
+    ]
+
+
+def test_reflection_makes_an_interval_miss_a_true_level_as_often_above_as_below(short_records):
+    # Unreflected, the truth is above 4 in 10 of these 80% intervals.
+    medians = [
+        fit.conditional_quantile(0.5, given=0, above_quantile=0.998, draws=1000)
+        for fit in short_records
+    ]
+    truth = GPD.isf(0.001)
+    assert np.mean([each.upper[0] < truth for each in medians]) < 0.2
+    assert np.mean([each.lower[0] > truth for each in medians]) < 0.2
+
+
+def test_the_mean_over_replicates_keeps_a_rare_probability_from_collapsing(short_records):
+    def too_low(**options):
+        found = [
+            fit.probability({0: GPD.isf(1e-4)}, draws=1000, **options) for fit in short_records
+        ]
+        return np.mean([each.is_bound or each.value < 1e-5 for each in found])
+
+    assert too_low() < 0.15
+    assert too_low(textbook=True) > 0.3
+
+
+def bounds(fit, columns="ab"):
+    chance = fit.probability(dict.fromkeys(columns, 4), draws=2000)
+    return chance.value, chance.lower, chance.upper
+
+
+def forbid_fitting(monkeypatch):
+    def refuse(*_):
+        raise AssertionError("a replicate was fitted")
+
+    monkeypatch.setattr(bootstrap.SemiparametricBootstrap, "_refit", refuse)
+
+
+def test_a_saved_fit_holds_the_replicates_that_are_quick_to_fit(tmp_path, monkeypatch):
+    expected = bounds(nex.fit_conditional(TABLE, bootstrap=20))
+    nex.save(nex.fit_conditional(TABLE, bootstrap=20), tmp_path / "fit")
+    forbid_fitting(monkeypatch)
+    loaded = nex.load(tmp_path / "fit")
+    assert bounds(loaded) == pytest.approx(expected, rel=1e-6)
+    assert loaded.to_frame().notna().all(axis=None)
+
+
+def test_a_slow_fit_is_saved_with_the_replicates_that_it_has_needed(tmp_path, monkeypatch):
+    monkeypatch.setattr(bootstrap, "QUICK_EXCEEDANCES", 0)
+    fit = nex.fit_conditional(TABLE, bootstrap=20)
+    expected = bounds(fit)
+    forbid_fitting(monkeypatch)
+    nex.save(fit, tmp_path / "fit")
+    loaded = nex.load(tmp_path / "fit")
+    assert bounds(loaded) == expected
+    with pytest.raises(AssertionError, match="was fitted"):
+        bounds(loaded, "ac")
+
+
+def test_printing_and_copying_fit_no_replicate(monkeypatch):
+    forbid_fitting(monkeypatch)
+    fit = nex.fit_conditional(TABLE)
+    printed = repr(fit)
+    assert repr(pickle.loads(pickle.dumps(fit))) == repr(copy.deepcopy(fit)) == printed

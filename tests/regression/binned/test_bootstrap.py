@@ -1,0 +1,70 @@
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import neural_extremes as nex
+from neural_extremes.regression.binned.likelihood import BinnedLikelihood
+from neural_extremes.simulators.storms import StormSimulator
+
+pytestmark = pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
+SEA = StormSimulator(per_year=20, correlation=0.9)
+PAIR = {"main": "main", "associated": "associated 1"}
+
+
+def test_reflection_makes_an_interval_miss_the_true_level_as_often_above_as_below():
+    # Unreflected, the truth is above a third of these 80% intervals.
+    options = {"bootstrap": 60, "confidence": 0.8}
+    fits = [nex.fit_binned(SEA.sample(10, k), "main", seed=k, **options) for k in range(80)]
+    levels = [fit.return_level(100) for fit in fits]
+    truth = SEA.return_level(100)
+    assert np.mean([level.upper < truth for level in levels]) < 0.2
+    assert np.mean([level.lower > truth for level in levels]) < 0.2
+
+
+def test_mirroring_moves_an_associated_medians_interval_against_its_bias():
+    truth = 8 * 1.5**0.3 * np.exp(0.15 * 0.9 * stats.norm.isf(1 / 2000))
+    options = {"bootstrap": 20, "confidence": 0.5, **PAIR}
+    fits = [nex.fit_binned(SEA.sample(10, k), seed=k, **options) for k in range(40)]
+    locks = [fit.lock_point(100) for fit in fits]
+    bias = np.mean([lock.value.iloc[1] for lock in locks]) - truth
+    centre = np.mean([(lock.lower + lock.upper).iloc[1] / 2 for lock in locks])
+    assert abs(centre - truth) < abs(bias)
+
+
+def test_the_last_bit_of_the_data_does_not_move_an_associated_median():
+    storms = SEA.sample(10)
+
+    def ends(seed):
+        noise = 1 + 4e-16 * np.random.default_rng(seed).normal(size=storms.shape)
+        options = {"years": 10, "bins": {"season": [90, 270]}, "folds": 2, "bootstrap": 20}
+        fit = nex.fit_binned(storms * noise, **options, **PAIR)
+        return replace(fit._mixture(None), fit=fit._bootstrap.run().refits).lock_points(
+            1, np.array([100.0])
+        )
+
+    np.testing.assert_allclose(ends(0), ends(1), rtol=1e-6)
+
+
+def forbid_fitting(monkeypatch):
+    def refuse(*_):
+        raise AssertionError("something was fitted")
+
+    monkeypatch.setattr(BinnedLikelihood, "solve", refuse)
+
+
+def test_a_loaded_fit_gives_its_bounds_and_bands_without_fitting(tmp_path, monkeypatch):
+    fit = nex.fit_binned(SEA.sample(10), bootstrap=20, **PAIR)
+    nex.save(fit, tmp_path / "fit")
+    forbid_fitting(monkeypatch)
+    loaded = nex.load(tmp_path / "fit")
+    assert loaded.to_frame().equals(fit.to_frame())
+    assert loaded.contour_band(50, draws=2000).equals(fit.contour_band(50, draws=2000))
+
+
+def test_pickling_does_not_run_the_bootstrap(monkeypatch):
+    fit = nex.fit_binned(SEA.sample(10), **PAIR)
+    forbid_fitting(monkeypatch)
+    assert pickle.loads(pickle.dumps(fit)).return_level(50).value == fit.return_level(50).value
