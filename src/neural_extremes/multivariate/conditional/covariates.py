@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
+from neural_extremes.core.arrays import as_pandas
 from neural_extremes.core.checks import check_choice
 from neural_extremes.core.columns import positions
 from neural_extremes.core.errors import InputError
@@ -110,7 +111,8 @@ def split_covariates(
         raise InputError("covariate_terms needs covariates. Name their columns.")
     if covariates is None and not margin_fits:
         return table, Covariates()
-    table = pd.DataFrame(table)
+    table = pd.DataFrame(as_pandas(table))
+    covariates = as_pandas(covariates)
     fits = dict(margin_fits or {})
     if not all(hasattr(fit, "_margin") and hasattr(fit, "response") for fit in fits.values()):
         raise InputError("margin_fits must map columns to results of fit_regression.")
