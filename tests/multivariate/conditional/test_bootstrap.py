@@ -24,7 +24,7 @@ def short_records():
 
 
 def test_reflection_makes_an_interval_miss_a_true_level_as_often_above_as_below(short_records):
-    # Unreflected, the truth is above 4 in 10 of these 80% intervals.
+    # Unreflected, the truth is above nearly half of these 80% intervals.
     medians = [
         fit.conditional_quantile(0.5, given=0, above_quantile=0.998, draws=1000)
         for fit in short_records

@@ -34,18 +34,16 @@ def test_mirroring_moves_an_associated_medians_interval_against_its_bias():
     assert abs(centre - truth) < abs(bias)
 
 
-def test_the_last_bit_of_the_data_does_not_move_an_associated_median():
-    storms = SEA.sample(10)
+def test_rounding_does_not_choose_between_the_two_middle_residuals():
+    # A common factor of the rates cancels, and so changes only the last bits of the weights.
+    fit = nex.fit_binned(SEA.sample(10), bins={"season": [90, 270]}, bootstrap=40, **PAIR)
+    refits = fit._bootstrap.run().refits
 
-    def ends(seed):
-        noise = 1 + 4e-16 * np.random.default_rng(seed).normal(size=storms.shape)
-        options = {"years": 10, "bins": {"season": [90, 270]}, "folds": 2, "bootstrap": 20}
-        fit = nex.fit_binned(storms * noise, **options, **PAIR)
-        return replace(fit._mixture(None), fit=fit._bootstrap.run().refits).lock_points(
-            1, np.array([100.0])
-        )
+    def medians(factor):
+        mixture = replace(fit._mixture(None), fit=replace(refits, rates=refits.rates * factor))
+        return mixture.associated(1, np.full((40, 1), 5.0), np.array([0.5]))
 
-    np.testing.assert_allclose(ends(0), ends(1), rtol=1e-6)
+    np.testing.assert_array_equal(medians(1), medians(1.1))
 
 
 def forbid_fitting(monkeypatch):

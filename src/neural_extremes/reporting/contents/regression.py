@@ -55,7 +55,9 @@ def _(fit: RegressionFit, question: ReportRequest) -> Contents:
 
 @contents.register
 def _(fit: BinnedFit, question: ReportRequest) -> Contents:
-    (main, *others), periods, engine = fit.variables, question.periods, fit._bootstrap
+    main, *others = fit.variables
+    periods = question.periods
+    bootstrap = fit._bootstrap
     levels = fit.return_level(periods)
 
     def contours(name: Any, ax: Any) -> None:
@@ -63,7 +65,7 @@ def _(fit: BinnedFit, question: ReportRequest) -> Contents:
         plot.contours(
             fit,
             fit.contour(periods, **options),
-            fit.contour_band(periods, **options) if engine.replicates else None,
+            fit.contour_band(periods, **options) if bootstrap.replicates else None,
             ax=ax,
         )
 
@@ -98,9 +100,9 @@ def _(fit: BinnedFit, question: ReportRequest) -> Contents:
         },
         plots,
         {
-            "margins": engine.plan.margins,
-            "bootstrap": engine.replicates,
-            "seed": engine.seed,
+            "margins": bootstrap.plan.margins,
+            "bootstrap": bootstrap.replicates,
+            "seed": bootstrap.seed,
             "confidence": fit.confidence,
         }
         | {f"penalty of {name}": f"{weight:.3g}" for name, weight in fit.penalties.items()},
