@@ -1,5 +1,6 @@
 """The ``estimate`` command: return levels for each column of a file."""
 
+import inspect
 from enum import StrEnum
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,19 +14,18 @@ from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import reads_file
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.numerals import bounds, with_interval
+from neural_extremes.core.registry import FAMILIES
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from neural_extremes.univariate.fit import Fit
 
-Result = dict[str, Any]
+#: What ``--json`` gives for one column and method.
+Summary = dict[str, Any]
 
 
-class Model(StrEnum):
-    TAIL = "tail"
-    GPD = "gpd"
-    GEV = "gev"
+Model = StrEnum("Model", {name.upper(): name for name in FAMILIES})  # type: ignore[misc]
 
 
 class Method(StrEnum):
@@ -37,13 +37,6 @@ class Method(StrEnum):
 class Tail(StrEnum):
     UPPER = "upper"
     LOWER = "lower"
-
-
-_OPTIONS = {
-    Model.TAIL: {"decluster"},
-    Model.GPD: {"decluster", "method", "threshold", "threshold_quantile"},
-    Model.GEV: {"method", "start_month", "min_coverage"},
-}
 
 
 @partial(reads_file, other=grid_if_asked)
@@ -96,8 +89,11 @@ def estimate(
     import neural_extremes as nex
     from neural_extremes.io.grid import Grid
     from neural_extremes.series.times import has_times
+    from neural_extremes.univariate.family import family_named
 
-    model = model or (Model.TAIL if threshold is None and threshold_quantile is None else Model.GPD)
+    model = model or Model("tail" if threshold is None and threshold_quantile is None else "gpd")
+    family = family_named(model.value)
+    fit_model = getattr(nex, f"fit_{model}")
     given = {
         "threshold": threshold,
         "threshold_quantile": threshold_quantile,
@@ -107,15 +103,10 @@ def estimate(
         "method": None if method == Method.NEURAL else method.value,
     }
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    for name in sorted(options.keys() - _OPTIONS[model]):
-        takers = " or ".join(each for each in Model if name in _OPTIONS[each])
-        raise InputError(
-            f"--{name.replace('_', '-')} does not go with the {model} model. Leave it out, or use "
-            f"--model {takers}; the GPD needs --threshold."
-        )
+    _check_options(model.value, options)
     options |= {"per_year": per_year, "confidence": confidence, "tail": tail.value}
     options["sampling"] = sampling.value
-    undated_maxima = model == Model.GEV and per_year is None
+    undated_maxima = family.event == "year" and per_year is None
     asked = {"return_period": return_period or None} | (
         {} if cost_ratio is None else {"cost_ratio": cost_ratio}
     )
@@ -124,7 +115,7 @@ def estimate(
             raise InputError("A grid takes one --method, and --variable in place of --column.")
         if undated_maxima and not has_times(table.data.indexes.get(table.dim)):
             check_annual(table.data.sizes[table.dim])
-        fitting = partial(getattr(nex, f"fit_{model}"), estimator=estimator, **options)
+        fitting = partial(fit_model, estimator=estimator, **options)
         fit = estimate_grid(
             table,
             fitting,
@@ -141,7 +132,7 @@ def estimate(
     timed = has_times(data.index)
     if undated_maxima and not timed:
         check_annual(data.count().max(), table.frame)
-    rated = per_year is not None or model == Model.GEV or timed
+    rated = per_year is not None or undated_maxima or timed
     if return_period and not rated:
         raise InputError(
             "A return period needs the rate of the observations. Give --per-year (365 for daily "
@@ -152,9 +143,9 @@ def estimate(
     series = data.iloc[:, 0] if data.shape[1] == 1 else data
     fits, results = [], []
     for each in (Method.NEURAL, Method.MLE) if method == Method.BOTH else (method,):
-        options |= {} if model == Model.TAIL else {"method": each.value}
+        options |= {"method": each.value} if len(family.methods) > 1 else {}
         own = None if each == Method.MLE and method == Method.BOTH else estimator
-        fit = getattr(nex, f"fit_{model}")(series, estimator=own, **options)
+        fit = fit_model(series, estimator=own, **options)
         fits.append(fit)
         results.append(
             _results(fit, data, (return_period or [10, 100]) if rated else None, cost_ratio)
@@ -167,13 +158,29 @@ def estimate(
         print_json({"series": [result for methods in by_series for result in methods]})
     else:
         for methods in by_series:
-            _print(methods, confidence)
+            _print(methods, confidence, family.counted)
     if output is not None:
         _write([result for methods in by_series for result in methods], output)
     return {"fit": fits, **asked}
 
 
-def _write(results: list[Result], output: str) -> None:
+def _check_options(model: str, options: dict[str, Any]) -> None:
+    """Refuse an option for which the model's function has no argument."""
+    import neural_extremes as nex
+
+    def takes(model: str, name: str) -> bool:
+        return name in inspect.signature(getattr(nex, f"fit_{model}")).parameters
+
+    for name in sorted(options):
+        if not takes(model, name):
+            takers = " or ".join(each for each in FAMILIES if takes(each, name))
+            raise InputError(
+                f"--{name.replace('_', '-')} does not go with the {model} model. Leave it out, or "
+                f"use --model {takers}; the GPD needs --threshold."
+            )
+
+
+def _write(results: list[Summary], output: str) -> None:
     import pandas as pd
 
     from neural_extremes.io.writing import write_csv
@@ -198,7 +205,7 @@ def _decluster(text: str) -> Any:
 
 def _results(
     fit: "Fit", data: "pd.DataFrame", periods: list[float] | None, cost_ratio: float | None
-) -> list[Result]:
+) -> list[Summary]:
     import numpy as np
 
     names, length = list(data.columns), data.count().max()
@@ -209,7 +216,7 @@ def _results(
     status, method = (np.broadcast_to(each, len(names)) for each in (fit.status, fit.method))
     notes = [list(fit.notes_for(name if len(names) > 1 else None)) for name in names]
     count, years = (np.asarray(each).reshape(-1) for each in (fit.count, fit.years))
-    rows = count if fit.model == "gev" else data.count().to_numpy()
+    rows = count if fit._family.event == "year" else data.count().to_numpy()
     years = np.where(years > 0, years, np.nan)
     events = np.asarray(fit.event).reshape(-1)
     if periods is None:
@@ -247,7 +254,7 @@ def _results(
     ]
 
 
-def _print(methods: tuple[Result, ...], confidence: float) -> None:
+def _print(methods: tuple[Summary, ...], confidence: float, counted: str) -> None:
     first = methods[0]
     rows = [
         [
@@ -264,14 +271,15 @@ def _print(methods: tuple[Result, ...], confidence: float) -> None:
     title = f"{first['name']}: {first['model']} model, {confidence * 100:g}% intervals"
     print_table(title, ["", *(each["method"] for each in methods)], rows)
     notes = dict.fromkeys(note for each in methods for note in each["notes"])
-    print("\n".join([_observed(first), *notes]), end="\n\n")
+    print("\n".join([_observed(first, counted), *notes]), end="\n\n")
 
 
-def _observed(result: Result) -> str:
-    if result["model"] == "gev":
+def _observed(result: Summary, counted: str) -> str:
+    """The time observed and, unless that was every observation, what was fitted."""
+    if result["event"] == "year":
         return f"Years observed: {result['count']:,}, at 1 maximum a year."
     line = observed_line(result, "observations")
-    if result["rate"] is None or (result["model"], result["event"]) == ("tail", "observation"):
+    fitted = "storms" if result["event"] == "storm" else counted
+    if result["rate"] is None or fitted == "observations":
         return line
-    events = "storms" if result["event"] == "storm" else "exceedances"
-    return f"{line} Fitted to {result['count']:,} {events}, {rate_text(result['rate'])} a year."
+    return f"{line} Fitted to {result['count']:,} {fitted}, {rate_text(result['rate'])} a year."

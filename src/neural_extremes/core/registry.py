@@ -6,8 +6,6 @@ They hold text, so that generic packages import no model, and a model loads when
 from importlib import import_module
 from typing import Any
 
-from neural_extremes.core.checks import check_choice
-
 #: By the kind of a network: its class, and the function that plans its assessment, if it has one.
 NETWORKS = {
     "conditional": (
@@ -19,9 +17,23 @@ NETWORKS = {
         "multivariate.copulas.baselines.copula_study",
     ),
     "deepsets": ("neural.deepsets.DeepSetsNetwork", None),
-    "gpd": ("univariate.gpd.network.GPDNetwork", "univariate.baselines.gpd_study"),
-    "gev": ("univariate.gev.network.GEVNetwork", "univariate.baselines.gev_study"),
-    "tail": ("univariate.tail.network.TailNetwork", "univariate.baselines.tail_study"),
+    "gpd": ("univariate.gpd.network.GPDNetwork", "univariate.gpd.baselines.gpd_study"),
+    "gev": ("univariate.gev.network.GEVNetwork", "univariate.gev.baselines.gev_study"),
+    "tail": ("univariate.tail.network.TailNetwork", "univariate.tail.baselines.tail_study"),
+}
+
+#: By its name in ``Fit.model``, each model of one variable.
+FAMILIES = {
+    "tail": "univariate.tail.family.TailFamily",
+    "gpd": "univariate.gpd.family.GPDFamily",
+    "gev": "univariate.gev.family.GEVFamily",
+}
+
+#: By the name that a saved fit of one variable gives it, each kind of posterior.
+SERIES_POSTERIORS = {
+    "table": "univariate.posteriors.table.QuantileTable",
+    "profile": "univariate.posteriors.profile.ProfileLikelihood",
+    "bootstrap": "univariate.posteriors.bootstrap.PercentileBootstrap",
 }
 
 #: By its name in ``fit_copula``, each family's class in ``multivariate.copulas.families``.
@@ -58,5 +70,8 @@ def imported(path: str) -> Any:
 
 def copula_family(name: str) -> Any:
     """The ``Family`` of this name, or an ``InputError`` that lists the choices."""
+    # Imported here, since the command line reads the tables before it needs NumPy.
+    from neural_extremes.core.checks import check_choice
+
     path = COPULAS[check_choice("family", name, COPULAS)]
     return imported(f"multivariate.copulas.families.{path}")(name)

@@ -19,9 +19,14 @@ def count_up_to(table: np.ndarray, values: np.ndarray) -> np.ndarray:
     return place - before
 
 
+def segment_of(points: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Which stretch between rising ``points`` holds each value, or is nearest to it."""
+    return np.clip(count_up_to(points, values) - 1, 0, points.shape[-1] - 2)
+
+
 def interpolate(values: np.ndarray, known: np.ndarray, results: np.ndarray) -> np.ndarray:
     """Linear in each row of rising ``known`` points, and continued straight past their ends."""
-    left = np.clip(count_up_to(known, values) - 1, 0, known.shape[-1] - 2)
+    left = segment_of(known, values)
     x0, x1, y0, y1 = (
         np.take_along_axis(table, left + k, -1) for table in (known, results) for k in (0, 1)
     )

@@ -90,7 +90,7 @@ def span_above(
     return ends[:, 0], ends[:, 1]
 
 
-def spread(start: np.ndarray, stop: np.ndarray, count: int) -> np.ndarray:
+def cosine_grid(start: np.ndarray, stop: np.ndarray, count: int) -> np.ndarray:
     """``count`` points along a new last axis, evenly spaced on the half circle over the span."""
     share = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
     return start[..., None] + (stop - start)[..., None] * share

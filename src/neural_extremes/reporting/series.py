@@ -21,6 +21,7 @@ from neural_extremes.reporting.axes import (
 from neural_extremes.series.record import Record
 from neural_extremes.univariate.fit import Fit
 from neural_extremes.univariate.gpd.fit import fit_gpd
+from neural_extremes.univariate.plotted_series import PlottedSeries
 
 _MOST_POINTS = 2000
 
@@ -36,45 +37,47 @@ def return_levels(
         longest_period: The longest period shown; by default 30 times the record.
         ax: Where to draw; by default a new figure.
     """
-    view = fit._view(series)
-    record = view.period(view.rarity(np.ones(1)))[0]
+    plotted = PlottedSeries(fit, series)
+    record = plotted.period(plotted.rarity(np.ones(1)))[0]
     stop = (
-        view.rarity(np.array([1 / 30]))[0]
+        plotted.rarity(np.array([1 / 30]))[0]
         if longest_period is None
-        else view.rarity_of_period(longest_period)
+        else plotted.rarity_of_period(longest_period)
     )
-    rarity = np.linspace(view.rarity(view.ranks.max(keepdims=True))[0], stop, 120)
-    period, (value, lower, upper) = view.period(rarity), view.levels(rarity, fit.confidence)
+    rarity = np.linspace(plotted.rarity(plotted.ranks.max(keepdims=True))[0], stop, 120)
+    period, (value, lower, upper) = plotted.period(rarity), plotted.levels(rarity, fit.confidence)
 
     ax = axes_or_new(ax)
-    band(ax, period, value, lower, upper, fit.confidence, f"Estimate ({fit.model}, {view.method})")
+    band(
+        ax, period, value, lower, upper, fit.confidence, f"Estimate ({fit.model}, {plotted.method})"
+    )
     ax.plot(
-        view.period(view.rarity(view.ranks)),
-        view.values,
+        plotted.period(plotted.rarity(plotted.ranks)),
+        plotted.values,
         ".",
         color="black",
         markersize=4,
         label="Observed",
     )
     ax.axvline(record, color="grey", linestyle=":", linewidth=1, label="Length of the record")
-    ax.set(xscale="log", xlabel=f"Return period ({view.period_unit})")
+    ax.set(xscale="log", xlabel=f"Return period ({plotted.period_unit})")
     ax.xaxis.set_major_formatter(FuncFormatter(lambda period, _: f"{period:,.10g}"))
     # A heavy tail spans orders of magnitude, which would flatten the data on a linear axis.
     if lower.min() > 0 and upper.max() > 50 * np.median(value):
         ax.set_yscale("log")
-    ax.set_ylabel(plain(view.name or "Return level"))
+    ax.set_ylabel(plain(plotted.name or "Return level"))
     ax.legend(frameon=False)
     return ax
 
 
 def qq(fit: Fit, *, series: Any = None, ax: Axes | None = None) -> Axes:
     """Observed against fitted quantiles, with each point's band if the fit is right."""
-    view = fit._view(series)
-    shown = shown_ranks(len(view.ranks), _MOST_POINTS) - 1
-    ranks, values = view.ranks[::-1][shown], view.values[::-1][shown]
-    passing = view.count * rank_chances(ranks, view.count, fit.confidence)
-    lower, fitted, upper = (view.levels(view.rarity(each, exact=True))[0] for each in passing)
-    ax = qq_axes(ax, fitted, values, lower, upper, fit.confidence, view.name or "quantile")
+    plotted = PlottedSeries(fit, series)
+    shown = shown_ranks(len(plotted.ranks), _MOST_POINTS) - 1
+    ranks, values = plotted.ranks[::-1][shown], plotted.values[::-1][shown]
+    passing = plotted.count * rank_chances(ranks, plotted.count, fit.confidence)
+    lower, fitted, upper = (plotted.levels(plotted.rarity(each, exact=True))[0] for each in passing)
+    ax = qq_axes(ax, fitted, values, lower, upper, fit.confidence, plotted.name or "quantile")
     if lower.min() > 0 and upper.max() > 50 * np.median(values):
         ax.set(xscale="log", yscale="log")
     return ax

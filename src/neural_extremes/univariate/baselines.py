@@ -1,12 +1,10 @@
-"""Studies of the GPD, GEV and threshold-free estimators.
+"""What the studies of the estimators of one variable share.
 
-Levels are assessed in logs, as heights above the threshold (GPD), above the true median (GEV), or
-above the sample median (no threshold), so that errors have no unit.
+Levels are assessed as the log of their height above a common level, so that errors have no unit.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
-from operator import itemgetter
+from collections.abc import Iterable, Mapping
+from dataclasses import is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,125 +12,81 @@ import numpy as np
 from neural_extremes.assessment.study import Answers, Study
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import interval_probabilities
-from neural_extremes.distributions.standard import standard_level
 from neural_extremes.neural.estimator import Estimator
 from neural_extremes.simulators.base import Simulation
-from neural_extremes.simulators.gev import GEVSimulator
-from neural_extremes.simulators.gpd import GPDSimulator, Rounding
-from neural_extremes.simulators.tail import target_ranks
-from neural_extremes.univariate.fitter import Fitter
-from neural_extremes.univariate.gpd.quadrature import posterior_quantiles
+from neural_extremes.simulators.gpd import Rounding
+from neural_extremes.univariate.family import ParametricFamily
+from neural_extremes.univariate.goodness_of_fit import shape_against_prior
+from neural_extremes.univariate.posteriors.base import SeriesPosterior
+from neural_extremes.univariate.posteriors.profile import ProfileLikelihood
+from neural_extremes.univariate.quantities import SCALE, SHAPE, Level, level_at
 
-_SHAPE_EDGES = (-0.5, -0.3, -0.1, 0.1, 0.3, 0.7)
-_GPD_LEVELS = {"log_level_1e-3": np.log(1e3), "log_level_1e-7": np.log(1e7)}
-_GEV_LEVELS = {
-    "log_level_100": -np.log(-np.log1p(-1e-2)),
-    "log_level_10000": -np.log(-np.log1p(-1e-4)),
-}
-_GEV_MEDIAN = -np.log(np.log(2))
+#: Results are also broken down by the true shape, in these bins.
+SHAPE_EDGES = (-0.5, -0.3, -0.1, 0.1, 0.3, 0.7)
 
 
-def _log_height(height: np.ndarray) -> np.ndarray:
+def log_height(height: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore"):
         return np.log(np.maximum(height, 0))
 
 
-def _estimate(values: np.ndarray, confidence: float) -> Estimate:
-    return Estimate(values[0], values[1], values[2], confidence)
+def as_estimates(
+    levels: Iterable[str], quantiles: Iterable[np.ndarray], confidence: float
+) -> dict[str, Estimate]:
+    """From the ``(3, count)`` value and bounds of the shape, the log scale and each level."""
+    return {
+        name: Estimate(value, lower, upper, confidence)
+        for name, (value, lower, upper) in zip(
+            ["shape", "log_scale", *levels], quantiles, strict=True
+        )
+    }
 
 
-def _parametric_study(
-    model: str, estimator: Estimator, simulator: Any, levels: dict[str, float]
+def parametric_study(
+    family: ParametricFamily,
+    estimator: Estimator,
+    simulator: Any,
+    levels: Mapping[str, float],
+    base_rarity: float,
 ) -> Study:
+    """The network beside the likelihood, on the shape, the log scale and some levels.
+
+    ``levels`` gives the rarity of each by name. Heights are above the true ``base_rarity`` level.
+    """
     rarities = np.array([list(levels.values())])
 
     def true_level(simulation: Simulation, rarity: Any) -> np.ndarray:
         targets = {name: value[:, None] for name, value in simulation.targets.items()}
-        return targets.get("location", 0) + np.exp(targets["log_scale"]) * standard_level(
-            rarity, targets["shape"]
-        )
-
-    def base(simulation: Simulation) -> np.ndarray:
-        return true_level(simulation, _GEV_MEDIAN if model == "gev" else 0.0)
-
-    def truth(simulation: Simulation) -> dict[str, np.ndarray]:
-        heights = _log_height(true_level(simulation, rarities) - base(simulation))
-        parameters = {name: simulation.targets[name] for name in ("shape", "log_scale")}
-        return parameters | dict(zip(levels, heights.T, strict=True))
-
-    def method(neural: bool) -> Callable[[Simulation, float], Answers]:
-        def answer(simulation: Simulation, confidence: float) -> Answers:
-            fitter, none = Fitter(model, estimator), np.zeros(len(simulation.data))
-            if neural:
-                outcome = fitter.neural(simulation.data, simulation.context[:, 0], none, none)
-            else:
-                outcome = fitter.likelihood(simulation.data)
-            curves, at = outcome.curves, interval_probabilities(confidence)
-            heights = _log_height(curves.levels(rarities + none[:, None], at) - base(simulation))
-            values = {
-                "shape": curves.parameter("shape", at),
-                "log_scale": np.log(curves.parameter("scale", at)),
-                **dict(zip(levels, np.moveaxis(heights, -1, 0), strict=True)),
-            }
-            estimates = {name: _estimate(value, confidence) for name, value in values.items()}
-            return Answers(estimates, outcome.out_of_reach)
-
-        return answer
-
-    # The baselines take values as exact, so rounding would flatter the network.
-    rounds = isinstance(simulator, GPDSimulator | GEVSimulator)
-    exact = replace(simulator, rounding=Rounding()) if rounds else None
-    return Study(
-        truth, {"neural": method(True), "mle": method(False)}, "shape", _SHAPE_EDGES, exact
-    )
-
-
-def gpd_study(estimator: Estimator, simulator: Any) -> Study:
-    study = _parametric_study("gpd", estimator, simulator, _GPD_LEVELS)
-
-    def quantities(scale: np.ndarray, shape: np.ndarray) -> list[np.ndarray]:
-        levels = [np.log(scale * standard_level(rarity, shape)) for rarity in _GPD_LEVELS.values()]
-        return [shape, np.log(scale), *levels]
-
-    def exact(simulation: Simulation, confidence: float) -> Answers:
-        at = interval_probabilities(confidence)
-        values = posterior_quantiles(simulation.data, simulator.shape, quantities, at)
-        names = ["shape", "log_scale", *_GPD_LEVELS]
-        return Answers(
-            {
-                name: _estimate(value.T, confidence)
-                for name, value in zip(names, values, strict=True)
-            }
-        )
-
-    known_prior = hasattr(getattr(simulator, "shape", None), "density")
-    return replace(study, methods={**study.methods, "posterior": exact}) if known_prior else study
-
-
-def gev_study(estimator: Estimator, simulator: Any) -> Study:
-    return _parametric_study("gev", estimator, simulator, _GEV_LEVELS)
-
-
-def tail_study(estimator: Estimator, simulator: Any) -> Study:
-    """A likelihood needs more than 40 order statistics: ``benchmarks/tail.py`` has that match."""
-    ranks = target_ranks(np.array(10))
-    levels = {
-        f"log_level_{times}n": int(np.isclose(ranks, 1 / times).argmax()) for times in (10, 1000)
-    }
+        return level_at(rarity, targets | {"scale": np.exp(targets["log_scale"])})
 
     def heights(level: np.ndarray, simulation: Simulation) -> np.ndarray:
-        return _log_height(level - simulation.data[:, -1:])
+        return np.moveaxis(log_height(level - true_level(simulation, base_rarity)), -1, 0)
 
     def truth(simulation: Simulation) -> dict[str, np.ndarray]:
-        true = heights(simulation.targets["level"], simulation)
-        return {"shape": simulation.targets["shape"]} | {
-            name: true[:, k] for name, k in levels.items()
-        }
+        true = heights(true_level(simulation, rarities), simulation)
+        parameters = {name: simulation.targets[name] for name in ("shape", "log_scale")}
+        return parameters | dict(zip(levels, true, strict=True))
+
+    def estimates(
+        posterior: SeriesPosterior, simulation: Simulation, confidence: float
+    ) -> dict[str, Estimate]:
+        at = interval_probabilities(confidence)
+        shape = posterior.quantiles(SHAPE, at)[..., 0]
+        scale = posterior.quantiles(SCALE, at)[..., 0]
+        level = posterior.quantiles(Level(rarities.repeat(len(simulation.data), axis=0)), at)
+        return as_estimates(levels, [shape, np.log(scale), *heights(level, simulation)], confidence)
 
     def neural(simulation: Simulation, confidence: float) -> Answers:
-        estimates = estimator._estimates(simulation.data, simulation.context, confidence)
-        level = estimates["level"].map(lambda level: heights(level, simulation))
-        columns = {name: level.map(itemgetter((slice(None), k))) for name, k in levels.items()}
-        return Answers({"shape": estimates["shape"], **columns})
+        sample = simulation.data
+        posterior, pilot_shape = family.by_network(estimator, sample, simulation.context[:, 0])
+        _, outside = shape_against_prior(family, estimator, posterior, sample, pilot_shape)
+        return Answers(estimates(posterior, simulation, confidence), outside)
 
-    return Study(truth, {"neural": neural}, "shape", _SHAPE_EDGES)
+    def likelihood(simulation: Simulation, confidence: float) -> Answers:
+        posterior = ProfileLikelihood.of(family, simulation.data)
+        return Answers(estimates(posterior, simulation, confidence), posterior.optimum.on_boundary)
+
+    # The baselines take values as exact, so rounding would flatter the network.
+    rounds = is_dataclass(simulator) and isinstance(getattr(simulator, "rounding", None), Rounding)
+    exact = replace(simulator, rounding=Rounding()) if rounds else None
+    return Study(truth, {"neural": neural, "mle": likelihood}, "shape", SHAPE_EDGES, exact)

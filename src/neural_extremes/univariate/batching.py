@@ -11,7 +11,7 @@ from neural_extremes.series.batch_result import fit_blocks
 from neural_extremes.series.record import Record, Rows
 from neural_extremes.series.wording import exposure_facts, exposure_masks
 from neural_extremes.univariate import findings as found
-from neural_extremes.univariate.part import Part
+from neural_extremes.univariate.fitted_rows import FittedRows
 from neural_extremes.univariate.screening import low_sentinel
 
 #: Arrays with a row per series, by name.
@@ -25,8 +25,8 @@ _READ_VALUES = 2**19
 def fit_in_blocks(
     record: Record,
     extract: Callable[[Rows, slice], Columns],
-    solve: Callable[[Columns], tuple[list[Part], Findings]],
-) -> tuple[tuple[Part, ...], Findings]:
+    solve: Callable[[Columns], tuple[list[FittedRows], Findings]],
+) -> tuple[tuple[FittedRows, ...], Findings]:
     """Fit every series and report on them.
 
     ``extract`` reduces a few raw series at a time, while they are in the cache. ``solve`` then
@@ -34,12 +34,12 @@ def fit_in_blocks(
     """
     series, length = record.values.shape
 
-    def fit(block: slice) -> tuple[list[Part], Findings]:
+    def fit(block: slice) -> tuple[list[FittedRows], Findings]:
         pieces = []
         for piece in row_slices(block.stop - block.start, length, _READ_VALUES):
             where = slice(block.start + piece.start, block.start + piece.stop)
             rows = record.rows(where)
-            pieces.append({**_screen(record, rows), **extract(rows, where)})
+            pieces.append({**_screen(rows), **extract(rows, where)})
         fitted, said = solve(
             {name: join_padded([each[name] for each in pieces]) for name in pieces[0]}
         )
@@ -49,7 +49,8 @@ def fit_in_blocks(
     return fit_blocks(fit, even_slices(series, cost, _BLOCK_VALUES), found.ORDER, record.labels)
 
 
-def _screen(record: Record, rows: Rows) -> Columns:
+def _screen(rows: Rows) -> Columns:
+    """What every model's findings need to know of the raw series."""
     lowest, highest = np.fmin.reduce(rows.values, axis=1), np.fmax.reduce(rows.values, axis=1)
     timing = {}
     if rows.exposure is not None:
@@ -72,8 +73,7 @@ def common_findings(
 ) -> tuple[dict[Finding, np.ndarray], Columns]:
     """The findings that do not depend on the model, and the facts that they quote.
 
-    ``columns`` also holds ``events``, ``outlier`` and ``capped``; and with declustering,
-    ``clustered`` and ``run``.
+    The model's own ``columns`` include ``events``, ``outlier`` and ``capped``.
     """
     masks = {
         found.INFINITE: columns["infinite"],
@@ -90,32 +90,48 @@ def common_findings(
         "suspect": record.sign
         * np.where(columns["outlier"], columns["highest"], columns["lowest"]),
     }
-    if "run" in columns:
-        run, timed = columns["run"], record.times is not None
-        masks[found.CLUSTERED] = columns["clustered"] & np.isnan(run)
-        masks[found.DECLUSTERED_IN_TIME if timed else found.DECLUSTERED] = ~np.isnan(run)
-        facts["run_hours" if timed else "run"] = run / 3600 if timed else run
     if "observed" in columns:
         facts |= {name: columns[name] for name in ("observed", "span", "lost", "missing")}
-        timing = {finding: columns[f"is_{name}"] for name, finding in found.OF_EXPOSURE.items()}
-        if "run" in columns:
-            listed = timing[found.EVENTS] | timing[found.MAYBE_READINGS] | timing[found.ONE_A_YEAR]
-            patchy = ~listed & (columns["years"] < columns["span"] / 2)
-            timing[found.TIMED] = ~listed
-            timing[found.PATCHY] = patchy & ~timing[found.MAYBE_EVENTS]
-            timing[found.GAPS] = timing[found.GAPS] & ~patchy
-            timing[found.SEASONAL_GAPS] = columns["uneven"]
-            timing[found.DENSE_READINGS] = timing[found.DENSE] & np.isnan(columns["run"])
-        else:
-            # Annual maxima need no rate. What matters is whether their years were complete.
-            kept = (found.MAYBE_READINGS, found.MAYBE_EVENTS, found.OUTAGE, found.EVENTS)
-            timing = {finding: timing[finding] & ~columns["as_given"] for finding in kept}
-        masks |= timing
     return masks, facts
 
 
-def rate_of(record: Record, passes: np.ndarray, years: np.ndarray) -> np.ndarray | None:
-    """How often a year something happens that was seen ``passes`` times; None if unknown."""
+def exposure_findings(columns: Columns) -> dict[Finding, np.ndarray]:
+    """All that can be said of the way that the times were read; nothing if none were."""
+    if "observed" not in columns:
+        return {}
+    return {finding: columns[f"is_{name}"] for name, finding in found.OF_EXPOSURE.items()}
+
+
+def peak_findings(record: Record, columns: Columns) -> tuple[dict[Finding, np.ndarray], Columns]:
+    """:func:`common_findings`, and those of a model that declusters and needs a rate.
+
+    ``columns`` also says which series are ``clustered``, and the ``run`` that parted their storms.
+    """
+    masks, facts = common_findings(record, columns)
+    run = columns["run"]
+    declustered = ~np.isnan(run)
+    masks[found.CLUSTERED] = columns["clustered"] & ~declustered
+    if record.times is None:
+        masks[found.DECLUSTERED] = declustered
+        facts["run"] = run
+    else:
+        masks[found.DECLUSTERED_IN_TIME] = declustered
+        facts["run_hours"] = run / 3600
+    if timing := exposure_findings(columns):
+        listed = timing[found.EVENTS] | timing[found.MAYBE_READINGS] | timing[found.ONE_A_YEAR]
+        patchy = ~listed & (columns["years"] < columns["span"] / 2)
+        masks |= timing | {
+            found.TIMED: ~listed,
+            found.PATCHY: patchy & ~timing[found.MAYBE_EVENTS],
+            found.GAPS: timing[found.GAPS] & ~patchy,
+            found.SEASONAL_GAPS: columns["uneven"],
+            found.DENSE_READINGS: timing[found.DENSE] & ~declustered,
+        }
+    return masks, facts
+
+
+def yearly_rate(record: Record, events: np.ndarray, years: np.ndarray) -> np.ndarray | None:
+    """Events a year; None if the record has neither times nor a rate, and 1 for an empty series."""
     if record.per_year is None and record.times is None:
         return None
-    return np.where(years > 0, np.maximum(passes, 1) / np.where(years > 0, years, 1), 1.0)
+    return np.divide(events, years, out=np.ones(len(years)), where=years > 0)

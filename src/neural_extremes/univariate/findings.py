@@ -83,6 +83,12 @@ BOUNDARY = _finding(
     "samples. Its levels are unreliable and it has no standard errors: use the neural method or "
     "more data.",
 )
+NOT_CONVERGED = _finding(
+    "not_converged",
+    Severity.DOUBT,
+    "The search for the likelihood's maximum stopped short of one, at shape {shape:.2g}. Its "
+    "levels are unreliable: check for ties and extreme outliers, or use the neural method.",
+)
 OUTSIDE_PRIOR = _finding(
     "outside_prior",
     Severity.DOUBT,

@@ -1,32 +1,37 @@
 """The result of fitting a tail: an immutable object that answers questions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from neural_extremes.core.checks import check_choice, check_count, check_number, check_numbers
 from neural_extremes.core.errors import InputError, warn
-from neural_extremes.core.estimate import Estimate, deferred
-from neural_extremes.core.intervals import interval_probabilities
+from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.intervals import estimate_of
 from neural_extremes.core.parallel import in_parallel
+from neural_extremes.core.periods import check_return_period, known_rate
+from neural_extremes.core.result import State
 from neural_extremes.core.status import Findings
 from neural_extremes.series.batch_result import BatchResult
 from neural_extremes.series.labels import Labels
 from neural_extremes.univariate import findings as found
-from neural_extremes.univariate.fitter import Fitter
+from neural_extremes.univariate.family import Family, family_named
+from neural_extremes.univariate.fitted_rows import FittedRows
 from neural_extremes.univariate.frequency import Frequency
-from neural_extremes.univariate.part import Part, take_row
-from neural_extremes.univariate.profile import ProfileCurves
-from neural_extremes.univariate.view import View
+from neural_extremes.univariate.posteriors.bootstrap import Resampler
+from neural_extremes.univariate.quantities import Level, LogRate, Parameter, Quantity, for_rows
 
-_PARAMETERS = {"gpd": ("scale", "shape"), "gev": ("location", "scale", "shape"), "tail": ("shape",)}
+if TYPE_CHECKING:
+    from neural_extremes.neural.estimator import Estimator
 
-#: Gives a part's answers at some probabilities, ``(probabilities, series, asked)``.
-Question = Callable[[Part, list[float]], np.ndarray]
+#: This asks for the 99.5% quantile, the highest that the shipped networks give.
+_MOST_COST_RATIO = 199
+#: A rarity may pass a limit by this much, through rounding.
+_RARITY_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,9 +52,13 @@ class Fit(BatchResult):
     _labels: Labels
     _findings: Findings
     _frequency: Frequency
-    _parts: tuple[Part, ...]
-    _fitter: Fitter | None
-    _detected_storms: bool = False
+    _parts: tuple[FittedRows, ...]
+    #: The one that was asked for. Some series may have been fitted by another.
+    _method: str
+    #: The network, if a bootstrap could need it again.
+    _estimator: "Estimator | None" = None
+    #: Whether the fit, and not the user, decided which series to decluster.
+    _detects_storms: bool = False
 
     def return_level(self, return_period: Any, *, cost_ratio: float | None = None) -> Estimate:
         """The level that one event exceeds in ``return_period`` years, on average.
@@ -61,47 +70,31 @@ class Fit(BatchResult):
             cost_ratio: How many times more it costs to understate the extreme than to overstate
                 it by as much. ``.value`` is then the level with the least expected cost.
         """
-        return_period = _asked(
-            "The return period", return_period, above=1 if self.model == "gev" else 0
-        )
-        return self._levels(
-            self._frequency.from_period(return_period.ravel()),
-            return_period,
-            "return_period",
-            cost_ratio,
-        )
+        periods = check_return_period(return_period, self._family.shortest_period)
+        rarity = self._frequency.from_period(periods.ravel())
+        return self._levels(rarity, periods, "return_period", cost_ratio)
 
     def quantile(self, quantile: Any, *, cost_ratio: float | None = None) -> Estimate:
         """The level that one event stays below with this probability. See ``event``."""
         quantile = _asked("The quantile", quantile, 0, 1)
         self._say_if_storms()
         beyond = 1 - quantile if self.tail == "upper" else quantile
-        return self._levels(
-            self._frequency.from_probability(beyond.ravel()), quantile, "quantile", cost_ratio
-        )
+        rarity = self._frequency.from_probability(beyond.ravel())
+        return self._levels(rarity, quantile, "quantile", cost_ratio)
 
     def exceedance_probability(self, level: Any) -> Estimate:
         """The probability that one event lies beyond ``level``: below it, for the lower tail."""
         self._say_if_storms()
-        return self._chances(level, self._frequency.to_probability, rising=False)
+        return self._chances(level, self._frequency.to_probability)
 
     def return_period(self, level: Any) -> Estimate:
         """The inverse of :meth:`return_level`. It is infinite past an estimated end point."""
-        self._frequency.require_rate()
-        return self._chances(level, self._frequency.to_period, rising=True)
+        known_rate(self._frequency.per_year)
+        return self._chances(level, self._frequency.to_period)
 
     @cached_property
     def _parameters(self) -> dict[str, Estimate]:
-        def estimate(name: str) -> Estimate:
-            sign = self._sign if name == "location" else 1.0
-            return self._estimate(
-                lambda part, at: part.parameter(name, at)[..., None],
-                lambda x: sign * x,
-                sign > 0,
-                in_units=name != "shape",
-            )
-
-        return {name: estimate(name) for name in _PARAMETERS[self.model]}
+        return {each.name: self._parameter(each) for each in self._family.parameters}
 
     @property
     def parameters(self) -> Mapping[str, Estimate]:
@@ -111,16 +104,20 @@ class Fit(BatchResult):
     @property
     def method(self) -> Any:
         """``"neural"`` or ``"mle"``; per series if some were too large for the network."""
-        instead = self._findings.holds(found.LIKELIHOOD_INSTEAD)
-        if self._fitter is not None and (self._fitter.estimator is None or instead.all()):
-            return "mle"
-        return self._labels.wrap(np.where(instead, "mle", "neural")) if instead.any() else "neural"
+        others = [part for part in self._parts if part.posterior.method != self._method]
+        if not others:
+            return self._method
+        methods = np.full(self._findings.count, self._method, object)
+        for part in others:
+            methods[part.rows] = part.posterior.method
+        alike = (methods == methods[0]).all()
+        return methods[0] if alike else self._labels.wrap(methods.astype(str))
 
     @property
     def event(self) -> Any:
         """Per series, what a probability is of: ``"observation"``, ``"storm"`` or ``"year"``."""
-        other = "year" if self.model == "gev" else "observation"
-        return self._labels.wrap(np.where(found.storms(self._findings), "storm", other))
+        storms = found.storms(self._findings)
+        return self._labels.wrap(np.where(storms, "storm", self._family.event))
 
     @property
     def count(self) -> Any:
@@ -141,16 +138,18 @@ class Fit(BatchResult):
     @property
     def log_likelihood(self) -> Any:
         """Per series, at the maximum; None unless the method is ``"mle"``."""
-        return self._from_likelihood(Part.log_likelihood)
+        if not self._by_likelihood:
+            return None
+        return self._labels.wrap(self._gather(FittedRows.log_likelihood))
 
     @cached_property
     def standard_errors(self) -> Mapping[str, Any] | None:
         """By parameter, from the observed information; None unless the method is ``"mle"``."""
-        errors = {
-            name: self._from_likelihood(lambda part, name=name: part.standard_errors[name])  # type: ignore[misc]
-            for name in _PARAMETERS[self.model]
-        }
-        return None if errors["shape"] is None else errors
+        if not self._by_likelihood:
+            return None
+        parameters = self._family.parameters
+        errors = self._gather(lambda part: part.standard_errors(parameters), len(parameters))
+        return {each.name: self._labels.wrap(errors[k]) for k, each in enumerate(parameters)}
 
     def bootstrap(
         self, replicates: int = 1000, *, kind: str = "parametric", seed: int = 0
@@ -162,15 +161,14 @@ class Fit(BatchResult):
             kind: ``"parametric"`` draws from the fitted model, ``"nonparametric"`` from the data.
             seed: For the draws.
         """
-        if self._fitter is None:
-            raise InputError(
-                "fit_tail has no bootstrap: resampling cannot show the doubt about the tail's "
-                "form. Use its own intervals."
-            )
+        family = self._family.parametric()
         check_count("replicates", replicates, least=20)
         parametric = check_choice("kind", kind, ("parametric", "nonparametric")) == "parametric"
         rng = np.random.default_rng(check_count("seed", seed))
-        parts = [self._fitter.bootstrap(part, replicates, parametric, rng) for part in self._parts]
+        resample = Resampler(family, self._estimator, replicates, parametric, rng)
+        parts = [
+            replace(part, posterior=resample(part.posterior, part.sample)) for part in self._parts
+        ]
         return replace(self, _parts=tuple(parts))
 
     def __repr__(self) -> str:
@@ -185,143 +183,142 @@ class Fit(BatchResult):
             **{name: each for name, each in facts.items() if each is not None},
         }
 
+    def _state(self) -> State:
+        return {
+            "model": self.model,
+            "tail": self.tail,
+            "confidence": self.confidence,
+            "method": self._method,
+            "estimator": self._estimator,
+            "detects_storms": self._detects_storms,
+            "labels": self._labels.state(),
+            "findings": self._findings.state(),
+            "frequency": self._frequency.state(),
+            "parts": [part.state() for part in self._parts],
+        }
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        family = family_named(state["model"])
+        return cls(
+            model=family.name,
+            tail=state["tail"],
+            confidence=state["confidence"],
+            _labels=Labels.from_state(state["labels"]),
+            _findings=Findings.from_state(state["findings"]),
+            _frequency=Frequency.from_state(state["frequency"], family),
+            _parts=tuple(FittedRows.from_state(part, family) for part in state["parts"]),
+            _method=state["method"],
+            _estimator=state["estimator"],
+            _detects_storms=state["detects_storms"],
+        )
+
+    @property
+    def _family(self) -> Family:
+        return family_named(self.model)
+
     @property
     def _sign(self) -> float:
         return 1.0 if self.tail == "upper" else -1.0
 
-    def _view(self, series: Any) -> View:
-        """One series for the plots, by name or position."""
-        row = self._labels.position(series)
-        if self._findings.failed[row]:
-            raise InputError(f"That series could not be fitted. {self.notes_for(series)[0]}")
-        part = next(part for part in self._parts if row in part.rows)
-        frequency = take_row(self._frequency, row, self._findings.count)
-        return View(
-            name=self._labels.name if self._labels.columns is None else self._labels.columns[row],
-            method="mle" if isinstance(part.own_curves, ProfileCurves) else "neural",
-            sign=self._sign,
-            count=int(self._findings.facts["events"][row]),
-            part=take_row(part, int(np.searchsorted(part.rows, row)), len(part.rows)),
-            frequency=replace(frequency, rate=frequency.share)
-            if frequency.rate is None
-            else frequency,
-            period_unit="events" if frequency.rate is None else "years",
-        )
+    @property
+    def _by_likelihood(self) -> bool:
+        method = self.method
+        return isinstance(method, str) and method == "mle"
 
     def _say_if_storms(self) -> None:
-        if self._detected_storms and found.storms(self._findings).any():
+        if self._detects_storms and found.storms(self._findings).any():
             warn(
                 "Clustering was found, so this is about one storm's peak and not one observation "
                 "(see .event). For one observation, fit with decluster=False."
             )
 
-    def _from_likelihood(self, read: Callable[[Part], np.ndarray]) -> Any:
-        if not isinstance(self.method, str) or self.method != "mle":
-            return None
-        return self._labels.wrap(
-            self._gather(lambda part, _: read(part)[None, :, None], [0.5], 1)[0, :, 0]
-        )
+    def _gather(self, read: Callable[[FittedRows], np.ndarray], *leading: int) -> np.ndarray:
+        """Every part's ``(*leading, rows)`` answers in one array, with NaN for failed series."""
+        answers = np.full((*leading, self._findings.count), np.nan)
 
-    def _gather(self, question: Question, probabilities: list[float], asked: int) -> np.ndarray:
-        answers = np.full((len(probabilities), self._findings.count, asked), np.nan)
+        def fill(part: FittedRows) -> None:
+            answers[..., part.rows] = read(part)
 
-        def answer(part: Part) -> None:
-            answers[:, part.rows] = question(part, probabilities)
-
-        in_parallel(answer, self._parts)
+        in_parallel(fill, self._parts)
         return answers
 
-    def _estimate(
-        self,
-        question: Question,
-        convert: Callable[[np.ndarray], np.ndarray],
-        rising: bool,
-        asked: np.ndarray | None = None,
-        name: str = "",
-        at: float = 0.5,
-        value: np.ndarray | None = None,
-        in_units: bool = False,
-    ) -> Estimate:
-        """``convert`` maps the parts' answers to the user's, and rises or falls with the curves."""
-        size = 1 if asked is None else asked.size
-        centre = convert(self._gather(question, [at], size)[0] if value is None else value)
+    def _quantiles(self, quantity: Quantity, probabilities: Sequence[float]) -> np.ndarray:
+        """``(probabilities, asked, series)``, with the tail of interest on top."""
 
-        def bounds() -> tuple[Any, Any]:
-            ends = self._gather(question, list(interval_probabilities(self.confidence)[1:]), size)
-            lower, upper = map(convert, ends if rising else ends[::-1])
-            if at == 0.5:
-                lower, upper = np.minimum(lower, centre), np.maximum(upper, centre)
-            return label(lower.T), label(upper.T)
+        def read(part: FittedRows) -> np.ndarray:
+            return part.quantiles(for_rows(quantity, part.rows), probabilities).swapaxes(1, 2)
 
-        label = partial(self._labels.wrap, asked=asked, name=name, in_units=in_units)
-        return deferred(label(centre.T.copy()), bounds, self.confidence)
+        return self._gather(read, len(probabilities), quantity.asked)
+
+    def _parameter(self, parameter: Parameter) -> Estimate:
+        sign = self._sign if parameter.signed else 1.0
+        label = partial(self._labels.wrap, in_units=parameter.in_units)
+        return estimate_of(lambda at: sign * self._quantiles(parameter, at), label, self.confidence)
 
     def _levels(
         self, rarity: np.ndarray, asked: np.ndarray, name: str, cost_ratio: float | None
     ) -> Estimate:
-        at = 0.5
-        if cost_ratio is not None:
-            if not 1 / 199 <= check_number("cost_ratio", cost_ratio) <= 199:
-                raise InputError(f"cost_ratio must lie from 1/199 to 199, not {cost_ratio}.")
-            at = cost_ratio / (1 + cost_ratio)
-        usable = self._usable(rarity, asked, name)
-        rarity = np.where(np.isnan(usable), 0.0, rarity)
-        return self._estimate(
-            lambda part, at: part.levels(rarity[part.rows], at),
-            lambda level: self._sign * level * usable,
-            self._sign > 0,
-            asked,
-            name,
-            at,
-            in_units=True,
-        )
+        """The levels of ``(series, asked)`` rarities, labelled by what was ``asked``."""
+        cheapest = 0.5 if cost_ratio is None else _cheapest_quantile(cost_ratio)
+        answerable = self._answerable(rarity, asked, name)
+        level = Level(np.where(answerable, rarity, 0.0))
 
-    def _chances(
-        self, level: Any, convert: Callable[[np.ndarray], np.ndarray], rising: bool
-    ) -> Estimate:
+        def answers(probabilities: Sequence[float]) -> np.ndarray:
+            levels = self._sign * self._quantiles(level, probabilities)
+            return np.where(answerable.T, levels, np.nan)
+
+        label = partial(self._labels.wrap, asked=asked, name=name, in_units=True)
+        return estimate_of(answers, label, self.confidence, at=cheapest)
+
+    def _chances(self, level: Any, convert: Callable[[np.ndarray], np.ndarray]) -> Estimate:
+        """How rare some levels are, on the scale to which ``convert`` takes their rarities."""
         asked = _asked("The level", level)
+        each_series = (self._findings.count, asked.size)
+        log_rate = LogRate(np.broadcast_to(self._sign * asked, each_series))
 
-        def rarities(part: Part, at: list[float]) -> np.ndarray:
-            return part.rarities(self._sign * asked.reshape(1, -1), at)
+        def rarities(probabilities: Sequence[float]) -> np.ndarray:
+            return -self._quantiles(log_rate, probabilities).swapaxes(1, 2)
 
-        rarity = self._gather(rarities, [0.5], asked.size)[0]
-        usable = self._usable(rarity, asked, "level")
-        # A higher curve gives a level a lower rarity.
-        return self._estimate(
-            rarities,
-            lambda rarity: convert(rarity) * usable,
-            not rising,
-            asked,
-            "level",
-            value=rarity,
-        )
+        median = rarities([0.5])
+        answerable = self._answerable(median[0], asked, "level")
 
-    def _usable(self, rarity: np.ndarray, asked: np.ndarray, name: str) -> np.ndarray:
-        """1 where a question can be answered and NaN where not, after saying what is amiss."""
+        def answers(probabilities: Sequence[float]) -> np.ndarray:
+            rarity = median if list(probabilities) == [0.5] else rarities(probabilities)
+            return np.where(answerable, convert(rarity), np.nan).swapaxes(1, 2)
+
+        label = partial(self._labels.wrap, asked=asked, name="level")
+        return estimate_of(answers, label, self.confidence)
+
+    def _answerable(self, rarity: np.ndarray, asked: np.ndarray, name: str) -> np.ndarray:
+        """Which ``(series, asked)`` rarities the fit describes, after saying what is amiss."""
         fitted = ~self._findings.failed[:, None]
-        common = fitted & (rarity < self._frequency.lowest[:, None] - 1e-9)
+        common = fitted & (rarity < self._frequency.lowest[:, None] - _RARITY_TOLERANCE)
         if common.any():
             row, column = np.argwhere(common)[0]
-            cause = self._frequency.too_common(self.model, row, name, asked.flat[column], self.tail)
+            cause = self._frequency.too_common(row, name, asked.flat[column], self.tail)
             if self._labels.single:
                 raise InputError(cause)
             warn(
                 f"{common.any(axis=1).sum():,} series got NaN, such as "
                 f"{self._labels.describe(row)}. {cause}"
             )
-        far = fitted & (rarity > self._frequency.highest[:, None] + 1e-9)
+        far = fitted & (rarity > self._frequency.highest[:, None] + _RARITY_TOLERANCE)
         if far.any():
-            limit = (
-                "1,000 times the record"
-                if self.model == "tail"
-                else "a chance of 1e-7 per fitted value"
-            )
             warn(
                 f"The {name.replace('_', ' ')} {asked.flat[np.argwhere(far)[0, 1]]:.12g} lies "
-                f"beyond {limit}, the farthest that the estimator was trained for. The answer "
-                "extrapolates, and its interval is untested."
+                f"beyond {self._family.trained_limit}, the farthest that the estimator was trained "
+                "for. The answer extrapolates, and its interval is untested."
             )
-        return np.where(common, np.nan, 1.0)
+        return ~common
+
+
+def _cheapest_quantile(cost_ratio: float) -> float:
+    """The probability of the posterior quantile that has the least expected linear cost."""
+    most = _MOST_COST_RATIO
+    if not 1 / most <= check_number("cost_ratio", cost_ratio) <= most:
+        raise InputError(f"cost_ratio must lie from 1/{most} to {most}, not {cost_ratio}.")
+    return cost_ratio / (1 + cost_ratio)
 
 
 def _asked(name: str, values: Any, above: float = -np.inf, below: float = np.inf) -> np.ndarray:

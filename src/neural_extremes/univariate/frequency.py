@@ -4,74 +4,78 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neural_extremes.core.errors import InputError
+from neural_extremes.core.periods import known_rate, log_chance_of, period_of
+from neural_extremes.core.result import State
+from neural_extremes.univariate.family import Family
+
+#: Below this, the rate of a level overflows.
+_LOWEST_RARITY = -700
 
 
 @dataclass(frozen=True)
 class Frequency:
-    """How often each series passes the level of rarity 0. Fields are ``(series,)``.
+    """How often the events of each series come, and pass the level of rarity 0.
+
+    Arrays are ``(series,)``, and the methods give ``(series, asked)``.
 
     Attributes:
-        share: The chance that one event does.
-        rate: The times a year that it happens; None if unknown.
+        family: The model, which turns a rate of passes into a chance.
+        share: The passes of that level per event.
+        per_year: Events a year; None if unknown.
         lowest: The least rarity that the fit describes.
         highest: The greatest rarity that it was trained for.
-        annual: The events are annual maxima, whose rarity is ``-log(-log F)``.
     """
 
+    family: Family
     share: np.ndarray
-    rate: np.ndarray | None
+    per_year: np.ndarray | None
     lowest: np.ndarray
     highest: np.ndarray
-    annual: bool = False
 
-    def require_rate(self) -> np.ndarray:
-        if self.rate is None:
-            raise InputError(
-                "A return period needs the rate of the observations. Give per_year (365 for daily "
-                "values), or data with a time index. Quantiles need neither."
-            )
-        return self.rate[:, None]
+    def state(self) -> State:
+        return {
+            "share": self.share,
+            "per_year": self.per_year,
+            "lowest_rarity": self.lowest,
+            "highest_rarity": self.highest,
+        }
 
-    def from_probability(self, beyond: np.ndarray) -> np.ndarray:
-        """``(series, asked)`` rarities of the levels exceeded with the probabilities ``beyond``."""
-        return np.log(self.share[:, None] / (-np.log1p(-beyond) if self.annual else beyond))
+    @classmethod
+    def from_state(cls, state: State, family: Family) -> "Frequency":
+        limits = state["lowest_rarity"], state["highest_rarity"]
+        return cls(family, state["share"], state["per_year"], *limits)
+
+    def from_probability(self, chance: np.ndarray) -> np.ndarray:
+        """The rarities of the levels that one event passes with these chances."""
+        return np.log(self.share[:, None] / self.family.rate_of_chance(chance))
 
     def from_period(self, period: np.ndarray) -> np.ndarray:
-        return (
-            self.from_probability(1 / period)
-            if self.annual
-            else np.log(self.require_rate() * period)
-        )
+        log_chance = log_chance_of(period, known_rate(self.per_year)[:, None])
+        return self.from_probability(np.exp(log_chance))
 
     def to_probability(self, rarity: np.ndarray) -> np.ndarray:
-        expected = self.share[:, None] * np.exp(-np.maximum(rarity, -700))
-        return -np.expm1(-expected) if self.annual else np.minimum(expected, 1)
+        return np.minimum(self._chance(rarity), 1)
 
     def to_period(self, rarity: np.ndarray) -> np.ndarray:
-        with np.errstate(divide="ignore", over="ignore"):
-            return (
-                1 / self.to_probability(rarity)
-                if self.annual
-                else np.exp(rarity) / self.require_rate()
-            )
+        with np.errstate(divide="ignore"):
+            return period_of(np.log(self._chance(rarity)), known_rate(self.per_year)[:, None])
 
-    def too_common(self, model: str, row: int, name: str, asked: float, tail: str) -> str:
+    def _chance(self, rarity: np.ndarray) -> np.ndarray:
+        rate = self.share[:, None] * np.exp(-np.maximum(rarity, _LOWEST_RARITY))
+        return self.family.chance_of_rate(rate)
+
+    def too_common(self, row: int, name: str, asked: float, tail: str) -> str:
         """Why a question about the bulk has no answer, and what to ask instead."""
-        chance = self.share[row] * np.exp(-self.lowest[row])
-        side, limit = ("above", 1 - chance) if tail == "upper" else ("below", chance)
-        wanted = f"a quantile {side} {limit:.6g}"
         if name == "level":
             wanted = "a more extreme level"
-        elif name == "return_period" and self.rate is not None:
-            wanted = f"a period above {np.exp(self.lowest[row]) / self.rate[row]:.3g} years"
-        start = (
-            "the threshold"
-            if model == "gpd"
-            else "the tail (the top quarter of observations, or three quarters of storms)"
-        )
+        elif name == "return_period":
+            wanted = f"a period above {self.to_period(self.lowest[:, None])[row, 0]:.3g} years"
+        else:
+            chance = self._chance(self.lowest[:, None])[row, 0]
+            side = f"above {1 - chance:.6g}" if tail == "upper" else f"below {chance:.6g}"
+            wanted = f"a quantile {side}"
         place = "below" if tail == "upper" else "above"
         return (
-            f"The {name.replace('_', ' ')} {asked:.6g} lies {place} {start}, where the fit says "
-            f"nothing. Ask for {wanted}{', or move the threshold' * (model == 'gpd')}."
+            f"The {name.replace('_', ' ')} {asked:.6g} lies {place} {self.family.lower_limit}, "
+            f"where the fit says nothing. Ask for {wanted}{self.family.lower_limit_remedy}."
         )

@@ -10,8 +10,6 @@ from neural_extremes.distributions.standard import standard_rarity
 from neural_extremes.series.codes import is_code
 
 _NEXT_VALUES = 10
-#: Exceeded by under 1% of samples from a GPD or a GEV whose parameters were estimated.
-MISFIT_LIMIT = 2.0
 
 
 def from_top(sample: np.ndarray, count: np.ndarray, ranks: np.ndarray) -> np.ndarray:
@@ -89,20 +87,3 @@ def top_doubts(values: np.ndarray) -> dict[str, np.ndarray]:
         "NaN.": outlier,
         "The top value of {} recurs, as if the sensor were capped.": capped,
     }
-
-
-def misfit(lower: np.ndarray, upper: np.ndarray, count: np.ndarray) -> np.ndarray:
-    """An Anderson-Darling statistic that rounding does not inflate.
-
-    Args:
-        lower: The fitted survival probability at the lower edge of each value's rounding cell.
-        upper: That at its upper edge.
-        count: The number of values.
-    """
-    full = (count == lower.shape[1]).all()
-    size = (count[:1] if full else count)[:, None].astype(lower.dtype)
-    expected = (np.arange(lower.shape[1], dtype=lower.dtype) + 0.5) / size
-    survival = 1 - expected
-    distance = (lower if upper is lower else np.clip(survival, upper, lower)) - survival
-    terms = np.square(distance, out=distance) / (expected * survival)
-    return terms.sum(axis=1) if full else np.nansum(terms, axis=1)

@@ -3,16 +3,7 @@
 import numpy as np
 
 from neural_extremes.core.result import State
-from neural_extremes.io.migration.records import Record, batch_findings, findings_from_notes
-
-
-def _batch(record: Record) -> State:
-    labels = {key: value for key, value in record["_labels"].items() if key != "type"}
-    return {
-        "confidence": record["confidence"],
-        "labels": labels,
-        "findings": batch_findings(record["_findings"]),
-    }
+from neural_extremes.io.migration.records import Record, batch_state, findings_from_notes
 
 
 def _copula_part(rows: np.ndarray, answers: Record) -> State:
@@ -28,7 +19,7 @@ def _copula_part(rows: np.ndarray, answers: Record) -> State:
 
 
 def copula(record: Record) -> State:
-    return _batch(record) | {
+    return batch_state(record) | {
         "family": record["family"],
         "censor_quantile": record["censor_quantile"],
         "parts": [_copula_part(*part) for part in record["_parts"]],
@@ -36,7 +27,7 @@ def copula(record: Record) -> State:
 
 
 def tail_dependence(record: Record) -> State:
-    return _batch(record) | {"exponential": record["_rarity"]}
+    return batch_state(record) | {"exponential": record["_rarity"]}
 
 
 def pairwise(record: Record) -> State:

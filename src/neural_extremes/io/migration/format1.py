@@ -11,9 +11,11 @@ from neural_extremes.io.migration.additive import regression_state
 from neural_extremes.io.migration.binned import binned_state
 from neural_extremes.io.migration.conditional import conditional_state
 from neural_extremes.io.migration.records import Record, read_records
+from neural_extremes.io.migration.series import series_state
 
 #: By the type of a file's outer record: its name in format 2, and what gives its state.
 _RESULTS: dict[str, tuple[str, Callable[[Record], State]]] = {
+    "fit": ("series", series_state),
     "regression": ("regression", regression_state),
     "binned": ("binned", binned_state),
     "conditional": ("conditional", conditional_state),

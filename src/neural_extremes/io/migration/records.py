@@ -33,9 +33,14 @@ def read_records(content: Any, arrays: Mapping[str, np.ndarray]) -> Record:
     return Decoder(arrays, builders)(content)
 
 
-def batch_findings(record: Record) -> State:
-    """The state of the findings of a batch."""
-    return Findings(record["count"], record["masks"], record["facts"]).state()
+def batch_state(record: Record) -> State:
+    """The confidence, labels and findings that every batched result had."""
+    findings = record["_findings"]
+    return {
+        "confidence": record["confidence"],
+        "labels": {key: value for key, value in record["_labels"].items() if key != "type"},
+        "findings": Findings(findings["count"], findings["masks"], findings["facts"]).state(),
+    }
 
 
 def findings_from_notes(notes: Iterable[str], doubts: Mapping[str, str]) -> State:

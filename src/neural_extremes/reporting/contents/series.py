@@ -28,7 +28,7 @@ _MOST_PLOTTED = 4
 @contents.register
 def _(fit: Fit, question: ReportRequest) -> Contents:
     labels = fit._labels
-    if fit._frequency.rate is None and fit.model != "gev" and question.return_period is None:
+    if fit._frequency.per_year is None and question.return_period is None:
         chances = np.array([1e-3, 1e-4])
         names = [f"level passed once in {1 / each:,.0f} events" for each in chances]
         levels = fit.quantile(1 - chances if fit.tail == "upper" else chances, **question.options)
@@ -42,11 +42,8 @@ def _(fit: Fit, question: ReportRequest) -> Contents:
     rarest = np.asarray(each[names[-1]].value)
     plots: list[Plot] = []
     if labels.single:
-        how = (
-            ""
-            if fit.model == "tail"
-            else f" by the {'likelihood' if fit.method == 'mle' else 'neural estimator'}"
-        )
+        method = "likelihood" if fit.method == "mle" else "neural estimator"
+        how = f" by the {method}" if len(fit._family.methods) > 1 else ""
         answer = f"{what}{how} is {in_words(levels, -1, labels.units or '')}."
         table = pd.concat(
             [

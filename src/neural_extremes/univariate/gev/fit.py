@@ -6,20 +6,30 @@ import numpy as np
 
 from neural_extremes.core.checks import check_confidence
 from neural_extremes.core.chunks import join_padded
-from neural_extremes.core.status import Findings
+from neural_extremes.core.status import Finding, Findings
+from neural_extremes.neural.choice import estimator_for
 from neural_extremes.series.blocks import Years
 from neural_extremes.series.record import Record, Rows
 from neural_extremes.univariate import findings as found
-from neural_extremes.univariate import parametric
-from neural_extremes.univariate.batching import Columns, common_findings, fit_in_blocks
+from neural_extremes.univariate.batching import (
+    Columns,
+    common_findings,
+    exposure_findings,
+    fit_in_blocks,
+)
 from neural_extremes.univariate.fit import Fit
-from neural_extremes.univariate.fitter import Fitter
+from neural_extremes.univariate.fitted_rows import FittedRows
 from neural_extremes.univariate.frequency import Frequency
+from neural_extremes.univariate.gev.family import GEVFamily
 from neural_extremes.univariate.lazy import stays_lazy
-from neural_extremes.univariate.part import Part
+from neural_extremes.univariate.sample_fitting import SampleFitter, describe_sample
 
 #: More values than this, without times, are seldom one a year.
 MOST_UNDATED = 1000
+#: Years without an event bias the levels once they are this share of those with one.
+_MOST_EMPTY = 0.1
+#: Annual maxima need no rate. Of the times, what matters is whether their years were complete.
+_OF_COMPLETENESS = (found.MAYBE_READINGS, found.MAYBE_EVENTS, found.OUTAGE, found.EVENTS)
 
 
 @stays_lazy
@@ -53,34 +63,57 @@ def fit_gev(
     else:
         raw = record.times is not None
     years = Years.of(record, start_month, min_coverage) if raw else None
-    fitter = Fitter.of("gev", method, estimator, device)
+    family = GEVFamily()
+    network = estimator_for(method, estimator, family.name, family.name, device)
+    fitter = SampleFitter(family, network)
 
     def extract(rows: Rows, _: slice) -> Columns:
-        maxima, extra = (rows.values, {}) if years is None else _maxima(years, rows)
+        maxima, of_years = (rows.values, {}) if years is None else _maxima(years, rows)
         count = (~np.isnan(maxima)).sum(axis=1)
-        columns, none = parametric.describe_sample(maxima, count), np.zeros(len(count))
-        extra |= {"origin": columns["sample"][:, 0], "start": none, "rate_error": none}
-        return columns | extra | {"years": count.astype(float)}
+        columns = describe_sample(maxima, count) | of_years
+        return columns | {
+            "origin": columns["sample"][:, 0],
+            "start": np.zeros(len(count)),
+            "rate_error": np.zeros(len(count)),
+            "years": count.astype(float),
+        }
 
-    def solve(columns: Columns) -> tuple[list[Part], Findings]:
+    def solve(columns: Columns) -> tuple[list[FittedRows], Findings]:
         masks, facts = common_findings(record, columns)
-        masks[found.FEW_MAXIMA] = columns["events"] < fitter.sizes[0]
+        masks[found.FEW_MAXIMA] = columns["events"] < fitter.least
         if raw:
-            facts["dropped"] = columns["dropped"]
-            masks[found.DROPPED_YEARS] = columns["dropped"] != ""
-            masks[found.BLOCKED] = (columns["events"] > 0) & ~columns["as_given"]
-            facts["empty"] = columns["empty"]
-            many = columns["empty"] > 0.1 * columns["events"]
-            masks[found.MANY_EMPTY_YEARS] = many
-            masks[found.EMPTY_YEARS] = (columns["empty"] > 0) & ~many
+            masks |= _findings_on_years(columns)
+            facts |= {name: columns[name] for name in ("dropped", "empty")}
         elif per_year is None:
             masks[found.UNDATED] = columns["events"] > MOST_UNDATED
-        return parametric.solve(fitter, columns, masks, facts)
+        return fitter(columns, masks, facts)
 
     parts, findings = fit_in_blocks(record, extract, solve)
-    ones, highest = np.ones(findings.count), parametric.trained_rarity(fitter, findings)
-    frequency = Frequency(ones, ones, -np.inf * ones, highest, annual=True)
-    return Fit("gev", tail, confidence, record.labels, findings, frequency, parts, fitter)
+    ones = np.ones(findings.count)
+    frequency = Frequency(
+        family,
+        share=ones,
+        per_year=ones,
+        lowest=np.full(findings.count, -np.inf),
+        highest=fitter.highest_rarity(findings),
+    )
+    return Fit(
+        family.name, tail, confidence, record.labels, findings, frequency, parts, method, network
+    )
+
+
+def _findings_on_years(columns: Columns) -> dict[Finding, np.ndarray]:
+    """What there is to say of reducing a raw series to its annual maxima."""
+    reduced = ~columns["as_given"]
+    many_empty = columns["empty"] > _MOST_EMPTY * columns["events"]
+    timing = exposure_findings(columns)
+    return {
+        **{finding: timing[finding] & reduced for finding in _OF_COMPLETENESS if timing},
+        found.DROPPED_YEARS: columns["dropped"] != "",
+        found.BLOCKED: (columns["events"] > 0) & reduced,
+        found.MANY_EMPTY_YEARS: many_empty,
+        found.EMPTY_YEARS: (columns["empty"] > 0) & ~many_empty,
+    }
 
 
 def _maxima(years: Years, rows: Rows) -> tuple[np.ndarray, Columns]:

@@ -15,17 +15,22 @@ import numpy as np
 from scipy.special import chdtri
 
 from neural_extremes.core.chunks import map_rows
-from neural_extremes.distributions.standard import standard_level
+from neural_extremes.distributions.standard import standard_level, standard_rarity
 from neural_extremes.numerics.search import (
+    cosine_grid,
     evaluate,
     log_rate_bounds,
     maximise,
     span_above,
-    spread,
 )
 
 LARGEST_SHAPE = 3.0
-_TILT_POINTS, _RATE_POINTS = 49, 25
+TILT_POINTS = 49
+_RATE_POINTS = 25
+#: Two for each tilt and rate, and the optimum.
+EDGE_POINTS = 2 * TILT_POINTS * _RATE_POINTS + 1
+#: A Gumbel law's rate times its standard deviation, pi / sqrt(6).
+_RATE_TIMES_DEVIATION = 1.28
 #: Enough to find a shallow maximum, or the dip beyond it, on the slope towards a limit.
 _FINE_POINTS = 96
 
@@ -50,39 +55,43 @@ class _Gumbel:
         self.mean = np.vecdot(weights, self.values)
         self.least_rate = np.maximum(-self.theta, self.theta / LARGEST_SHAPE)
 
-    def height(self, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The likelihood at the best location, that location, and the terms that weigh values."""
+    def at_best_location(self, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The log-likelihood, the location that maximises it, and each value's weight there."""
         terms = self.weights * np.exp(-rate[:, None] * self.values)
         total = terms.sum(axis=1)
-        height = np.log(rate / total) - (rate + self.theta) * self.mean - 1
-        return height, -np.log(total) / rate, terms / total[:, None]
+        log_likelihood = np.log(rate / total) - (rate + self.theta) * self.mean - 1
+        return log_likelihood, -np.log(total) / rate, terms / total[:, None]
 
     def derivatives(self, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The height, its slope in the log rate, and a positive stand-in for its curvature."""
-        height, _, terms = self.height(rate)
+        """The log-likelihood, its slope in the log rate, and a positive stand-in curvature."""
+        log_likelihood, _, terms = self.at_best_location(rate)
         scaled = rate[:, None] * self.values
         first = np.vecdot(terms, scaled)
-        return height, 1 - rate * self.mean + first, 1 + np.vecdot(terms, scaled**2) - first**2
+        return (
+            log_likelihood,
+            1 - rate * self.mean + first,
+            1 + np.vecdot(terms, scaled**2) - first**2,
+        )
 
     def best_rate(self) -> np.ndarray:
         deviation = np.sqrt(np.vecdot(self.weights, (self.values - self.mean[:, None]) ** 2))
-        rate = np.maximum(1.28 / deviation, 1 / self.mean)
+        rate = np.maximum(_RATE_TIMES_DEVIATION / deviation, 1 / self.mean)
         for _ in range(6):
             _, slope, curvature = self.derivatives(rate)
             rate = rate * np.maximum(1 + slope / curvature, 0.3)
         return np.maximum(rate, self.least_rate)
 
     def rate_span(self, floor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The smallest and largest rate at which the height reaches ``floor``."""
+        """The smallest and largest rate at which the log-likelihood reaches ``floor``."""
         best = self.best_rate()
-        height, _, curvature = self.derivatives(best)
-        reach = np.sqrt(2 * np.maximum(height - floor, 1e-12) / curvature)
+        log_likelihood, _, curvature = self.derivatives(best)
+        reach = np.sqrt(2 * np.maximum(log_likelihood - floor, 1e-12) / curvature)
         ends = []
         for side in (-1, 1):
             distance = reach
             for _ in range(5):
-                height, slope, _ = self.derivatives(best * np.exp(side * distance))
-                step = (height - floor) / np.maximum(-side * slope, 1e-9)
+                log_likelihood, slope, _ = self.derivatives(best * np.exp(side * distance))
+                step = (log_likelihood - floor) / np.maximum(-side * slope, 1e-9)
                 distance = np.clip(distance + step, 0.2 * distance, 3 * distance)
             ends.append(np.maximum(best * np.exp(side * distance), self.least_rate))
         return ends[0], ends[1]
@@ -102,7 +111,7 @@ class _Profile:
 
     def __call__(self, tilt: np.ndarray, rows: np.ndarray) -> np.ndarray:
         gumbel = self.at(tilt, rows)
-        return gumbel.height(gumbel.best_rate())[0]
+        return gumbel.at_best_location(gumbel.best_rate())[0]
 
     def is_interior(self, tilt: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Whether the best shape at each tilt lies between its limits."""
@@ -128,24 +137,36 @@ def _fit(maxima: np.ndarray) -> GEVOptimum:
     profile = _Profile(maxima)
     grid = profile.grid()
     # At this tilt the end point is the largest value, to rounding.
-    tilt, height = maximise(profile, np.column_stack([np.minimum(grid[:, 0] - 1, -28), grid]))
+    tilt, log_likelihood = maximise(
+        profile, np.column_stack([np.minimum(grid[:, 0] - 1, -28), grid])
+    )
     rows = np.flatnonzero(~profile.is_interior(tilt, np.arange(len(tilt))) | (tilt == grid[:, -1]))
     if len(rows):
         again = _Profile(maxima[rows])
         fine = again.grid(_FINE_POINTS)
         peak, value = maximise(again, fine, preferred=again.is_interior)
         found = again.is_interior(peak, np.arange(len(rows))) & (peak > fine[:, 0])
-        tilt[rows[found]], height[rows[found]] = peak[found], value[found]
+        tilt[rows[found]], log_likelihood[rows[found]] = peak[found], value[found]
     gumbel = profile.at(tilt)
     rate = gumbel.best_rate()
-    location, scale, shape = profile.parameters(gumbel.theta, rate, gumbel.height(rate)[1])
-    log_likelihood = profile.count * (height - np.log(profile.range))
-    return GEVOptimum(location, scale, shape, log_likelihood, rate <= gumbel.least_rate, tilt)
+    location, scale, shape = profile.parameters(
+        gumbel.theta, rate, gumbel.at_best_location(rate)[1]
+    )
+    total = profile.count * (log_likelihood - np.log(profile.range))
+    return GEVOptimum(location, scale, shape, total, rate <= gumbel.least_rate, tilt)
 
 
 def gev_optimum(maxima: np.ndarray) -> GEVOptimum:
     """The highest interior maximum of the likelihood of each row, or else its highest point."""
     return GEVOptimum(*map_rows(_fit, maxima))
+
+
+def gev_scale_score(maxima: np.ndarray, optimum: GEVOptimum) -> np.ndarray:
+    """The derivative of the mean log-likelihood in the log scale, for each row."""
+    shape = optimum.shape[:, None]
+    standard = (maxima - optimum.location[:, None]) / optimum.scale[:, None]
+    rate = np.exp(-standard_rarity(standard, shape))
+    return np.nanmean((1 + shape - rate) * standard / (1 + shape * standard), axis=1) - 1
 
 
 def _last_tilt(
@@ -162,8 +183,8 @@ def _last_tilt(
     if len(rows):
         share = np.linspace(0, 1, _FINE_POINTS) ** 2
         tilts = optimum.tilt[rows, None] + (farthest - optimum.tilt)[rows, None] * share
-        heights = evaluate(_Profile(maxima[rows]), tilts)
-        rising = np.diff(heights[:, 1:], axis=1) > 0
+        log_likelihoods = evaluate(_Profile(maxima[rows]), tilts)
+        rising = np.diff(log_likelihoods[:, 1:], axis=1) > 0
         dip = tilts[np.arange(len(rows)), 1 + rising.argmax(axis=1)]
         last[rows] = np.where(rising.any(axis=1), dip, np.inf)
     return last
@@ -181,22 +202,24 @@ def gev_region(maxima: np.ndarray, optimum: GEVOptimum, confidence: float) -> li
     grid = np.sort(np.column_stack([grid, np.maximum(optimum.tilt, grid[:, 0])]))
     last = _last_tilt(maxima, optimum, grid, evaluate(profile, grid) >= floor[:, None])
     grid = np.minimum(grid, last[:, None])
-    tilts = spread(*span_above(profile, grid, floor), _TILT_POINTS).T
+    tilts = cosine_grid(*span_above(profile, grid, floor), TILT_POINTS).T
 
     # All tilts of all series at once, with the series varying fastest.
-    gumbel = profile.at(tilts.ravel(), np.tile(np.arange(len(floor)), _TILT_POINTS))
-    floor = np.tile(floor, _TILT_POINTS)
+    gumbel = profile.at(tilts.ravel(), np.tile(np.arange(len(floor)), TILT_POINTS))
+    floor = np.tile(floor, TILT_POINTS)
     least, most = gumbel.rate_span(floor)
-    rates = np.exp(spread(np.log(least), np.log(most), _RATE_POINTS).T)
-    heights, centres = np.stack([gumbel.height(rate)[:2] for rate in rates], axis=1)
-    shifts = np.moveaxis(log_rate_bounds(heights - floor), -1, 0) / rates
-    by_series = (-1, _TILT_POINTS, len(profile.count))
+    rates = np.exp(cosine_grid(np.log(least), np.log(most), _RATE_POINTS).T)
+    log_likelihoods, centres = np.stack(
+        [gumbel.at_best_location(rate)[:2] for rate in rates], axis=1
+    )
+    shifts = np.moveaxis(log_rate_bounds(log_likelihoods - floor), -1, 0) / rates
+    by_series = (-1, TILT_POINTS, len(profile.count))
     points = profile.parameters(
         gumbel.theta.reshape(by_series),
         rates.reshape(by_series),
         (centres + shifts).reshape(2, *by_series),
     )
-    inside = (heights - floor > -1e-4).reshape(by_series)
+    inside = (log_likelihoods - floor > -1e-4).reshape(by_series)
     return [
         np.column_stack([best, np.where(inside, values, best).reshape(-1, len(best)).T])
         for values, best in zip(points, optimum[:3], strict=True)

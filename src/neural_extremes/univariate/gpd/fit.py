@@ -7,18 +7,19 @@ import numpy as np
 from neural_extremes.core.checks import check_confidence, check_number
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.status import Findings
+from neural_extremes.neural.choice import estimator_for
 from neural_extremes.series.clusters import Exceedances
 from neural_extremes.series.declustering import Declustering
 from neural_extremes.series.record import Record, Rows, per_series
 from neural_extremes.univariate import findings as found
-from neural_extremes.univariate import parametric
-from neural_extremes.univariate.batching import Columns, common_findings, fit_in_blocks, rate_of
+from neural_extremes.univariate.batching import Columns, fit_in_blocks, peak_findings, yearly_rate
 from neural_extremes.univariate.fit import Fit
-from neural_extremes.univariate.fitter import Fitter
+from neural_extremes.univariate.fitted_rows import FittedRows
 from neural_extremes.univariate.frequency import Frequency
+from neural_extremes.univariate.gpd.family import GPDFamily
 from neural_extremes.univariate.gpd.threshold_choice import stationary_thresholds
 from neural_extremes.univariate.lazy import stays_lazy
-from neural_extremes.univariate.part import Part
+from neural_extremes.univariate.sample_fitting import SampleFitter, describe_sample
 from neural_extremes.univariate.screening import at_rank
 
 
@@ -46,7 +47,7 @@ def fit_gpd(
         threshold: One number, or one per series.
         threshold_quantile: Instead, the sample quantile to use. For the lower tail, 0.05 and
             0.95 both leave the lowest 5%. ``"auto"`` chooses it by twsMAD; the intervals then leave
-            out the doubt about that choice, which those of :func:`fit_tail` hold.
+            out the uncertainty of that choice, which those of :func:`fit_tail` hold.
         per_year: Observations a year. Without it the rate comes from a time index.
         sampling: How to read the times. ``"regular"``: readings, whose gaps were not observed,
             though routine breaks such as weekends were. ``"events"``: a list of events, whose
@@ -76,7 +77,9 @@ def fit_gpd(
     elif not automatic:
         share = 1 - check_number("threshold_quantile", threshold_quantile, 0, 1)
         share = share if tail == "upper" else min(share, 1 - share)
-    fitter = Fitter.of("gpd", method, estimator, device)
+    family = GPDFamily()
+    network = estimator_for(method, estimator, family.name, family.name, device)
+    fitter = SampleFitter(family, network)
 
     def extract(rows: Rows, where: slice) -> Columns:
         if threshold_quantile is None:
@@ -90,7 +93,7 @@ def fit_gpd(
         above = Exceedances.of(rows.values, origin)
         clustered = declustering.clustered(rows, above)
         events, run = declustering.storms(rows, above, declustering.chosen(clustered))
-        columns = parametric.describe_sample(events.values, events.count)
+        columns = describe_sample(events.values, events.count)
         passed = events.count / np.maximum(rows.count, 1)
         return columns | {
             "origin": origin,
@@ -100,33 +103,35 @@ def fit_gpd(
             "run": run,
         }
 
-    def solve(columns: Columns) -> tuple[list[Part], Findings]:
-        masks, facts = common_findings(record, columns)
+    def solve(columns: Columns) -> tuple[list[FittedRows], Findings]:
+        masks, facts = peak_findings(record, columns)
         masks[found.NO_EXCEEDANCES] = columns["events"] == 0
-        masks[found.FEW_EXCEEDANCES] = columns["events"] < fitter.sizes[0]
+        masks[found.FEW_EXCEEDANCES] = columns["events"] < fitter.least
         facts["threshold"] = record.sign * columns["origin"]
-        return parametric.solve(fitter, columns, masks, facts)
+        return fitter(columns, masks, facts)
 
     parts, findings = fit_in_blocks(record, extract, solve)
-    events, observations = (
-        np.maximum(findings.facts[name], 1) for name in ("events", "observations")
-    )
+    peaks = np.maximum(findings.facts["events"], 1)
+    # An event is a storm in a series that was declustered, and otherwise an observation.
+    events = np.where(found.storms(findings), peaks, np.maximum(findings.facts["observations"], 1))
     frequency = Frequency(
-        share=np.where(found.storms(findings), 1.0, events / observations),
-        rate=rate_of(record, events, findings.facts["years"]),
+        family,
+        share=peaks / events,
+        per_year=yearly_rate(record, events, findings.facts["years"]),
         lowest=np.zeros(findings.count),
-        highest=parametric.trained_rarity(fitter, findings),
+        highest=fitter.highest_rarity(findings),
     )
     return Fit(
-        "gpd",
+        family.name,
         tail,
         confidence,
         record.labels,
         findings,
         frequency,
         parts,
-        fitter,
-        declustering.detect,
+        _method=method,
+        _estimator=network,
+        _detects_storms=declustering.detect,
     )
 
 

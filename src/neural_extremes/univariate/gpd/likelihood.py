@@ -14,15 +14,18 @@ from scipy.special import chdtri
 
 from neural_extremes.core.chunks import map_rows
 from neural_extremes.numerics.search import (
+    cosine_grid,
     evaluate,
     log_rate_bounds,
     maximise,
     span_above,
-    spread,
 )
+from neural_extremes.univariate.gpd.shape_limits import LOWEST_SHAPE
 
 _GRID_POINTS = 14
 _REGION_POINTS = 129
+#: Two for each tilt, and the optimum.
+EDGE_POINTS = 2 * _REGION_POINTS + 1
 _LARGEST_TILT = 700.0
 #: Excesses that are all but 0 raise a spike in the likelihood, at a shape far above this.
 _SPIKE_SHAPE = 3.0
@@ -64,9 +67,9 @@ class GPDProfile:
     def __call__(self, tilt: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """The highest log-likelihood per excess at each tilt, with shape >= -1."""
         scale, shape = self.parameters(tilt, rows)
-        return np.where(
-            shape >= -1, -np.log(scale) - shape - 1, -np.log(scale / -np.fmin(shape, -1))
-        )
+        # Held at the limit, the law is uniform up to the end point that the tilt sets.
+        end_point = scale / -np.fmin(shape, LOWEST_SHAPE)
+        return np.where(shape >= LOWEST_SHAPE, -np.log(scale) - shape - 1, -np.log(end_point))
 
     def is_moderate(self, tilt: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Whether the best fit at each tilt is neither a spike nor worse than the boundary."""
@@ -83,19 +86,19 @@ class GPDProfile:
 
 def _fit(excesses: np.ndarray) -> GPDOptimum:
     profile = GPDProfile(excesses)
-    tilt, height = maximise(profile, profile.grid())
+    tilt, log_likelihood = maximise(profile, profile.grid())
     rows = np.flatnonzero(profile.parameters(tilt, np.arange(len(tilt)))[1] > _SPIKE_SHAPE)
     if len(rows):
         again = GPDProfile(excesses[rows])
         fine = again.grid(8 * _GRID_POINTS)
-        tilt[rows], height[rows] = maximise(again, fine, preferred=again.is_moderate)
+        tilt[rows], log_likelihood[rows] = maximise(again, fine, preferred=again.is_moderate)
     scale, shape = profile.parameters(tilt, np.arange(len(tilt)))
-    # The best fit with shape -1 is uniform up to the largest excess, and has height 0.
-    on_boundary = height <= 0
+    # The best fit with shape -1 is uniform up to the largest excess, with log-likelihood 0.
+    on_boundary = log_likelihood <= 0
     return GPDOptimum(
         scale=np.where(on_boundary, 1.0, scale) * profile.largest,
-        shape=np.where(on_boundary, -1.0, shape),
-        log_likelihood=profile.count * (np.maximum(height, 0) - np.log(profile.largest)),
+        shape=np.where(on_boundary, LOWEST_SHAPE, shape),
+        log_likelihood=profile.count * (np.maximum(log_likelihood, 0) - np.log(profile.largest)),
         on_boundary=on_boundary,
     )
 
@@ -103,6 +106,13 @@ def _fit(excesses: np.ndarray) -> GPDOptimum:
 def gpd_optimum(excesses: np.ndarray) -> GPDOptimum:
     """The global maximum of the likelihood of each row, unless it is a spike beside another."""
     return GPDOptimum(*map_rows(_fit, excesses, budget=2**18))
+
+
+def gpd_scale_score(excesses: np.ndarray, optimum: GPDOptimum) -> np.ndarray:
+    """The derivative of the mean log-likelihood in the log scale, for each row."""
+    shape = optimum.shape[:, None]
+    terms = excesses / (optimum.scale[:, None] + shape * excesses)
+    return (1 + optimum.shape) * np.nanmean(terms, axis=1) - 1
 
 
 def gpd_region(
@@ -125,16 +135,16 @@ def gpd_region(
     far = np.full_like(best, _LARGEST_TILT)
     grid = np.sort(np.column_stack([grid, best, far]))
     # A spike that the fit passed over is no part of the region, which ends at the dip before it.
-    heights = np.where(grid >= best[:, None], evaluate(profile, grid), np.nan)
+    beyond = np.where(grid >= best[:, None], evaluate(profile, grid), np.nan)
     peak = floor + drop / profile.count
-    rising = (np.diff(heights, axis=1) > 0) & (np.nanmax(heights, axis=1) > peak + 1e-6)[:, None]
+    rising = (np.diff(beyond, axis=1) > 0) & (np.nanmax(beyond, axis=1) > peak + 1e-6)[:, None]
     dip = np.where(rising, grid[:, :-1], np.inf).min(axis=1, keepdims=True)
     start, stop = span_above(profile, np.minimum(grid, dip), floor)
 
-    scale, shape = profile.along(spread(start, stop, _REGION_POINTS))
+    scale, shape = profile.along(cosine_grid(start, stop, _REGION_POINTS))
     allowance = -np.log(scale) - shape - 1 - floor[:, None]
     factor = np.exp(-log_rate_bounds(allowance))
-    limit = np.where(shape < 0, -1 / np.fmin(shape, -1e-300), np.inf)
+    limit = np.where(shape < 0, LOWEST_SHAPE / np.fmin(shape, -1e-300), np.inf)
     inside = ((allowance > -1e-6) & (factor[..., 1] <= limit * (1 + 1e-6)))[..., None]
     factor = np.minimum(factor, limit[..., None])
 

@@ -25,14 +25,14 @@ def _nodes(
     # Each tilt's nodes are offset, so that together they leave no gaps in any quantity.
     offsets = (np.arange(tilts.shape[1]) * 0.618 % 1)[:, None]
     log_factor = ((np.arange(factors) + offsets) / factors - 0.42) * 12 / np.sqrt(count)
-    height = -np.log(scale) - shape - log_factor - np.exp(-log_factor)
+    log_likelihood = -np.log(scale) - shape - log_factor - np.exp(-log_factor)
     scale, shape = scale * np.exp(log_factor), shape * np.exp(log_factor)
     # d(shape) d(scale) / scale = scale exp(tilt) d(tilt) d(log r).
     with np.errstate(divide="ignore"):
         return (
             scale,
             shape,
-            count * height + np.log(scale * prior.density(shape)) + tilts[..., None],
+            count * log_likelihood + np.log(scale * prior.density(shape)) + tilts[..., None],
         )
 
 

@@ -8,6 +8,9 @@ It therefore goes down to -1 itself, which it reports as a boundary, and has no 
 other three solvers stop short of that.
 """
 
+#: One sample (``likelihood.py``), whose best fit at this shape is the uniform law.
+LOWEST_SHAPE = -1.0
+
 #: Samples with a shape in common (``shared_shape.py``). At -1 the equation for a scale has no root,
 #: so the grid starts just above. A grid needs an end, and 3 is far past any environmental tail.
 SHARED_SHAPES = (-0.999, 3.0)

@@ -10,13 +10,18 @@ from neural_extremes.series.clusters import Exceedances
 from neural_extremes.series.declustering import Declustering
 from neural_extremes.series.record import Record, Rows
 from neural_extremes.univariate import findings as found
-from neural_extremes.univariate.batching import Columns, common_findings, fit_in_blocks, rate_of
+from neural_extremes.univariate.batching import Columns, fit_in_blocks, peak_findings, yearly_rate
 from neural_extremes.univariate.fit import Fit
+from neural_extremes.univariate.fitted_rows import FittedRows
 from neural_extremes.univariate.frequency import Frequency
 from neural_extremes.univariate.lazy import stays_lazy
-from neural_extremes.univariate.part import Part
 from neural_extremes.univariate.screening import from_top
-from neural_extremes.univariate.tail.order_statistics import LEAST_DEPTH, posterior_part, summarise
+from neural_extremes.univariate.tail.family import TailFamily
+from neural_extremes.univariate.tail.order_statistics import (
+    LEAST_DEPTH,
+    fit_order_statistics,
+    summarise,
+)
 
 _LEAST_OBSERVATIONS = 50
 
@@ -43,7 +48,7 @@ def fit_tail(
     """Estimate the tail of 50 to 10,000,000 observations without choosing a threshold.
 
     A network that was trained on tails of every smooth form reads the upper order statistics, so
-    the intervals include the doubt about where the limiting tail begins. Answers reach from the
+    the intervals include the uncertainty of where the limiting tail begins. Answers reach from the
     sample's upper quarter to 1,000 times the record. ``parameters["shape"]`` is the mean local
     shape over that extrapolation. The arguments are those of :func:`fit_gpd`.
     """
@@ -52,7 +57,8 @@ def fit_tail(
     confidence = check_confidence(confidence)
     record = Record.of(data, axis, dim, tail, per_year, sampling)
     declustering = Declustering.of(decluster, record.times)
-    network = choose_estimator(estimator, "tail", "tail", device)
+    family = TailFamily()
+    network = choose_estimator(estimator, family.name, family.name, device)
     probabilities = network.loss.probabilities or ()
 
     def extract(rows: Rows, _: slice) -> Columns:
@@ -79,15 +85,15 @@ def fit_tail(
             "run": run,
         }
 
-    def solve(columns: Columns) -> tuple[list[Part], Findings]:
-        masks, facts = common_findings(record, columns)
+    def solve(columns: Columns) -> tuple[list[FittedRows], Findings]:
+        masks, facts = peak_findings(record, columns)
         series, statistics = len(columns["events"]), columns["statistics"]
         masks[found.FEW_OBSERVATIONS] = columns["observations"] < _LEAST_OBSERVATIONS
         masks[found.FEW_EVENTS] = columns["varying"] < LEAST_DEPTH
         masks[found.FLAT] = statistics[:, 0] == statistics[:, -1]
         masks[found.UNTRAINED_SIZE] = columns["varying"] > network.sizes[1]
         rows = np.flatnonzero(~Findings.of(series, masks, {}).failed)
-        parts = [posterior_part(network, columns, rows)] if len(rows) else []
+        parts = [fit_order_statistics(network, columns, rows)] if len(rows) else []
         masks[found.OUTSIDE_PRIOR] = columns["heaviness"] > 1
         facts |= {"varying": columns["varying"], "shape": columns["rough_shape"]}
         return parts, Findings.of(series, masks, facts)
@@ -96,19 +102,20 @@ def fit_tail(
     # The level of rarity 0 is the one that a record of this length is expected to pass once.
     events = np.maximum(findings.facts["events"], 1)
     frequency = Frequency(
+        family,
         share=1 / events,
-        rate=rate_of(record, np.ones(findings.count), findings.facts["years"]),
+        per_year=yearly_rate(record, events, findings.facts["years"]),
         lowest=-np.log(_reach(events, found.storms(findings))),
         highest=np.full(findings.count, np.log(1000)),
     )
     return Fit(
-        "tail",
+        family.name,
         tail,
         confidence,
         record.labels,
         findings,
         frequency,
         parts,
-        None,
-        declustering.detect,
+        _method="neural",
+        _detects_storms=declustering.detect,
     )

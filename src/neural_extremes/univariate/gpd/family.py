@@ -1,0 +1,95 @@
+"""The GPD of the excesses over a threshold (Davison and Smith 1990), as a family."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from neural_extremes.core.result import State
+from neural_extremes.distributions.standard import standard_level
+from neural_extremes.neural.quantiles import widened
+from neural_extremes.univariate.family import ParametricFamily
+from neural_extremes.univariate.gpd import likelihood
+from neural_extremes.univariate.gpd.likelihood import GPDOptimum
+from neural_extremes.univariate.network_outputs import NetworkOutputs
+from neural_extremes.univariate.posteriors.table import SCALES_PER_UNIT, QuantileTable
+from neural_extremes.univariate.quantities import SCALE, SHAPE
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+#: Rarities so near the threshold that the scale alone sets their levels.
+_FIRST_KNOTS = np.array([[0.0, 0.03]])
+
+
+class GPDFamily(ParametricFamily):
+    """A level's rarity is minus the log of the chance that an exceedance passes it."""
+
+    name = "gpd"
+    parameters = (SCALE, SHAPE)
+    counted = "exceedances"
+    lower_limit = "the threshold"
+    lower_limit_remedy = ", or move the threshold"
+    precision = np.float32
+
+    def draw_rarities(self, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
+        return rng.exponential(size=size)
+
+    def checked_rarity(self, count: np.ndarray) -> np.ndarray:
+        """That of the level which five such records pass once."""
+        return np.log(5.0 * count)
+
+    def log_density(self, values: "Tensor", *parameters: "Tensor") -> "Tensor":
+        from neural_extremes.distributions.gpd import log_density
+
+        return log_density(values, *parameters)
+
+    def optimum(self, sample: np.ndarray) -> GPDOptimum:
+        return likelihood.gpd_optimum(sample)
+
+    def scale_score(self, sample: np.ndarray, optimum: GPDOptimum) -> np.ndarray:
+        return likelihood.gpd_scale_score(sample, optimum)
+
+    def region(
+        self, sample: np.ndarray, optimum: GPDOptimum, confidence: float
+    ) -> Sequence[np.ndarray]:
+        return likelihood.gpd_region(sample, optimum, confidence)
+
+    def region_cost(self, size: int, asked: int) -> int:
+        return size + likelihood.EDGE_POINTS * asked
+
+    def optimum_from_state(self, state: State) -> GPDOptimum:
+        return GPDOptimum(
+            **state["parameters"],
+            log_likelihood=state["log_likelihood"],
+            on_boundary=state["on_boundary"],
+        )
+
+    def tabulate(
+        self, outputs: NetworkOutputs, knots: np.ndarray, start: np.ndarray, rate_error: np.ndarray
+    ) -> QuantileTable:
+        guide = outputs.guide_shape()
+        relative_scale = outputs.relative_scale()
+        knots = np.hstack([_FIRST_KNOTS, knots])
+        first = standard_level(_FIRST_KNOTS, guide).astype(np.float32)
+        levels = [first[..., None] * relative_scale[:, None], outputs.relative_levels()]
+        table = np.arcsinh(np.concatenate(levels, axis=1) / np.float32(SCALES_PER_UNIT))
+        if rate_error.any():
+            # An error in the log rate is one in the rarity, and moves a level along its curve.
+            median = outputs.probabilities.index(0.5)
+            slope = relative_scale[:, median, None] * np.exp(guide * knots) / SCALES_PER_UNIT
+            error = rate_error[:, None] * slope / np.cosh(table[..., median])
+            table = widened(table, outputs.probabilities, error)
+
+        # The network saw excesses over `start`; the scale is reported at the threshold.
+        scale = outputs.unit * relative_scale
+        scale = np.maximum(scale - (guide * start[:, None]).astype(np.float32), scale / 2)
+        return QuantileTable(
+            probabilities=outputs.probabilities,
+            knots=knots,
+            table=table,
+            origin=outputs.origin + start[:, None],
+            unit=SCALES_PER_UNIT * outputs.unit,
+            guide=guide,
+            parameters={"scale": scale, "shape": outputs.parameters["shape"]},
+        )

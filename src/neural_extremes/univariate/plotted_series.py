@@ -1,0 +1,83 @@
+"""One series of a fit beside its data, as the plots need it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from neural_extremes.core.checks import check_number
+from neural_extremes.core.chunks import map_arrays
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.intervals import interval_probabilities
+from neural_extremes.univariate.fit import Fit
+from neural_extremes.univariate.quantities import Level
+
+
+class PlottedSeries:
+    """The observed extremes of a ``series``, given by name or position, and its fitted levels.
+
+    Attributes:
+        name: The series' own, if it has one.
+        method: The one that fitted it.
+        count: The number of events that were fitted.
+        period_unit: ``"years"``, or ``"events"`` if their rate is unknown.
+        values: The observed extremes that the fit describes, the most extreme last.
+        ranks: Theirs, falling to 1.
+    """
+
+    def __init__(self, fit: Fit, series: Any) -> None:
+        labels = fit._labels
+        row = labels.position(series)
+        if fit._findings.failed[row]:
+            raise InputError(f"That series could not be fitted. {fit.notes_for(series)[0]}")
+        part = next(part for part in fit._parts if row in part.rows)
+        self._part = _one_series(part, int(np.searchsorted(part.rows, row)), len(part.rows))
+        self._frequency = _one_series(fit._frequency, row, fit._findings.count)
+        self._sign = fit._sign
+        self.name = labels.name if labels.columns is None else labels.columns[row]
+        self.method = part.posterior.method
+        self.count = int(fit._findings.facts["events"][row])
+        self.period_unit = "years"
+        if self._frequency.per_year is None:
+            self._frequency = replace(self._frequency, per_year=np.ones(1))
+            self.period_unit = "events"
+
+        ranks = np.arange(self.count, 0, -1) if part.ranks is None else self._part.ranks[0]
+        distinct = np.diff(ranks, append=0) != 0
+        commonest = np.inf if part.ranks is None else np.exp(-self._frequency.lowest[0])
+        shown = np.flatnonzero(distinct & (ranks <= commonest))
+        self.ranks = ranks[shown]
+        standard = self._part.sample[0, shown]
+        self.values = self._sign * (self._part.origin[0] + self._part.unit[0] * standard)
+
+    def rarity(self, passing: np.ndarray, exact: bool = False) -> np.ndarray:
+        """The rarity of the level which so many of the fitted events are expected to pass.
+
+        Unless ``exact``, a rank r stands for Weibull's plotting position, ``r / (count + 1)``.
+        """
+        chance = passing / (self.count if exact else self.count + 1)
+        return self._frequency.family.rarity_in_sample(chance, self.count)
+
+    def rarity_of_period(self, period: float) -> float:
+        shortest = self._frequency.family.shortest_period
+        period = check_number("The longest period", period, above=shortest)
+        return self._frequency.from_period(np.array([period]))[0, 0]
+
+    def period(self, rarity: np.ndarray) -> np.ndarray:
+        return self._frequency.to_period(rarity[None])[0]
+
+    def levels(self, rarity: np.ndarray, confidence: float | None = None) -> np.ndarray:
+        """The estimate and, given a confidence, the lower and upper bounds."""
+        at = [0.5] if confidence is None else interval_probabilities(confidence)
+        levels = self._sign * self._part.quantiles(Level(rarity[None]), at)[:, 0]
+        return np.concatenate([levels[:1], np.sort(levels[1:], axis=0)])
+
+
+def _one_series(whole: Any, row: int, rows: int) -> Any:
+    """A copy with the arrays of one of the ``rows`` series, and its bootstrap replicates if any."""
+
+    def take(array: np.ndarray) -> np.ndarray:
+        each = len(array) // rows
+        return array[row * each : (row + 1) * each] if each else array
+
+    return map_arrays(whole, take)

@@ -1,0 +1,73 @@
+"""What a fit of one variable needs from a posterior, and how a stored one is found again."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar, Self
+
+import numpy as np
+
+from neural_extremes.core.intervals import Posterior
+from neural_extremes.core.registry import SERIES_POSTERIORS, imported
+from neural_extremes.core.result import State
+from neural_extremes.univariate.quantities import Parameter, Quantity
+
+if TYPE_CHECKING:
+    from neural_extremes.neural.estimator import Estimator
+    from neural_extremes.univariate.family import Family, ParametricFamily
+
+
+class SeriesPosterior(Posterior[Quantity]):
+    """What is known of some standardised series.
+
+    A subclass is a frozen dataclass. Each of its arrays has equally many rows for every series,
+    or one row that they all share.
+    """
+
+    #: Its name in ``registry.SERIES_POSTERIORS``, and in a saved fit.
+    kind: ClassVar[str]
+
+    @property
+    def method(self) -> str:
+        """What ``Fit.method`` says of these series."""
+        raise NotImplementedError
+
+    def quantiles(self, quantity: Quantity, probabilities: Sequence[float]) -> np.ndarray:
+        """``(probabilities, series, asked)``. The probability 0.5 gives the estimate."""
+        raise NotImplementedError
+
+    def state(self) -> State:
+        """Its keys in the stored format."""
+        raise NotImplementedError
+
+    @classmethod
+    def from_state(cls, state: State, family: "Family") -> Self:
+        raise NotImplementedError
+
+    def refitted(
+        self, samples: np.ndarray, family: "ParametricFamily", estimator: "Estimator | None"
+    ) -> "SeriesPosterior":
+        """The same method's fit to other ``(series, n)`` samples, for a bootstrap."""
+        raise NotImplementedError
+
+    @property
+    def without_bootstrap(self) -> "SeriesPosterior":
+        return self
+
+    def log_likelihood(self) -> np.ndarray:
+        """The maximum for each series, if the method is ``"mle"``."""
+        raise NotImplementedError
+
+    def standard_errors(self) -> dict[str, np.ndarray]:
+        """``(series,)`` by parameter, if the method is ``"mle"``."""
+        raise NotImplementedError
+
+    def estimates(self, parameters: Sequence[Parameter]) -> dict[str, np.ndarray]:
+        """The point estimates by name, each ``(series, 1)``."""
+        return {each.name: self.quantiles(each, [0.5])[0] for each in parameters}
+
+
+def posterior_state(posterior: SeriesPosterior) -> State:
+    return {"kind": posterior.kind, **posterior.state()}
+
+
+def posterior_from_state(state: State, family: "Family") -> SeriesPosterior:
+    return imported(SERIES_POSTERIORS[state["kind"]]).from_state(state, family)

@@ -1,0 +1,106 @@
+"""Any method's estimate, with percentile bootstrap intervals (Efron 1979)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.intervals import percentiles
+from neural_extremes.core.result import State
+from neural_extremes.univariate.posteriors.base import (
+    SeriesPosterior,
+    posterior_from_state,
+    posterior_state,
+)
+from neural_extremes.univariate.quantities import Parameters, Quantity, for_rows, level_at
+
+if TYPE_CHECKING:
+    from neural_extremes.neural.estimator import Estimator
+    from neural_extremes.univariate.family import Family, ParametricFamily
+
+_MOST_VALUES = 2**26
+
+
+@dataclass(frozen=True)
+class PercentileBootstrap(SeriesPosterior):
+    """``refits`` holds the replicates of the first series, then those of the second, and so on."""
+
+    kind = "bootstrap"
+
+    estimate: SeriesPosterior
+    refits: SeriesPosterior
+    replicates: int
+
+    @property
+    def method(self) -> str:
+        return self.estimate.method
+
+    @property
+    def without_bootstrap(self) -> SeriesPosterior:
+        return self.estimate
+
+    def quantiles(self, quantity: Quantity, probabilities: Sequence[float]) -> np.ndarray:
+        estimate = self.estimate.quantiles(quantity, [0.5])
+        if list(probabilities) == [0.5]:
+            return estimate
+        series = estimate.shape[1]
+        repeated = for_rows(quantity, np.arange(series).repeat(self.replicates))
+        refitted = self.refits.quantiles(repeated, [0.5]).reshape(series, self.replicates, -1)
+        bounds = percentiles(refitted.swapaxes(0, 1), probabilities, interpolate=False)
+        bounds[np.equal(probabilities, 0.5)] = estimate
+        return bounds
+
+    def state(self) -> State:
+        return {
+            "estimate": posterior_state(self.estimate),
+            "refits": posterior_state(self.refits),
+            "replicates": self.replicates,
+        }
+
+    @classmethod
+    def from_state(cls, state: State, family: "Family") -> Self:
+        return cls(
+            estimate=posterior_from_state(state["estimate"], family),
+            refits=posterior_from_state(state["refits"], family),
+            replicates=state["replicates"],
+        )
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """Bootstraps fits of a ``family``: from the fitted model if ``parametric``, else the data."""
+
+    family: "ParametricFamily"
+    estimator: "Estimator | None"
+    replicates: int
+    parametric: bool
+    rng: np.random.Generator
+
+    def __call__(self, posterior: SeriesPosterior, sample: np.ndarray) -> PercentileBootstrap:
+        """``sample`` is what was fitted: ``(series, n)``, sorted and filled out with NaN."""
+        estimate = posterior.without_bootstrap
+        size = (len(sample), self.replicates, sample.shape[1])
+        if np.prod(size) > _MOST_VALUES:
+            raise InputError(
+                f"{self.replicates} replicates of so many values do not fit in memory. Bootstrap "
+                "fewer series at a time."
+            )
+        if self.parametric:
+            draws = self._from_model(estimate.estimates(self.family.parameters), size)
+        else:
+            draws = self._from_data(sample, size)
+        draws = np.where(np.isnan(sample[:, None]), np.nan, draws).reshape(-1, sample.shape[1])
+        refits = estimate.refitted(draws, self.family, self.estimator)
+        return PercentileBootstrap(estimate, refits, self.replicates)
+
+    def _from_model(self, parameters: Parameters, size: tuple[int, ...]) -> np.ndarray:
+        rarities = self.family.draw_rarities(self.rng, size)
+        return level_at(rarities, {name: each[..., None] for name, each in parameters.items()})
+
+    def _from_data(self, sample: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
+        count = (~np.isnan(sample)).sum(axis=1).reshape(-1, 1, 1)
+        draws = np.take_along_axis(sample[:, None], self.rng.integers(count, size=size), axis=2)
+        # A resample of one repeated value cannot be fitted: the sample itself stands in.
+        return np.where(np.ptp(draws, axis=2, keepdims=True) == 0, sample[:, None], draws)

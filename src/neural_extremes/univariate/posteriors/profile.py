@@ -1,0 +1,91 @@
+"""A maximum likelihood fit, with profile intervals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from neural_extremes.core.chunks import map_rows, map_slices
+from neural_extremes.core.result import State
+from neural_extremes.numerics.information import standard_errors
+from neural_extremes.univariate.posteriors.base import SeriesPosterior
+from neural_extremes.univariate.quantities import Parameters, Quantity, for_rows
+
+if TYPE_CHECKING:
+    from neural_extremes.neural.estimator import Estimator
+    from neural_extremes.univariate.family import Family, ParametricFamily
+
+
+@dataclass(frozen=True)
+class ProfileLikelihood(SeriesPosterior):
+    """The quantile at p is an end of the profile interval of confidence ``|2p - 1|``.
+
+    Attributes:
+        family: The model.
+        sample: ``(series, n)``, filled out with NaN.
+        optimum: What ``family.optimum`` gave for it.
+    """
+
+    kind = "profile"
+    method = "mle"
+
+    family: "ParametricFamily"
+    sample: np.ndarray
+    optimum: Any
+
+    @classmethod
+    def of(cls, family: "ParametricFamily", sample: np.ndarray) -> Self:
+        return cls(family, sample, family.optimum(sample))
+
+    def quantiles(self, quantity: Quantity, probabilities: Sequence[float]) -> np.ndarray:
+        confidences = [round(abs(2 * probability - 1), 12) for probability in probabilities]
+
+        def bounds(rows: slice) -> list[np.ndarray]:
+            own = for_rows(quantity, rows)
+            values = {each: own.of(self._edge(rows, each)) for each in set(confidences)}
+            return [
+                (np.max if probability > 0.5 else np.min)(values[confidence], axis=-1)
+                for probability, confidence in zip(probabilities, confidences, strict=True)
+            ]
+
+        series, size = self.sample.shape
+        cost = self.family.region_cost(size, quantity.asked) if any(confidences) else quantity.asked
+        return np.stack(map_slices(bounds, series, cost, budget=2**19))
+
+    def _edge(self, rows: slice, confidence: float) -> Parameters:
+        """``(rows, 1, points)`` round the likelihood region, which at confidence 0 is a point."""
+        optimum = self.optimum._make(field[rows] for field in self.optimum)
+        names = [each.name for each in self.family.parameters]
+        if not confidence:
+            return {name: getattr(optimum, name)[:, None, None] for name in names}
+        points = self.family.region(self.sample[rows], optimum, confidence)
+        return {name: values[:, None] for name, values in zip(names, points, strict=True)}
+
+    def refitted(
+        self, samples: np.ndarray, family: "ParametricFamily", estimator: "Estimator | None"
+    ) -> SeriesPosterior:
+        # Only the refits' estimates are ever read, so their samples are not kept.
+        return ProfileLikelihood(family, np.empty((len(samples), 0)), family.optimum(samples))
+
+    def log_likelihood(self) -> np.ndarray:
+        return self.optimum.log_likelihood
+
+    def standard_errors(self) -> dict[str, np.ndarray]:
+        """From the observed information; NaN on the boundary, where they do not exist."""
+        estimates = self.estimates(self.family.parameters)
+        (errors,) = map_rows(
+            lambda *rows: [standard_errors(self.family.log_density, *rows)],
+            self.sample,
+            np.hstack(list(estimates.values())),
+        )
+        errors[self.optimum.on_boundary] = np.nan
+        return dict(zip(estimates, errors.T, strict=True))
+
+    def state(self) -> State:
+        return {"sample": self.sample, **self.family.optimum_state(self.optimum)}
+
+    @classmethod
+    def from_state(cls, state: State, family: "Family") -> Self:
+        family = family.parametric()
+        return cls(family, state["sample"], family.optimum_from_state(state))
