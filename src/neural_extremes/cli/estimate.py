@@ -141,7 +141,8 @@ def estimate(
 
     # One column is one series, so that a failure is an error rather than a status.
     series = data.iloc[:, 0] if data.shape[1] == 1 else data
-    fits, results = [], []
+    fits = []
+    results = []
     for each in (Method.NEURAL, Method.MLE) if method == Method.BOTH else (method,):
         options |= {"method": each.value} if len(family.methods) > 1 else {}
         own = None if each == Method.MLE and method == Method.BOTH else estimator
@@ -208,7 +209,8 @@ def _results(
 ) -> list[Summary]:
     import numpy as np
 
-    names, length = list(data.columns), data.count().max()
+    names = list(data.columns)
+    length = data.count().max()
 
     def at(*position: int) -> tuple[int, ...]:
         return position if len(names) > 1 else position[:-1]

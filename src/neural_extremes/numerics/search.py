@@ -51,7 +51,8 @@ def maximise(
             )
         better = -found.f_x > values[rows, left + 1]
         peaks = rows[better], left[better] + 1
-        points[peaks], values[peaks] = found.x[better], -found.f_x[better]
+        points[peaks] = found.x[better]
+        values[peaks] = -found.f_x[better]
     ranked = np.nan_to_num(values, nan=-np.inf)
     if preferred is not None and len(rows):
         favoured = np.zeros(ranked.shape, bool)
@@ -74,10 +75,12 @@ def span_above(
     last = grid.shape[1] - 1
     inner = np.stack([inside.argmax(axis=1), last - inside[:, ::-1].argmax(axis=1)], axis=1)
     outer = np.clip(inner + np.array([-1, 1]), 0, last)
-    ends, beyond = np.take_along_axis(grid, inner, 1), np.take_along_axis(grid, outer, 1)
+    ends = np.take_along_axis(grid, inner, 1)
+    beyond = np.take_along_axis(grid, outer, 1)
     rows, side = np.nonzero(ends != beyond)
     if len(rows):
-        near, far = ends[rows, side], beyond[rows, side]
+        near = ends[rows, side]
+        far = beyond[rows, side]
         with np.errstate(all="ignore"):
             found = find_root(
                 lambda x, rows, floor: objective(x, rows.astype(np.intp)) - floor,

@@ -45,7 +45,8 @@ def return_levels(
         else plotted.rarity_of_period(longest_period)
     )
     rarity = np.linspace(plotted.rarity(plotted.ranks.max(keepdims=True))[0], stop, 120)
-    period, (value, lower, upper) = plotted.period(rarity), plotted.levels(rarity, fit.confidence)
+    period = plotted.period(rarity)
+    (value, lower, upper) = plotted.levels(rarity, fit.confidence)
 
     ax = axes_or_new(ax)
     band(
@@ -74,7 +75,8 @@ def qq(fit: Fit, *, series: Any = None, ax: Axes | None = None) -> Axes:
     """Observed against fitted quantiles, with each point's band if the fit is right."""
     plotted = PlottedSeries(fit, series)
     shown = shown_ranks(len(plotted.ranks), _MOST_POINTS) - 1
-    ranks, values = plotted.ranks[::-1][shown], plotted.values[::-1][shown]
+    ranks = plotted.ranks[::-1][shown]
+    values = plotted.values[::-1][shown]
     passing = plotted.count * rank_chances(ranks, plotted.count, fit.confidence)
     lower, fitted, upper = (plotted.levels(plotted.rarity(each, exact=True))[0] for each in passing)
     ax = qq_axes(ax, fitted, values, lower, upper, fit.confidence, plotted.name or "quantile")
@@ -116,7 +118,8 @@ def mean_residual_life(
     """The mean excess against the threshold. It is linear wherever the GPD holds with shape < 1."""
     values, thresholds, sign = _scan(data, thresholds, tail)
     excess = np.where(values > thresholds[:, None], values - thresholds[:, None], np.nan)
-    mean, count = np.nanmean(excess, axis=1), (~np.isnan(excess)).sum(axis=1)
+    mean = np.nanmean(excess, axis=1)
+    count = (~np.isnan(excess)).sum(axis=1)
     half = (
         ndtri((1 + check_confidence(confidence)) / 2)
         * np.nanstd(excess, axis=1, ddof=1)
@@ -146,7 +149,8 @@ def threshold_stability(
     copies = np.broadcast_to(values[:, None], (len(values), len(thresholds)))
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         fit = fit_gpd(copies, thresholds, method=method, confidence=confidence, decluster=False)
-    shape, doubtful = fit.parameters["shape"], fit.status != "ok"
+    shape = fit.parameters["shape"]
+    doubtful = fit.status != "ok"
     ax = axes_or_new(ax)
     band(
         ax,

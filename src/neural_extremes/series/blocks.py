@@ -43,7 +43,8 @@ class Years:
 
     def maxima(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """``(series, years)`` maxima, NaN in a dropped year, and which years had data but went."""
-        times, per_year = self.record.times, self.record.per_year
+        times = self.record.times
+        per_year = self.record.per_year
         if per_year is not None:
             coverage = np.add.reduceat(rows.present / per_year[0], self.starts, axis=1)
         else:
@@ -67,8 +68,10 @@ class Years:
         assert self.record.times is not None
         month = (self.record.times.months - (self.start_month - 1)) % 12
         coverage = np.logical_or.reduceat(present, self.starts, axis=1).astype(float)
-        years, series = coverage.sum(axis=1), np.arange(len(present))
-        first, last = present.argmax(axis=1), len(month) - 1 - present[:, ::-1].argmax(axis=1)
+        years = coverage.sum(axis=1)
+        series = np.arange(len(present))
+        first = present.argmax(axis=1)
+        last = len(month) - 1 - present[:, ::-1].argmax(axis=1)
         for end, outside in ((first, np.less), (last, np.greater)):
             unseen = (present & outside(month, month[end, None])).sum(axis=1)
             share = np.where(unseen > MOST_UNSEEN * years, unseen / present.sum(axis=1), 0)
@@ -80,7 +83,8 @@ class Years:
         if rows.exposure is None or not rows.exposure.events.any():
             return np.zeros(len(rows.count))
         held = np.logical_or.reduceat(rows.present, self.starts, axis=1)
-        first, last = self.names[held.argmax(axis=1)], self.names[::-1][held[:, ::-1].argmax(1)]
+        first = self.names[held.argmax(axis=1)]
+        last = self.names[::-1][held[:, ::-1].argmax(1)]
         empty = last - first + 1 - held.sum(axis=1) - rows.exposure.lost
         return np.where(rows.exposure.events, np.maximum(empty, 0), 0)
 

@@ -42,7 +42,8 @@ class Exceedances:
         count = np.bincount(rows, minlength=series)
         packed = np.full((2, series, max(count.max(), 1)), np.nan)
         filled = np.arange(packed.shape[2]) < count[:, None]
-        packed[0][filled], packed[1][filled] = values, columns
+        packed[0][filled] = values
+        packed[1][filled] = columns
         return cls(packed[0], packed[1], count)
 
     @property
@@ -68,7 +69,8 @@ class Exceedances:
         """The first largest of each cluster. ``starts`` marks the spacings that part clusters."""
         filled = ~np.isnan(self.values)
         opens = np.column_stack([np.ones(len(starts), bool), starts])[filled]
-        values, cluster = self.values[filled], opens.cumsum() - 1
+        values = self.values[filled]
+        cluster = opens.cumsum() - 1
         if not len(values):
             return self
         top = np.flatnonzero(values == np.maximum.reduceat(values, np.flatnonzero(opens))[cluster])
@@ -84,7 +86,8 @@ def intervals_index(spacings: np.ndarray) -> np.ndarray:
     Args:
         spacings: Observations from one exceedance to the next, ``(series, most)`` with NaN.
     """
-    count, filled = (~np.isnan(spacings)).sum(axis=1), np.nan_to_num(spacings, nan=1.0)
+    count = (~np.isnan(spacings)).sum(axis=1)
+    filled = np.nan_to_num(spacings, nan=1.0)
     calm = filled - 1
     # With no spacing above 2 the paper's other form applies, and that is always above 1.
     second = (calm * (calm - 1)).sum(axis=1)

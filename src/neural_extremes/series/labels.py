@@ -165,11 +165,14 @@ def grid_labels(data: Any, dim: Any) -> Labels:
 def as_batch(data: Any, axis: int = 0, dim: Any = None) -> tuple[np.ndarray, Labels, Any]:
     """``(series, observations)`` values, their labels, and the index along the observations."""
     data = as_pandas(data)
-    index, extra = None, dict[str, Any](units=units_of(data))
+    index = None
+    extra = dict[str, Any](units=units_of(data))
     if is_instance(data, "xarray", "DataArray"):
         dim = data.dims[0] if dim is None and data.ndim == 1 else dim
         extra = vars(grid_labels(data, dim)).copy()
-        axis, index, _ = data.get_axis_num(dim), index_along(data, dim), extra.pop("shape")
+        axis = data.get_axis_num(dim)
+        index = index_along(data, dim)
+        _ = extra.pop("shape")
     elif is_instance(data, "xarray", "Dataset"):
         raise InputError(
             f"Pick one variable of the Dataset: {', '.join(map(str, data.data_vars))}."
@@ -178,12 +181,14 @@ def as_batch(data: Any, axis: int = 0, dim: Any = None) -> tuple[np.ndarray, Lab
         raise InputError("dim= is for xarray objects. For an array or a DataFrame, use axis=.")
     elif is_instance(data, "pandas", "DataFrame"):
         data, axis = (data.T, 0) if axis in (1, -1) else (data, axis)
-        index, extra = data.index, {"columns": data.columns}
+        index = data.index
+        extra = {"columns": data.columns}
         if not all(isinstance(kind, np.dtype) and kind.kind in "fiu" for kind in set(data.dtypes)):
             columns = [as_numbers(column, f"Column {name!r}") for name, column in data.items()]
             data = np.column_stack(columns)
     elif is_instance(data, "pandas", "Series"):
-        index, extra = data.index, extra | {"name": data.name}
+        index = data.index
+        extra = extra | {"name": data.name}
 
     array = as_numbers(data)
     if array.size == 0 or array.ndim == 0:

@@ -93,12 +93,15 @@ class Record:
         if self.times is not None and self.times.order is not None:
             values = values.take(self.times.order, axis=1)
         present = np.isfinite(values)
-        count, infinite = np.full(len(values), values.shape[1]), np.zeros(len(values), bool)
+        count = np.full(len(values), values.shape[1])
+        infinite = np.zeros(len(values), bool)
         if not present.all():
             infinite = np.isinf(values).any(axis=1)
-            values[infinite], present[infinite] = np.nan, False
+            values[infinite] = np.nan
+            present[infinite] = False
             count = present.sum(axis=1)
-        years, uneven = np.full(len(values), np.nan), np.zeros(len(values), bool)
+        years = np.full(len(values), np.nan)
+        uneven = np.zeros(len(values), bool)
         exposure = None
         if self.per_year is not None:
             years = count / self.per_year[part]

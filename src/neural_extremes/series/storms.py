@@ -71,7 +71,8 @@ def storm_peaks(
     peaks = above.peaks(above.spacings(times.seconds) > np.maximum(1.5 * usual, least))
     rows = peaks.columns[0].astype(np.intp)
     storms = table.iloc[rows].copy()
-    (years,), (months,) = exposure.years, exposure.months(times)
+    (years,) = exposure.years
+    (months,) = exposure.months(times)
     doubts, notes = describe_exposure(exposure)
     storms.attrs = {"threshold": threshold, "storms": len(storms), "years": float(years)}
     storms.attrs["months"] = tuple(months.tolist())
@@ -99,5 +100,6 @@ def seasonal_weights(storms: "pd.DataFrame") -> np.ndarray:
     months = np.array(storms.attrs.get("months", [1.0] * 12))
     if not hasattr(storms.index, "month") or not uneven_seasons(months):
         return np.ones(len(storms))
-    seen, own = months >= 0.5, months[np.asarray(storms.index.month) - 1]
+    seen = months >= 0.5
+    own = months[np.asarray(storms.index.month) - 1]
     return np.where(own >= 0.5, months.mean() / seen.mean() / np.maximum(own, 0.5), 1)

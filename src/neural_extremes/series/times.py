@@ -124,7 +124,8 @@ def timeline(index: Any) -> Timeline | None:
     per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[getattr(times, "unit", "us")]
     order = None if (ticks[1:] > ticks[:-1]).all() else np.argsort(ticks, kind="stable")
     if order is not None:
-        times, ticks = times[order], ticks[order]
+        times = times[order]
+        ticks = ticks[order]
     # Unsigned, because nanoseconds overflow a signed difference after 292 years.
     seconds = (ticks.view(np.uint64) - ticks[:1].view(np.uint64)) / per_second
     return Timeline(

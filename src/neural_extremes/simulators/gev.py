@@ -27,7 +27,8 @@ class GEVSimulator:
     sizes: tuple[int, int] = (10, 500)
 
     def sample(self, count: int, size: int, rng: np.random.Generator) -> Simulation:
-        shape, scale = self.shape.sample(count, rng), self.scale.sample(count, rng)
+        shape = self.shape.sample(count, rng)
+        scale = self.scale.sample(count, rng)
         location = scale * self.location.sample(count, rng)
         step = scale * self.rounding.sample(count, rng)
 

@@ -48,7 +48,8 @@ class GPDSimulator:
     sizes: tuple[int, int] = (10, 5000)
 
     def sample(self, count: int, size: int, rng: np.random.Generator) -> Simulation:
-        shape, scale = self.shape.sample(count, rng), self.scale.sample(count, rng)
+        shape = self.shape.sample(count, rng)
+        scale = self.scale.sample(count, rng)
         step = scale * self.rounding.sample(count, rng)
         excesses = standard_level(rng.standard_exponential((count, size)), shape[:, None])
         levels = scale[:, None] * standard_level(RARITIES, shape[:, None])

@@ -24,7 +24,8 @@ _BODY = 2.3
 
 def statistic_ranks(depth: np.ndarray) -> np.ndarray:
     """Ranks from 1, the maximum, to ``depth``: consecutive, then log-spaced. ``(..., 40)``."""
-    index, depth = np.arange(STATISTICS), np.asarray(depth)[..., None]
+    index = np.arange(STATISTICS)
+    depth = np.asarray(depth)[..., None]
     geometric = np.rint(depth ** (index / (STATISTICS - 1)))
     return np.minimum(np.maximum(geometric, index + 1), depth).astype(np.int64)
 
@@ -33,9 +34,8 @@ def order_rarities(
     ranks: np.ndarray, size: int, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """``-log(survival)`` at the given ranks of ``count`` samples, ``(count, ranks)``."""
-    arrivals = rng.standard_gamma(np.diff([0, *ranks, size + 1]), (count, len(ranks) + 1)).cumsum(
-        axis=1
-    )
+    spacings = rng.standard_gamma(np.diff([0, *ranks, size + 1]), (count, len(ranks) + 1))
+    arrivals = spacings.cumsum(axis=1)
     return np.log(arrivals[:, -1:] / arrivals[:, :-1])
 
 
@@ -122,7 +122,7 @@ class TailSimulator:
         wanted = np.tile(np.log(size / target_ranks(depth)), (count, 1))
 
         grid = np.linspace(0, np.log(size) + 8, _GRID_POINTS + 1)
-        tail = _Tail(grid[1], self.local_shape((grid[1:] + grid[:-1]) / 2, count, rng))
+        tail = _QuantileFunctions(grid[1], self.local_shape((grid[1:] + grid[:-1]) / 2, count, rng))
         body = tail.log_slope(np.full((count, 1), _BODY))[:, 0]
         step = self.rounding.sample(count, rng) * np.exp(body)
         offset = (step * rng.random(count))[:, None]
@@ -137,11 +137,12 @@ class TailSimulator:
         )
 
 
-class _Tail:
+class _QuantileFunctions:
     """Quantile functions whose local shape is constant within cells of t of the given width."""
 
     def __init__(self, width: float, shape: np.ndarray) -> None:
-        self.width, self.shape = width, shape
+        self.width = width
+        self.shape = shape
         self.log_slopes = width * (shape.cumsum(axis=1) - shape)
         rise = np.exp(self.log_slopes) * standard_level(np.array(width), shape)
         self.levels = np.pad(rise[:, :-1].cumsum(axis=1), ((0, 0), (1, 0)))

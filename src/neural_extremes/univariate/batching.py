@@ -51,7 +51,8 @@ def fit_in_blocks(
 
 def _screen(rows: Rows) -> Columns:
     """What every model's findings need to know of the raw series."""
-    lowest, highest = np.fmin.reduce(rows.values, axis=1), np.fmax.reduce(rows.values, axis=1)
+    lowest = np.fmin.reduce(rows.values, axis=1)
+    highest = np.fmax.reduce(rows.values, axis=1)
     timing = {}
     if rows.exposure is not None:
         masks = exposure_masks(rows.exposure)

@@ -1,6 +1,4 @@
-"""Fits of Dask-backed grids. Each chunk of cells is fitted on its own, when an answer is
-computed.
-"""
+"""Fits of Dask-backed grids: each chunk of cells is fitted when an answer is computed."""
 
 import functools
 import inspect
@@ -218,7 +216,8 @@ class LazyFit:
             answer = question(self._probe)
         bounded = isinstance(answer, Estimate)
         form = answer.value if bounded else answer
-        kind, axes = _TEXT if form.dtype.kind == "U" else form.dtype, tuple(range(self._fits.ndim))
+        kind = _TEXT if form.dtype.kind == "U" else form.dtype
+        axes = tuple(range(self._fits.ndim))
         leading = dict(zip((-1, -2), (3 if bounded else 1, *form.shape[:-1]), strict=False))
         ends = dask.array.blockwise(
             _answer_chunk,
@@ -279,10 +278,8 @@ def _lazy_fit(function: Callable[..., Fit], data: Any, options: dict[str, Any]) 
         array = array.rechunk(
             (*["auto"] * (array.ndim - 1), -1), block_size_limit=_CHUNK_VALUES * array.itemsize
         )
-    cells, extras = (
-        xarray.DataArray(dask.array.zeros(labels.shape), labels.coords, labels.dims),
-        [],
-    )
+    cells = xarray.DataArray(dask.array.zeros(labels.shape), labels.coords, labels.dims)
+    extras = []
     axes = tuple(range(array.ndim - 1))
     for name, given in per_cell.items():
         try:

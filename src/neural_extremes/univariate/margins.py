@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from neural_extremes.core.result import State
-from neural_extremes.core.status import Finding, Severity
 from neural_extremes.distributions.kernel import Kernel
 from neural_extremes.distributions.margins import from_log_survival, to_log_survival
 from neural_extremes.distributions.spliced import Spliced, where
@@ -19,7 +18,6 @@ from neural_extremes.numerics.lookup import count_up_to, quantiles
 from neural_extremes.series.clusters import Exceedances
 from neural_extremes.univariate.gpd.likelihood import gpd_optimum
 from neural_extremes.univariate.gpd.shared_shape import shared_shape
-from neural_extremes.univariate.screening import top_doubts
 
 LEAST_EXCEEDANCES = 10
 
@@ -212,15 +210,6 @@ _MARGINS: dict[str, type[KnownMargin | SplicedMargin]] = {
 
 def margin_from_state(state: State) -> Margin:
     return _MARGINS[state["kind"]].from_state(state)
-
-
-def top_findings(values: np.ndarray) -> dict[Finding, np.ndarray]:
-    """For which of ``(variables, n)`` the top value is suspect. Each finding takes ``names``."""
-    faults = zip(("outlier", "capped"), top_doubts(values).items(), strict=True)
-    return {
-        Finding(code, Severity.DOUBT, text.format("{names}")): holds
-        for code, (text, holds) in faults
-    }
 
 
 def _fit_tails(

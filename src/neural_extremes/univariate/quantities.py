@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neural_extremes.core.chunks import map_arrays
 from neural_extremes.distributions.standard import standard_level, standard_rarity
 
 #: Arrays by the name of a parameter. A model without a ``location`` has it at 0.
@@ -105,4 +106,4 @@ Quantity = Parameter | Level | LogRate
 
 def for_rows(quantity: Quantity, rows: np.ndarray | slice) -> Quantity:
     """The same question for some of the series."""
-    return quantity._make(each[rows] if isinstance(each, np.ndarray) else each for each in quantity)
+    return map_arrays(quantity, lambda each: each[rows])

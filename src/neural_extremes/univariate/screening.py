@@ -6,10 +6,26 @@ Samples are ``(series, n)``, sorted upwards with the ``count`` present values fi
 import numpy as np
 from scipy.special import bdtrc
 
+from neural_extremes.core.status import Finding, Severity
 from neural_extremes.distributions.standard import standard_rarity
 from neural_extremes.series.codes import is_code
 
 _NEXT_VALUES = 10
+#: Ties at the top that are less likely than this show a cap.
+_CAP_SIGNIFICANCE = 1e-3
+#: The rarity, given the values below, that makes the top an outlier: a code such as 999, or not.
+_OUTLYING_CODE = 2.0
+_OUTLYING_VALUE = 7.0
+
+_OUTLIER_IN = Finding(
+    "outlier",
+    Severity.DOUBT,
+    "The top value of {names} lies far from all others, like a sentinel. If it is one, make it "
+    "NaN.",
+)
+_CAPPED_IN = Finding(
+    "capped", Severity.DOUBT, "The top value of {names} recurs, as if the sensor were capped."
+)
 
 
 def from_top(sample: np.ndarray, count: np.ndarray, ranks: np.ndarray) -> np.ndarray:
@@ -27,7 +43,8 @@ def at_rank(sample: np.ndarray, count: np.ndarray, ranks: np.ndarray) -> np.ndar
 
 def rounding_step(sample: np.ndarray) -> np.ndarray:
     """The smallest gap between different values if any are tied, and otherwise 0."""
-    gaps, step = sample[:, 1:] - sample[:, :-1], np.zeros(len(sample))
+    gaps = sample[:, 1:] - sample[:, :-1]
+    step = np.zeros(len(sample))
     # Arithmetic on rounded values leaves differences in the last digits, which are ties too.
     largest = np.fmax(-sample[:, :1], np.fmax.reduce(sample, axis=1, keepdims=True))
     rows = np.flatnonzero((gaps <= 1e-15 * largest).any(axis=1))
@@ -43,7 +60,8 @@ def low_sentinel(values: np.ndarray, lowest: np.ndarray) -> np.ndarray:
     found = is_code(lowest)
     if found.any():
         others = np.where(values[found] > lowest[found, None], values[found], np.nan)
-        second, top = np.fmin.reduce(others, axis=1), np.fmax.reduce(others, axis=1)
+        second = np.fmin.reduce(others, axis=1)
+        top = np.fmax.reduce(others, axis=1)
         gap = second - lowest[found]
         found[found] = (lowest[found] < 0) & (gap > np.minimum(top - second, -0.5 * lowest[found]))
     return found
@@ -52,7 +70,8 @@ def low_sentinel(values: np.ndarray, lowest: np.ndarray) -> np.ndarray:
 def top_faults(sample: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """In which series the top value lies far above the rest, and in which it recurs too often."""
     top, second = from_top(sample, count, np.array([[1, 2]])).T
-    repeats, capped = np.ones(len(sample), np.intp), np.zeros(len(sample), bool)
+    repeats = np.ones(len(sample), np.intp)
+    capped = np.zeros(len(sample), bool)
     tied = top == second
     if tied.any():
         # Number the different values from the top, and compare ties at the first with the next.
@@ -62,7 +81,7 @@ def top_faults(sample: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.nd
         others = np.minimum(place[:, 0], _NEXT_VALUES)
         other_ties = ((place > 0) & (place <= _NEXT_VALUES)).sum(axis=1) - others
         ties = repeats[tied] - 1
-        capped[tied] = bdtrc(ties - 1, ties + other_ties, 1 / (others + 1)) < 1e-3
+        capped[tied] = bdtrc(ties - 1, ties + other_ties, 1 / (others + 1)) < _CAP_SIGNIFICANCE
 
     # The gap to the top as a rarity, under a tail fitted generously to the values below it.
     deep = np.clip(count - repeats, 4, 100)
@@ -76,14 +95,12 @@ def top_faults(sample: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.nd
         shape = np.clip(np.log(upper / lower) / half, 0, 1.2) + 1.2 / np.sqrt(deep)
         scale = np.maximum(upper, lower) * np.exp(shape * half / 2)
         surprise = standard_rarity((top - first) / scale, shape)
-    return (scale > 0) & (surprise > np.where(is_code(top), 2.0, 7.0)), capped
+    return (scale > 0) & (
+        surprise > np.where(is_code(top), _OUTLYING_CODE, _OUTLYING_VALUE)
+    ), capped
 
 
-def top_doubts(values: np.ndarray) -> dict[str, np.ndarray]:
-    """For unsorted ``(columns, rows)``: sentences with a gap for names, and where each holds."""
+def top_findings(values: np.ndarray) -> dict[Finding, np.ndarray]:
+    """For which of unsorted ``(variables, n)`` the top is suspect. Each finding takes ``names``."""
     outlier, capped = top_faults(np.sort(values, axis=1), np.isfinite(values).sum(axis=1))
-    return {
-        "The top value of {} lies far from all others, like a sentinel. If it is one, make it "
-        "NaN.": outlier,
-        "The top value of {} recurs, as if the sensor were capped.": capped,
-    }
+    return {_OUTLIER_IN: outlier, _CAPPED_IN: capped}

@@ -13,7 +13,7 @@ from neural_extremes.multivariate.conditional.fitting import NEURAL_THRESHOLDS
 from neural_extremes.multivariate.conditional.residuals import LAWS
 from neural_extremes.multivariate.conditional.settings import Settings
 from neural_extremes.series.clusters import Exceedances, is_clustered
-from neural_extremes.univariate.margins import top_findings
+from neural_extremes.univariate.screening import top_findings
 
 BOUNDARY = Finding(
     "boundary",

@@ -7,7 +7,7 @@ import numpy as np
 from neural_extremes.core.status import Finding, Severity
 from neural_extremes.regression.additive.fitting import ThresholdFit
 from neural_extremes.series.clusters import is_clustered
-from neural_extremes.univariate.screening import top_doubts
+from neural_extremes.univariate.screening import top_findings
 
 _POOR_MISFIT = 2.0
 
@@ -44,10 +44,8 @@ CHOSEN_THRESHOLD = Finding(
 def diagnose(fit: ThresholdFit, values: np.ndarray) -> Sequence[Finding]:
     """What speaks against the model in the fit and in the response's ``values``."""
     found = [POOR_FIT] if fit.misfit > _POOR_MISFIT else []
-    faults = top_doubts(values[None]).items()
-    for code, (text, holds) in zip(("outlier", "capped"), faults, strict=True):
-        if holds[0]:
-            found.append(Finding(code, Severity.DOUBT, text.format("the response")))
+    faults = top_findings(values[None])
+    found += [fault.about(names="the response") for fault, holds in faults.items() if holds[0]]
     spacings = np.diff(np.flatnonzero(fit.exceeds)).astype(float)
     if is_clustered(spacings[None], np.array([len(values)]))[0]:
         found.append(CLUSTERED)

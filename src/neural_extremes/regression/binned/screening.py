@@ -9,7 +9,8 @@ from neural_extremes.core.errors import InputError
 from neural_extremes.core.status import Finding, Severity
 from neural_extremes.regression.binned.fitting import FittedBins, Plan
 from neural_extremes.univariate.gpd.shape_limits import BINNED_SHAPES
-from neural_extremes.univariate.margins import LEAST_EXCEEDANCES, top_findings
+from neural_extremes.univariate.margins import LEAST_EXCEEDANCES
+from neural_extremes.univariate.screening import top_findings
 
 LEAST_PER_BIN = 10
 THIN_BIN = 30

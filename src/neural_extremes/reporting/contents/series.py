@@ -20,6 +20,7 @@ from neural_extremes.reporting.contents.base import (
     said,
     title_of,
 )
+from neural_extremes.series.labels import Labels
 from neural_extremes.univariate.fit import Fit
 
 _MOST_PLOTTED = 4
@@ -58,13 +59,7 @@ def _(fit: Fit, question: ReportRequest) -> Contents:
             (f"{what} over all series.", partial(_overview, rarest, labels.dims, names[-1]))
         )
     for row in np.flatnonzero(~fit._findings.failed)[:_MOST_PLOTTED].tolist():
-        series = (
-            None
-            if labels.single
-            else labels.columns[row]
-            if labels.columns is not None
-            else np.unravel_index(row, labels.shape)
-        )
+        series = _key_of(labels, row)
         whose = "" if labels.single else f" of {labels.describe(row)}"
         plots.append(
             (
@@ -86,6 +81,13 @@ def _(fit: Fit, question: ReportRequest) -> Contents:
             if pd.notna(getattr(fit, name))
         }
     return Contents(title_of(fit), answer, {"Estimates": table}, plots, settings, **said(fit))
+
+
+def _key_of(labels: Labels, row: int) -> Any:
+    """What picks a series for a plot: its column's name or its index."""
+    if labels.single:
+        return None
+    return np.unravel_index(row, labels.shape) if labels.columns is None else labels.columns[row]
 
 
 def _row(position: int, values: Any) -> np.ndarray:

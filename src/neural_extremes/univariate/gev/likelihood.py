@@ -50,7 +50,8 @@ class _Gumbel:
     """The likelihood per maximum at fixed tilts, as a function of the Gumbel rate."""
 
     def __init__(self, relative: np.ndarray, weights: np.ndarray, tilt: np.ndarray) -> None:
-        self.theta, self.weights = np.expm1(np.where(tilt == 0, 1e-100, tilt)), weights
+        self.theta = np.expm1(np.where(tilt == 0, 1e-100, tilt))
+        self.weights = weights
         self.values = np.log1p(self.theta[:, None] * relative) / self.theta[:, None]
         self.mean = np.vecdot(weights, self.values)
         self.least_rate = np.maximum(-self.theta, self.theta / LARGEST_SHAPE)
@@ -146,7 +147,8 @@ def _fit(maxima: np.ndarray) -> GEVOptimum:
         fine = again.grid(_FINE_POINTS)
         peak, value = maximise(again, fine, preferred=again.is_interior)
         found = again.is_interior(peak, np.arange(len(rows))) & (peak > fine[:, 0])
-        tilt[rows[found]], log_likelihood[rows[found]] = peak[found], value[found]
+        tilt[rows[found]] = peak[found]
+        log_likelihood[rows[found]] = value[found]
     gumbel = profile.at(tilt)
     rate = gumbel.best_rate()
     location, scale, shape = profile.parameters(

@@ -124,7 +124,8 @@ def gpd_region(
     likelihood is that of an exponential rate, so the edge needs no search across the tilt.
     """
     profile = GPDProfile(excesses)
-    best_scale, best_shape = optimum.scale / profile.largest, optimum.shape
+    best_scale = optimum.scale / profile.largest
+    best_shape = optimum.shape
     drop = chdtri(1, 1 - confidence) / 2
     floor = (optimum.log_likelihood - drop) / profile.count + np.log(profile.largest)
 

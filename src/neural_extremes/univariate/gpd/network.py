@@ -8,15 +8,23 @@ error. The outputs are then of order one at every sample size, and exactly follo
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import leaky_relu
 
 from neural_extremes.neural.layers import DeepSets, OrderedHead, presence
-from neural_extremes.neural.network import DrawShapes, Link, Network, Prediction
-from neural_extremes.simulators.base import Simulation
+from neural_extremes.neural.network import DrawShapes, Link, Prediction
 from neural_extremes.simulators.gpd import RARITIES
+from neural_extremes.univariate.level_network import (
+    LOWEST_REGULAR_SHAPE,
+    LevelNetwork,
+    away_from_zero,
+    plug_in_level,
+    step_against_error,
+)
+
+#: The largest of n standard exponentials has about the mean log(n) plus this.
+_EULER = 0.58
 
 
 class Pilot(NamedTuple):
@@ -32,9 +40,10 @@ class Pilot(NamedTuple):
     width: Tensor
     residual: Tensor
 
-
-def _away_from_zero(values: Tensor, least: float = 1e-6) -> Tensor:
-    return values.masked_fill(values.abs() < least, least)
+    @property
+    def top_residual(self) -> Tensor:
+        """That of the largest excess."""
+        return self.tilt / self.shape
 
 
 def pilot_fit(relative: Tensor, count: Tensor) -> Pilot:
@@ -44,16 +53,16 @@ def pilot_fit(relative: Tensor, count: Tensor) -> Pilot:
         relative: Excesses over their maximum, with 0 for a missing one, ``(batch, n)``.
         count: ``(batch, 1)``.
     """
-    rarest = count.log() + 0.58
+    rarest = count.log() + _EULER
 
     def profile(tilt: Tensor) -> tuple[Tensor, Tensor]:
-        theta = _away_from_zero(tilt).expm1()
+        theta = away_from_zero(tilt).expm1()
         shape = (theta[..., None] * relative[:, None]).log1p_().sum(-1) / count
         return shape / theta, shape
 
     # The start matches the ratio of the maximum to the geometric mean, roughly.
     log_ratio = -relative.log().nan_to_num_(neginf=0.0).sum(1, keepdim=True) / count
-    surplus = log_ratio - rarest.log() - 0.58
+    surplus = log_ratio - rarest.log() - _EULER
     tilt = (2 * surplus * torch.where(surplus < 0, 1 - 0.6 * surplus, 1.0)).clamp(-9, 60)
     width = (1.2 * rarest / count.sqrt()).clamp(max=1.0)
     offsets = relative.new_tensor([-1.0, 0.0, 1.0])
@@ -66,43 +75,44 @@ def pilot_fit(relative: Tensor, count: Tensor) -> Pilot:
         left, middle, right = (-count * (scale.log() + shape) - penalty).split(1, dim=1)
         bend = ((2 * middle - left - right) / step.square()).clamp(min=0.1)
         tilt = (tilt + ((right - left) / (2 * step * bend)).clamp(-3, 3)).clamp(-12, 70)
-    tilt = _away_from_zero(tilt)
+    tilt = away_from_zero(tilt)
     stretched = (tilt.expm1() * relative).log1p_()
     shape = stretched.sum(1, keepdim=True) / count
     return Pilot(shape / tilt.expm1(), shape, tilt, bend.rsqrt(), stretched.div_(shape))
 
 
-def plug_in_level(rarity: Tensor, shape: Tensor) -> tuple[Tensor, Tensor]:
-    """The standard level, and the derivative of its log in the shape (held at -0.4 and above)."""
-    shape = _away_from_zero(shape)
-    product = _away_from_zero(shape.clamp(min=-0.4) * rarity, 1e-2)
-    return (shape * rarity).clamp(max=80).expm1() / shape, rarity * (
-        -1 / (-product).expm1() - 1 / product
-    )
+def residual_features(pilot: Pilot) -> Tensor:
+    """Each excess as its residual, its survival and its nearness to the top: ``(batch, n, 3)``."""
+    residual = pilot.residual
+    features = residual.new_empty(3, *residual.shape)
+    centred, survival, nearness_to_top = features.unbind()
+    torch.sub(residual, 1, out=centred)
+    torch.neg(residual, out=survival).exp_().mul_(3.5).sub_(1.75)
+    torch.sub(residual, pilot.top_residual, out=nearness_to_top).exp_()
+    return features.permute(1, 2, 0)
 
 
-class LevelNetwork(Network):
-    """A network whose ``level`` targets lie at fixed rarities, under a bounded prior on the shape.
+def shape_features(pilot: Pilot) -> list[Tensor]:
+    """The pilot's shape, and a soft sign of it."""
+    return [2 * pilot.shape, (4 * pilot.shape).tanh()]
 
-    Attributes:
-        shape_range: The smallest and largest shape drawn from the prior before training.
-    """
 
-    rarities: Tensor
-    shape_range: Tensor
+def size_features(count: Tensor) -> list[Tensor]:
+    """The log of the sample size, and the order of a standard error."""
+    return [(count.log() - 5.4) / 1.8, 6 / count.sqrt() - 0.7]
 
-    def __init__(self, layout: DrawShapes, outputs: int, rarities: np.ndarray) -> None:
-        super().__init__(layout, outputs)
-        self.register_buffer("rarities", torch.tensor(rarities, dtype=torch.float32))
-        self.register_buffer("shape_range", torch.zeros(2))
 
-    def calibrate(self, simulations: Sequence[Simulation]) -> None:
-        shapes = np.concatenate([simulation.targets["shape"] for simulation in simulations])
-        self.shape_range.copy_(torch.tensor([shapes.min(), shapes.max()]).round(decimals=2))
+def top_features(pilot: Pilot, count: Tensor) -> list[Tensor]:
+    """How surprising the largest excess is, how it bends the fit, and how sure that bend is."""
+    surprise = pilot.top_residual - count.log()
+    relative_error = pilot.width * count.sqrt() / pilot.top_residual
+    return [surprise.asinh(), (pilot.tilt / 2).asinh(), relative_error.log()]
 
-    def edge_features(self, shape: Tensor, error: Tensor) -> Tensor:
-        """How near a shape is to each end of the prior, where the posterior changes quickly."""
-        return ((shape - self.shape_range) / (3 * error)).tanh()
+
+def rounding_features(pilot: Pilot, step: Tensor, count: Tensor) -> list[Tensor]:
+    """The rounding step: in scales, in their standard errors, and in scales at the top."""
+    at_top = step * pilot.scale * (-pilot.tilt).exp()
+    return [5 * step, step_against_error(step, count.sqrt()), at_top.asinh()]
 
 
 class GPDNetwork(LevelNetwork):
@@ -125,28 +135,21 @@ class GPDNetwork(LevelNetwork):
         data = data if mask is None else data.nan_to_num()
         largest = data.amax(1, keepdim=True)
         relative = (data / largest).float()
-        scale, shape, tilt, width, residual = pilot_fit(relative, count)
+        pilot = pilot_fit(relative, count)
+        scale = pilot.scale
+        shape = pilot.shape
 
-        rarest, root, elements = tilt / shape, count.sqrt(), residual.new_empty(3, *residual.shape)
-        torch.sub(residual, 1, out=elements[0])
-        torch.neg(residual, out=elements[1]).exp_().mul_(3.5).sub_(1.75)
-        torch.sub(residual, rarest, out=elements[2]).exp_()
         step = 0 * scale if context is None else (context / largest).float() / scale
-        regular = 1 + shape.clamp(min=-0.4)
-        extras = [
-            2 * shape,
-            (4 * shape).tanh(),
-            (count.log() - 5.4) / 1.8,
-            6 / root - 0.7,
-            (rarest - count.log()).asinh(),
-            (tilt / 2).asinh(),
-            (width * root / rarest).log(),
-            5 * step,
-            (step * root).asinh(),
-            (step * scale * (-tilt).exp()).asinh(),
-            self.edge_features(shape, regular / root),
+        # The standard error of the shape, times the root of the count.
+        regular = 1 + shape.clamp(min=LOWEST_REGULAR_SHAPE)
+        summaries = [
+            *shape_features(pilot),
+            *size_features(count),
+            *top_features(pilot, count),
+            *rounding_features(pilot, step, count),
+            self.nearness_to_prior_ends(shape, regular / count.sqrt()),
         ]
-        hidden = self.sets(elements.permute(1, 2, 0), mask, torch.cat(extras, 1))
+        hidden = self.sets(residual_features(pilot), mask, torch.cat(summaries, 1))
 
         level, slope = plug_in_level(self.rarities, shape)
         # The delta method, with the inverse of the expected information.

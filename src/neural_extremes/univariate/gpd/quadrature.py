@@ -26,7 +26,8 @@ def _nodes(
     offsets = (np.arange(tilts.shape[1]) * 0.618 % 1)[:, None]
     log_factor = ((np.arange(factors) + offsets) / factors - 0.42) * 12 / np.sqrt(count)
     log_likelihood = -np.log(scale) - shape - log_factor - np.exp(-log_factor)
-    scale, shape = scale * np.exp(log_factor), shape * np.exp(log_factor)
+    scale = scale * np.exp(log_factor)
+    shape = shape * np.exp(log_factor)
     # d(shape) d(scale) / scale = scale exp(tilt) d(tilt) d(log r).
     with np.errstate(divide="ignore"):
         return (
@@ -49,7 +50,8 @@ def posterior_quantiles(
     """
 
     def solve(excesses: np.ndarray) -> list[np.ndarray]:
-        profile, rows = GPDProfile(excesses), np.arange(len(excesses))
+        profile = GPDProfile(excesses)
+        rows = np.arange(len(excesses))
         start = -np.minimum(2 * np.log(profile.count) + 10, 33)
         stop = (1 + max(prior.high, 0)) * (np.log(profile.count) + 14)
         for _ in range(2):

@@ -72,10 +72,8 @@ def choose(scores: np.ndarray) -> np.ndarray:
 
 def stationary_thresholds(ordered: np.ndarray) -> np.ndarray:
     """A threshold for each row of ``(series, n)`` values, sorted and filled out with NaN."""
-    thresholds, scores = (
-        quantiles(ordered, CANDIDATES),
-        np.full((len(ordered), len(CANDIDATES)), np.nan),
-    )
+    thresholds = quantiles(ordered, CANDIDATES)
+    scores = np.full((len(ordered), len(CANDIDATES)), np.nan)
     # Halfway to the next value, so that rounding does not spoil the fit.
     following = np.take_along_axis(
         ordered, np.minimum(count_up_to(ordered, thresholds), ordered.shape[1] - 1), 1

@@ -69,8 +69,10 @@ def fit_tail(
         stormy = np.maximum(count // 10, np.minimum(count // 4, 500))
         high, low = from_top(sample, count, np.column_stack([highest, stormy]) + 1).T
         if rows.dense.any():
-            sample, count = np.sort(rows.values, axis=1), rows.count
-        clustered, run = np.zeros(len(count), bool), np.full(len(count), np.nan)
+            sample = np.sort(rows.values, axis=1)
+            count = rows.count
+        clustered = np.zeros(len(count), bool)
+        run = np.full(len(count), np.nan)
         if declustering.detect:
             clustered = declustering.clustered(rows, Exceedances.of(rows.values, high))
         chosen = declustering.chosen(clustered)
@@ -87,7 +89,8 @@ def fit_tail(
 
     def solve(columns: Columns) -> tuple[list[FittedRows], Findings]:
         masks, facts = peak_findings(record, columns)
-        series, statistics = len(columns["events"]), columns["statistics"]
+        series = len(columns["events"])
+        statistics = columns["statistics"]
         masks[found.FEW_OBSERVATIONS] = columns["observations"] < _LEAST_OBSERVATIONS
         masks[found.FEW_EVENTS] = columns["varying"] < LEAST_DEPTH
         masks[found.FLAT] = statistics[:, 0] == statistics[:, -1]

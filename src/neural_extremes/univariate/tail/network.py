@@ -19,6 +19,35 @@ def _at_rank(values: Tensor, ranks: Tensor, wanted: Tensor) -> Tensor:
     return values.gather(1, torch.searchsorted(ranks, wanted).clamp(max=STATISTICS - 1))
 
 
+def rounding_step(gaps: Tensor, ranks: Tensor, span: Tensor) -> Tensor:
+    """The least gap between order statistics, if two of different ranks are tied; otherwise 0."""
+    tied = ((gaps <= 0) & (ranks.diff() > 0)).any(1, keepdim=True)
+    return gaps.where(gaps > 0, span).amin(1, keepdim=True) * tied
+
+
+def departure_from_exponential(levels: Tensor, rarity: Tensor, reference: Tensor) -> Tensor:
+    """Each order statistic less that of an exponential tail, both through asinh."""
+    return (levels - (rarity + reference.float().log()).asinh()) * 1.5
+
+
+def log_slopes(standard: Tensor, rarity: Tensor, step: Tensor) -> Tensor:
+    """The log slope of the quantile function at several depths. Its own slope is the shape."""
+    run = rarity[:, _STARTS] - rarity[:, _STOPS]
+    slopes = (standard[:, _STARTS] - standard[:, _STOPS] + step / 2) / run.clamp(min=1e-3)
+    return (slopes.clamp(min=0) + 0.02).log() * (run > 0) / 1.5
+
+
+def size_features(depth: Tensor) -> list[Tensor]:
+    """The log of the depth, the order of a standard error, and how deep the targets reach."""
+    return [(depth.log() - 7) / 3.5, 6 / depth.sqrt() - 0.5, (depth.clamp(max=128).log() - 4) * 1.2]
+
+
+def rounding_features(step: Tensor, gaps: Tensor) -> list[Tensor]:
+    """The rounding step on two scales, and the share of ties among the highest values."""
+    tied_at_top = (gaps[:, :8] <= 0).float().mean(1, keepdim=True)
+    return [(3 * step).asinh(), (step + 0.01).log() / 2 + 1.5, tied_at_top * 3]
+
+
 class TailNetwork(Network):
     """A perceptron of the given ``widths``. Sorting is what makes it permutation-invariant.
 
@@ -45,28 +74,25 @@ class TailNetwork(Network):
         gaps = data[:, :-1] - data[:, 1:]
         span = data[:, :1] - data[:, -1:]
         span = span.where(span > 0, 1e-200)
-        tied = ((gaps <= 0) & (ranks.diff() > 0)).any(1, keepdim=True)
-        step = gaps.where(gaps > 0, span).amin(1, keepdim=True) * tied
+        step = rounding_step(gaps, ranks, span)
 
         reference = 2 * wanted[:, :1]
         origin = _at_rank(data, ranks, reference)
         scale = (_at_rank(data, ranks, reference / 4) - origin + step / 2) / 1.4
         scale = scale.maximum(1e-12 * span)
-        standard, step = ((data - origin) / scale).float(), (step / scale).float()
-        depth, wanted_rarity = context.float(), -wanted.float().log()
+        standard = ((data - origin) / scale).float()
+        step = (step / scale).float()
+        depth = context.float()
+        wanted_rarity = -wanted.float().log()
 
-        levels, rarity = standard.asinh(), -ranks.float().digamma()
-        run = rarity[:, _STARTS] - rarity[:, _STOPS]
-        slopes = (standard[:, _STARTS] - standard[:, _STOPS] + step / 2) / run.clamp(min=1e-3)
+        levels = standard.asinh()
+        # The mean rarity of each order statistic.
+        rarity = -ranks.float().digamma()
         features = [
-            (levels - (rarity + reference.float().log()).asinh()) * 1.5,
-            (slopes.clamp(min=0) + 0.02).log() * (run > 0) / 1.5,
-            (depth.log() - 7) / 3.5,
-            6 / depth.sqrt() - 0.5,
-            (depth.clamp(max=128).log() - 4) * 1.2,
-            (3 * step).asinh(),
-            (step + 0.01).log() / 2 + 1.5,
-            (gaps[:, :8] <= 0).float().mean(1, keepdim=True) * 3,
+            departure_from_exponential(levels, rarity, reference),
+            log_slopes(standard, rarity, step),
+            *size_features(depth),
+            *rounding_features(step, gaps),
         ]
         hidden = self.body(torch.cat(features, 1))
 
