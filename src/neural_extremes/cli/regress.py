@@ -59,7 +59,7 @@ def regress(
     from neural_extremes.io.table import read_table
 
     data = table.checked([response, *covariate] if covariate else None)
-    new = None if at is None else read_table(at)
+    new = None if at is None else read_table(at, by="none")
     fit = nex.fit_regression(
         data,
         table.column(response),
