@@ -1,13 +1,17 @@
+import json
 import subprocess
 import sys
 from itertools import product
 from typing import Annotated
 
+import numpy as np
+import pandas as pd
 import pytest
 import typer
 from typer.testing import CliRunner
 
 from neural_extremes.cli.reading import reads_file, reads_table
+from neural_extremes.cli.regress import regress
 from neural_extremes.core.errors import InputError
 
 
@@ -85,3 +89,15 @@ def test_the_options_load_no_heavy_package():
     code = "import sys, neural_extremes.cli.reading; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"numpy", "pandas", "torch"} & set(loaded)
+
+
+def test_regress_answers_for_the_rows_of_a_long_table(tmp_path):
+    data, at = tmp_path / "data.csv", tmp_path / "at.csv"
+    pd.DataFrame(np.random.default_rng(0).exponential(size=(600, 2)), columns=["x", "y"]).to_csv(
+        data, index=False
+    )
+    at.write_text("station,x\na,0.1\na,0.2\nb,0.3\nb,0.4\n")
+    terms = ["--threshold-terms=1", "--scale-terms=x", "--shape-terms=1"]
+    options = ["--response=y", "--threshold-quantile=0.8", "--bootstrap=0", "--json"]
+    result = invoke(regress, data, *terms, *options, "--at", at)
+    assert len(json.loads(result.stdout)["levels"][0]["rows"]) == 4

@@ -1,10 +1,13 @@
 """Made-up values in the layouts of hydrological and weather services."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import neural_extremes as nex
+from neural_extremes.cli import main
 
 NAN = np.nan
 DAYS = ["2001-01-30", "2001-01-31", "2001-02-01"]
@@ -205,6 +208,58 @@ def test_the_gaps_in_a_list_of_peaks_draw_a_warning(read):
     )
     with pytest.warns(nex.FitWarning, match="10 days of gaps"):
         assert read(content).numeric("flow")["flow"].tolist() == [7.5, 9.5]
+
+
+def test_the_gaps_in_a_list_of_peaks_are_not_observed(tmp_path, capsys):
+    days = pd.date_range("1980-03-01", "1999-12-01", freq="70D")
+    days = days[(days.year < 1984) | (days.year > 1987)]
+    flows = 5 + np.random.default_rng(0).exponential(3, len(days))
+    path = tmp_path / "peaks.PT"
+    path.write_text(
+        "[POT Details]\nRecord Period,01 Jan 1980,31 Dec 1999\n[End]\n[POT Gaps]\n"
+        "01 Jan 1984,31 Dec 1986\n01 Jan 1986,31 Dec 1987\n[End]\n[POT Values]\n"
+        + "".join(f"{day:%d %b %Y},{flow:.3f}\n" for day, flow in zip(days, flows, strict=True))
+    )
+    with pytest.raises(SystemExit):
+        main(["estimate", str(path), "--threshold", "5", "--method", "mle", "--json"])
+    assert json.loads(capsys.readouterr().out)["series"][0]["years"] == pytest.approx(16)
+
+
+def months_as_rows(filler):
+    months = pd.date_range("2000-01-01", periods=14, freq="MS")
+    table = {"STATION_NUMBER": "01AA", "YEAR": months.year, "MONTH": months.month, "MAX": 3.5}
+    for day in range(1, 32):
+        table[f"FLOW{day}"] = np.where(day <= months.days_in_month, day + 0.5, filler)
+        table[f"FLOW_SYMBOL{day}"] = "B" if day < 3 else ""
+    return pd.DataFrame(table).to_csv(index=False)
+
+
+@pytest.mark.parametrize("filler", [np.nan, -9999])
+def test_a_month_to_a_row_is_one_daily_series(read, filler):
+    flows = read(months_as_rows(filler)).numeric()
+    days = pd.date_range("2000-01-01", "2001-02-28")
+    assert list(flows.index) == list(days)
+    assert flows.to_dict("list") == {"FLOW": list(days.day + 0.5)}
+
+
+def test_31_monthly_stations_are_not_days(read):
+    assert "FLOW31" in read(months_as_rows(np.arange(14.0))).numeric()
+
+
+def test_the_annual_maxima_of_31_stations_are_not_days(read):
+    table = {"year": [2000, 2001]} | {f"S{k}": [1.5, 2.5] for k in range(1, 32)}
+    maxima = read(pd.DataFrame(table).to_csv(index=False))
+    assert maxima.numeric().shape == (2, 31)
+    assert any("taken as 31 series" in note for note in maxima.notes)
+
+
+def test_split_years_are_years(read):
+    flows = read("winter,q\n1998/99,1.5\n1999/00,2.5\n2000/01,3.5\n").numeric()
+    assert list(flows.index.year) == [1998, 1999, 2000]
+
+
+def test_water_years_and_shuffled_row_numbers_are_not_measurements(read):
+    assert list(read("id,WaterYear,q\n2,1991,9.5\n3,1992,4.5\n1,1990,3.5\n").numeric()) == ["q"]
 
 
 def test_a_trace_or_a_suspect_value_in_lcd_is_named_and_not_guessed(read):

@@ -97,6 +97,7 @@ def test_runs_that_might_be_stations_are_noted_and_can_be_parted(read):
         {"date": DAYS[:20].repeat(3), "peril": np.random.default_rng(1).choice(list("abc"), 60)},
         {"date": DAYS[:30].repeat(2), "claims": np.arange(60) % 17},
         {"date": DAYS, "gauge": flows(60).round(-1)},
+        {"date": DAYS[::-1], "gauge": flows(60).round(-1)},
     ],
 )
 def test_factors_flags_and_counts_group_nothing(read, columns):
@@ -125,3 +126,25 @@ def test_where_names_the_choices_and_leaves_other_rows_faults_behind(read):
         read(columns, where={"site": "a"}).numeric()
     with pytest.raises(nex.InputError, match="Choose from: a, b"):
         read(columns, where={"site": "c"})
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"symbol": ["A", "B", "C", "D"]},
+        {"depth": [0.5, 1.5, 2.5, 3.5]},
+        {"lat": [50.25, 50.25, 50.5, 50.5], "lon": [7.25, 7.5, 7.25, 7.5]},
+        {"station": ["A", "A", "B", "B"], "depth": [0.5, 1.5, 0.5, 1.5]},
+    ],
+)
+def test_any_column_that_explains_repeated_times_groups_the_rows(read, keys):
+    columns = {name: np.repeat(values, len(DAYS)) for name, values in keys.items()}
+    wide = read(columns | {"date": np.tile(DAYS, 4), "q": flows(240)}).numeric()
+    np.testing.assert_array_equal(wide.to_numpy().T.ravel(), flows(240))
+
+
+@pytest.mark.parametrize("names", [["Aa", "Bb", "Cc"], [101, 205, 309]])
+def test_interleaved_stations_with_no_time_in_common_draw_a_note(read, names):
+    source = np.random.default_rng(0).choice(names, len(DAYS))
+    table = read({"src": source, "date": DAYS, "q": flows(len(DAYS))})
+    assert any("--by src" in note for note in table.notes)

@@ -85,6 +85,17 @@ def _arranged(table: Any, reading: dict[str, Any], options: dict[str, Any]) -> A
     return for_one_model(table, responses[0]) if responses else table
 
 
+def _with_stated_rate(table: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """The options with the file's own rate, unless they settle it or ask for annual maxima."""
+    from neural_extremes.io.table import Table, stated_rate
+
+    unsettled = "per_year" in options and options["per_year"] is None
+    unsettled &= options.get("sampling") == "auto" and options.get("model") != "gev"
+    if unsettled and isinstance(table, Table):
+        return options | {"per_year": stated_rate(table)}
+    return options
+
+
 def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
     """All as keywords, which is how typer passes them, so that any order is valid."""
     parameters = inspect.signature(function).parameters.values()
@@ -120,7 +131,7 @@ def reads_file(command: Command, other: Callable[..., Any] | None = None) -> Cal
                 check_not_input(target, source)
         table = (other and other(reading, options)) or _read(**reading)
         table = _arranged(table, reading, options)
-        outcome = command(table, **options)
+        outcome = command(table, **_with_stated_rate(table, options))
         for note in table.notes:
             print(f"Note: {note}", file=sys.stderr)
         if report:

@@ -31,6 +31,7 @@ class Cells:
         lines: The number by which the user finds each row.
         place: What that number counts, "Line" or "Row".
         digits: For a column of codes with leading zeros, their length.
+        per_year: The rate of the values, if the file states its time observed.
     """
 
     columns: dict[str, Column]
@@ -39,6 +40,7 @@ class Cells:
     lines: Sequence[int] | np.ndarray
     place: str
     digits: dict[str, int] = field(default_factory=dict)
+    per_year: float | None = None
 
     @property
     def faults(self) -> dict[str, str]:
@@ -203,12 +205,15 @@ def join_pieces(
     decimal: str,
     place: str,
 ) -> Cells:
-    """Columns from their runs of rows. ``pieces`` is emptied on the way, to free its memory."""
+    """Columns from their runs of rows; written dates come whole.
+
+    ``pieces`` is emptied on the way, to free its memory.
+    """
     columns, bad = dict[str, Column](), dict[str, pd.Series]()
     for name in list(pieces):
         runs = pieces.pop(name)
         if isinstance(runs[0], np.ndarray):
-            columns[name] = np.concatenate(runs)
+            (columns[name],) = runs
         elif holds_times(runs[0]):
             columns[name] = pd.concat(runs)
         else:

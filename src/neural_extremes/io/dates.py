@@ -9,8 +9,8 @@ import pandas as pd
 
 from neural_extremes.core.errors import InputError
 
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*"
 _CLOCK = r"(\d{1,2})(?::(\d\d)(?::(\d\d(?:\.\d+)?))?)? ?([ap]m)?"
 _DATE = re.compile(
     rf"(\d{{1,4}}|{_MONTH})(?:[-/. ]|\. )(\d{{1,2}}|{_MONTH})(?:(?:[-/. ]|[,.] )(\d{{1,4}}))?"
@@ -116,7 +116,7 @@ def _read_block(text: np.ndarray, values: np.ndarray, widths: np.ndarray) -> Non
         for k, word in enumerate(match.groups() if match else ()):
             if match is None or word is None:
                 continue
-            widths[k, rows] = -1 if word[:3] in _MONTHS else len(word)
+            widths[k, rows] = -1 if word[:3] in MONTHS else len(word)
             if word[0] == "0":
                 places = [at for at in range(*match.span(k + 1)) if shape[at] == ord("0")]
                 # Seconds have two digits before their point.
@@ -126,8 +126,8 @@ def _read_block(text: np.ndarray, values: np.ndarray, widths: np.ndarray) -> Non
                     for j, at in enumerate(places)
                 )
                 values[k, rows] = np.minimum(np.rint(number), 2**16 - 1)
-            elif word[:3] in _MONTHS:
-                values[k, rows] = _MONTHS.index(word[:3]) + 1
+            elif word[:3] in MONTHS:
+                values[k, rows] = MONTHS.index(word[:3]) + 1
             else:
                 values[k, rows] = word in ("pm", "-")
 
@@ -212,7 +212,9 @@ def parse_dates(
     if widths[6].any():
         hour = np.where(widths[6] == 0, hour, hour % 12 + 12 * afternoon)
     if widths[3].any():
-        parts |= {"hour": hour, "minute": minute, "millisecond": millisecond}
+        parts |= {"hour": hour, "minute": minute}
+    if widths[_SECONDS].any():
+        parts["millisecond"] = millisecond
     if widths[8].any():
         zoned = (widths[7] > 0) | (widths[8] > 0)
         if not zoned.all():

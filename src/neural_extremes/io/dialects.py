@@ -8,9 +8,8 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-import pandas as pd
-
-from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.errors import InputError
+from neural_extremes.io import nrfa
 
 _TOP_BYTES = 2**17
 _STATED_CODE = re.compile(rb"missing[^\n\d,;\t]{0,40}?(-9{2,}(?:\.\d+)?)(?!\d)", re.IGNORECASE)
@@ -30,6 +29,7 @@ class Dialect:
         delimiter: If it is fixed.
         decimal: The decimal mark, if it is fixed.
         rewrite: From the text to that of a plain table. It may add notes.
+        rate: From the text to its values a year, if it states a time observed.
     """
 
     name: str = ""
@@ -39,6 +39,7 @@ class Dialect:
     delimiter: str | None = None
     decimal: str | None = None
     rewrite: Callable[[bytes, list[str]], bytes] = lambda content, _: content
+    rate: Callable[[bytes], float | None] = lambda _: None
 
 
 def _merge_sites(lines: list[bytes], headers: list[int]) -> bytes:
@@ -76,66 +77,6 @@ def _rdb(content: bytes, notes: list[str]) -> bytes:
     return content
 
 
-def _periods(lines: list[bytes]) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
-    """NRFA's pairs of water years or days, each as its start and the first moment after it."""
-    periods = []
-    for line in lines:
-        first, last = (cell.strip() for cell in line.decode().split(",")[:2])
-        if first.isdecimal():
-            periods.append((pd.Timestamp(int(first), 10, 1), pd.Timestamp(int(last) + 1, 10, 1)))
-        else:
-            periods.append(
-                (_moment(first), _moment(last) + pd.Timedelta(days=int(":" not in last)))
-            )
-    return periods
-
-
-def _moment(cell: str) -> pd.Timestamp:
-    return pd.to_datetime(cell, dayfirst="/" in cell).tz_localize(None)
-
-
-def _nrfa(content: bytes, notes: list[str]) -> bytes:
-    lines, section = content.split(b"\n"), ""
-    sections: dict[str, list[int]] = {}
-    for k, line in enumerate(lines):
-        if title := re.fullmatch(rb"\s*\[(?:AM |POT )?(.+)\][\s,]*", line, re.IGNORECASE):
-            section = title[1].decode().lower()
-            if section == "values" and section in sections:
-                raise InputError(f"Line {k + 1} starts a second list of peaks. Keep one in a file.")
-            sections.setdefault(section, [])
-        elif line.strip():
-            sections.setdefault(section, []).append(k)
-    rows, table = sections.get("values"), [b""] * len(lines)
-    if not rows:
-        raise InputError("The file lists no peaks. Check the export that made it.")
-    table[rows[0] - 1] = b",".join([b"date", b"flow", b"stage"][: lines[rows[0]].count(b",") + 1])
-    try:
-        rejected, gaps = (
-            _periods([lines[k] for k in sections.get(n, [])]) for n in ("rejected", "gaps")
-        )
-        times = {k: _moment(lines[k].decode().split(",")[0]) for k in rows if rejected}
-    except ValueError as error:
-        raise InputError(
-            f"A date or period in the file cannot be read ({error}). Correct it."
-        ) from None
-    dropped = {k for k, time in times.items() if any(a <= time < b for a, b in rejected)}
-    for k in rows:
-        table[k] = (
-            lines[k].split(b",")[0] + b"," * lines[k].count(b",") if k in dropped else lines[k]
-        )
-    if dropped:
-        notes.append(f"{len(dropped)} peak(s) in periods that the file rejects count as missing.")
-    if b"[pot values]" not in content.lower():
-        notes.append("NRFA lists a peak for each water year, which starts in October.")
-    elif lost := sum((end - start).days for start, end in gaps + rejected):
-        warn(
-            f"The file lists {lost:,} days of gaps or rejected periods, which a list of peaks "
-            "cannot show. If they count as observed, the rate of peaks is too low: give it with "
-            "--time none --per-year."
-        )
-    return b"\n".join(table)
-
-
 def _smhi(content: bytes, _: list[str]) -> bytes:
     """Tables about the station stand above the data, and remarks to the right of it."""
     header = re.search(rb"^[^\n]*Datum[^\n]*;Kvalitet", content, re.MULTILINE)
@@ -160,7 +101,13 @@ _USGS_CODES = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Rat", "Mnt", "Fld", "Tst", "*
 _DIALECTS = (
     Dialect("USGS RDB", _RDB_WIDTHS, _USGS_CODES, delimiter="\t", decimal=".", rewrite=_rdb),
     Dialect(
-        "NRFA", rb"(?i:\[(AM|POT) Values\])", ("-9999",), delimiter=",", decimal=".", rewrite=_nrfa
+        "NRFA",
+        rb"(?i:\[(AM|POT) Values\])",
+        ("-9999",),
+        delimiter=",",
+        decimal=".",
+        rewrite=nrfa.as_table,
+        rate=nrfa.rate,
     ),
     Dialect("NDBC", rb"#?YY(YY)? +MM +DD +hh ", ("MM",), _NDBC_CODES),
     Dialect("DWD", rb"(?i:STATIONS_ID; *MESS_DATUM)", ("-999",)),

@@ -1,6 +1,7 @@
 """Which format a file has, by its content rather than its name."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.storage import PathLike
@@ -39,8 +40,9 @@ def load_cells(
         return typed_cells(*netcdf_frame(content, time, na, notes), na, decimal)
     content = as_utf8(content, source, encoding, notes)
     dialect = find_dialect(content, notes)
+    per_year = dialect.rate(content)
     content = dialect.rewrite(content, notes)
     decimal = decimal or dialect.decimal
     layout = find_layout(Lines(content), delimiter or dialect.delimiter, decimal, notes)
     cells = read_cells(layout, [*na, *dialect.missing], decimal, notes)
-    return cells.without(dialect.missing_by_column)
+    return replace(cells.without(dialect.missing_by_column), per_year=per_year)

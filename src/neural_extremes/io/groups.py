@@ -18,6 +18,7 @@ from neural_extremes.io.extras import check_size
 _LISTED = 8
 _FEWEST_ROWS = 3  # In the average group of a column whose name says nothing.
 _MOST_CANDIDATES = 8
+_SAMPLE = 1000
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,51 @@ def _candidates(
     return found
 
 
+def _last_resorts(
+    frame: pd.DataFrame, data: Sequence[str], years: str | None
+) -> dict[str, np.ndarray]:
+    """The codes of columns with few values, such as a depth or a zone, whatever they are called."""
+    found = {}
+    for name, column in frame.items():
+        # Years repeat for each season of one station.
+        if name == years or list(data) == [name] or (years and roles.FACTOR.fullmatch(name)):
+            continue
+        sample = column.iloc[:_SAMPLE]
+        if sample.nunique() <= len(sample) / _FEWEST_ROWS and not column.hasnans:
+            found[name] = _codes([column])
+    return {name: codes for name, codes in found.items() if codes.any()}
+
+
+def _could_be_stations(column: pd.Series) -> bool:
+    """Whether a column has few values, as text or as whole numbers too far apart for readings."""
+    sample = column.iloc[:_SAMPLE]
+    sizes = sample.value_counts()
+    count = np.count_nonzero(sizes)
+    # One value in nearly every row, with a few others, is a remark.
+    if sizes.max() > 0.9 * len(sample):
+        return False
+    if column.dtype.kind == "f":
+        few = 2 <= count <= len(sample) ** 0.5 / 2
+        codes = few and sample.min() > 0 and sample.max() > 10 * count and roles.is_whole(sample)
+        return bool(codes and not column.hasnans)
+    return bool(2 <= count <= len(sample) / _FEWEST_ROWS and not column.hasnans)
+
+
+def _doubts(frame: pd.DataFrame, data: Sequence[str], runs: Sequence[str]) -> list[str]:
+    """The notes on columns that could name stations, in a table that was taken as one series."""
+    notes = []
+    for name, column in frame.items():
+        known = list(data) == [name] or roles.FLAG.fullmatch(name) or roles.YEAR.fullmatch(name)
+        known = known or roles.FACTOR.fullmatch(name)
+        if name in runs or (not known and _could_be_stations(column)):
+            notes.append(
+                f"Column {name!r} parts the rows into {column.nunique()} "
+                f"{'runs' if name in runs else 'groups'}, which were taken as one series. If they "
+                f"are stations, give --by {shlex.quote(name)}."
+            )
+    return notes
+
+
 def _is_named(name: str) -> bool:
     return bool(roles.STATION.fullmatch(name) or roles.PARAMETER.fullmatch(name))
 
@@ -175,6 +221,10 @@ def _explaining(
     return []
 
 
+def _runs_one_way(times: pd.Index) -> bool:
+    return (times.is_monotonic_increasing or times.is_monotonic_decreasing) and times.is_unique
+
+
 def find_keys(
     frame: pd.DataFrame, data: Sequence[str], years: str | None, notes: list[str]
 ) -> tuple[str, ...]:
@@ -183,9 +233,13 @@ def find_keys(
         return ()
     times = frame.index if frame.index.name == "time" else None
     times = times if years is None else pd.Index(frame[years])
-    repeats = times is not None and not (times.is_monotonic_increasing and times.is_unique)
+    repeats = times is not None and not _runs_one_way(times)
     candidates = _candidates(frame, data, years, repeats)
-    ranks = _ranks(times)[0] if repeats and not all(map(_is_named, candidates)) else None
+    others = {name: codes for name, codes in candidates.items() if not _is_named(name)}
+    resorts = _last_resorts(frame, data, years) if repeats else {}
+    resorts = {name: codes for name, codes in resorts.items() if name not in candidates}
+    candidates |= resorts
+    ranks = _ranks(times)[0] if repeats and (others or resorts) else None
     keys, groups = list[str](), np.zeros(len(frame), np.int64)
 
     def add(name: str) -> None:
@@ -195,23 +249,23 @@ def find_keys(
             keys.append(name)
             groups = finer
 
-    for name in filter(_is_named, candidates):
-        add(name)
-    others = {name: codes for name, codes in candidates.items() if not _is_named(name)}
-    for name in _explaining(others, groups, ranks) if others and ranks is not None else ():
-        add(name)
+    for name in candidates:
+        if _is_named(name) and name not in resorts:
+            add(name)
+    if ranks is not None:
+        explaining = _explaining(others, groups, ranks)
+        # A short overlap, as of provisional and approved values, makes no second series.
+        if resorts and not explaining and _repeats(groups, ranks) >= len(ranks) / 4:
+            explaining = _explaining(others | resorts, groups, ranks)
+        for name in explaining:
+            add(name)
     for name, codes in others.items():
         if keys or not _in_blocks(codes):
             continue
         if roles.IDENTIFIER.fullmatch(name) or (ranks is not None and _starts_again(codes, ranks)):
             add(name)
     if not keys:
-        notes += [
-            f"Column {name!r} parts the rows into {codes.max() + 1} runs, which were taken as one "
-            f"series. If they are stations, give --by {shlex.quote(name)}."
-            for name, codes in others.items()
-            if _in_blocks(codes)
-        ]
+        notes += _doubts(frame, data, [name for name in others if _in_blocks(others[name])])
     return tuple(name for name in frame if name in keys)
 
 

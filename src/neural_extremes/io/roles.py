@@ -2,9 +2,11 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from neural_extremes.io.cells import Cells
+from neural_extremes.io.dates import PARTS
 
 
 def _names(pattern: str) -> re.Pattern[str]:
@@ -15,11 +17,13 @@ def _names(pattern: str) -> re.Pattern[str]:
 _PLACES = (
     "stations?|stn|sta|site|gauge|gage|river|catchment|basin|location|buoy|well|city|pegel"
     "|messstelle|estaci[oó]n|esta[cç][aã]o|stazione|climate(?=~id)|wmo|wban|grdc"
+    "|stream|lake|reservoir|sensor|logger|airport|icao|ticker|fluss|gew[aä]sser|rivi[eè]re|r[ií]o"
 )
 _CODES = "id|no|nr|num|number|nummer|code|name|namn|ref|reference"
 
 TIME = _names(r"(\w+_)?(date|datum|time|datetime|timestamp)(\W.*)?")
 DATE = _names(r"(.*[\W_])?(date|datum|fecha|date~time|yyyy~mm(~dd)?(~hh)?(~mm)?)([\W_].*)?")
+YEAR = _names("|".join(PARTS["year"]) + r"|wy|(water|hydro\w*)~(year|yr)")
 STATION = _names(
     rf"((?:{_CODES})~)?({_PLACES})(~(?:{_CODES}))?~|.*[\W_](station|location)~({_CODES})"
 )
@@ -44,6 +48,10 @@ def is_whole(values: pd.Series) -> bool:
     return not any((each % 1 > 0).any() for each in (values.iloc[:1000], values))
 
 
+def are_years(values: np.ndarray) -> bool:
+    return bool(((values >= 1000) & (values < 3000)).all() and (values == np.floor(values)).all())
+
+
 def is_label(name: str, cells: Cells, time_columns: list[str]) -> bool:
     """Whether a column of numbers counts rows, or names a place or a quality."""
     values = cells.series(name)
@@ -53,7 +61,10 @@ def is_label(name: str, cells: Cells, time_columns: list[str]) -> bool:
         return bool(values.is_unique and is_whole(values))
     if TIME.fullmatch(name) or name.lower() == "year":
         return bool(values.is_monotonic_increasing) or name.lower() == "year"
-    if _ROW.fullmatch(name) and (values.diff().iloc[1:] == 1).all():
+    if YEAR.fullmatch(name) and are_years(values.to_numpy()):
+        return True
+    # Rows that were sorted by size keep their numbers.
+    if _ROW.fullmatch(name) and (np.diff(np.sort(values)) == 1).all():
         return True
     if FLAG.fullmatch(name):
         return is_whole(values) and values.nunique() <= _MOST_FLAGS

@@ -125,6 +125,16 @@ def _padded_digits(sample: list[str]) -> int:
     return min((len(cell) for cell in sample if cell.isdecimal() and cell[0] == "0"), default=0)
 
 
+def _placed(column: np.ndarray, start: int, block: np.ndarray) -> np.ndarray:
+    """``column`` with ``block`` from ``start`` on, widened if need be, so none is held twice."""
+    if block.itemsize > column.itemsize:
+        earlier = column[:start]
+        column = np.empty(len(column), block.dtype)
+        column[:start] = earlier
+    column[start : start + len(block)] = block
+    return column
+
+
 def read_cells(
     layout: Layout, na: Sequence[str], decimal: str | None, notes: list[str], place: str = "Line"
 ) -> Cells:
@@ -159,6 +169,8 @@ def read_cells(
     )
     # Dates get just the room that the sample needs, until one fills it.
     room = {name: min(max(map(len, samples[name])), LONGEST) + 1 for name in dated}
+    written = {name: np.empty(len(layout.rows), "S1") for name in dated}
+    done = 0
     for text, rows in _blocks(layout, delimiter, notes):
         try:
             raw = parse(io.BytesIO(text), dtype=types | {n: f"S{size}" for n, size in room.items()})
@@ -175,10 +187,13 @@ def read_cells(
             raise InputError("A quotation mark joins several rows. Close or remove it.")
         for name, cells in raw.items():
             if name in dated:
-                pieces[name].append(as_bytes(times[name] if room else cells.to_numpy()))
+                block = as_bytes(times[name] if room else cells.to_numpy())
+                written[name] = _placed(written[name], done, block)
             else:
                 pieces[name].append(cells)
+        done += rows
 
+    pieces |= {name: [column] for name, column in written.items()}
     units = dict(zip(names, layout.units, strict=False))
     found = join_pieces(pieces, layout.lines.numbers(layout.rows), units, na, decimal, place)
     # Trailing separators leave columns with neither a name nor a value.

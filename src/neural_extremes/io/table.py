@@ -12,6 +12,7 @@ from neural_extremes.core.columns import as_list, find_column
 from neural_extremes.core.errors import InputError, warn
 from neural_extremes.core.storage import PathLike
 from neural_extremes.io import groups
+from neural_extremes.io.calendars import note_parts, unfold
 from neural_extremes.io.dates import ORDERS
 from neural_extremes.io.formats import load_cells
 from neural_extremes.io.numbers import sentinel
@@ -44,6 +45,7 @@ class Table:
     _faults: Mapping[str, str]
     _data: tuple[str, ...]
     _grouping: groups.Grouping = groups.Grouping()  # noqa: RUF009
+    _per_year: float | None = None
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -211,16 +213,19 @@ def read_table(
     if where:
         cells = groups.select(cells, where, notes)
 
-    times, used = None, list[str]()
+    times, used, daily = None, list[str](), None
     if time != "none":
         times, used = find_times(
             cells, time and find_column(time, cells.columns), date_order, notes
         )
+    if times is not None:
+        cells, times, daily = unfold(cells, times, notes)
     columns = {name: cells.series(name) for name in cells.columns if name not in used}
     frame = pd.DataFrame(columns, copy=False)
     numbers = [name for name in frame if frame[name].dtype.kind == "f"]
     empty = [name for name in numbers if name not in cells.bad and frame[name].isna().all()]
-    data = [name for name in numbers if name not in empty and not is_label(name, cells, used)]
+    data = daily or [n for n in numbers if n not in empty and not is_label(n, cells, used)]
+    note_parts(data, notes)
     others = [name for name in frame if name not in data and name not in empty]
     for kind, names in (("Columns of text or row labels", others), ("Empty columns", empty)):
         if names:
@@ -233,10 +238,16 @@ def read_table(
     if by is None:
         grouping = replace(grouping, keys=groups.find_keys(frame, data, years, notes))
     units = {name: unit for name, unit in cells.units.items() if name in frame}
-    table = Table(os.fspath(source), (), units, frame, cells.faults, tuple(data), grouping)
+    rate = None if where else cells.per_year
+    table = Table(os.fspath(source), (), units, frame, cells.faults, tuple(data), grouping, rate)
     table = table if by is None else table._grouped(by)
     notes += groups.describe(frame, table._grouping)
     return replace(table, notes=tuple(notes))
+
+
+def stated_rate(table: Table) -> float | None:
+    """The values a year, if the file states a time observed that its rows cannot show."""
+    return table._per_year
 
 
 def for_one_model(table: Table, response: str | None) -> Table:

@@ -82,8 +82,22 @@ def _clock(
     return as_bytes(np.array([*(each.encode() for each in found), b"00:00"]))[which], name
 
 
+def _split_years(text: np.ndarray) -> np.ndarray | None:
+    """The years in which water years or winters such as 1950/51 start, if all cells are such."""
+    years = []
+    for cell in text:
+        match = re.fullmatch(rb"(\d{4})[-/](\d\d)", cell)
+        if not match or (int(match[1]) + 1) % 100 != int(match[2]):
+            return None
+        years.append(int(match[1]))
+    return np.array(years) if len(set(years)) > 1 else None
+
+
 def _written(cells: Cells, name: str, order: str | None, notes: list[str]) -> Found:
     text, used = np.asarray(cells.columns[name]), [name]
+    if (years := _split_years(text)) is not None:
+        notes.append(f"Column {name!r} names years like 1950/51, each dated by its first part.")
+        return dates.compose({"year": years}, _complain(cells, name)), used
     if b":" not in text[0] and (clock := _clock(cells, name, text, notes)):
         text = np.strings.add(np.strings.add(text, b" "), clock[0])
         used.append(clock[1])
@@ -161,17 +175,13 @@ def _in_one_column(
     return None
 
 
-def _are_years(values: np.ndarray) -> bool:
-    return bool(((values >= 1000) & (values < 3000)).all() and (values == np.floor(values)).all())
-
-
 def _unnamed_parts(numbers: dict[str, np.ndarray]) -> dict[str, str]:
     """Without a header, neighbouring columns that run like a year, a month, a day and an hour."""
     names = [name for name in numbers if re.fullmatch(r"column \d+", name)]
     for k in range(len(names) - 3):
         year, month, day, hour = (numbers[name] for name in names[k : k + 4])
         if (
-            _are_years(year)
+            roles.are_years(year)
             and np.isin(month, range(1, 13)).all()
             and np.isin(day, range(1, 32)).all()
         ):
@@ -187,9 +197,9 @@ def _in_parts(cells: Cells, chosen: str | None, notes: list[str]) -> Found | Non
     if not parts and (parts := _unnamed_parts(numbers)):
         notes.append(f"{', '.join(map(repr, parts.values()))} were read as {', '.join(parts)}.")
     if chosen is not None and chosen not in parts.values():
-        parts = {"year": chosen} if chosen in numbers and _are_years(numbers[chosen]) else {}
+        parts = {"year": chosen} if chosen in numbers and roles.are_years(numbers[chosen]) else {}
     elif not parts:
-        dated = (n for n in numbers if roles.DATE.fullmatch(n) and _are_years(numbers[n]))
+        dated = (n for n in numbers if roles.DATE.fullmatch(n) and roles.are_years(numbers[n]))
         parts = dict(zip(["year"], dated, strict=False))
     days = [name for name in numbers if _DAY_OF_YEAR.fullmatch(name)][: len(parts) == 1]
     if not parts or (len(parts) == 1 and not days and not cells.series(parts["year"]).is_unique):
@@ -218,7 +228,7 @@ def _refuse_unread(cells: Cells, chosen: str | None, notes: list[str]) -> None:
     for name in cells.columns if chosen is None else [chosen]:
         column = cells.series(name)
         if not chosen and (
-            column.isna().all() or (column.dtype.kind == "f" and _are_years(column.to_numpy()))
+            column.isna().all() or (column.dtype.kind == "f" and roles.are_years(column.to_numpy()))
         ):
             continue
         looks = partial(_mostly, cells, name)
@@ -253,8 +263,8 @@ def find_times(
 def repeated_years(frame: pd.DataFrame) -> str | None:
     """In a table without times, the column of years, which may serve each of its stations."""
     for name, column in frame.items():
-        named = name.lower() in dates.PARTS["year"] or roles.DATE.fullmatch(name)
-        named = named or re.fullmatch(r"wy|(water|hydro\w*).?year|column \d+", name, re.IGNORECASE)
-        if named and column.dtype.kind == "f" and _are_years(column.to_numpy()):
+        named = roles.YEAR.fullmatch(name) or roles.DATE.fullmatch(name)
+        named = named or re.fullmatch(r"column \d+", name)
+        if named and column.dtype.kind == "f" and roles.are_years(column.to_numpy()):
             return name
     return None

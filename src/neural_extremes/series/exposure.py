@@ -113,7 +113,8 @@ class Observer:
                 f"{len(repeated):,} time(s) are duplicated: {', '.join(map(str, repeated[:3]))}"
                 f"{', ...' * (len(repeated) > 3)}. Keep one value for each, such as the largest. "
                 "If clocks went back, give the time zone. If the rows are separate events, give "
-                'sampling="events" (--sampling events).'
+                'sampling="events" (--sampling events); if they are several stations, name their '
+                "column with --by."
             )
 
     def _allows_ties(self) -> bool:
