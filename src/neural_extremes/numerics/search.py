@@ -93,6 +93,23 @@ def span_above(
     return ends[:, 0], ends[:, 1]
 
 
+def stays_above(
+    objective: Objective, floor: np.ndarray, start: np.ndarray, stop: float, goal: Objective
+) -> np.ndarray:
+    """Which objectives stay above their ``floor`` from ``start`` up to a point that is a ``goal``.
+
+    That is called like the objective. It is sought in steps of 1, and no further than ``stop``.
+    """
+    reached = np.zeros(len(start), bool)
+    position = start + 1
+    rows = np.flatnonzero(position < stop)
+    while len(rows := rows[objective(position[rows], rows) >= floor[rows]]):
+        reached[rows] = goal(position[rows], rows)
+        position += 1
+        rows = rows[~reached[rows] & (position[rows] < stop)]
+    return reached
+
+
 def cosine_grid(start: np.ndarray, stop: np.ndarray, count: int) -> np.ndarray:
     """``count`` points along a new last axis, evenly spaced on the half circle over the span."""
     share = (1 - np.cos(np.linspace(0, np.pi, count))) / 2

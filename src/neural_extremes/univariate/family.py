@@ -94,6 +94,10 @@ class ParametricFamily(Family):
         """Each parameter at ``(series, points)`` on the edge of the likelihood region."""
         raise NotImplementedError
 
+    def region_is_open(self, sample: np.ndarray, optimum: Any, confidence: float) -> np.ndarray:
+        """Where the likelihood does not fall far enough to close the region at large shapes."""
+        raise NotImplementedError
+
     def region_cost(self, size: int, asked: int) -> int:
         """About how many numbers one series' region needs in memory at once."""
         raise NotImplementedError

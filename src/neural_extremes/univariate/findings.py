@@ -102,6 +102,13 @@ IMPLAUSIBLE = _finding(
     "times as far from the median as the most extreme value. Its levels are unreliable: use the "
     "neural method, or more data.",
 )
+OPEN_INTERVAL = _finding(
+    "open_interval",
+    Severity.DOUBT,
+    "The likelihood does not rule out an arbitrarily heavy tail, as happens with few values or "
+    "ties at the bottom. The estimates stand, but the far ends of the intervals mean nothing: "
+    "use the neural method, or more data.",
+)
 UNTRAINED_SIZE = _finding(
     "outside_prior",
     Severity.DOUBT,

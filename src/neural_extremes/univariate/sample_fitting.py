@@ -48,9 +48,12 @@ class SampleFitter:
         most: The most that the network takes; 0 without one.
     """
 
-    def __init__(self, family: ParametricFamily, estimator: "Estimator | None") -> None:
+    def __init__(
+        self, family: ParametricFamily, estimator: "Estimator | None", confidence: float
+    ) -> None:
         self.family = family
         self.estimator = estimator
+        self.confidence = confidence
         self.least, self.most = (_LEAST_FOR_LIKELIHOOD, 0) if estimator is None else estimator.sizes
 
     def __call__(
@@ -121,6 +124,7 @@ class SampleFitter:
             stationary = np.abs(self.family.scale_score(sample, optimum)) < _LARGEST_SCORE
         masks[found.BOUNDARY] = optimum.on_boundary
         masks[found.NOT_CONVERGED] = ~optimum.on_boundary & ~stationary
+        masks[found.OPEN_INTERVAL] = self.family.region_is_open(sample, optimum, self.confidence)
         masks[found.LIKELIHOOD_INSTEAD] = np.full(len(rows), stands_in)
         return part, masks, facts | {"shape": optimum.shape}
 

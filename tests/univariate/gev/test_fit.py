@@ -83,7 +83,10 @@ def test_a_period_of_one_year_and_too_few_maxima_are_refused():
 
 def test_ties_at_the_bottom_leave_the_interior_maximum():
     heat = np.repeat([93, 94, 95, 98, 99, 101, 102, 104, 106, 107, 108, 112], TIES)
-    fit = nex.fit_gev(heat, method="mle")
+    with pytest.warns(nex.FitWarning, match="far ends of the intervals"):
+        fit = nex.fit_gev(heat, method="mle")
+    assert fit.status == "open_interval"
+    assert nex.fit_gev(heat, method="mle", confidence=0.5).status == "ok"
     # By evd's fgev.
     values = [each.value for each in fit.parameters.values()]
     assert values == pytest.approx([96.110, 3.828, 0.269], abs=1e-3)

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 from neural_extremes.numerics.search import log_rate_bounds, maximise
-from neural_extremes.univariate.gpd.likelihood import gpd_optimum, gpd_region
+from neural_extremes.univariate.gpd.likelihood import gpd_optimum, gpd_region, gpd_region_is_open
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:scipy")
 
@@ -62,3 +62,11 @@ def test_rate_bounds_solve_their_equation():
     roots = log_rate_bounds(allowance)
     np.testing.assert_allclose(np.expm1(roots) - roots, np.c_[allowance, allowance], rtol=1e-6)
     assert (np.sign(roots) == [-1, 1]).all()
+
+
+def test_a_region_that_runs_into_the_spike_of_a_tiny_excess_is_open():
+    plain = stats.genpareto.ppf((np.arange(10) + 0.5) / 10, 0.8)
+    data = np.array([[1e-9, 2e-9, *plain], [0.1, 0.2, *plain]])
+    optimum = gpd_optimum(data)
+    assert (optimum.shape < 3).all()
+    assert gpd_region_is_open(data, optimum, 0.99).tolist() == [True, False]

@@ -55,6 +55,11 @@ class GEVFamily(ParametricFamily):
     ) -> Sequence[np.ndarray]:
         return likelihood.gev_region(sample, optimum, confidence)
 
+    def region_is_open(
+        self, sample: np.ndarray, optimum: GEVOptimum, confidence: float
+    ) -> np.ndarray:
+        return likelihood.gev_region_is_open(sample, optimum, confidence)
+
     def region_cost(self, size: int, asked: int) -> int:
         return likelihood.TILT_POINTS * size + likelihood.EDGE_POINTS * asked
 

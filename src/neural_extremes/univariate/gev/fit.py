@@ -65,7 +65,7 @@ def fit_gev(
     years = Years.of(record, start_month, min_coverage) if raw else None
     family = GEVFamily()
     network = estimator_for(method, estimator, family.name, family.name, device)
-    fitter = SampleFitter(family, network)
+    fitter = SampleFitter(family, network, confidence)
 
     def extract(rows: Rows, _: slice) -> Columns:
         maxima, of_years = (rows.values, {}) if years is None else _maxima(years, rows)

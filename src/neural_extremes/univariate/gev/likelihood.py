@@ -22,9 +22,12 @@ from neural_extremes.numerics.search import (
     log_rate_bounds,
     maximise,
     span_above,
+    stays_above,
 )
 
 LARGEST_SHAPE = 3.0
+#: No search goes further, as the square of exp(tilt) would soon overflow.
+_LARGEST_TILT = 300.0
 TILT_POINTS = 49
 _RATE_POINTS = 25
 #: Two for each tilt and rate, and the optimum.
@@ -171,6 +174,23 @@ def gev_scale_score(maxima: np.ndarray, optimum: GEVOptimum) -> np.ndarray:
     return np.nanmean((1 + shape - rate) * standard / (1 + shape * standard), axis=1) - 1
 
 
+def _floor(profile: _Profile, optimum: GEVOptimum, confidence: float) -> np.ndarray:
+    """The profile's value on the edge of the likelihood region (Wilks 1938)."""
+    drop = chdtri(1, 1 - confidence) / 2
+    return (optimum.log_likelihood - drop) / profile.count + np.log(profile.range)
+
+
+def gev_region_is_open(maxima: np.ndarray, optimum: GEVOptimum, confidence: float) -> np.ndarray:
+    """For which rows the region around an interior maximum runs on to the largest shape."""
+    profile = _Profile(maxima)
+    floor = np.where(optimum.on_boundary, np.inf, _floor(profile, optimum, confidence))
+
+    def at_largest_shape(tilt: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return (tilt > 0) & ~profile.is_interior(tilt, rows)
+
+    return stays_above(profile, floor, optimum.tilt, _LARGEST_TILT, at_largest_shape)
+
+
 def _last_tilt(
     maxima: np.ndarray, optimum: GEVOptimum, grid: np.ndarray, inside: np.ndarray
 ) -> np.ndarray:
@@ -198,8 +218,7 @@ def gev_region(maxima: np.ndarray, optimum: GEVOptimum, confidence: float) -> li
     The profile interval of any quantity is its range over these points.
     """
     profile = _Profile(maxima)
-    drop = chdtri(1, 1 - confidence) / 2
-    floor = (optimum.log_likelihood - drop) / profile.count + np.log(profile.range)
+    floor = _floor(profile, optimum, confidence)
     grid = profile.grid()
     grid = np.sort(np.column_stack([grid, np.maximum(optimum.tilt, grid[:, 0])]))
     last = _last_tilt(maxima, optimum, grid, evaluate(profile, grid) >= floor[:, None])

@@ -55,6 +55,11 @@ class GPDFamily(ParametricFamily):
     ) -> Sequence[np.ndarray]:
         return likelihood.gpd_region(sample, optimum, confidence)
 
+    def region_is_open(
+        self, sample: np.ndarray, optimum: GPDOptimum, confidence: float
+    ) -> np.ndarray:
+        return likelihood.gpd_region_is_open(sample, optimum, confidence)
+
     def region_cost(self, size: int, asked: int) -> int:
         return size + likelihood.EDGE_POINTS * asked
 

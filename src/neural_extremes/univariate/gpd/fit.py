@@ -79,7 +79,7 @@ def fit_gpd(
         share = share if tail == "upper" else min(share, 1 - share)
     family = GPDFamily()
     network = estimator_for(method, estimator, family.name, family.name, device)
-    fitter = SampleFitter(family, network)
+    fitter = SampleFitter(family, network, confidence)
 
     def extract(rows: Rows, where: slice) -> Columns:
         if threshold_quantile is None:

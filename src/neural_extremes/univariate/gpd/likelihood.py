@@ -19,6 +19,7 @@ from neural_extremes.numerics.search import (
     log_rate_bounds,
     maximise,
     span_above,
+    stays_above,
 )
 from neural_extremes.univariate.gpd.shape_limits import LOWEST_SHAPE
 
@@ -29,6 +30,8 @@ EDGE_POINTS = 2 * _REGION_POINTS + 1
 _LARGEST_TILT = 700.0
 #: Excesses that are all but 0 raise a spike in the likelihood, at a shape far above this.
 _SPIKE_SHAPE = 3.0
+#: A smaller difference in the log-likelihood per excess counts as none.
+_ROUNDING = 1e-6
 
 
 class GPDOptimum(NamedTuple):
@@ -115,6 +118,31 @@ def gpd_scale_score(excesses: np.ndarray, optimum: GPDOptimum) -> np.ndarray:
     return (1 + optimum.shape) * np.nanmean(terms, axis=1) - 1
 
 
+def _tilt_of(profile: GPDProfile, optimum: GPDOptimum) -> np.ndarray:
+    theta = optimum.shape / (optimum.scale / profile.largest)
+    return np.log1p(np.fmax(theta, -1 + 1e-15))
+
+
+def _peak_and_floor(
+    profile: GPDProfile, optimum: GPDOptimum, confidence: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The profile's value at the optimum, and on the edge of the likelihood region (Wilks 1938)."""
+    peak = optimum.log_likelihood / profile.count + np.log(profile.largest)
+    return peak, peak - chdtri(1, 1 - confidence) / 2 / profile.count
+
+
+def gpd_region_is_open(excesses: np.ndarray, optimum: GPDOptimum, confidence: float) -> np.ndarray:
+    """For which rows the region around an interior maximum runs on into a higher spike."""
+    profile = GPDProfile(excesses)
+    peak, floor = _peak_and_floor(profile, optimum, confidence)
+    floor[optimum.on_boundary] = np.inf
+
+    def on_spike(tilt: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return profile(tilt, rows) > peak[rows] + _ROUNDING
+
+    return stays_above(profile, floor, _tilt_of(profile, optimum), _LARGEST_TILT, on_spike)
+
+
 def gpd_region(
     excesses: np.ndarray, optimum: GPDOptimum, confidence: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -126,19 +154,15 @@ def gpd_region(
     profile = GPDProfile(excesses)
     best_scale = optimum.scale / profile.largest
     best_shape = optimum.shape
-    drop = chdtri(1, 1 - confidence) / 2
-    floor = (optimum.log_likelihood - drop) / profile.count + np.log(profile.largest)
+    peak, floor = _peak_and_floor(profile, optimum, confidence)
 
     grid = profile.grid()
-    best = np.where(
-        optimum.on_boundary, grid[:, 0], np.log1p(np.fmax(best_shape / best_scale, -1 + 1e-15))
-    )
+    best = np.where(optimum.on_boundary, grid[:, 0], _tilt_of(profile, optimum))
     far = np.full_like(best, _LARGEST_TILT)
     grid = np.sort(np.column_stack([grid, best, far]))
     # A spike that the fit passed over is no part of the region, which ends at the dip before it.
     beyond = np.where(grid >= best[:, None], evaluate(profile, grid), np.nan)
-    peak = floor + drop / profile.count
-    rising = (np.diff(beyond, axis=1) > 0) & (np.nanmax(beyond, axis=1) > peak + 1e-6)[:, None]
+    rising = (np.diff(beyond, axis=1) > 0) & (np.nanmax(beyond, axis=1) > peak + _ROUNDING)[:, None]
     dip = np.where(rising, grid[:, :-1], np.inf).min(axis=1, keepdims=True)
     start, stop = span_above(profile, np.minimum(grid, dip), floor)
 
@@ -146,7 +170,7 @@ def gpd_region(
     allowance = -np.log(scale) - shape - 1 - floor[:, None]
     factor = np.exp(-log_rate_bounds(allowance))
     limit = np.where(shape < 0, LOWEST_SHAPE / np.fmin(shape, -1e-300), np.inf)
-    inside = ((allowance > -1e-6) & (factor[..., 1] <= limit * (1 + 1e-6)))[..., None]
+    inside = ((allowance > -_ROUNDING) & (factor[..., 1] <= limit * (1 + 1e-6)))[..., None]
     factor = np.minimum(factor, limit[..., None])
 
     def edge(centre: np.ndarray, best: np.ndarray) -> np.ndarray:

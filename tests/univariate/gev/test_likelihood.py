@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from neural_extremes.univariate.gev.likelihood import gev_optimum, gev_region_is_open
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:scipy")
+
+
+def profile_at(shape, maxima):
+    """SciPy's log-likelihood at a positive shape, maximised over the end point and the scale."""
+
+    def at_end_point(log_gap):
+        above = maxima - maxima.min() + np.exp(log_gap)
+        frechet_scale = np.mean(above ** (-1 / shape)) ** -shape
+        return stats.invweibull.logpdf(above, 1 / shape, scale=frechet_scale).sum()
+
+    return -optimize.minimize_scalar(lambda gap: -at_end_point(gap), bounds=(-25, 6)).fun
+
+
+def test_a_region_is_open_where_no_large_shape_is_rejected():
+    data = stats.genextreme.rvs(-0.4, size=(24, 10), random_state=1)
+    optimum = gev_optimum(data)
+    is_open = gev_region_is_open(data, optimum, 0.95)
+    rows = np.flatnonzero(~optimum.on_boundary)
+    for row in rows:
+        shapes = np.linspace(max(optimum.shape[row], 0.1), 3, 6)
+        lowest = min(profile_at(shape, data[row]) for shape in shapes)
+        margin = stats.chi2.ppf(0.95, 1) - 2 * (optimum.log_likelihood[row] - lowest)
+        assert abs(margin) < 0.2 or is_open[row] == (margin > 0)
+    assert 3 <= is_open.sum() <= len(rows) - 3
