@@ -83,12 +83,6 @@ BOUNDARY = _finding(
     "samples. Its levels are unreliable and it has no standard errors: use the neural method or "
     "more data.",
 )
-NOT_CONVERGED = _finding(
-    "not_converged",
-    Severity.DOUBT,
-    "The search for the likelihood's maximum stopped short of one, at shape {shape:.2g}. Its "
-    "levels are unreliable: check for ties and extreme outliers, or use the neural method.",
-)
 OUTSIDE_PRIOR = _finding(
     "outside_prior",
     Severity.DOUBT,
@@ -101,13 +95,6 @@ IMPLAUSIBLE = _finding(
     "With a shape of {shape:.2g}, the fit puts a level of a few record lengths {overshoot:,.0f} "
     "times as far from the median as the most extreme value. Its levels are unreliable: use the "
     "neural method, or more data.",
-)
-OPEN_INTERVAL = _finding(
-    "open_interval",
-    Severity.DOUBT,
-    "The likelihood does not rule out an arbitrarily heavy tail, as happens with few values or "
-    "ties at the bottom. The estimates stand, but the far ends of the intervals mean nothing: "
-    "use the neural method, or more data.",
 )
 UNTRAINED_SIZE = _finding(
     "outside_prior",
@@ -131,6 +118,19 @@ ROUNDED = _finding(
     Severity.DOUBT,
     "The values are rounded to {step:.3g}, which biases the likelihood at this threshold. Put the "
     "threshold halfway between two possible values, or use the neural method.",
+)
+NOT_CONVERGED = _finding(
+    "not_converged",
+    Severity.DOUBT,
+    "The search for the likelihood's maximum stopped short of one, at shape {shape:.2g}. Its "
+    "levels are unreliable: check for ties and extreme outliers, or use the neural method.",
+)
+OPEN_INTERVAL = _finding(
+    "open_interval",
+    Severity.DOUBT,
+    "The likelihood does not rule out an arbitrarily heavy tail, as happens with few values or "
+    "ties at the bottom. The estimates stand, but the far ends of the intervals mean nothing: "
+    "use the neural method, or more data.",
 )
 CLUSTERED = _finding(
     "clustered",

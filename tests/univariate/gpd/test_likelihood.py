@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from neural_extremes.numerics.search import log_rate_bounds, maximise
 from neural_extremes.univariate.gpd.likelihood import gpd_optimum, gpd_region, gpd_region_is_open
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:scipy")
@@ -47,21 +46,6 @@ def test_ends_of_the_shape_interval_lie_on_the_profile_cut_off(shape, size):
         drop = 2 * (optimum.log_likelihood[0] - profile)
         cut_off = stats.chi2.ppf(0.9, 1)
         assert drop < cut_off if end < -1 + 1e-9 else drop == pytest.approx(cut_off, abs=0.01)
-
-
-def test_search_finds_the_higher_of_two_peaks_that_the_grid_ranks_wrongly():
-    def objective(x, rows):
-        return np.maximum(1 - (x - 1) ** 2, 1.01 - (x - 4.3) ** 2) + rows
-
-    position, height = maximise(objective, np.tile(np.arange(7.0), (2, 1)))
-    np.testing.assert_allclose([position, height], [[4.3, 4.3], [1.01, 2.01]], atol=1e-6)
-
-
-def test_rate_bounds_solve_their_equation():
-    allowance = np.geomspace(1e-12, 30, 20)
-    roots = log_rate_bounds(allowance)
-    np.testing.assert_allclose(np.expm1(roots) - roots, np.c_[allowance, allowance], rtol=1e-6)
-    assert (np.sign(roots) == [-1, 1]).all()
 
 
 def test_a_region_that_runs_into_the_spike_of_a_tiny_excess_is_open():

@@ -12,10 +12,14 @@ def covered(estimate, truth):
     return ((estimate.lower <= truth) & (truth <= estimate.upper)).mean(axis=-1)
 
 
-def test_rain_lies_inside_the_likelihood_interval(rain):
+def test_rain_agrees_with_its_record_and_with_evd(rain):
     fit = nex.fit_tail(rain, per_year=365)
+    level = fit.return_level([1, 10, 100])
     assert fit.status == "ok"
-    assert 80.9 < fit.return_level(100).value < 185.0
+    # The record is 48 years long. evd's GPD above 30 mm has the levels 65.95 and 106.3.
+    assert level.value[0] == pytest.approx(np.sort(rain)[-48], rel=0.04)
+    assert level.value[1] == pytest.approx(65.95, rel=0.05)
+    assert rain.max() < level.value[2] < 106.3 < level.upper[2] < 125
 
 
 def test_wave_heights_agree_between_hourly_and_three_hourly_values(data_folder):
