@@ -21,6 +21,8 @@ def count_up_to(table: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def segment_of(points: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Which stretch between rising ``points`` holds each value, or is nearest to it."""
+    if points.shape[:-1] == (1,) and values.ndim > 1:
+        return np.searchsorted(points[0, 1:-1], values, "right")
     return np.clip(count_up_to(points, values) - 1, 0, points.shape[-1] - 2)
 
 
