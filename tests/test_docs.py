@@ -108,3 +108,10 @@ def test_the_reference_has_every_public_name_and_the_manual_every_plot():
     assert {name for name in nex.__all__ if f"`{name}`" not in reference} == {"__version__"}
     manual = "".join(path.read_text("utf-8") for path in PAGES.values())
     assert not [name for name in nex.plot.__all__ if not re.search(rf"(plot\.|`){name}\b", manual)]
+
+
+def test_every_source_file_that_the_architecture_names_exists():
+    names = re.findall(r"`(\w+/[\w/]+\.py)`", PAGES["architecture"].read_text("utf-8"))
+    files = [path.as_posix() for path in (ROOT / "src").rglob("*.py")]
+    assert names
+    assert not [name for name in names if not any(file.endswith(name) for file in files)]
