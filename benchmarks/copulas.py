@@ -121,7 +121,7 @@ def measures():
         many = make(1, 2 if "Gaussian" in name else 5)
         tails = [
             nex.joint_tail(
-                many.sample(10_000, seed=seed)[0], 0.999, clusters=None, bootstrap=100
+                many.sample(10_000, seed=seed)[0], 0.999, method="mle", clusters=None, bootstrap=100
             ).log_probability
             for seed in range(100)
         ]
@@ -188,7 +188,7 @@ def scale():
             ("p3", 1 - 1 / 300),
             ("p4", [1 - 1 / 300] * 25 + [1 - 12 / 300] * 25),
         ):
-            joint = nex.joint_tail(table, quantiles, known_margins="gumbel")
+            joint = nex.joint_tail(table, quantiles, method="mle", known_margins="gumbel")
             print(
                 f"log {name}: {joint.log_probability}; clusters of {list(map(len, joint.clusters))}"
             )

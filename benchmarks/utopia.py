@@ -72,9 +72,9 @@ def c4():
     """Two log probabilities of Utopula's 50 variables. The paper: -59.38 and -55.24."""
     table = np.hstack([read("UtopulaU1"), read("UtopulaU2")])
     for name, quantiles in (("p3", 1 - 1 / 300), ("p4", [1 - 1 / 300] * 25 + [1 - 12 / 300] * 25)):
-        print(
-            f"log {name}:", nex.joint_tail(table, quantiles, known_margins="gumbel").log_probability
-        )
+        for method in ("neural", "mle"):
+            joint = nex.joint_tail(table, quantiles, method=method, known_margins="gumbel")
+            print(f"log {name}, {method}: {joint.log_probability}")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ _HOMES = {
     "Fit": "univariate.fit",
     "FitWarning": "core.errors",
     "InputError": "core.errors",
-    "JointTail": "multivariate.joint_tail.fit",
+    "JointTail": "multivariate.joint_tail.result",
     "LazyFit": "univariate.lazy",
     "PairwiseDependence": "multivariate.pairwise",
     "Probability": "multivariate.conditional.inference",
@@ -67,8 +67,8 @@ if TYPE_CHECKING:
     from neural_extremes.multivariate.conditional.result import ConditionalFit as ConditionalFit
     from neural_extremes.multivariate.copulas.fit import fit_copula as fit_copula
     from neural_extremes.multivariate.copulas.result import CopulaFit as CopulaFit
-    from neural_extremes.multivariate.joint_tail.fit import JointTail as JointTail
     from neural_extremes.multivariate.joint_tail.fit import joint_tail as joint_tail
+    from neural_extremes.multivariate.joint_tail.result import JointTail as JointTail
     from neural_extremes.multivariate.measures import TailDependence as TailDependence
     from neural_extremes.multivariate.measures import tail_dependence as tail_dependence
     from neural_extremes.multivariate.pairwise import PairwiseDependence as PairwiseDependence

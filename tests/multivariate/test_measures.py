@@ -100,11 +100,14 @@ def test_joint_tail_equals_a_direct_fit_of_equation_18():
         tol=1e-12,
     ).x
     expected = np.log(len(t) / 5000 * (w * 0.04 + (1 - w) * 0.04**power))
-    ours = nex.joint_tail(data, [0.99, 0.985, 0.99], clusters=None, known_margins="uniform")
+    ours = nex.joint_tail(
+        data, [0.99, 0.985, 0.99], method="mle", clusters=None, known_margins="uniform"
+    )
     assert ours.log_probability.value == pytest.approx(expected, abs=0.02)
 
 
-def test_the_product_over_clusters_holds_the_exact_probability():
+@pytest.mark.parametrize("method", ["neural", "mle"])
+def test_the_product_over_clusters_holds_the_exact_probability(method):
     parts = [copulas.Logistic(0.4, 4), copulas.Inverted(copulas.Logistic(0.3, 3))]
     data = np.hstack(
         [
@@ -113,16 +116,18 @@ def test_the_product_over_clusters_holds_the_exact_probability():
         ]
     )
     truth = sum(part.log_joint_survival(0.999) for part in parts) + np.log(0.001)
-    joint = nex.joint_tail(data, 0.999)
+    joint = nex.joint_tail(data, 0.999, method=method)
     assert joint.log_probability.lower < truth < joint.log_probability.upper < truth + 2
     assert joint.probability.value == pytest.approx(np.exp(joint.cluster_log_probabilities.sum()))
 
 
 def test_utopula_has_the_papers_clusters_and_probabilities(data_folder):
     table = np.hstack([pd.read_csv(data_folder / f"utopia/UtopulaU{k}.csv") for k in (1, 2)])
-    p3 = nex.joint_tail(table, 1 - 1 / 300, known_margins="gumbel")
+    p3 = nex.joint_tail(table, 1 - 1 / 300, method="mle", known_margins="gumbel")
     with pytest.warns(nex.FitWarning, match="extrapolated from the others"):
-        p4 = nex.joint_tail(table, [1 - 1 / 300] * 25 + [1 - 12 / 300] * 25, known_margins="gumbel")
+        p4 = nex.joint_tail(
+            table, [1 - 1 / 300] * 25 + [1 - 12 / 300] * 25, method="mle", known_margins="gumbel"
+        )
     assert sorted(map(len, p3.clusters)) == [8, 8, 9, 12, 13]
     assert -68.46 < p3.log_probability.value < -49.82
     assert -60.12 < p4.log_probability.value < -49.79
@@ -138,8 +143,8 @@ def test_utopula_has_the_papers_clusters_and_probabilities(data_folder):
             "not on standard gumbel",
         ),
         (lambda t: nex.pairwise_dependence(t["a"]), "at least two"),
-        (lambda t: nex.joint_tail(t, 0.999, clusters=None), "Only . rows"),
-        (lambda t: nex.joint_tail(t, 0.5), "not extreme"),
+        (lambda t: nex.joint_tail(t, 0.999, method="mle", clusters=None), "Only . rows"),
+        (lambda t: nex.joint_tail(t, 0.5, method="mle"), "not extreme"),
         (lambda t: nex.joint_tail(t, {"a": 0.99}), "no value for column 'b'"),
         (lambda t: nex.joint_tail(t, 0.99, clusters=[["a", "b"]]), "exactly once"),
         (lambda t: nex.tail_dependence(t[["a", "b"]]).chi(0.99999), "within the data"),
@@ -164,7 +169,7 @@ def test_plots_show_the_results():
     assert line.get_ydata()[0] == pytest.approx((ranks > 4500).all(axis=1).sum() / 500)
     shuffled = nex.pairwise_dependence(table.sample(frac=1, axis=1, random_state=0))
     assert nex.plot.dependence_map(shuffled, ax=axes[1]).images[0].get_array()[:4, :4].min() > 0.3
-    joint = nex.joint_tail(table, 0.99, bootstrap=20)
+    joint = nex.joint_tail(table, 0.99, method="mle", bootstrap=20)
     assert nex.plot.threshold_stability(joint, [0.8, 0.75], ax=axes[2]).lines[0].get_ydata()[
         1
     ] == pytest.approx(joint.log_probability.value)
@@ -191,9 +196,12 @@ def test_the_command_gives_measures_clusters_and_a_probability(cli, tmp_path):
     assert cli("dependence", tmp_path / "sites.csv", "--column-quantile", "a")[0] == 2
 
 
-def test_a_joint_tail_needs_no_bootstrap(tmp_path):
+@pytest.mark.parametrize("method", ["neural", "mle"])
+def test_a_joint_tail_needs_no_bootstrap(method, tmp_path):
     table = np.random.default_rng(0).gumbel(size=(2000, 2))
-    bare, full = (nex.joint_tail(table, 0.99, clusters=None, bootstrap=k) for k in (0, 20))
+    bare, full = (
+        nex.joint_tail(table, 0.99, method=method, clusters=None, bootstrap=k) for k in (0, 20)
+    )
     assert bare.probability.lower is None
     assert bare.probability.value == pytest.approx(full.probability.value)
     nex.report(bare, tmp_path / "page.html")

@@ -9,14 +9,17 @@ from neural_extremes.cli.options import (
     AsJSON,
     AsSampling,
     Confidence,
+    Decluster,
     KnownMargins,
     PerYear,
     Sampling,
     Seed,
+    decluster_of,
     named_numbers,
 )
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import reads_table
+from neural_extremes.core.checks import check_choice
 from neural_extremes.core.errors import InputError, warn
 from neural_extremes.core.numerals import bounds, with_interval
 
@@ -44,48 +47,59 @@ def dependence(
     clusters: Annotated[
         int | None, typer.Option(help="Their number. [default: found from the data]")
     ] = None,
-    threshold_quantile: Annotated[float, typer.Option(help="Of the joint tail's fit.")] = 0.75,
+    method: Annotated[
+        str, typer.Option(help="Of the joint probability: neural, or mle for Krupskii and Joe's.")
+    ] = "neural",
+    threshold_quantile: Annotated[float, typer.Option(help="Of --method mle.")] = 0.75,
     pairs: Annotated[
         int, typer.Option(min=1, help="How many of the most dependent pairs to list.")
     ] = 20,
     known_margins: KnownMargins = None,
+    decluster: Decluster = "auto",
     per_year: PerYear = None,
     sampling: AsSampling = Sampling.AUTO,
-    bootstrap: Annotated[int, typer.Option(help="Resamples of the rows.")] = 200,
+    bootstrap: Annotated[int, typer.Option(help="Resamples of the rows, for --method mle.")] = 200,
     confidence: Confidence = 0.95,
     seed: Seed = 0,
     as_json: AsJSON = False,
 ) -> dict[str, Any]:
     """Measures of tail dependence between the columns of FILE, clusters, and a joint probability.
 
-    Rows are taken to be independent.
+    If the file has times and its extremes cluster, the events are its storms; otherwise its rows.
     """
     import numpy as np
 
     import neural_extremes as nex
-    from neural_extremes.multivariate.inputs import row_values, rows_per_year
+    from neural_extremes.multivariate.inputs import as_table, row_values, rows_per_year
     from neural_extremes.multivariate.pairwise import quantile_for
+    from neural_extremes.multivariate.storms import find_events
 
-    level = (
-        quantile_for(int(data.count().median())) if measure_quantile is None else measure_quantile
-    )
+    check_choice("--method", method, ("neural", "mle"))
+    separation = decluster_of(decluster)
+    events = find_events(data, as_table(data, least=30)[0], separation)
+    usual = quantile_for(int(np.median(np.isfinite(events.values).sum(axis=1))))
+    level = usual if measure_quantile is None else measure_quantile
     pairwise = nex.pairwise_dependence(
         data,
         threshold_quantile=level,
         clusters=clusters,
         known_margins=known_margins,
         confidence=confidence,
+        decluster=separation,
     )
     values = row_values(data.to_numpy().T)
     rate = rows_per_year(data, per_year, sampling.value, values)
     if rate.doubts:
         warn(" ".join(rate.doubts))
-    time, notes = observed(np.isfinite(values).sum(), rate.per_year), [*rate.doubts, *rate.notes]
+    event = "row" if events.peaks is None else "storm"
+    events_a_year = None if rate.per_year is None else rate.per_year * events.share
+    time = observed(np.isfinite(values).sum() * events.share, events_a_year)
+    notes = [*rate.doubts, *rate.notes, *pairwise.notes]
     first, second = np.triu_indices(data.shape[1], 1)
     strength = pairwise.measure.value.to_numpy()[first, second]
     top = np.argsort(-strength, kind="stable")[: min(pairs, np.isfinite(strength).sum())]
     listed = np.column_stack([first[top], second[top]])
-    measures = nex.tail_dependence(data.to_numpy()[:, listed].swapaxes(0, 1), confidence=confidence)
+    measures = nex.tail_dependence(events.values[listed].mT, confidence=confidence, decluster=False)
     estimates = {
         name: getattr(measures, name)(min(level, 1 - 10 / measures.count.min()))
         for name in _MEASURES[1:]
@@ -105,7 +119,9 @@ def dependence(
         fit = nex.joint_tail(
             data,
             levels,
-            clusters=pairwise.clusters,
+            method=method,
+            clusters="auto" if method == "neural" and clusters is None else pairwise.clusters,
+            decluster=separation,
             threshold_quantile=threshold_quantile,
             known_margins=known_margins,
             bootstrap=bootstrap,
@@ -117,6 +133,9 @@ def dependence(
             "quantiles": levels,
             "log_probability": bounds(fit.log_probability),
             "probability": bounds(fit.probability),
+            "method": method,
+            "clusters": fit.clusters,
+            "status": fit.status,
             "notes": fit.notes,
         }
     except InputError as error:
@@ -131,6 +150,8 @@ def dependence(
                 "pairs": rows,
                 "clusters": pairwise.clusters,
                 "joint": joint,
+                "event": event,
+                "status": pairwise.status,
                 **time,
                 "notes": notes,
             }
@@ -155,10 +176,10 @@ def dependence(
         asked = " or ".join(f"{each:g}" for each in sorted(set(levels.values())))
         cells = [with_interval(joint[name]) for name in ("probability", "log_probability")]
         print_table(
-            f"Every column above its {asked} quantile in one row",
+            f"Every column above its {asked} quantile in one {event}",
             ["probability", "its log"],
             [cells],
         )
-        print("\n".join(joint["notes"]))
-    print("\n".join([observed_line(time), *notes]))
+        notes += joint["notes"]
+    print("\n".join([observed_line(time, f"{event}s"), *dict.fromkeys(notes)]))
     return {"fit": fits}

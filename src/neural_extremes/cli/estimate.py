@@ -9,7 +9,15 @@ import typer
 
 from neural_extremes.cli.grid import estimate_grid, grid_if_asked
 from neural_extremes.cli.observed import check_annual, observed, observed_line, rate_text
-from neural_extremes.cli.options import AsJSON, AsSampling, Columns, Confidence, Report, Sampling
+from neural_extremes.cli.options import (
+    AsJSON,
+    AsSampling,
+    Columns,
+    Confidence,
+    Report,
+    Sampling,
+    decluster_of,
+)
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import reads_file
 from neural_extremes.core.errors import InputError
@@ -99,7 +107,7 @@ def estimate(
         "threshold_quantile": threshold_quantile,
         "start_month": start_month,
         "min_coverage": min_coverage,
-        "decluster": None if decluster is None else _decluster(decluster),
+        "decluster": None if decluster is None else decluster_of(decluster),
         "method": None if method == Method.NEURAL else method.value,
     }
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
@@ -197,11 +205,6 @@ def _write(results: list[Summary], output: str) -> None:
         )
     ]
     write_csv(pd.DataFrame(rows), output)
-
-
-def _decluster(text: str) -> Any:
-    words = {"yes": True, "true": True, "no": False, "false": False, "none": False}
-    return int(text) if text.isdecimal() else words.get(text.lower(), text)
 
 
 def _results(

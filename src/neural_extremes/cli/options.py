@@ -49,6 +49,17 @@ Seed = Annotated[int, typer.Option(help="For the bootstrap and any simulation.")
 Report = Annotated[str | None, typer.Option(help="Also write the result as one HTML page.")]
 
 
+Decluster = Annotated[
+    str, typer.Option(help="auto, yes, no, a duration such as 48h, or a number of rows.")
+]
+
+
+def decluster_of(text: str) -> bool | int | str:
+    """What ``--decluster`` says, as the argument of a fit."""
+    words = {"yes": True, "true": True, "no": False, "false": False, "none": False}
+    return int(text) if text.isdecimal() else words.get(text.lower(), text)
+
+
 def named_numbers(option: str, words: list[str] | None, data: "pd.DataFrame") -> dict[str, float]:
     """Repeated ``COLUMN=NUMBER`` options, by the file's spelling of each column."""
 

@@ -8,6 +8,7 @@ from typing import Any
 
 #: By the kind of a network: its class, and the function that plans its assessment, if it has one.
 NETWORKS = {
+    "box": ("multivariate.box.network.BoxNetwork", "multivariate.box.baselines.box_study"),
     "conditional": (
         "multivariate.conditional.network.ConditionalNetwork",
         "multivariate.conditional.baselines.conditional_study",
@@ -52,7 +53,7 @@ RESULTS = {
     "copula": "multivariate.copulas.result.CopulaFit",
     "tail_dependence": "multivariate.measures.TailDependence",
     "pairwise": "multivariate.pairwise.PairwiseDependence",
-    "joint_tail": "multivariate.joint_tail.fit.JointTail",
+    "joint_tail": "multivariate.joint_tail.result.JointTail",
     "conditional": "multivariate.conditional.result.ConditionalFit",
     "regression": "regression.additive.result.RegressionFit",
     "binned": "regression.binned.result.BinnedFit",

@@ -12,8 +12,8 @@ from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import interval_probabilities
 from neural_extremes.core.result import State
 from neural_extremes.core.status import Finding, Findings, Severity
-from neural_extremes.multivariate.inputs import as_pairs
 from neural_extremes.multivariate.joint_levels import joint_levels
+from neural_extremes.multivariate.storms import event_pairs
 from neural_extremes.numerics.ranks import pair_ranks
 from neural_extremes.series.batch_result import BatchResult
 from neural_extremes.series.labels import Labels
@@ -197,20 +197,25 @@ class TailDependence(BatchResult):
         return np.minimum(eta, 1), threshold[:, 0], count
 
 
-def tail_dependence(pairs: Any, *, confidence: float = 0.95) -> TailDependence:
-    """Chi, chi-bar and eta of independent pairs, with no model of their dependence.
+def tail_dependence(
+    pairs: Any, *, confidence: float = 0.95, decluster: Any = "auto"
+) -> TailDependence:
+    """Chi, chi-bar and eta of pairs, with no model of their dependence.
 
     Args:
         pairs: ``(..., n, 2)`` with n of at least 30. Rows with a NaN are left out and counted.
         confidence: Of every interval.
+        decluster: ``"auto"`` finds storms if the rows have times and their extremes cluster. Or
+            True, False, or the duration or number of rows within which peaks share a storm.
     """
-    values, labels = as_pairs(pairs)
+    values, labels, serial = event_pairs(pairs, decluster, _LEAST_PAIRS)
     ranks, size = pair_ranks(values)
     constant = (np.fmin.reduce(ranks, axis=2) == np.fmax.reduce(ranks, axis=2)).any(axis=0)
     masks = {
         _INFINITE: np.isinf(values).any(axis=(1, 2)),
         _TOO_FEW: size < _LEAST_PAIRS,
         _CONSTANT: constant,
+        **serial,
         _INCOMPLETE: size < values.shape[1],
     }
     findings = Findings.of(len(size), masks, {"size": size, "incomplete": values.shape[1] - size})

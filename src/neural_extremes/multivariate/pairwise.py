@@ -19,6 +19,7 @@ from neural_extremes.core.result import Result, State
 from neural_extremes.core.status import Finding, Findings, Severity
 from neural_extremes.distributions.margins import from_log_survival
 from neural_extremes.multivariate.inputs import as_table, log_survivals
+from neural_extremes.multivariate.storms import find_events
 
 _ENDS = ("value", "lower", "upper")
 _LEAST_LARGE = 5
@@ -184,18 +185,24 @@ def pairwise_dependence(
     clusters: int | None = None,
     known_margins: str | None = None,
     confidence: float = 0.95,
+    decluster: Any = "auto",
 ) -> PairwiseDependence:
     """The extremal dependence measure of each pair of columns, from the rows that have both.
 
     Args:
-        table: A column per variable, with independent rows.
+        table: A column per variable.
         threshold_quantile: Of the radius, above which rows count: 0.99, or what leaves 50.
         clusters: Their number. By default two groups stay apart unless their mean measure is
             clearly above that of independent variables.
         known_margins: Such as ``"gumbel"``, if the data are on those. By default ranks are used.
         confidence: Of the intervals.
+        decluster: ``"auto"`` finds storms if the rows have times and their extremes cluster. Or
+            True, False, or the duration or number of rows within which peaks share a storm.
     """
     values, names = as_table(table, least=30)
+    events = find_events(table, values, decluster)
+    values = events.values
+    known_margins = known_margins if events.peaks is None else None
     confidence = check_confidence(confidence)
     if threshold_quantile is None:
         threshold_quantile = quantile_for(int(np.median(np.isfinite(values).sum(axis=1))))
@@ -214,7 +221,7 @@ def pairwise_dependence(
         )
     measure, error = np.full((2, len(count)), np.nan)
     measure[known], error[known] = _measures(squares, first[known], second[known], count[known])
-    found = []
+    found = list(events.findings)
     if not known.all():
         i, j = first[~known][0], second[~known][0]
         found.append(_SELDOM_TOGETHER.about(count=np.sum(~known), first=names[i], second=names[j]))

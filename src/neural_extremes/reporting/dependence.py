@@ -5,14 +5,18 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from neural_extremes.core.checks import check_choice, check_numbers
+from neural_extremes.core.checks import check_choice, check_count, check_numbers
 from neural_extremes.core.errors import InputError
-from neural_extremes.multivariate.joint_tail.fit import JointTail
+from neural_extremes.core.intervals import interval_probabilities
+from neural_extremes.multivariate.box.posterior import table_quantiles
+from neural_extremes.multivariate.joint_tail.result import JointTail
 from neural_extremes.multivariate.measures import TailDependence
 from neural_extremes.multivariate.pairwise import PairwiseDependence
 from neural_extremes.reporting.axes import axes_or_new, band, plain
 
 _MOST_LABELS = 60
+#: A log axis cannot show much less.
+_LEAST_LOG = -500
 # Each measure's label, range, and value under independence at a quantile.
 _MEASURES = {
     "chi": (r"$\chi(p)$", 0, lambda p: 1 - p),
@@ -81,12 +85,54 @@ def dependence_map(fit: PairwiseDependence, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def diagonal_counts(fit: JointTail, cluster: int = 0, *, ax: Axes | None = None) -> Axes:
+    """The share of events that pass all levels as those rise, with the network's extrapolation.
+
+    Args:
+        fit: A joint tail by the network.
+        cluster: The position of one of ``fit.clusters``.
+        ax: Where to draw; by default on new axes.
+
+    Returns:
+        The axes. The counts should lie within the band or scatter about it.
+
+    Raises:
+        InputError: For a fit by likelihood, or a cluster that the fit does not have.
+    """
+    if not isinstance(fit, JointTail) or fit._profiles is None:
+        raise InputError('This plot takes the result of joint_tail with method="neural".')
+    if check_count("cluster", cluster) >= len(fit.clusters):
+        raise InputError(f"cluster must be from 0 to {len(fit.clusters) - 1}, not {cluster}.")
+    profile = fit._profiles[cluster]
+    logs = table_quantiles(profile.log_quantiles, interval_probabilities(fit.confidence))
+    value, lower, upper = np.exp(np.clip(logs.T, _LEAST_LOG, -profile.rarities))
+    one_in = np.exp(profile.rarities)
+    ax = axes_or_new(ax)
+    band(ax, one_in, value, lower, upper, fit.confidence, "Network")
+    seen = profile.counts > 0
+    shares = profile.counts[seen] / profile.rows
+    ax.plot(np.exp(profile.step_rarities[seen]), shares, ".", color="black", label="Counted")
+    ax.plot(one_in[-1], value[-1], "o", color=ax.lines[-2].get_color(), label="Answer")
+    ax.set(xscale="log", yscale="log")
+    ax.set_ylim(ax.get_ylim())
+    ax.plot(one_in, 1 / one_in, "--", color="grey", linewidth=1, label="Complete dependence")
+    independent = np.exp(np.maximum(profile.log_independent, _LEAST_LOG))
+    ax.plot(one_in, independent, ":", color="grey", label="Independence")
+    ax.set_xlabel("The rarest level is passed once in so many events")
+    ax.set_ylabel("Chance that all levels are passed")
+    ax.legend(frameon=False, loc="lower left")
+    return ax
+
+
 def threshold_stability(fit: JointTail, quantiles: Any = None, *, ax: Axes | None = None) -> Axes:
-    """The log probability against the threshold. Choose the highest one up to which it is level."""
+    """The likelihood's log probability against the threshold. It is level where the fit holds."""
     logs = fit.threshold_stability(quantiles)
     ax = axes_or_new(ax)
-    band(ax, logs.value.index, logs.value, logs.lower, logs.upper, logs.confidence, "Estimate")
-    ax.axvline(fit.threshold_quantile, color="grey", linestyle=":", label="Threshold used")
+    band(ax, logs.value.index, logs.value, logs.lower, logs.upper, logs.confidence, "Likelihood")
+    if fit.method == "mle":
+        ax.axvline(fit.threshold_quantile, color="grey", linestyle=":", label="Threshold used")
+    else:
+        ax.axhline(fit.log_probability.value, color="grey", linestyle=":", label="Network")
     ax.set(xlabel="Threshold quantile", ylabel="Log probability")
     ax.legend(frameon=False)
     return ax

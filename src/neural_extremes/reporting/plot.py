@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.result import Result
 from neural_extremes.multivariate.conditional.result import ConditionalFit
-from neural_extremes.multivariate.joint_tail.fit import JointTail
+from neural_extremes.multivariate.joint_tail.result import JointTail
 from neural_extremes.regression.additive.result import RegressionFit
 from neural_extremes.regression.binned.result import BinnedFit
 from neural_extremes.reporting import binned, conditional, dependence, regression, series
@@ -21,7 +21,7 @@ from neural_extremes.reporting.binned import (
     storms_in_bin,
 )
 from neural_extremes.reporting.conditional import residuals, simulated_over_observed
-from neural_extremes.reporting.dependence import dependence_map, tail_dependence
+from neural_extremes.reporting.dependence import dependence_map, diagonal_counts, tail_dependence
 from neural_extremes.reporting.regression import effect
 from neural_extremes.reporting.series import mean_residual_life, return_levels
 from neural_extremes.univariate.fit import Fit
@@ -31,6 +31,7 @@ __all__ = [
     "contours",
     "cross_validation",
     "dependence_map",
+    "diagonal_counts",
     "effect",
     "maximum_distribution",
     "mean_residual_life",
@@ -66,7 +67,7 @@ def threshold_stability(data: Any, /, *arguments: Any, **options: Any) -> Axes:
     - ``threshold_stability(data, thresholds, method=, confidence=, tail=)``: the GPD's shape.
     - ``threshold_stability(conditional_fit, given, variable, quantiles)``: alpha and beta.
     - ``threshold_stability(binned_fit, parameter, variable)``: that of each replicate.
-    - ``threshold_stability(joint_tail, quantiles)``: the log probability.
+    - ``threshold_stability(joint_tail, quantiles)``: the likelihood's log probability.
     """
     raise InputError(
         f"There is no stability plot of a {type(data).__name__}. Pass the series itself, a "

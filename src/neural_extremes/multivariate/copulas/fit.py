@@ -14,7 +14,7 @@ from neural_extremes.multivariate.copulas.censoring import CensoredPairs, is_pil
 from neural_extremes.multivariate.copulas.family import Family
 from neural_extremes.multivariate.copulas.posterior import BY_METHOD, fit_posterior
 from neural_extremes.multivariate.copulas.result import CopulaFit, FittedSets
-from neural_extremes.multivariate.inputs import as_pairs
+from neural_extremes.multivariate.storms import event_pairs
 from neural_extremes.neural.choice import estimator_for
 from neural_extremes.numerics.ranks import pair_ranks
 from neural_extremes.series.batch_result import fit_blocks
@@ -35,10 +35,11 @@ def fit_copula(
     censor_quantile: float = 0.9,
     method: str = "neural",
     confidence: float = 0.95,
+    decluster: Any = "auto",
     estimator: Any = None,
     device: Any = None,
 ) -> CopulaFit:
-    """Fit a copula to the ranks of independent pairs, so that their margins do not matter.
+    """Fit a copula to the ranks of pairs, so that their margins do not matter.
 
     Args:
         pairs: ``(..., n, 2)`` with n of at least 100. Rows with a NaN are left out and counted.
@@ -48,6 +49,8 @@ def fit_copula(
         method: ``"neural"``, or ``"mle"`` for the censored pseudo-likelihood. A family without a
             network uses the likelihood, and says so.
         confidence: Of every interval, from 0.5 to 0.99.
+        decluster: ``"auto"`` finds storms if the rows have times and their extremes cluster. Or
+            True, False, or the duration or number of rows within which peaks share a storm.
         estimator: Your own, or the path of its checkpoint.
         device: The torch device for the network.
     """
@@ -55,17 +58,19 @@ def fit_copula(
     confidence = check_confidence(confidence)
     if not 0 <= check_number("censor_quantile", censor_quantile) <= MOST_CENSORED:
         raise InputError(f"censor_quantile must lie from 0 to 0.95, not {censor_quantile}.")
-    values, labels = as_pairs(pairs)
+    values, labels, serial = event_pairs(pairs, decluster, found.LEAST_PAIRS)
     network = _network_for(chosen, method, estimator, device)
 
     def fit(block: slice) -> tuple[list[FittedSets], Findings]:
         parts, findings = _fit_block(
             values[block], chosen, censor_quantile, method, network, confidence
         )
+        masks = {finding: mask[block] for finding, mask in serial.items()} | dict(findings.masks)
+        findings = Findings.of(findings.count, masks, findings.facts)
         return [FittedSets(rows + block.start, posterior) for rows, posterior in parts], findings
 
     blocks = even_slices(len(values), values.shape[1], _BLOCK_VALUES)
-    parts, findings = fit_blocks(fit, blocks, [*found.ORDER, *chosen.findings], labels)
+    parts, findings = fit_blocks(fit, blocks, [*serial, *found.ORDER, *chosen.findings], labels)
     return CopulaFit(family, censor_quantile, confidence, labels, findings, parts)
 
 

@@ -5,12 +5,16 @@ That is the event ``T < phi`` for ``T = max((1 - U_i) / c_i)``. Below a threshol
 share t = T / phi* is given the distribution ``w t + (1 - w) t ** (1 / eta)``.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from neural_extremes.core.chunks import row_slices
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.intervals import bootstrapped
 from neural_extremes.multivariate.joint_tail.likelihood import log_share
 
 LEAST_BELOW = 10
@@ -31,6 +35,12 @@ class Cluster:
     names: list[Any]
     log_largest: np.ndarray
     log_level: float
+
+    @classmethod
+    def of(cls, names: list[Any], logs: np.ndarray, log_levels: np.ndarray) -> "Cluster":
+        """From the log survivals of its ``(variables, rows)``, and those of their levels."""
+        rarest = log_levels.min()
+        return cls(names, (logs - (log_levels - rarest)[:, None]).max(axis=0), rarest)
 
     def log_probability(self, threshold: float, weights: np.ndarray) -> np.ndarray:
         """``log P(T < phi)`` for each row of resampling ``weights``, ``(replicates, rows)``."""
@@ -60,3 +70,34 @@ class Cluster:
                 f"The level of {self.names[0]!r} and its cluster is not extreme: it lies below "
                 f"threshold_quantile={1 - threshold:g}. Count such rows directly."
             )
+
+
+def log_factors(
+    clusters: tuple[Cluster, ...], thresholds: float | np.ndarray, bootstrap: int, seed: int
+) -> np.ndarray:
+    """``(clusters, 1 + bootstrap, *thresholds)``: from the data, and then from each resample."""
+    weights = _resampling_weights(len(clusters[0].log_largest), bootstrap, seed)
+    factors = [
+        np.stack([cluster.log_probability(each, weights) for each in np.ravel(thresholds)], -1)
+        for cluster in clusters
+    ]
+    return np.reshape(factors, (len(clusters), len(weights), *np.shape(thresholds)))
+
+
+def summed(factors: np.ndarray, label: Callable[[np.ndarray], Any], confidence: float) -> Estimate:
+    """The sum over clusters of :func:`log_factors`, with its interval."""
+    total = factors.sum(axis=0)
+    return bootstrapped(
+        total[0], (lambda: total[1:]) if len(total) > 1 else None, label, confidence
+    )
+
+
+def _resampling_weights(rows: int, bootstrap: int, seed: int) -> np.ndarray:
+    """How often each row counts: once in the data, then in each resample."""
+    rng = np.random.default_rng(seed)
+    weights = np.ones((1 + bootstrap, rows), np.float32)
+    for part in row_slices(bootstrap, rows):
+        count = part.stop - part.start
+        draws = rng.integers(rows, size=(count, rows)) + rows * np.arange(count)[:, None]
+        weights[1:][part] = np.bincount(draws.ravel(), minlength=draws.size).reshape(count, rows)
+    return weights

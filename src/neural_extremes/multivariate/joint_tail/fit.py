@@ -1,32 +1,38 @@
 """The chance that many variables are all extreme, as a product over independent clusters."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
-from neural_extremes.core.checks import (
-    check_confidence,
-    check_count,
-    check_number,
-    check_numbers,
-    check_replicates,
-)
-from neural_extremes.core.chunks import row_slices
-from neural_extremes.core.columns import per_column, positions
-from neural_extremes.core.errors import InputError
+from neural_extremes.core.checks import check_confidence, check_number, check_replicates
+from neural_extremes.core.columns import per_column
 from neural_extremes.core.estimate import Estimate
-from neural_extremes.core.intervals import bootstrapped
-from neural_extremes.core.result import Result, State
+from neural_extremes.core.intervals import interval_probabilities
 from neural_extremes.core.status import Finding, Findings, Severity
+from neural_extremes.multivariate.box.posterior import BoxPosterior, box_posterior
+from neural_extremes.multivariate.box.profile import diagonal_profile
 from neural_extremes.multivariate.inputs import as_table, log_survivals
-from neural_extremes.multivariate.joint_tail.cluster import LEAST_BELOW, Cluster
-from neural_extremes.multivariate.pairwise import pairwise_dependence
+from neural_extremes.multivariate.joint_tail.cluster import Cluster, log_factors, summed
+from neural_extremes.multivariate.joint_tail.grouping import (
+    given_groups,
+    group_findings,
+    joined_groups,
+)
+from neural_extremes.multivariate.joint_tail.result import JointTail
+from neural_extremes.multivariate.storms import find_events
+from neural_extremes.neural.choice import estimator_for
 
+if TYPE_CHECKING:
+    from neural_extremes.core.storage import PathLike
+    from neural_extremes.neural.estimator import Estimator
+
+_LEAST_ROWS = 30
+_USUAL_THRESHOLD = 0.75
+_DRAWS = 20_000
 #: A variable is idle if those no rarer than it set T in less than this share of the fitted rows.
 _IDLE_SHARE = 0.05
+#: The marginal probabilities of a cluster may differ by this factor before the likelihood warns.
+_UNEQUAL_RATIO = 2.01
 
 _IDLE = Finding(
     "idle_variables",
@@ -34,235 +40,178 @@ _IDLE = Finding(
     "{count} variable(s) with less extreme levels, such as {name!r}, hardly ever decide the event "
     "in the data. The probability is in effect extrapolated from the others, and may be too high.",
 )
-_INDEPENDENT = Finding(
-    "independent_clusters",
+_UNEQUAL = Finding(
+    "unequal_levels",
+    Severity.DOUBT,
+    "The marginal probabilities in a cluster differ {ratio:.3g} times. The likelihood then fits "
+    'rows in which some variables are not extreme, and can be far too high. Use method="neural".',
+)
+_ATOM = Finding(
+    "ties",
+    Severity.DOUBT,
+    "{share:.0%} of {name!r} is tied at its least value, which reaches past threshold_quantile and "
+    'distorts the fit. Raise threshold_quantile above that share, or use method="neural".',
+)
+_IN_ATOM = Finding(
+    "quantile_in_atom",
     Severity.NOTE,
-    "The {count} clusters are taken to be independent. If they are not, the probability is too "
-    "low.",
+    "The quantile of {name!r} is its least value, which only {share:.1%} of the rows pass.",
+)
+_NO_THRESHOLD = Finding(
+    "no_threshold",
+    Severity.NOTE,
+    'The network needs no threshold. To use threshold_quantile, pass method="mle".',
 )
 _INCOMPLETE = Finding(
     "incomplete", Severity.NOTE, "Each cluster uses its complete rows: at least {count:,}."
 )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class JointTail(Result):
-    """A joint tail probability, as a product over clusters that are taken to be independent.
-
-    Attributes:
-        log_probability: Per row of the table, with a percentile bootstrap interval.
-        clusters: The names in each.
-        cluster_log_probabilities: The factors, in that order.
-        threshold_quantile: As given.
-    """
-
-    log_probability: Estimate
-    clusters: list[list[Any]]
-    cluster_log_probabilities: np.ndarray
-    threshold_quantile: float
-    _findings: Findings
-    _clusters: tuple[Cluster, ...]
-    _bootstrap: int
-    _seed: int
-    _method: str = "mle"
-
-    @property
-    def probability(self) -> Estimate:
-        """It underflows to 0 below 1e-308, where :attr:`log_probability` does not."""
-        return self.log_probability.map(lambda logs: float(np.exp(logs)))
-
-    @property
-    def confidence(self) -> float:
-        return self.log_probability.confidence
-
-    def threshold_stability(self, quantiles: Any = None) -> Estimate:
-        """The log probability at other threshold quantiles, as Series. It should be level."""
-        if quantiles is None:
-            quantiles = self._nearby_quantiles()
-        asked = check_numbers("quantiles", quantiles, 0, 1).ravel()
-        weights = _resampling_weights(self._clusters, self._bootstrap, self._seed)
-        factors = np.stack([_log_factors(self._clusters, 1 - each, weights) for each in asked], -1)
-        index = pd.Index(asked, name="threshold_quantile")
-        return _summed(factors, lambda logs: pd.Series(logs, index), self.confidence)
-
-    def _nearby_quantiles(self) -> np.ndarray:
-        """Thresholds on both sides of the chosen one, as far as every cluster can be fitted."""
-        least = max(
-            np.exp(max(np.sort(each.log_largest)[LEAST_BELOW], each.log_level))
-            for each in self._clusters
-        )
-        chosen = 1 - self.threshold_quantile
-        widest = min(1.6 * chosen, 0.9)
-        narrowest = max(0.4 * chosen, min(1.01 * least, chosen))
-        return 1 - np.linspace(widest, narrowest, 13)
-
-    def _state(self) -> State:
-        total = self.log_probability
-        return {
-            "method": self._method,
-            "log_probability": {"value": total.value, "lower": total.lower, "upper": total.upper},
-            "confidence": self.confidence,
-            "cluster_log_probabilities": self.cluster_log_probabilities,
-            "clusters": [
-                {"names": each.names, "log_largest": each.log_largest, "log_level": each.log_level}
-                for each in self._clusters
-            ],
-            "threshold_quantile": self.threshold_quantile,
-            "bootstrap": self._bootstrap,
-            "seed": self._seed,
-            "findings": self._findings.state(),
-        }
-
-    @classmethod
-    def _from_state(cls, state: State) -> Self:
-        clusters = tuple(
-            Cluster(each["names"], each["log_largest"], each["log_level"])
-            for each in state["clusters"]
-        )
-        return cls(
-            Estimate(**state["log_probability"], confidence=state["confidence"]),
-            [cluster.names for cluster in clusters],
-            state["cluster_log_probabilities"],
-            state["threshold_quantile"],
-            Findings.from_state(state["findings"]),
-            clusters,
-            state["bootstrap"],
-            state["seed"],
-            state["method"],
-        )
-
-    def _index(self) -> Any:
-        return pd.Index([", ".join(map(str, each)) for each in self.clusters], name="cluster")
-
-    def _estimates(self) -> dict[str, Any]:
-        return {"log_probability": self.cluster_log_probabilities}
-
-    def __repr__(self) -> str:
-        title = (
-            f"Joint tail over {len(self.clusters)} cluster(s); log probability: "
-            f"{self.log_probability}"
-        )
-        return "\n  ".join([title, *self.notes])
-
-
-def _resampling_weights(clusters: tuple[Cluster, ...], bootstrap: int, seed: int) -> np.ndarray:
-    """How often each row counts: once in the data, then in each resample."""
-    rows, rng = len(clusters[0].log_largest), np.random.default_rng(seed)
-    weights = np.ones((1 + bootstrap, rows), np.float32)
-    for part in row_slices(bootstrap, rows):
-        count = part.stop - part.start
-        draws = rng.integers(rows, size=(count, rows)) + rows * np.arange(count)[:, None]
-        weights[1:][part] = np.bincount(draws.ravel(), minlength=draws.size).reshape(count, rows)
-    return weights
-
-
-def _log_factors(
-    clusters: tuple[Cluster, ...], threshold: float, weights: np.ndarray
-) -> np.ndarray:
-    return np.array([cluster.log_probability(threshold, weights) for cluster in clusters])
-
-
-def _summed(factors: np.ndarray, label: Callable[[np.ndarray], Any], confidence: float) -> Estimate:
-    """The sum over clusters of ``(clusters, 1 + replicates, ...)``, with its interval."""
-    total = factors.sum(axis=0)
-    return bootstrapped(
-        total[0], (lambda: total[1:]) if len(total) > 1 else None, label, confidence
-    )
-
-
-def _grouping(
-    table: Any, names: list[Any], clusters: Any, known_margins: str | None
-) -> list[list[int]]:
-    if clusters is None:
-        return [list(range(len(names)))]
-    if isinstance(clusters, str | int):
-        number = (
-            None
-            if clusters == "auto"
-            else check_count('clusters, unless "auto" or lists of columns,', clusters, 1)
-        )
-        clusters = pairwise_dependence(
-            pd.DataFrame(table, columns=names), clusters=number, known_margins=known_margins
-        ).clusters
-    groups = [positions(names, cluster) for cluster in clusters]
-    if sorted(k for group in groups for k in group) != list(range(len(names))) or not all(groups):
-        raise InputError("clusters must name every column exactly once.")
-    return groups
-
-
-def _reduced(
-    names: list[Any], logs: np.ndarray, log_levels: np.ndarray, threshold: float
-) -> tuple[Cluster, list[Any]]:
-    """The cluster of these variables, from their log survivals, and those of them that are idle."""
-    rarest = log_levels.min()
-    scaled = logs - (log_levels - rarest)[:, None]
-    cluster = Cluster(names, scaled.max(axis=0), rarest)
-    deciding = log_levels[scaled[:, cluster.log_largest < np.log(threshold)].argmax(axis=0)]
-    idle = [
-        name
-        for name, level in zip(names, log_levels, strict=True)
-        if level > rarest and np.sum(deciding >= level) < _IDLE_SHARE * len(deciding)
-    ]
-    return cluster, idle
-
-
-def _findings_of(clusters: tuple[Cluster, ...], idle: list[Any]) -> Findings:
-    found = []
-    if idle:
-        found.append(_IDLE.about(count=len(idle), name=idle[0]))
-    if len(clusters) > 1:
-        found.append(_INDEPENDENT.about(count=len(clusters)))
-    if any(np.isnan(each.log_largest).any() for each in clusters):
-        complete = min(np.isfinite(each.log_largest).sum() for each in clusters)
-        found.append(_INCOMPLETE.about(count=complete))
-    return Findings.single(found)
-
-
 def joint_tail(
     table: Any,
     quantile: Any,
     *,
+    method: str = "neural",
     clusters: Any = "auto",
     threshold_quantile: float = 0.75,
     known_margins: str | None = None,
+    decluster: Any = "auto",
     bootstrap: int = 200,
     confidence: float = 0.95,
     seed: int = 0,
+    estimator: "Estimator | PathLike | None" = None,
+    device: Any = None,
 ) -> JointTail:
-    """The probability that every column passes its marginal ``quantile`` in the same row.
+    """The probability that every column passes its marginal ``quantile`` in the same event.
 
     Args:
-        table: A column per variable, with independent rows.
+        table: A column per variable. An event is a row, or a storm if the rows are declustered.
         quantile: One for all, or one per column as a list or by name.
-        clusters: ``"auto"`` for those of :func:`pairwise_dependence`, their number, lists of
-            columns, or None for a single cluster.
-        threshold_quantile: The fit uses the rows in which a whole cluster passes it: 1 - phi*.
-        known_margins: Such as ``"gumbel"``, if the data are on those. By default ranks are used.
-        bootstrap: The number of resamples of the rows; 0 for no interval.
+        method: ``"neural"`` for a network that needs no family and no threshold, or ``"mle"`` for
+            the likelihood of Krupskii and Joe (2019).
+        clusters: Groups of columns that are taken to be independent: lists of columns, their
+            number, or None for a single one. ``"auto"`` starts from those of
+            :func:`pairwise_dependence`, which the network joins wherever they may be dependent.
+        threshold_quantile: The likelihood uses the rows in which a whole cluster passes it.
+        known_margins: Such as ``"gumbel"``, if the data are on those. The network, and any fit to
+            storms, uses ranks all the same.
+        decluster: ``"auto"`` finds storms if the table has times and its extremes cluster. Or
+            True, False, or the duration or number of rows within which peaks share a storm.
+        bootstrap: The likelihood's number of resamples. With 0, neither method gives an interval.
         confidence: Of the interval.
-        seed: For the bootstrap.
+        seed: For the bootstrap, or for adding the network's posteriors over clusters.
+        estimator: Your own box network, or the path of its checkpoint.
+        device: The torch device for the network.
+
+    Returns:
+        The probability per event, with its interval, its clusters and its status.
+
+    Raises:
+        InputError: If a column is unusable, or a cluster has too few complete or extreme rows.
+
+    Example:
+        >>> rows = np.random.default_rng(0).multivariate_normal([0, 0], [[2, 1], [1, 2]], 5000)
+        >>> joint_tail(rows, [0.999, 0.99]).status
+        'ok'
     """
     threshold = 1 - check_number("threshold_quantile", threshold_quantile, 0, 1)
-    values, names = as_table(table, least=30)
-    log_levels = np.log1p(-per_column("quantile", quantile, names, 0, 1))
-    logs = log_survivals(values, names, known_margins)
-    reduced = [
-        _reduced([names[k] for k in group], logs[group], log_levels[group], threshold)
-        for group in _grouping(values.T, names, clusters, known_margins)
-    ]
-    parts = tuple(cluster for cluster, _ in reduced)
-    findings = _findings_of(parts, [name for _, idle in reduced for name in idle])
-    findings.report(None)
-
+    confidence = check_confidence(confidence)
     check_replicates(bootstrap, seed)
-    factors = _log_factors(parts, threshold, _resampling_weights(parts, bootstrap, seed))
+    values, names = as_table(table, least=_LEAST_ROWS)
+    log_levels = np.log1p(-per_column("quantile", quantile, names, 0, 1))
+    events = find_events(table, values, decluster, _LEAST_ROWS)
+    values, found = events.values, list(events.findings)
+    known_margins = known_margins if events.peaks is None else None
+    logs = log_survivals(values, names, known_margins)
+    groups = given_groups(values, names, clusters, known_margins)
+    parts = tuple(Cluster.of([names[k] for k in g], logs[g], log_levels[g]) for g in groups)
+    network = estimator_for(method, estimator, "box", "box", device)
+
+    profiles = None
+    if network is None:
+        found += _likelihood_doubts(values, logs, log_levels, names, groups, threshold)
+        factors = log_factors(parts, threshold, bootstrap, seed)
+        total, terms = summed(factors, float, confidence), factors[:, 0]
+    else:
+        if isinstance(clusters, str):
+            groups = joined_groups(groups, logs)
+        levels, in_atom = _above_atoms(values, -log_levels, names)
+        boxes = [box_posterior(values[g], levels[g], estimator=network) for g in groups]
+        profiles = tuple(diagonal_profile(values[g], levels[g], network) for g in groups)
+        found += [*in_atom, *(finding for box in boxes for finding in box.findings)]
+        found += [_NO_THRESHOLD] * (threshold_quantile != _USUAL_THRESHOLD)
+        terms = np.array([box.quantiles([0.5])[0] for box in boxes])
+        lower, upper = _bounds_of_sum(boxes, confidence, seed) if bootstrap else (None, None)
+        total = Estimate(float(terms.sum()), lower, upper, confidence)
+
+    found += group_findings(groups, logs, names)
+    if np.isnan(values).any():
+        complete = min(np.isfinite(values[group]).all(axis=0).sum() for group in groups)
+        found.append(_INCOMPLETE.about(count=complete))
+    findings = Findings.single(found)
+    findings.report(None)
+    named = [[names[k] for k in group] for group in groups]
     return JointTail(
-        _summed(factors, float, check_confidence(confidence)),
-        [part.names for part in parts],
-        factors[:, 0],
-        float(threshold_quantile),
-        findings,
-        parts,
-        bootstrap,
-        seed,
+        total, named, terms, float(threshold_quantile), findings, parts, bootstrap, seed, profiles
     )
+
+
+def _share_at_least_value(values: np.ndarray) -> np.ndarray:
+    """Of each of ``(variables, rows)``, if rows share that value; otherwise 0."""
+    tied = (values == np.nanmin(values, axis=1, keepdims=True)).sum(axis=1)
+    return tied * (tied > 1) / np.isfinite(values).sum(axis=1)
+
+
+def _above_atoms(
+    values: np.ndarray, levels: np.ndarray, names: list[Any]
+) -> tuple[np.ndarray, list[Finding]]:
+    """To pass a quantile that lies among the dry days is to be wet, whatever the quantile."""
+    passing = 1 - _share_at_least_value(values)
+    found = [
+        _IN_ATOM.about(name=names[k], share=passing[k])
+        for k in np.flatnonzero(passing < np.exp(-levels) - 1e-12)
+    ]
+    return np.maximum(levels, -np.log(passing)), found[:1]
+
+
+def _bounds_of_sum(boxes: list[BoxPosterior], confidence: float, seed: int) -> tuple[float, float]:
+    """Of the sum of independent log probabilities."""
+    tails = interval_probabilities(confidence)[1:]
+    rng = np.random.default_rng(seed)
+    strata = (np.arange(_DRAWS) + 0.5) / _DRAWS
+    draws = np.sum([box.quantiles(rng.permutation(strata)) for box in boxes], axis=0)
+    lower, upper = np.quantile(draws, tails)
+    # Over many skewed posteriors, the sum of the medians may lie outside that interval.
+    value = sum(box.quantiles([0.5])[0] for box in boxes)
+    return float(min(lower, value)), float(max(upper, value))
+
+
+def _likelihood_doubts(
+    values: np.ndarray,
+    logs: np.ndarray,
+    log_levels: np.ndarray,
+    names: list[Any],
+    groups: list[list[int]],
+    threshold: float,
+) -> list[Finding]:
+    """The cases in which the estimator of Krupskii and Joe is known to be wrong."""
+    found = []
+    idle = [names[g[k]] for g in groups for k in _idle(logs[g], log_levels[g], threshold)]
+    ratio = np.exp(max(np.ptp(log_levels[group]) for group in groups))
+    if idle:
+        found.append(_IDLE.about(count=len(idle), name=idle[0]))
+    elif ratio > _UNEQUAL_RATIO:
+        found.append(_UNEQUAL.about(ratio=ratio))
+    shares = _share_at_least_value(values)
+    shares[[group[0] for group in groups if len(group) == 1]] = 0
+    if shares.max() > 1 - threshold:
+        found.append(_ATOM.about(share=shares.max(), name=names[shares.argmax()]))
+    return found
+
+
+def _idle(logs: np.ndarray, log_levels: np.ndarray, threshold: float) -> np.ndarray:
+    """The positions of a cluster's variables that hardly ever set T in the fitted rows."""
+    scaled = logs - (log_levels - log_levels.min())[:, None]
+    deciding = log_levels[scaled[:, scaled.max(axis=0) < np.log(threshold)].argmax(axis=0)]
+    times = (deciding >= log_levels[:, None]).sum(axis=1)
+    return np.flatnonzero((log_levels > log_levels.min()) & (times < _IDLE_SHARE * len(deciding)))

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neural_extremes.core.status import Severity
 from neural_extremes.multivariate.copulas.result import CopulaFit
-from neural_extremes.multivariate.joint_tail.fit import JointTail
+from neural_extremes.multivariate.joint_tail.result import JointTail
 from neural_extremes.multivariate.measures import TailDependence
 from neural_extremes.multivariate.pairwise import PairwiseDependence
 from neural_extremes.reporting import plot
@@ -21,6 +22,8 @@ from neural_extremes.reporting.contents.base import (
     said,
     title_of,
 )
+
+_MOST_DIAGONALS = 6
 
 
 @contents.register
@@ -95,6 +98,7 @@ def _(fit: PairwiseDependence, question: ReportRequest) -> Contents:
         },
         [("The measure of each pair, by cluster.", partial(plot.dependence_map, fit))],
         {"measure under independence": f"{fit.independence:.3g}"},
+        fit._findings.sentences(0, Severity.NOTICE),
         fit.notes,
     )
 
@@ -102,21 +106,27 @@ def _(fit: PairwiseDependence, question: ReportRequest) -> Contents:
 @contents.register
 def _(fit: JointTail, question: ReportRequest) -> Contents:
     small = (fit.log_probability.lower or fit.log_probability.value) < -700
+    plots = [
+        (
+            f"The events in which all of {', '.join(map(str, names))} pass their levels, as those "
+            "rise. The counts should lie within the band or scatter about it.",
+            partial(plot.diagonal_counts, fit, k),
+        )
+        for k, names in enumerate(fit.clusters[:_MOST_DIAGONALS])
+        if len(names) > 1
+    ]
+    settings = {}
+    if fit.method == "mle":
+        caption = "The answer should be level about the threshold."
+        plots = [(caption, partial(plot.threshold_stability, fit))]
+        settings = {"threshold_quantile": fit.threshold_quantile, "bootstrap": fit._bootstrap}
     return Contents(
         "Joint tail",
         f"The {'log of the ' * small}chance that every variable passes its level at once is "
         f"{in_words(fit.log_probability if small else fit.probability)}.",
         {"Clusters": fit.to_frame()},
-        [
-            (
-                "The answer should be level about the threshold.",
-                partial(plot.threshold_stability, fit),
-            )
-        ],
-        {
-            "threshold_quantile": fit.threshold_quantile,
-            "bootstrap": fit._bootstrap,
-            "seed": fit._seed,
-        },
+        plots,
+        {"method": fit.method, **settings, "seed": fit._seed},
+        fit._findings.sentences(0, Severity.NOTICE),
         fit.notes,
     )

@@ -1,0 +1,2 @@
+kind: box
+widths: [192, 192, 192]

@@ -1,0 +1,202 @@
+"""Rows of a raw time series: whether their extremes cluster, and one row for each storm.
+
+As in Asadi, Davison and Engelke (2015), a storm peaks where the highest rank of any column is the
+highest for some time around, and it gets the largest value of each column. The record is cut at
+the calmest row between two peaks. No row is left out, so choosing storms creates no dependence.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from neural_extremes.core.arrays import as_pandas, is_instance
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.status import Finding, Severity
+from neural_extremes.multivariate.inputs import as_pairs
+from neural_extremes.numerics.ranks import mid_ranks
+from neural_extremes.series.clusters import Exceedances, automatic_run, is_clustered
+from neural_extremes.series.declustering import Declustering
+from neural_extremes.series.labels import Labels
+from neural_extremes.series.storms import observed_years
+from neural_extremes.series.times import Timeline, has_times, timeline
+
+CLUSTERED = Finding(
+    "clustered",
+    Severity.DOUBT,
+    "The extremes come in clusters, but each row counts as an event of its own, so events seem too "
+    "frequent and the intervals are too narrow. Add times, or set decluster to a number of rows or "
+    "a duration, or to False to silence this.",
+)
+_DECLUSTERED = Finding(
+    "declustered",
+    Severity.NOTE,
+    "Declustered into {count:,} storms, whose peaks are more than {run} apart. Each has the "
+    "largest value of every column. An event is a storm, for quantiles and probabilities too.",
+)
+#: A table clusters if this share of its columns does. Among very many, a few would by chance.
+_CLUSTERED_COLUMNS = 0.05
+_HOUR = 3600
+
+
+@dataclass(frozen=True)
+class Events:
+    """Rows that can be taken to be independent, or else a finding that they cannot.
+
+    Attributes:
+        values: ``(variables, events)``.
+        findings: What the user should be told.
+        peaks: If the events are storms, the position in the table of each one's peak row.
+        share: Events for each row that has a value, which turns rows a year into events a year.
+    """
+
+    values: np.ndarray
+    findings: tuple[Finding, ...] = ()
+    peaks: np.ndarray | None = None
+    share: float = 1.0
+
+
+def find_events(table: Any, values: np.ndarray, decluster: Any = "auto", least: int = 30) -> Events:
+    """The storms of a table whose extremes cluster in time; otherwise its rows.
+
+    Args:
+        table: As the user gave it, for its times.
+        values: Its numbers, ``(variables, rows)``.
+        decluster: ``"auto"``, True, False, or the time or the number of rows within which two
+            peaks belong to one storm.
+        least: The fewest storms that will do. With fewer, ``"auto"`` keeps the rows and says that
+            they cluster.
+
+    Raises:
+        InputError: If declustering was asked for, and leaves too few storms.
+    """
+    table = as_pandas(table)
+    times = _timeline(table)
+    asked = Declustering.of(decluster, times)
+    from_storm_peaks = is_instance(table, "pandas", "DataFrame") and observed_years(table)
+    if not asked.always and (not asked.detect or from_storm_peaks):
+        return Events(values)
+    rows = np.arange(values.shape[1]) if times is None or times.order is None else times.order
+    kept = ~np.isnan(values).all(axis=0)[rows]
+    rows = rows[kept]
+    ordered = values[:, rows]
+    columns = _clustered_columns(ordered[None], timed=times is not None)[0]
+    if not asked.always and columns.mean() < _CLUSTERED_COLUMNS:
+        return Events(values)
+    if not asked.always and times is None:
+        return Events(values, (CLUSTERED,))
+
+    clock = (np.arange(len(kept), dtype=float) if times is None else times.seconds)[kept]
+    run = asked.run or _usual_run(ordered[columns] if columns.any() else ordered, clock)
+    peaks, starts = _storms(ordered, clock, run)
+    if len(peaks) < least and not asked.always:
+        return Events(values, (CLUSTERED,))
+    if len(peaks) < least:
+        raise InputError(
+            f"Declustering leaves {len(peaks)} storms, and {least} are needed. Shorten decluster, "
+            "or use a longer record."
+        )
+    apart = f"{run:.0f} rows" if times is None else f"{run / _HOUR:,.4g} hours"
+    note = _DECLUSTERED.about(count=len(peaks), run=apart)
+    return Events(_largest(ordered, starts), (note,), rows[peaks], len(peaks) / len(rows))
+
+
+def event_pairs(
+    pairs: Any, decluster: Any, least: int
+) -> tuple[np.ndarray, Labels, dict[Finding, np.ndarray]]:
+    """``(sets, events, 2)`` from ``(..., n, 2)``, its labels, and the sets of each finding."""
+    values, labels = as_pairs(pairs)
+    if labels.single:
+        if not np.isfinite(values).any() or np.isinf(values).any():
+            return values, labels, {}
+        events = find_events(pairs, values[0].T, decluster, least)
+        return events.values.T[None], labels, dict.fromkeys(events.findings, np.ones(1, bool))
+    asked = Declustering.of(decluster, None)
+    if asked.always:
+        raise InputError("A batch of pairs cannot be declustered. Pass one set of pairs at a time.")
+    if not asked.detect:
+        return values, labels, {}
+    columns = _clustered_columns(values.mT, timed=False)
+    return values, labels, {CLUSTERED: columns[:, 0] | columns[:, 1]}
+
+
+def _timeline(table: Any) -> Timeline | None:
+    """None if a row has no time, or if most times repeat, as those of several stations do."""
+    if isinstance(table, Mapping) and all(
+        is_instance(c, "pandas", "Series") for c in table.values()
+    ):
+        import pandas as pd
+
+        table = pd.DataFrame(table)
+    index = table.index if is_instance(table, "pandas", "DataFrame") else None
+    if index is None or not has_times(index) or index.hasnans:
+        return None
+    times = timeline(index)
+    return None if times is None or 2 * index.nunique() <= len(index) else times
+
+
+def _top(values: np.ndarray, count: int) -> Exceedances:
+    """About the ``count`` largest values of each of ``(series, rows)``."""
+    filled = np.fmax(values, -np.inf, order="C")
+    filled.partition(-count - 1, axis=1)
+    return Exceedances.of(values, filled[:, -count - 1])
+
+
+def _clustered_columns(values: np.ndarray, timed: bool) -> np.ndarray:
+    """``(sets, variables)`` from ``(sets, variables, rows)``, at the height that fit_tail tests.
+
+    A table without times that is sorted by one of its columns is no sequence in time.
+    """
+    sets, variables, rows = values.shape
+    series = values.reshape(sets * variables, rows)
+    present = ~np.isnan(series)
+    above = _top(series, min(rows // 10, int(max(1.5 * np.sqrt(rows), 50))))
+    found = is_clustered(above.observed_spacings(present), present.sum(axis=1))
+    found = found.reshape(sets, variables)
+    if not timed and (suspect := found.any(axis=1)).any():
+        later, earlier = values[suspect, :, 1:], values[suspect, :, :-1]
+        unsorted = (later > earlier).any(axis=2) & (later < earlier).any(axis=2)
+        found[suspect] &= np.all(unsorted, axis=1, keepdims=True)
+    return found
+
+
+def _usual_run(values: np.ndarray, clock: np.ndarray) -> float:
+    """The median over the columns of the longest calm within a storm, on the ``clock``."""
+    present = ~np.isnan(values)
+    count = present.sum(axis=1)
+    rows = int(np.median(count))
+    above = _top(values, max(rows // 10, min(rows // 4, 500)))
+    # A column may be sampled more coarsely than the table that holds it.
+    step = np.median(np.diff(np.unique(clock)))
+    closest = np.fmin.reduce(above.spacings(clock), axis=1, initial=np.inf)
+    steps = np.clip(closest, step, step * len(clock) / np.maximum(count, 1))
+    return float(np.median(automatic_run(above.observed_spacings(present)) * steps))
+
+
+def _storms(values: np.ndarray, clock: np.ndarray, run: float) -> tuple[np.ndarray, np.ndarray]:
+    """The row of each storm's peak, and that of its start."""
+    rows = len(clock)
+    count = np.count_nonzero(~np.isnan(values), axis=1, keepdims=True)
+    severity = np.empty(rows, np.int64)
+    highest = np.fmax.reduce(mid_ranks(values) / (count + 1), axis=0)
+    severity[np.argsort(highest, kind="stable")] = np.arange(1, rows + 1)
+
+    reach = run * (1 + 1e-9)
+    windows = np.searchsorted(clock, clock[:, None] + [-reach, reach]).ravel()
+    peaks = np.flatnonzero(np.maximum.reduceat(np.append(severity, 0), windows)[::2] == severity)
+
+    # A gap in the record is calmer than any row. The row's number rides in the lower digits.
+    calm = np.where(np.diff(clock, prepend=clock[0]) > reach, 0, severity) * rows + np.arange(rows)
+    starts = np.minimum.reduceat(np.append(calm, 0), peaks + 1)[:-1] % rows
+    return peaks, np.append(0, starts)
+
+
+def _largest(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Of each column in each storm; NaN if it was observed under half as fully as it usually is."""
+    lengths = np.diff(starts, append=values.shape[1])
+    observed = np.add.reduceat(~np.isnan(values), starts, axis=1, dtype=np.int64) / lengths
+    usual = observed.sum(axis=1) / np.maximum(np.count_nonzero(observed, axis=1), 1)
+    return np.where(
+        observed >= usual[:, None] / 2, np.fmax.reduceat(values, starts, axis=1), np.nan
+    )
