@@ -13,7 +13,7 @@ from neural_extremes.core.intervals import interval_probabilities
 from neural_extremes.core.result import State
 from neural_extremes.core.status import Finding, Findings, Severity
 from neural_extremes.multivariate.joint_levels import joint_levels
-from neural_extremes.multivariate.storms import event_pairs
+from neural_extremes.multivariate.storms import EventPairs
 from neural_extremes.numerics.ranks import pair_ranks
 from neural_extremes.series.batch_result import BatchResult
 from neural_extremes.series.labels import Labels
@@ -208,14 +208,15 @@ def tail_dependence(
         decluster: ``"auto"`` finds storms if the rows have times and their extremes cluster. Or
             True, False, or the duration or number of rows within which peaks share a storm.
     """
-    values, labels, serial = event_pairs(pairs, decluster, _LEAST_PAIRS)
+    events = EventPairs.of(pairs, decluster, _LEAST_PAIRS)
+    values, labels = events.values, events.labels
     ranks, size = pair_ranks(values)
     constant = (np.fmin.reduce(ranks, axis=2) == np.fmax.reduce(ranks, axis=2)).any(axis=0)
     masks = {
         _INFINITE: np.isinf(values).any(axis=(1, 2)),
         _TOO_FEW: size < _LEAST_PAIRS,
         _CONSTANT: constant,
-        **serial,
+        **events.masks(ranks, size),
         _INCOMPLETE: size < values.shape[1],
     }
     findings = Findings.of(len(size), masks, {"size": size, "incomplete": values.shape[1] - size})

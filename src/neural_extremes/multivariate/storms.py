@@ -81,7 +81,8 @@ def find_events(table: Any, values: np.ndarray, decluster: Any = "auto", least: 
     kept = ~np.isnan(values).all(axis=0)[rows]
     rows = rows[kept]
     ordered = values[:, rows]
-    columns = _clustered_columns(ordered[None], timed=times is not None)[0]
+    high = _below_top(ordered, _tested_count(len(rows)))
+    columns = _clustered_columns(ordered[:, None], high[:, None], timed=times is not None)[:, 0]
     if not asked.always and columns.mean() < _CLUSTERED_COLUMNS:
         return Events(values)
     if not asked.always and times is None:
@@ -102,23 +103,43 @@ def find_events(table: Any, values: np.ndarray, decluster: Any = "auto", least: 
     return Events(_largest(ordered, starts), (note,), rows[peaks], len(peaks) / len(rows))
 
 
-def event_pairs(
-    pairs: Any, decluster: Any, least: int
-) -> tuple[np.ndarray, Labels, dict[Finding, np.ndarray]]:
-    """``(sets, events, 2)`` from ``(..., n, 2)``, its labels, and the sets of each finding."""
-    values, labels = as_pairs(pairs)
-    if labels.single:
-        if not np.isfinite(values).any() or np.isinf(values).any():
-            return values, labels, {}
-        events = find_events(pairs, values[0].T, decluster, least)
-        return events.values.T[None], labels, dict.fromkeys(events.findings, np.ones(1, bool))
-    asked = Declustering.of(decluster, None)
-    if asked.always:
-        raise InputError("A batch of pairs cannot be declustered. Pass one set of pairs at a time.")
-    if not asked.detect:
-        return values, labels, {}
-    columns = _clustered_columns(values.mT, timed=False)
-    return values, labels, {CLUSTERED: columns[:, 0] | columns[:, 1]}
+@dataclass(frozen=True)
+class EventPairs:
+    """Sets of pairs. One set is searched for storms; a batch, which has no times, is only checked.
+
+    Attributes:
+        values: ``(sets, events, 2)``.
+        labels: Those of the sets.
+        findings: All that may hold for a set.
+        unchecked: Whether each set is still to be checked, which is cheap once it is ranked.
+    """
+
+    values: np.ndarray
+    labels: Labels
+    findings: tuple[Finding, ...] = ()
+    unchecked: bool = False
+
+    @classmethod
+    def of(cls, pairs: Any, decluster: Any, least: int) -> "EventPairs":
+        """From ``(..., n, 2)``, with the other arguments of :func:`find_events`."""
+        values, labels = as_pairs(pairs)
+        if labels.single:
+            if not np.isfinite(values).any() or np.isinf(values).any():
+                return cls(values, labels)
+            events = find_events(pairs, values[0].T, decluster, least)
+            return cls(events.values.T[None], labels, events.findings)
+        asked = Declustering.of(decluster, None)
+        if asked.always:
+            raise InputError("A batch of pairs cannot be declustered. Pass one set at a time.")
+        return cls(values, labels, (CLUSTERED,) * asked.detect, asked.detect)
+
+    def masks(self, ranks: np.ndarray, size: np.ndarray) -> dict[Finding, np.ndarray]:
+        """Where each finding holds, among sets with ``(2, sets, n)`` ranks and so many pairs."""
+        if not self.unchecked:
+            return dict.fromkeys(self.findings, np.ones(len(size), bool))
+        threshold = np.tile(size - _tested_count(size), (2, 1))
+        first, second = _clustered_columns(ranks, threshold, timed=False)
+        return {CLUSTERED: first | second}
 
 
 def _timeline(table: Any) -> Timeline | None:
@@ -136,28 +157,30 @@ def _timeline(table: Any) -> Timeline | None:
     return None if times is None or 2 * index.nunique() <= len(index) else times
 
 
-def _top(values: np.ndarray, count: int) -> Exceedances:
-    """About the ``count`` largest values of each of ``(series, rows)``."""
-    filled = np.fmax(values, -np.inf, order="C")
-    filled.partition(-count - 1, axis=1)
-    return Exceedances.of(values, filled[:, -count - 1])
+def _below_top(values: np.ndarray, count: int) -> np.ndarray:
+    """The value just below the ``count`` largest of each of ``(series, rows)``."""
+    return np.partition(np.fmax(values, -np.inf), -count - 1, axis=1)[:, -count - 1]
 
 
-def _clustered_columns(values: np.ndarray, timed: bool) -> np.ndarray:
-    """``(sets, variables)`` from ``(sets, variables, rows)``, at the height that fit_tail tests.
+def _tested_count(rows: Any) -> Any:
+    """Clustering is sought among so many of the highest values, as fit_tail does."""
+    return np.minimum(rows // 10, np.maximum(1.5 * np.sqrt(rows), 50).astype(np.intp))
+
+
+def _clustered_columns(values: np.ndarray, threshold: np.ndarray, timed: bool) -> np.ndarray:
+    """Which of ``(variables, sets, rows)`` cluster above a ``(variables, sets)`` threshold.
 
     A table without times that is sorted by one of its columns is no sequence in time.
     """
-    sets, variables, rows = values.shape
-    series = values.reshape(sets * variables, rows)
+    series = values.reshape(threshold.size, -1)
     present = ~np.isnan(series)
-    above = _top(series, min(rows // 10, int(max(1.5 * np.sqrt(rows), 50))))
-    found = is_clustered(above.observed_spacings(present), present.sum(axis=1))
-    found = found.reshape(sets, variables)
-    if not timed and (suspect := found.any(axis=1)).any():
-        later, earlier = values[suspect, :, 1:], values[suspect, :, :-1]
+    above = Exceedances.of(series, threshold.ravel())
+    found = is_clustered(above.observed_spacings(present), np.count_nonzero(present, axis=1))
+    found = found.reshape(threshold.shape)
+    if not timed and (suspect := found.any(axis=0)).any():
+        later, earlier = values[:, suspect, 1:], values[:, suspect, :-1]
         unsorted = (later > earlier).any(axis=2) & (later < earlier).any(axis=2)
-        found[suspect] &= np.all(unsorted, axis=1, keepdims=True)
+        found[:, suspect] &= np.all(unsorted, axis=0)
     return found
 
 
@@ -166,7 +189,7 @@ def _usual_run(values: np.ndarray, clock: np.ndarray) -> float:
     present = ~np.isnan(values)
     count = present.sum(axis=1)
     rows = int(np.median(count))
-    above = _top(values, max(rows // 10, min(rows // 4, 500)))
+    above = Exceedances.of(values, _below_top(values, max(rows // 10, min(rows // 4, 500))))
     # A column may be sampled more coarsely than the table that holds it.
     step = np.median(np.diff(np.unique(clock)))
     closest = np.fmin.reduce(above.spacings(clock), axis=1, initial=np.inf)

@@ -120,7 +120,7 @@ def diagonal_counts(fit: JointTail, cluster: int = 0, *, ax: Axes | None = None)
     ax.plot(one_in, independent, ":", color="grey", label="Independence")
     ax.set_xlabel("The rarest level is passed once in so many events")
     ax.set_ylabel("Chance that all levels are passed")
-    ax.legend(frameon=False, loc="lower left")
+    ax.legend(loc="lower left", edgecolor="none", framealpha=1)
     return ax
 
 

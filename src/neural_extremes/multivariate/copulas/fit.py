@@ -14,7 +14,7 @@ from neural_extremes.multivariate.copulas.censoring import CensoredPairs, is_pil
 from neural_extremes.multivariate.copulas.family import Family
 from neural_extremes.multivariate.copulas.posterior import BY_METHOD, fit_posterior
 from neural_extremes.multivariate.copulas.result import CopulaFit, FittedSets
-from neural_extremes.multivariate.storms import event_pairs
+from neural_extremes.multivariate.storms import EventPairs
 from neural_extremes.neural.choice import estimator_for
 from neural_extremes.numerics.ranks import pair_ranks
 from neural_extremes.series.batch_result import fit_blocks
@@ -58,19 +58,20 @@ def fit_copula(
     confidence = check_confidence(confidence)
     if not 0 <= check_number("censor_quantile", censor_quantile) <= MOST_CENSORED:
         raise InputError(f"censor_quantile must lie from 0 to 0.95, not {censor_quantile}.")
-    values, labels, serial = event_pairs(pairs, decluster, found.LEAST_PAIRS)
+    events = EventPairs.of(pairs, decluster, found.LEAST_PAIRS)
+    values, labels = events.values, events.labels
     network = _network_for(chosen, method, estimator, device)
 
     def fit(block: slice) -> tuple[list[FittedSets], Findings]:
         parts, findings = _fit_block(
-            values[block], chosen, censor_quantile, method, network, confidence
+            events, block, chosen, censor_quantile, method, network, confidence
         )
-        masks = {finding: mask[block] for finding, mask in serial.items()} | dict(findings.masks)
-        findings = Findings.of(findings.count, masks, findings.facts)
         return [FittedSets(rows + block.start, posterior) for rows, posterior in parts], findings
 
     blocks = even_slices(len(values), values.shape[1], _BLOCK_VALUES)
-    parts, findings = fit_blocks(fit, blocks, [*serial, *found.ORDER, *chosen.findings], labels)
+    parts, findings = fit_blocks(
+        fit, blocks, [*events.findings, *found.ORDER, *chosen.findings], labels
+    )
     return CopulaFit(family, censor_quantile, confidence, labels, findings, parts)
 
 
@@ -99,14 +100,16 @@ def _failures(values: np.ndarray, pairs: CensoredPairs) -> dict[Finding, np.ndar
 
 
 def _fit_block(
-    values: np.ndarray,
+    events: EventPairs,
+    block: slice,
     family: Family,
     quantile: float,
     method: str,
     network: "Estimator | None",
     confidence: float,
 ) -> tuple[list[FittedSets], Findings]:
-    """Fit ``(sets, n, 2)``: by the network where it was trained for them, else by likelihood."""
+    """Fit some sets: by the network where it was trained for them, else by likelihood."""
+    values = events.values[block]
     sets = len(values)
     ranks, size = pair_ranks(values)
     pairs = CensoredPairs.of(ranks, size, np.full(sets, quantile))
@@ -119,6 +122,7 @@ def _fit_block(
         trained = (size >= least) & (size <= most) & (level < _HIGHEST_FOR_NETWORK)
     piled = is_pile(np.fmin.reduce(ranks, axis=2), size).any(axis=0)
     masks |= {
+        **events.masks(ranks, size),
         found.NOT_CONVERGED: np.zeros(sets, bool),
         found.LIKELIHOOD_INSTEAD: ~trained & (network is not None),
         found.NO_NETWORK: np.full(sets, method == "neural" and network is None),
