@@ -61,12 +61,12 @@ def compare(laws, repeats):
 
 
 def accuracy():
-    """Both variables pass a marginal 1e-4, under eleven laws that the prior was not tuned on."""
+    """Both variables pass a marginal 1e-4, under the eleven laws of the targets."""
     compare(JUDGED, 200)
 
 
 def tuning():
-    """The same under the laws that it was tuned on, many of which change class past the record."""
+    """The same under the laws that it was tuned on. In some, dependence fades past the record."""
     compare(TUNING, 100)
 
 
