@@ -26,6 +26,7 @@ schedule:
 
 # assess
 estimator: null # a checkpoint; by default the shipped one called ${name}
+report: null # the name of an HTML page to write in the output folder
 assessment:
   sizes: null
   count: 2000

@@ -91,3 +91,8 @@ def test_a_failed_write_leaves_the_earlier_file_whole(tmp_path):
     with pytest.raises(nex.InputError, match="No space"):
         fill_the_disk()
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_a_checkpoint_without_a_reference_says_that_it_cannot_check():
+    with pytest.warns(nex.FitWarning, match="cannot tell.*Train it again"):
+        assert nex.load(GPD).status(EXCESSES, 0) == "unchecked"

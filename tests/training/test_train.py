@@ -13,6 +13,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import neural_extremes as nex
 from neural_extremes.training.schedule import Schedule
 
+# One simulation in 200 is flagged by chance.
+pytestmark = pytest.mark.filterwarnings("ignore:unlike_simulations")
 ROOT = Path(__file__).parents[2]
 TINY = [
     "experiment=gpd",
@@ -220,6 +222,15 @@ def test_the_page_on_your_own_model_runs(cli, tmp_path, monkeypatch):
     risk = table["risk"].unstack("method").drop(30, level="size")
     assert (risk["neural"] < 0.6 * risk["constant"]).all()
     assert table["coverage"].xs("neural", level="method").between(0.91, 0.985).all()
+    estimator, record = names["estimator"], names["record"]
+    assert (estimator.status(record), estimator.status(100 * record)) == (
+        "ok",
+        "unlike_simulations",
+    )
+    with pytest.warns(
+        nex.FitWarning, match="unlike_simulations: 1 of 2 data sets, such as number 1"
+    ):
+        estimator([record, 100 * record])
 
     lines = re.findall(r"^neural-extremes (.*)", page.replace("\\\n", ""), re.MULTILINE)
     shorter = ["schedule.epochs=1", "schedule.steps=2", "assessment.count=20", "progress=false"]

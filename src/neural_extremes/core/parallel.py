@@ -1,7 +1,6 @@
 """Pieces of a batch on several cores. NumPy and torch let go of the interpreter as they work."""
 
 import os
-import sys
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -39,20 +38,10 @@ def in_parallel(function: Callable[[Piece], Result], pieces: Iterable[Piece]) ->
     pieces = list(pieces)
     if len(pieces) < 2 or _threads() < 2:
         return [function(piece) for piece in pieces]
-    torch = sys.modules.get("torch")
-    before = torch and torch.get_num_threads()
-
-    def work(piece: Piece) -> Result:
-        if torch and torch.get_num_threads() > 1:
-            torch.set_num_threads(1)  # Each core has a piece already.
-        return function(piece)
-
     pool = _pool(_threads(), os.getpid())
-    tasks = [pool.submit(copy_context().run, work, piece) for piece in pieces]
+    tasks = [pool.submit(copy_context().run, function, piece) for piece in pieces]
     try:
         return [task.result() for task in tasks]
     finally:
         for task in tasks:
             task.cancel()
-        if torch:
-            torch.set_num_threads(before)

@@ -20,6 +20,8 @@ NETWORKS = {
     "deepsets": ("neural.deepsets.DeepSetsNetwork", None),
     "gpd": ("univariate.gpd.network.GPDNetwork", "univariate.gpd.baselines.gpd_study"),
     "gev": ("univariate.gev.network.GEVNetwork", "univariate.gev.baselines.gev_study"),
+    "module": ("neural.own.ModuleNetwork", None),
+    "ordered": ("neural.deepsets.OrderedNetwork", None),
     "tail": ("univariate.tail.network.TailNetwork", "univariate.tail.baselines.tail_study"),
 }
 

@@ -1,7 +1,7 @@
 """Save and load fits and estimators."""
 
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from neural_extremes.core.registry import RESULTS, imported
 from neural_extremes.core.storage import PathLike, read_arrays, stored_kind, write_arrays
 from neural_extremes.io.encoding import Decoder, Encoder
 from neural_extremes.univariate.lazy import LazyFit
+
+if TYPE_CHECKING:
+    from torch import nn
 
 FORMAT_VERSION = 2
 #: The array that holds the state's JSON. The header of a safetensors file has a limited size.
@@ -45,22 +48,25 @@ def save(fit: Any, path: PathLike) -> None:
     write_arrays(path, "fit", FORMAT_VERSION, arrays, {"result": name})
 
 
-def load(path: PathLike) -> Any:
+def load(path: PathLike, *, network: "nn.Module | None" = None) -> Any:
     """Read what :func:`save` or a training run wrote. No code that the file names is run.
 
     Args:
         path: A file from this release or an earlier one.
+        network: For an estimator that was trained with your own module, a new one like it. The
+            weights go into a copy.
 
     Returns:
         The fit or the ``Estimator``, which gives the answers that it gave when it was saved.
 
     Raises:
-        InputError: The file is missing, damaged, or from a newer release.
+        InputError: The file is missing, damaged, or from a newer release; or ``network`` is not
+            the one that it was trained with.
     """
-    if stored_kind(path) == "checkpoint":
+    if stored_kind(path) == "checkpoint" or network is not None:
         from neural_extremes.neural.checkpoint import load_estimator
 
-        return load_estimator(path)
+        return load_estimator(path, network)
     arrays, metadata = read_arrays(path, "fit", FORMAT_VERSION)
     try:
         if metadata["format_version"] == 1:

@@ -1,40 +1,23 @@
-"""A DeepSets network for any simulator."""
+"""DeepSets networks for any simulator: over independent replicates, or windows of a series."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
-from neural_extremes.neural.layers import DeepSets, OrderedHead
-from neural_extremes.neural.network import DrawShapes, Network, Prediction
+from neural_extremes.core.checks import check_count
+from neural_extremes.core.errors import InputError
+from neural_extremes.neural.general import GeneralNetwork
+from neural_extremes.neural.layers import DeepSets
+from neural_extremes.neural.network import DrawShapes
+from neural_extremes.neural.prediction import AnyPrediction
+from neural_extremes.neural.scales import Standardiser
 from neural_extremes.simulators.base import Simulation
 
 
-class _Standardiser(nn.Module):
-    """A fixed centre and spread per column."""
-
-    centre: Tensor
-    spread: Tensor
-
-    def __init__(self, columns: int) -> None:
-        super().__init__()
-        self.register_buffer("centre", torch.zeros(columns, dtype=torch.float64))
-        self.register_buffer("spread", torch.ones(columns, dtype=torch.float64))
-
-    def calibrate(self, rows: np.ndarray, robust: bool) -> None:
-        centre, spread = np.nanmean(rows, axis=0), np.nanstd(rows, axis=0)
-        if robust:
-            low, centre, high = np.nanquantile(rows, [0.16, 0.5, 0.84], axis=0)
-            spread = np.where(high > low, (high - low) / 2, spread)
-        self.centre.copy_(torch.from_numpy(centre))
-        self.spread.copy_(torch.from_numpy(np.where(spread > 0, spread, 1.0)))
-
-    def forward(self, values: Tensor) -> Tensor:
-        return ((values - self.centre) / self.spread).float()
-
-
-class DeepSetsNetwork(Network):
+class DeepSetsNetwork(GeneralNetwork):
     """Standardises data and targets by their spread under the prior, and assumes nothing else.
 
     Args:
@@ -45,9 +28,11 @@ class DeepSetsNetwork(Network):
         size_input: Tell the outer layers the sample size.
         compress: Standardise by quantiles and apply asinh, which heavy tails need. Otherwise
             standardise by mean and standard deviation.
+        components: Those of the density, if that is the loss.
     """
 
-    typical_size: Tensor
+    #: How many replicates make one element of the set.
+    window = 1
 
     def __init__(
         self,
@@ -59,41 +44,88 @@ class DeepSetsNetwork(Network):
         pool_maximum: bool = True,
         size_input: bool = True,
         compress: bool = True,
+        components: int | None = None,
     ) -> None:
         super().__init__(layout, outputs)
+        if None in layout.variables:
+            raise InputError(
+                "The shape of a replicate changes between simulations. Keep it the same, or pass "
+                "a module of your own as network=."
+            )
         self.size_input, self.compress = size_input, compress
-        variables, targets = int(np.prod(layout.variables)), sum(layout.widths)
-        self.data_scale, self.target_scale = _Standardiser(variables), _Standardiser(targets)
-        self.context_scale = _Standardiser(layout.context)
-        self.register_buffer("typical_size", torch.ones(()))
+        variables = int(np.prod(np.array(layout.variables, int)))
+        self.data_scale = Standardiser(variables)
         extras = size_input + layout.context
-        self.sets = DeepSets(variables, extras, inner, outer, activation, pool_maximum)
-        self.head = OrderedHead(outer[-1], targets, outputs)
+        self.sets = DeepSets(
+            variables * self.window, extras, inner, outer, activation, pool_maximum
+        )
+        self.add_head(outer[-1], components)
 
     def calibrate(self, simulations: Sequence[Simulation]) -> None:
+        super().calibrate(simulations)
         variables = len(self.data_scale.centre)
         data = np.concatenate([each.data.reshape(-1, variables) for each in simulations])
         self.data_scale.calibrate(data, robust=self.compress)
-        targets = torch.cat([self.layout.join(each.targets) for each in simulations])
-        self.target_scale.calibrate(targets.numpy(), robust=True)
-        if self.layout.context:
-            context = np.concatenate([each.context for each in simulations])
-            self.context_scale.calibrate(context, robust=False)
-        self.typical_size.fill_(float(np.median([each.data.shape[1] for each in simulations])))
 
-    def forward(self, data: Tensor, context: Tensor | None) -> Prediction:
-        elements = self.data_scale(data.reshape(*data.shape[:2], -1))
+    def elements(self, replicates: Tensor) -> Tensor:
+        """The set that is pooled, from standardised ``(batch, n, variables)`` replicates."""
+        return replicates
+
+    def forward(self, data: Tensor, context: Tensor | None) -> AnyPrediction:
+        standard = self.data_scale(data.reshape(*data.shape[:2], -1))
+        if self.compress:
+            standard = standard.clamp(-1e30, 1e30).asinh()
+        elements = self.elements(standard)
         mask = ~elements.isnan().any(-1)
-        elements = elements.nan_to_num()
-        size = mask.sum(1, keepdim=True).clamp(min=1) / self.typical_size
-        extras = [size.log()[:, : int(self.size_input)]]
-        if context is not None:
-            extras.append(self.context_scale(context))
-        hidden = self.sets(
-            elements.asinh() if self.compress else elements, mask, torch.cat(extras, 1)
-        )
-        centre, spread = self.target_scale.centre, self.target_scale.spread
-        # Without the factor in the size, the large errors of small samples dominate the loss.
-        return Prediction(
-            centre[:, None] + spread[:, None] * self.head(hidden), spread * size**-0.4
-        )
+        size = self.relative_size(mask)
+        extras = [size.log()[:, : int(self.size_input)], *self.told(context)]
+        pooled = self.sets.pool(elements.nan_to_num(), None if mask.all() else mask)
+        learned = torch.cat([pooled, *extras], 1)
+        return self.answer(self.sets.outer(learned), size, learned, data, context)
+
+
+class OrderedNetwork(DeepSetsNetwork):
+    """For a stationary series: each element is a value, and its changes after each of ``lags``.
+
+    That is a convolution in time, pooled over time. A window with a missing value is left out.
+    The other settings are those of :class:`DeepSetsNetwork`.
+    """
+
+    def __init__(
+        self,
+        layout: DrawShapes,
+        outputs: int,
+        lags: Sequence[int] = (1, 2, 3, 5, 8),
+        **settings: Any,
+    ) -> None:
+        self.lags = sorted({check_count("Each lag", lag, least=1) for lag in lags})
+        self.window = len(self.lags) + 1
+        super().__init__(layout, outputs, **settings)
+
+    def _windows(self, series: Any) -> list[Any]:
+        """The first value of every window, and its value at each lag."""
+        count = max(series.shape[1] - self.lags[-1], 0)
+        return [series[:, lag : lag + count] for lag in (0, *self.lags)]
+
+    def calibrate(self, simulations: Sequence[Simulation]) -> None:
+        if min(each.data.shape[1] for each in simulations) <= self.lags[-1]:
+            raise InputError(
+                f"The shortest series must be longer than the largest lag, {self.lags[-1]}. Raise "
+                "the simulator's sizes, or give the network shorter lags."
+            )
+        super().calibrate(simulations)
+
+    def sizes_of(self, data: np.ndarray) -> np.ndarray:
+        """The length of an unbroken series with as many whole windows."""
+        complete = ~np.isnan(data).reshape(*data.shape[:2], -1).any(2)
+        windows = np.all(self._windows(complete), axis=0).sum(1)
+        if not windows.all():
+            raise InputError(
+                f"Data set {windows.argmin()} has no value that is followed by others at all of "
+                f"the lags {self.lags}. Leave it out, or train with fewer lags."
+            )
+        return windows + self.lags[-1]
+
+    def elements(self, replicates: Tensor) -> Tensor:
+        first, *later = self._windows(replicates)
+        return torch.cat([first, *(each - first for each in later)], 2)

@@ -72,6 +72,10 @@ class DeepSets(nn.Module):
             mask: True for an element that is present, ``(batch, n)``; None if all are.
             extras: ``(batch, extras)``.
         """
+        return self.outer(torch.cat([self.pool(elements, mask), extras], dim=-1))
+
+    def pool(self, elements: Tensor, mask: Tensor | None) -> Tensor:
+        """The learned summaries of each set, which the outer layers read."""
         pieces = [slice(None)]
         if not torch.is_grad_enabled():
             # With no gradient to keep, a piece's layers stay in the cache.
@@ -79,7 +83,7 @@ class DeepSets(nn.Module):
         pooled = [
             self._pool(elements[part], None if mask is None else mask[part]) for part in pieces
         ]
-        return self.outer(torch.cat([torch.cat(pooled), extras], dim=-1))
+        return torch.cat(pooled)
 
     def _pool(self, elements: Tensor, mask: Tensor | None) -> Tensor:
         # With the features first, narrow layers run several times faster.

@@ -10,7 +10,13 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
-from neural_extremes.core.checks import check_choice, check_confidence, check_number, check_numbers
+from neural_extremes.core.checks import (
+    check_choice,
+    check_confidence,
+    check_count,
+    check_number,
+    check_numbers,
+)
 from neural_extremes.core.errors import InputError
 
 #: Enough posterior quantiles to interpolate any interval from 50% to 99%.
@@ -147,7 +153,28 @@ class Conservative(Loss):
         return self.under * torch.relu(-error - band) + self.over * torch.relu(error - band)
 
 
-_LOSSES = {loss.name: loss for loss in (Absolute, Squared, Pinball, IntervalScore, Conservative)}
+@dataclass(frozen=True)
+class Density(Loss):
+    """Minus the log of the joint density at the truth. Its Bayes estimator is the posterior.
+
+    The density is a mixture of this many Gaussian ``components``, which computes the loss itself.
+    """
+
+    name = "density"
+    components: int = 8
+
+    def __post_init__(self) -> None:
+        check_count("components", self.components, least=1)
+
+    @property
+    def probabilities(self) -> tuple[float, ...]:
+        """Those at which training reports the coverage. The density gives any quantile."""
+        return LEVELS
+
+
+_LOSSES = {
+    loss.name: loss for loss in (Absolute, Squared, Pinball, IntervalScore, Conservative, Density)
+}
 
 
 def make_loss(name: str, **settings: Any) -> Loss:

@@ -13,8 +13,8 @@ class Simulation(NamedTuple):
     """Simulated data sets and the truth behind each. Fields hold arrays or tensors.
 
     Attributes:
-        data: Independent replicates, ``(count, size)`` or ``(count, size, variables)``. A
-            replicate with a NaN is missing.
+        data: Replicates, ``(count, size)`` or ``(count, size, variables)``, where one with a NaN
+            is missing. For a network of your own, ``(count, ...)`` of any shape.
         targets: What to estimate, by name: each ``(count,)``, or ``(count, k)`` for a vector.
         context: What the estimator is told beside the data, such as a censoring level,
             ``(count, c)``.
@@ -23,6 +23,23 @@ class Simulation(NamedTuple):
     data: Any
     targets: Mapping[str, Any]
     context: Any = None
+
+
+class Groups(Simulation):
+    """Data sets whose ``size`` members, such as the sites of a region, each have their own truth.
+
+    The data are ``(count, size, length, ...)``, where the length may change from draw to draw. A
+    member with nothing but NaN is absent. Each target is ``(count, size)`` or ``(count, size, k)``,
+    of which :func:`draw` keeps a row per member that is present. The context is
+    ``(count, ..., c)``.
+    """
+
+    __slots__ = ()
+
+
+def members_of(data: np.ndarray) -> np.ndarray:
+    """Which members of :class:`Groups` are present, ``(count, size)``."""
+    return ~np.isnan(data).reshape(*data.shape[:2], -1).all(2)
 
 
 @runtime_checkable
@@ -46,6 +63,7 @@ class Stream(IntEnum):
     TRAINING = 1
     VALIDATION = 2
     ASSESSMENT = 3
+    REFERENCE = 4
 
 
 def draw(simulator: Simulator, count: int, size: int, *seed: int) -> Simulation:
@@ -56,39 +74,50 @@ def draw(simulator: Simulator, count: int, size: int, *seed: int) -> Simulation:
     """
     import torch
 
+    from neural_extremes.core.isolation import callers_dtype
+
     rng = np.random.default_rng(seed)
     legacy = np.random.get_state()  # noqa: NPY002
     try:
-        with torch.random.fork_rng(devices=[]):
+        with torch.random.fork_rng(devices=[]), callers_dtype():
             shared = int(rng.integers(2**32))
             torch.default_generator.manual_seed(shared)
             np.random.seed(shared)  # noqa: NPY002
             result = simulator.sample(count, size, rng)
     finally:
         np.random.set_state(legacy)  # noqa: NPY002
+    return _checked(result, count, size, f"{type(simulator).__name__}.sample")
 
-    name = f"{type(simulator).__name__}.sample"
+
+def _checked(result: Any, count: int, size: int, name: str) -> Simulation:
     if not isinstance(result, tuple) or len(result) not in (2, 3) or not _named(result[1]):
         raise InputError(f"{name} must return (data, targets), with targets a dict by name.")
     data, targets, context = Simulation(*result)
     data, targets = as_array(data), {key: as_array(value) for key, value in targets.items()}
-    if data.ndim not in (2, 3) or len(data) != count:
+    if data.ndim < 2 or len(data) != count:
         raise InputError(
             f"{name} gave data of shape {data.shape}. Return ({count}, {size}) or "
             f"({count}, {size}, variables): one row per data set."
         )
     if np.isinf(data).any():
         raise InputError(f"{name} gave infinite data. Narrow the prior, or simulate in logs.")
+    grouped, rows = isinstance(result, Groups), count
+    if grouped:
+        present = members_of(data)
+        if any(value.shape[:2] != present.shape for value in targets.values()):
+            raise InputError(f"{name} must give each target for every member, as {present.shape}.")
+        targets, rows = {key: value[present] for key, value in targets.items()}, present.sum()
     for key, value in targets.items():
-        if value.ndim not in (1, 2) or len(value) != count or not np.isfinite(value).all():
+        if value.ndim not in (1, 2) or len(value) != rows or not np.isfinite(value).all():
             raise InputError(
-                f"{name} must give one finite {key!r} per data set, with shape ({count},) or "
-                f"({count}, k). It gave shape {value.shape}, of which "
+                f"{name} must give one finite {key!r} per data set, with shape ({rows},) or "
+                f"({rows}, k). It gave shape {value.shape}, of which "
                 f"{np.sum(~np.isfinite(value))} are not finite."
             )
-    return Simulation(
-        data, targets, None if context is None else as_array(context).reshape(count, -1)
-    )
+    context = None if context is None else as_array(context)
+    if grouped:
+        return Groups(data, targets, context)
+    return Simulation(data, targets, None if context is None else context.reshape(count, -1))
 
 
 def _named(targets: Any) -> bool:

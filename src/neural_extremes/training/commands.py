@@ -1,13 +1,11 @@
 """The ``train``, ``assess`` and ``simulate`` commands: a Hydra config in, files out."""
 
-import os
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import hydra
-from hydra.errors import InstantiationException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -16,25 +14,20 @@ from neural_extremes.core.errors import InputError, warn
 from neural_extremes.core.storage import shipped_folder
 from neural_extremes.io.writing import write_csv
 from neural_extremes.simulators.base import Simulator, Stream, draw, size_range
+from neural_extremes.training.arguments import for_hydra, job_folder, swept_keys
 
 Config = dict[str, Any]
 
 
 def _simulator(config: Config) -> Simulator:
-    # An installed command, unlike `python script.py`, does not look in the working folder.
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        return hydra.utils.instantiate(config["simulator"], _convert_="all")
-    except InstantiationException as error:
-        raise InputError(
-            f"The simulator {config['simulator'].get('_target_')} cannot be made: "
-            f"{str(error.__cause__ or error).rstrip('.')}. Check its name, as module.Class, and "
-            "its settings."
-        ) from None
+    from neural_extremes.training.choice import instantiate
+
+    return instantiate("simulator", config["simulator"])
 
 
 def _train(config: Config) -> None:
+    from torch import distributed
+
     from neural_extremes.training.run import EXPORT_NAME, train
 
     output = Path(config["resume"] or config["output"])
@@ -51,7 +44,7 @@ def _train(config: Config) -> None:
         prior=config["simulator"],
         **config["schedule"],
     )
-    if os.environ.get("LOCAL_RANK", "0") != "0":
+    if distributed.is_available() and distributed.is_initialized() and distributed.get_rank():
         return
     risks = estimator.training["validation_risk"], estimator.training["constant_risk"]
     print("Validation risk {:.4g}, against {:.4g} for the best constant.".format(*risks))
@@ -64,10 +57,13 @@ def _train(config: Config) -> None:
 def _assess(config: Config) -> None:
     from neural_extremes.assessment.run import assess
     from neural_extremes.neural.checkpoint import load_estimator, shipped_path
+    from neural_extremes.training.choice import own_module
 
     if config["estimator"] is None and not shipped_path(config["name"]).is_file():
         raise InputError("Name the checkpoint to assess, with estimator=PATH.")
-    estimator = load_estimator(config["estimator"] or shipped_path(config["name"]))
+    estimator = load_estimator(
+        config["estimator"] or shipped_path(config["name"]), own_module(config["network"])
+    )
     simulator = _simulator(config)
     trained = estimator.training.get("config", {}).get("simulator", {})
     if "_target_" in trained and trained != config["simulator"]:
@@ -77,6 +73,12 @@ def _assess(config: Config) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     write_csv(assessment.to_frame(), path, digits=5)
     print(f"{assessment}\n\nWritten to {path}")
+    if config["report"] is not None:
+        from neural_extremes.reporting.page import report
+
+        page = path.parent / config["report"]
+        report(assessment, page, settings={key: config[key] for key in ("simulator", "seed")})
+        print(f"Written to {page}")
 
 
 def _simulate(config: Config) -> None:
@@ -110,6 +112,12 @@ def run(command: str, arguments: Sequence[str]) -> None:
                     "simulator._target_=module.Class."
                 )
             resolved: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+            for key in ("output", "resume", "estimator", "report"):
+                resolved[key] = None if resolved[key] is None else str(resolved[key])
+            # An assessment's file is named after its experiment, so those can share a folder.
+            apart = {"experiment", "name"} if command == "assess" else set()
+            if swept_keys(words) - apart:
+                resolved |= {key: job_folder(config, key, words) for key in ("output", "resume")}
             _COMMANDS[command](resolved)
         except (InputError, OmegaConfBaseException) as error:
             print(f"Error: {error}", file=sys.stderr)
@@ -118,18 +126,11 @@ def run(command: str, arguments: Sequence[str]) -> None:
     # Only training needs Hydra's own folder and log; the others would litter the working folder.
     quiet = ["hydra.output_subdir=null", "hydra/job_logging=disabled"] * (command != "train")
     quiet += ["hydra.run.dir=."] * (command == "simulate")
-    before, sys.argv = (
-        sys.argv,
-        [f"neural-extremes {command}", *quiet, *_overrides_first(arguments)],
-    )
+    words, before = for_hydra(arguments), sys.argv
+    sys.argv = [f"neural-extremes {command}", *quiet, *words]
     try:
         hydra.main(str(shipped_folder("configs")), "config", version_base="1.3")(task)()
     except SystemExit as stop:
         raise SystemExit(2 if stop.code else 0) from None
     finally:
         sys.argv = before
-
-
-def _overrides_first(arguments: Sequence[str]) -> list[str]:
-    """Hydra takes its overrides in one stretch only, but people put --multirun anywhere."""
-    return sorted(arguments, key=lambda word: word.startswith("-") or "=" not in word)

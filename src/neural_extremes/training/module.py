@@ -2,27 +2,36 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import lightning
+import numpy as np
 import torch
 from lightning.pytorch.loggers import TensorBoardLogger
 from torch import Tensor
 from torch.utils.data import DataLoader, TensorDataset
 
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.isolation import DoublePrecision, to_device
 from neural_extremes.neural.losses import Loss
-from neural_extremes.neural.network import Network, Prediction
+from neural_extremes.neural.network import Network
+from neural_extremes.neural.prediction import AnyPrediction, best_constant, risk, with_constant
 from neural_extremes.reporting.estimators import against_truth
 from neural_extremes.simulators.base import Simulation, Simulator
 from neural_extremes.training.schedule import Schedule
 
-_CONSTANT_CANDIDATES = 41
+Pairs = Sequence[tuple[AnyPrediction, Tensor]]
 
 
 class Training(lightning.LightningModule):
-    """Minimises the Bayes risk of ``network``. ``config`` is what a resumed run must share."""
+    """Minimises the Bayes risk of ``network``. ``config`` is what a resumed run must share.
+
+    Attributes:
+        best: The ``risk``, ``step`` and ``weights`` of the best validation so far.
+        validated: The step of the latest validation.
+    """
 
     def __init__(
         self,
@@ -37,17 +46,23 @@ class Training(lightning.LightningModule):
         self.network, self.simulator, self.loss = network, simulator, loss
         self.schedule, self.validation, self.config = schedule, validation, config
         self.best: dict[str, Any] = {"risk": math.inf}
-        self.constant_risk: float | None = None
+        self.validated: int | None = None
+        with torch.no_grad():
+            self.network.eval()
+            pairs = self._predict(validation)
+            self.network.train()
+        self.constant_risk = risk(with_constant(pairs, best_constant(pairs, loss)), loss).item()
 
-    def _predict(self, simulation: Simulation) -> tuple[Prediction, Tensor]:
-        data = torch.as_tensor(simulation.data, device=self.device)
-        context = simulation.context
-        context = None if context is None else torch.as_tensor(context, device=self.device)
-        truth = self.network.layout.join(simulation.targets).to(self.device)
-        return self.network(data, context), truth
-
-    def _risk(self, pairs: list[tuple[Prediction, Tensor]]) -> Tensor:
-        return torch.stack([each.losses(self.loss, truth).mean() for each, truth in pairs]).mean()
+    def _predict(self, simulations: Sequence[Simulation]) -> Pairs:
+        """Each simulation's prediction and truth."""
+        weight, pairs = next(self.network.parameters()), []
+        with DoublePrecision() if weight.dtype == torch.float64 else nullcontext():
+            for data, targets, context in simulations:
+                told = None if context is None else to_device(context, weight.device)
+                prediction = self.network(to_device(data, weight.device), told)
+                truth = to_device(self.network.layout.join(targets), weight.device)
+                pairs.append((prediction, truth))
+        return pairs
 
     # The loaders only count steps: each rank simulates its own data inside the step.
     def train_dataloader(self) -> DataLoader:
@@ -57,36 +72,47 @@ class Training(lightning.LightningModule):
         return DataLoader(TensorDataset(torch.arange(1)))
 
     def training_step(self, *_: Any) -> Tensor:
-        simulations = self.schedule.training_step(
-            self.simulator, self.config["seed"], self.global_rank, self.global_step
-        )
-        risk = self._risk([self._predict(simulation) for simulation in simulations])
-        if not risk.isfinite():
+        key = self.config["seed"], self.global_rank, self.global_step
+        # For dropout in a user's module, so that a resumed run goes on as an unbroken one.
+        torch.default_generator.manual_seed(int(np.random.SeedSequence(key).generate_state(1)[0]))
+        pairs = self._predict(self.schedule.training_step(self.simulator, *key))
+        mean = risk(pairs, self.loss)
+        if not mean.isfinite():
             raise InputError(
-                f"The risk is {risk.item()} at step {self.global_step}. Lower the learning rate, "
+                f"The risk is {mean.item()} at step {self.global_step}. Lower the learning rate, "
                 "or put data and targets on a milder scale, such as logs."
             )
+        self.network.observe(torch.cat([truth for _, truth in pairs]))
         if (self.global_step + 1) % min(50, self.schedule.steps) == 0:
-            self.log("risk/training", risk, batch_size=1)
-        return risk
+            self.log("risk/training", mean, batch_size=1)
+        return mean
+
+    def validate(self, step: int) -> tuple[float, Pairs]:
+        """The validation risk, with what it came from. The weights are kept if it is the lowest."""
+        with torch.no_grad():
+            pairs = self._predict(self.validation)
+            mean = risk(pairs, self.loss).item()
+        if mean < self.best["risk"]:
+            weights = copy.deepcopy(self.network.state_dict())
+            self.best = {"risk": mean, "step": step, "weights": weights}
+        self.validated = step
+        return mean, pairs
 
     def validation_step(self, *_: Any) -> None:
-        pairs = [self._predict(simulation) for simulation in self.validation]
-        risk = self._risk(pairs).item()
-        if self.constant_risk is None:
-            self.constant_risk = self._best_constant_risk(pairs)
-            if self.logger is not None:
-                first = {"risk/validation": risk}
-                self.logger.log_hyperparams(dict(self.config), first, step=self.global_step - 1)
-        self.log("risk/validation", risk, prog_bar=True, batch_size=1)
-        self.log("risk/best_constant", self.constant_risk, batch_size=1)
-        if risk < self.best["risk"]:
-            weights = copy.deepcopy(self.network.state_dict())
-            self.best = {"risk": risk, "step": self.global_step, "weights": weights}
+        first = self.validated is None
+        mean, pairs = self.validate(self.global_step)
+        self.log("risk/validation", mean, prog_bar=True, batch_size=1)
+        if isinstance(self.logger, TensorBoardLogger) and first:
+            metrics = {"risk/validation": mean}
+            self.logger.log_hyperparams(dict(self.config), metrics, step=self.global_step - 1)
+        if self.logger is not None:
+            self.log("risk/best_constant", self.constant_risk, batch_size=1)
+            self._log_estimates(pairs)
 
-        values = torch.cat([prediction.values for prediction, _ in pairs])
-        truth = torch.cat([truth for _, truth in pairs])
+    def _log_estimates(self, pairs: Pairs) -> None:
         levels = self.loss.probabilities or (0.5,)
+        values = torch.cat([prediction.quantiles(self.loss, levels) for prediction, _ in pairs])
+        truth = torch.cat([truth for _, truth in pairs])
         for k in range(len(levels) // 2):
             inside = (values[..., k] <= truth) & (truth <= values[..., -1 - k])
             name = f"coverage/{100 * (levels[-1 - k] - levels[k]):.0f}"
@@ -98,20 +124,6 @@ class Training(lightning.LightningModule):
                 point.cpu().numpy(), truth.cpu().numpy(), self.network.layout.labels
             )
             self.logger.experiment.add_figure("estimate_against_truth", figure, self.global_step)
-
-    def _best_constant_risk(self, pairs: list[tuple[Prediction, Tensor]]) -> float:
-        """The validation risk of the best outputs that ignore the data, sought on a grid."""
-        truths = torch.cat([truth for _, truth in pairs])
-        scores = torch.linspace(-2.8, 2.8, _CONSTANT_CANDIDATES).to(truths)
-        risks = []
-        for constant in truths.quantile(torch.special.ndtr(scores), dim=0):
-            terms = []
-            for prediction, truth in pairs:
-                fixed = constant[:, None].expand_as(prediction.working)
-                fixed = fixed if prediction.link is None else prediction.link.forward(fixed)
-                terms.append(prediction._replace(working=fixed).losses(self.loss, truth).mean(0))
-            risks.append(torch.stack(terms).mean(0))
-        return torch.stack(risks).amin(0).mean().item()
 
     def configure_optimizers(self) -> Any:
         optimiser = torch.optim.Adam(
@@ -127,13 +139,12 @@ class Training(lightning.LightningModule):
         torch.nn.utils.clip_grad_norm_(self.parameters(), 1.0, foreach=True)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint.update(best=self.best, config=self.config)
+        stopped_early = any(
+            callback.wait_count >= callback.patience
+            for callback in self.trainer.early_stopping_callbacks
+        )
+        finished = stopped_early or self.global_step >= self.schedule.epochs * self.schedule.steps
+        checkpoint.update(best=self.best, config=self.config, finished=finished)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        changed = [key for key, value in self.config.items() if checkpoint["config"][key] != value]
-        if changed:
-            raise InputError(
-                f"The run to resume had other settings for: {', '.join(changed)}. Repeat its "
-                "overrides, or start a new run."
-            )
         self.best = checkpoint["best"]

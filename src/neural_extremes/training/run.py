@@ -2,45 +2,44 @@
 
 import json
 import logging
+import tempfile
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 import lightning
+import numpy as np
 import torch
-from lightning.pytorch.callbacks import (
-    Callback,
-    EarlyStopping,
-    LearningRateMonitor,
-    ModelCheckpoint,
-)
-from lightning.pytorch.loggers import TensorBoardLogger
+from torch import nn
 
 from neural_extremes.core.checks import check_choice, check_count
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.isolation import has_doubles, isolated
 from neural_extremes.core.storage import PathLike
 from neural_extremes.neural.checkpoint import save_estimator
 from neural_extremes.neural.estimator import Estimator
 from neural_extremes.neural.losses import make_loss
-from neural_extremes.neural.network import DrawShapes, make_network
-from neural_extremes.simulators.base import Simulator, size_range
-from neural_extremes.training.local import LoopbackDDP
+from neural_extremes.neural.network import DrawShapes, network_for
+from neural_extremes.neural.reference import Reference, references_of
+from neural_extremes.simulators.base import Simulation, Simulator, size_range
+from neural_extremes.training.choice import chosen_network
+from neural_extremes.training.machine import in_double_precision, make_trainer
 from neural_extremes.training.module import Training
 from neural_extremes.training.schedule import Schedule
+from neural_extremes.training.state import RESUME_NAME, state_to_resume
 
 EXPORT_NAME = "estimator.safetensors"
-_RESUME_NAME = "last"
 
 
 def train(
     simulator: Simulator,
     *,
     loss: str | Mapping[str, Any] = "pinball",
-    network: Mapping[str, Any] | None = None,
+    network: nn.Module | str | Mapping[str, Any] | None = None,
     seed: int = 0,
     output: PathLike | None = None,
     resume: bool = False,
@@ -53,9 +52,12 @@ def train(
 
     Args:
         simulator: An object with ``sizes`` and ``sample(count, size, rng)``.
-        loss: ``absolute``, ``squared``, ``pinball``, ``interval`` or ``conservative``; or a dict
-            of such a ``name`` and its settings. ``pinball`` and ``interval`` give intervals.
-        network: Settings of the network. Its ``kind`` is ``deepsets`` unless given.
+        loss: ``absolute``, ``squared``, ``pinball``, ``interval``, ``conservative`` or
+            ``density``; or a dict of such a ``name`` and its settings. ``pinball`` and
+            ``interval`` give intervals, and ``density`` joint draws as well.
+        network: ``"deepsets"`` (the default) for independent replicates, or ``"ordered"`` for a
+            series; or a dict of such a ``kind`` and its settings; or your own module, which maps
+            a float32 batch of data to ``(batch, features)``. A copy of that is trained.
         seed: Fixes the initial weights and every simulation.
         output: A folder for TensorBoard logs, the state to resume from and the exported
             ``estimator.safetensors``. Without it nothing is written.
@@ -65,6 +67,16 @@ def train(
         prior: A description of the simulator, to keep in the checkpoint.
         **schedule: ``epochs``, ``steps``, ``batch``, ``groups``, ``batch_decay``,
             ``learning_rate``, ``patience`` and ``validation``.
+
+    Returns:
+        The estimator, on the CPU.
+
+    Raises:
+        InputError: A setting, the simulator's output or the run to resume cannot be used.
+
+    Example:
+        >>> estimator = nex.train(simulator, loss="density", epochs=5)
+        >>> estimator.sample(record, 1000)
     """
     started = time.perf_counter()
     sizes, seed = size_range(simulator), check_count("seed", seed)
@@ -72,104 +84,121 @@ def train(
         check_choice("training setting", name, [field.name for field in fields(Schedule)])
     plan = Schedule(**schedule)
     objective = make_loss(loss) if isinstance(loss, str) else make_loss(**loss)
-    architecture = {"kind": "deepsets", **(network or {})}
-    described = {"class": type(simulator).__name__, "sizes": sizes}
-    config = {
-        "simulator": prior or described,
-        "network": architecture,
-        "loss": objective.settings(),
-        "schedule": asdict(plan),
-        "seed": seed,
-    }
-    config = json.loads(json.dumps(config, default=lambda value: value.tolist()))
     folder = None if output is None else Path(output)
-    state = _state_to_resume(folder, resume)
+    double = in_double_precision(trainer or {})
 
-    validation = plan.validation_set(simulator, seed)
-    with _contained(seed):
-        model = make_network(DrawShapes.of(validation[0]), objective.outputs, **architecture)
+    with _contained(seed), tempfile.TemporaryDirectory() as scratch:
+        validation = plan.validation_set(simulator, seed)
+        architecture, own = chosen_network(network, validation[0])
+        is_target = isinstance(network, Mapping) and "_target_" in network
+        config = {
+            "simulator": prior or {"class": type(simulator).__name__, "sizes": sizes},
+            "network": network if is_target else architecture,
+            "loss": objective.settings(),
+            "schedule": asdict(plan),
+            "seed": seed,
+        }
+        config, architecture = _as_json(config), _as_json(architecture)
+        state = state_to_resume(folder, resume, config)
+        model = network_for(DrawShapes.of(*validation), objective, architecture, own)
         model.calibrate(validation)
         module = Training(model, simulator, objective, plan, validation, config)
-        runner = _trainer(plan, folder, progress, trainer or {})
-        runner.fit(module, ckpt_path=state)
+        runner = make_trainer(plan, folder, scratch, progress, trainer or {})
+        steps = _fit(module, runner, folder, state, double)
+        # A new network, as training may have changed the type and the device of this one.
+        best = network_for(model.layout, objective, architecture, own)
+        best.load_state_dict(module.best["weights"])
+        sizes = sizes if own is None else _lengths(sizes, validation)
+        estimator = Estimator(best.eval(), architecture, objective, sizes)
+        references = references_for(estimator, plan.reference_set(simulator, seed))
 
-    if "weights" not in module.best:
-        raise InputError("No validation gave a finite risk. Lower the learning rate.")
-    model.load_state_dict(module.best["weights"])
     record = {
         "config": config,
-        "steps": runner.global_step,
+        "steps": steps,
         "best_step": module.best["step"],
         "validation_risk": module.best["risk"],
         "constant_risk": module.constant_risk,
         "seconds": round(time.perf_counter() - started),
     }
-    estimator = Estimator(model.cpu().eval(), config["network"], objective, sizes, record)
+    estimator = replace(estimator, training=record, _references=references)
     if folder is not None and runner.is_global_zero:
+        folder.mkdir(parents=True, exist_ok=True)
         save_estimator(estimator, folder / EXPORT_NAME)
     return estimator
 
 
-def _state_to_resume(folder: Path | None, resume: bool) -> Path | None:
-    state = None if folder is None else folder / f"{_RESUME_NAME}.ckpt"
-    found = state is not None and state.is_file()
-    if resume and not found:
-        raise InputError(
-            f"There is no run to resume in {folder}. Give the output folder of a run that "
-            "finished at least one epoch."
-        )
-    if found and not resume:
-        raise InputError(
-            f"{folder} already holds a run. Resume it, or choose another output folder."
-        )
-    return state if resume else None
+def _as_json(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return json.loads(json.dumps(settings, default=lambda value: value.tolist()))
 
 
-def _trainer(
-    plan: Schedule, folder: Path | None, progress: bool, settings: Mapping[str, Any]
-) -> lightning.Trainer:
-    callbacks: list[Callback] = [EarlyStopping("risk/validation", patience=plan.patience)]
-    if folder is not None:
-        keep = ModelCheckpoint(
-            folder, _RESUME_NAME, enable_version_counter=False, save_on_train_epoch_end=True
-        )
-        callbacks += [keep, LearningRateMonitor("step")]
-    defaults: dict[str, Any] = {
-        "accelerator": "cpu",
-        "max_epochs": plan.epochs,
-        "callbacks": callbacks,
-        "logger": folder is not None
-        and TensorBoardLogger(folder, name="", version="tensorboard", default_hp_metric=False),
-        "enable_checkpointing": folder is not None,
-        "enable_progress_bar": progress,
-        "enable_model_summary": False,
-        "log_every_n_steps": min(50, plan.steps),
-        "num_sanity_val_steps": 0,
-        "use_distributed_sampler": False,
-    }
-    local = settings.get("strategy") == "ddp" and settings.get("num_nodes", 1) == 1
-    try:
-        return lightning.Trainer(
-            **{**defaults, **settings, **({"strategy": LoopbackDDP()} if local else {})}
-        )
-    except Exception as error:  # Lightning raises several unrelated types for a bad setting.
-        raise InputError(
-            f"Lightning refuses the trainer settings {dict(settings)}: {error}"
-        ) from None
+def _fit(
+    module: Training,
+    runner: lightning.Trainer,
+    folder: Path | None,
+    state: dict[str, Any] | None,
+    double: bool,
+) -> int:
+    """Train from the start or from ``state``, and give the number of steps taken in all."""
+    if state is not None and state.get("finished"):
+        module.on_load_checkpoint(state)
+        steps = state["global_step"]
+    else:
+        device = runner.strategy.root_device
+        if double and not has_doubles(device):
+            raise InputError(f"The {device.type} device has no float64. Leave out precision=64.")
+        if double or not has_doubles(device):
+            module.network.to(torch.float64 if double else torch.float32)
+        runner.fit(module, ckpt_path=folder / RESUME_NAME if folder and state else None)
+        steps = runner.global_step
+        if module.validated != steps:  # A limit on the steps or the time stopped it mid-epoch.
+            module.eval().validate(steps)
+    if "weights" not in module.best:
+        raise InputError("No validation gave a finite risk. Lower the learning rate.")
+    return steps
+
+
+def _lengths(sizes: tuple[int, int], simulations: Sequence[Simulation]) -> tuple[int, int]:
+    """The range of the data's second axis, which for a user's module need not be the size."""
+    lengths = [each.data.shape[1] for each in simulations]
+    within = sizes[0] <= min(lengths) and max(lengths) <= sizes[1]
+    return sizes if within else (min(lengths), max(lengths))
+
+
+def references_for(
+    estimator: Estimator, simulations: Iterator[Simulation]
+) -> tuple[Reference, ...]:
+    """What ``status`` compares data with, if the network gives summaries."""
+    summaries, sizes = [], []
+    for data, _, context in simulations:
+        blocks = estimator._map(lambda prediction, _: prediction.summaries, data, context)
+        if not blocks:
+            return ()
+        summaries.append(blocks)
+        sizes.append(estimator._row_sizes(data))
+    with isolated():
+        blocks = [np.concatenate(each) for each in zip(*summaries, strict=True)]
+        return references_of(blocks, np.concatenate(sizes))
 
 
 @contextmanager
 def _contained(seed: int) -> Iterator[None]:
-    """Seed torch for the run alone, and silence Lightning's advice on loaders that hold no data."""
+    """Set up torch for the run alone, and silence Lightning's advice that does not apply."""
     logger = logging.getLogger("lightning.pytorch")
     level = logger.level
     logger.setLevel(logging.WARNING)
     try:
-        with torch.random.fork_rng(devices=[]), warnings.catch_warnings():
+        with (
+            isolated(threaded=True),
+            torch.inference_mode(False),
+            torch.enable_grad(),
+            torch.random.fork_rng(devices=[]),
+            warnings.catch_warnings(),
+        ):
             torch.default_generator.manual_seed(seed)
             warnings.filterwarnings("ignore", ".*(many workers|exists and is not empty|LeafSpec)")
             # Every process validates on the same set, so there is nothing to synchronise.
             warnings.filterwarnings("ignore", ".*sync_dist=True")
+            warnings.filterwarnings("ignore", ".*(`srun` command|Early stopping conditioned)")
             yield
     finally:
         logger.setLevel(level)

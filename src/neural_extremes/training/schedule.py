@@ -1,12 +1,18 @@
 """How long to train, and on what."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from neural_extremes.core.checks import check_count, check_number
 from neural_extremes.simulators.base import Simulation, Simulator, Stream, draw, size_range
+
+#: The reference has this share of the training's simulations, within bounds, at this many sizes.
+_REFERENCE_SHARE = 0.1
+_REFERENCE_SETS = (2000, 12_000)
+_REFERENCE_SIZES = 40
 
 
 @dataclass(frozen=True)
@@ -44,9 +50,7 @@ class Schedule:
         return min(progress / 0.02, (1 + math.cos(math.pi * progress)) / 2)
 
     def _group(self, simulator: Simulator, position: float, *seed: int) -> Simulation:
-        smallest, largest = size_range(simulator)
-        # A little past both ends, so that the end sizes themselves are well trained.
-        size = round(smallest * (largest / smallest) ** min(max(1.04 * position - 0.02, 0), 1))
+        smallest, size = size_range(simulator)[0], _size_at(simulator, position)
         count = max(4, round(self.batch * (size / smallest) ** -self.batch_decay))
         return draw(simulator, count, size, *seed)
 
@@ -64,3 +68,20 @@ class Schedule:
             self._group(simulator, (group + 0.5) / count, seed, Stream.VALIDATION, group)
             for group in range(count)
         ]
+
+    def reference_set(self, simulator: Simulator, seed: int) -> Iterator[Simulation]:
+        """The simulations that ``status`` compares data with: equally many at every size."""
+        trained = self.epochs * self.steps * self.groups * self.batch
+        total = int(np.clip(trained * _REFERENCE_SHARE, *_REFERENCE_SETS))
+        count = min(self.batch, total // _REFERENCE_SIZES)
+        groups = total // count
+        for group in range(groups):
+            size = _size_at(simulator, (group + 0.5) / groups)
+            yield draw(simulator, count, size, seed, Stream.REFERENCE, group)
+
+
+def _size_at(simulator: Simulator, position: float) -> int:
+    """The size at a position from 0 to 1 along the simulator's range, in logs."""
+    smallest, largest = size_range(simulator)
+    # A little past both ends, so that the end sizes themselves are well trained.
+    return round(smallest * (largest / smallest) ** min(max(1.04 * position - 0.02, 0), 1))

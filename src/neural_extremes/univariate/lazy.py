@@ -3,7 +3,6 @@
 import functools
 import inspect
 import sys
-import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from operator import attrgetter, methodcaller
@@ -82,10 +81,6 @@ def _tell_findings(findings: Findings) -> None:
 
 def _fit_chunk(values: np.ndarray, task: tuple[Any, ...], *per_cell: np.ndarray) -> np.ndarray:
     options, function, index, names = task
-    if options.get("method") != "mle" and threading.current_thread() is not threading.main_thread():
-        import torch
-
-        torch.set_num_threads(1)  # Dask runs a task on each core already.
     series = _cells(values.reshape(-1, values.shape[-1]), index)
     own = {name: each.ravel() for name, each in zip(names, per_cell, strict=True)}
     with held_warnings() as held:

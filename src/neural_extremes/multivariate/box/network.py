@@ -11,7 +11,8 @@ import torch
 from torch import Tensor
 
 from neural_extremes.neural.layers import OrderedHead, perceptron
-from neural_extremes.neural.network import DrawShapes, Link, Network, Prediction
+from neural_extremes.neural.network import DrawShapes, Network
+from neural_extremes.neural.prediction import Link, Prediction
 from neural_extremes.simulators.base import Simulation
 from neural_extremes.simulators.box.diagonal import STEPS
 
@@ -141,9 +142,9 @@ class BoxNetwork(Network):
 
     def forward(self, data: Tensor, context: Tensor | None) -> Prediction:
         features, pilot, unseen = _read(data, context)
-        correction = self.head(self.body((features - self.centre) / self.spread))
+        hidden = self.body((features - self.centre) / self.spread)
         unit = 0.07 + 0.35 * unseen
-        working = pilot[..., None] + unit[..., None] * correction
+        working = pilot[..., None] + unit[..., None] * self.head(hidden)
         scale = torch.full_like(unit, _LINEAR_SHORTFALL, dtype=data.dtype)
         compress = torch.ones(1, dtype=torch.bool, device=data.device)
-        return Prediction(working, unit, Link(0 * scale, scale, compress))
+        return Prediction(working, unit, Link(0 * scale, scale, compress), summaries=[hidden])

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from neural_extremes.neural.layers import DeepSets, OrderedHead
-from neural_extremes.neural.network import DrawShapes, Network, Prediction
+from neural_extremes.neural.network import DrawShapes, Network
+from neural_extremes.neural.prediction import Prediction
 
 #: A normal law's standard deviation over its mean absolute deviation.
 _SD_PER_ABSOLUTE = 1.25
@@ -172,6 +173,7 @@ class ConditionalNetwork(Network):
         pilot = pilot_fit(x, y.where(present, 0.0), present)
         elements = torch.stack(list(pair_features(pilot, x).values())).permute(1, 2, 0)
         extras = torch.cat(list(sample_features(pilot, threshold).values()), 1)
-        correction = self.head(self.sets(elements, present, extras))
+        hidden = self.sets(elements, present, extras)
         unit = rough_errors(pilot, threshold)
-        return Prediction(first_guess(pilot)[..., None] + unit[..., None] * correction, unit)
+        working = first_guess(pilot)[..., None] + unit[..., None] * self.head(hidden)
+        return Prediction(working, unit, summaries=[hidden])

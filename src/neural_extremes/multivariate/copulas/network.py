@@ -13,7 +13,8 @@ from neural_extremes.core.errors import InputError
 from neural_extremes.core.registry import copula_family
 from neural_extremes.multivariate.copulas.censoring import CensoredPairs
 from neural_extremes.neural.layers import DeepSets, OrderedHead
-from neural_extremes.neural.network import DrawShapes, Network, Prediction
+from neural_extremes.neural.network import DrawShapes, Network
+from neural_extremes.neural.prediction import Prediction
 from neural_extremes.numerics.ranks import pair_ranks
 
 _PAIR_FEATURES = 6
@@ -115,15 +116,17 @@ class CopulaNetwork(Network):
             *_gap_features(gap, log_gap, present),
         ]
 
-        def quantiles(signed: list[Tensor]) -> Tensor:
+        def summaries(signed: list[Tensor]) -> Tensor:
             elements = torch.stack(of_pairs + signed).permute(1, 2, 0)
-            return self.head(self.sets(elements, present, torch.cat(of_set, 1)))
+            return torch.cat([self.sets.pool(elements, present), *of_set], 1)
 
+        signed = _signed_features(difference, both) if design.mirror else []
+        learned = summaries(signed)
+        raw = self.head(self.sets.outer(learned))
         if design.mirror:
-            signed = _signed_features(difference, both)
-            exchanged = quantiles([-each for each in signed])
-            raw = (quantiles(signed) + exchanged[:, list(design.mirror)]) / 2
-        else:
-            raw = quantiles([])
+            mirrored = summaries([-each for each in signed])
+            raw = (raw + self.head(self.sets.outer(mirrored))[:, list(design.mirror)]) / 2
+            learned = (learned + mirrored) / 2
         unit = (exceedances + 10) ** -design.error_rate
-        return Prediction(design.centre + design.spread * raw, unit.expand(-1, raw.shape[1]))
+        working = design.centre + design.spread * raw
+        return Prediction(working, unit.expand(-1, raw.shape[1]), summaries=[learned])

@@ -6,7 +6,8 @@ import torch
 from torch import Tensor
 
 from neural_extremes.neural.layers import DeepSets, OrderedHead
-from neural_extremes.neural.network import DrawShapes, Link, Prediction
+from neural_extremes.neural.network import DrawShapes
+from neural_extremes.neural.prediction import Link, Prediction
 from neural_extremes.simulators.gev import RARITIES
 from neural_extremes.univariate.level_network import LevelNetwork, plug_in_level, step_against_error
 
@@ -121,4 +122,5 @@ class GEVNetwork(LevelNetwork):
                 torch.cat([scale, one, one, scale.expand(-1, levels)], 1),
                 torch.arange(3 + levels, device=data.device) >= 3,
             ),
+            summaries=[hidden],
         )

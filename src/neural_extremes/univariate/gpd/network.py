@@ -13,7 +13,8 @@ from torch import Tensor
 from torch.nn.functional import leaky_relu
 
 from neural_extremes.neural.layers import DeepSets, OrderedHead, presence
-from neural_extremes.neural.network import DrawShapes, Link, Prediction
+from neural_extremes.neural.network import DrawShapes
+from neural_extremes.neural.prediction import Link, Prediction
 from neural_extremes.simulators.gpd import RARITIES
 from neural_extremes.univariate.level_network import (
     LOWEST_REGULAR_SHAPE,
@@ -169,4 +170,5 @@ class GPDNetwork(LevelNetwork):
             unit,
             Link(origin, torch.where(compress, full_scale, 1.0), compress),
             {"shape": shape[:, 0]},
+            summaries=[hidden],
         )

@@ -73,12 +73,15 @@ class ProfileLikelihood(SeriesPosterior):
 
     def standard_errors(self) -> dict[str, np.ndarray]:
         """From the observed information; NaN on the boundary, where they do not exist."""
+        from neural_extremes.core.isolation import isolated
+
         estimates = self.estimates(self.family.parameters)
-        (errors,) = map_rows(
-            lambda *rows: [standard_errors(self.family.log_density, *rows)],
-            self.sample,
-            np.hstack(list(estimates.values())),
-        )
+        with isolated():
+            (errors,) = map_rows(
+                lambda *rows: [standard_errors(self.family.log_density, *rows)],
+                self.sample,
+                np.hstack(list(estimates.values())),
+            )
         errors[self.optimum.on_boundary] = np.nan
         return dict(zip(estimates, errors.T, strict=True))
 

@@ -6,7 +6,8 @@ import torch
 from torch import Tensor
 
 from neural_extremes.neural.layers import OrderedHead, perceptron
-from neural_extremes.neural.network import DrawShapes, Link, Network, Prediction
+from neural_extremes.neural.network import DrawShapes, Network
+from neural_extremes.neural.prediction import Link, Prediction
 from neural_extremes.simulators.tail import STATISTICS, statistic_ranks, target_ranks
 
 # Slopes of the quantile function are taken between these order statistics.
@@ -105,4 +106,5 @@ class TailNetwork(Network):
             anchor[..., None] + unit[..., None] * self.head(hidden),
             unit,
             Link(origin * compress, torch.where(compress, scale, 1.0), compress),
+            summaries=[hidden],
         )

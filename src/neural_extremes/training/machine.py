@@ -1,0 +1,125 @@
+"""Lightning's trainer, set up so that a cluster's environment changes nothing by surprise."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import lightning
+import torch
+from lightning.pytorch.callbacks import (
+    Callback,
+    EarlyStopping,
+    LearningRateMonitor,
+    ModelCheckpoint,
+)
+from lightning.pytorch.loggers import TensorBoardLogger
+from lightning.pytorch.plugins import TorchCheckpointIO
+from lightning.pytorch.plugins.environments import (
+    ClusterEnvironment,
+    LightningEnvironment,
+    SLURMEnvironment,
+    TorchElasticEnvironment,
+)
+
+from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.storage import replacing
+from neural_extremes.training.local import LoopbackDDP
+from neural_extremes.training.schedule import Schedule
+from neural_extremes.training.state import RESUME_NAME
+
+
+class _WholeFiles(TorchCheckpointIO):
+    """A run that is killed while it writes keeps the state of the epoch before."""
+
+    def save_checkpoint(self, checkpoint: Any, path: Any, storage_options: Any = None) -> None:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as temporary, temporary.open("wb") as file:
+            torch.save(checkpoint, file)
+
+
+def in_double_precision(settings: Mapping[str, Any]) -> bool:
+    """What the trainer's ``precision`` asks for. Lightning's own casts would break the networks."""
+    precision = str(settings.get("precision") or 32).removesuffix("-true")
+    if precision not in ("16", "16-mixed", "bf16", "bf16-mixed", "32", "64"):
+        raise InputError(f"Unknown trainer precision {precision!r}. Choose 32 or 64.")
+    if "16" in precision:
+        warn(f"The networks need more digits than precision={precision} has, so 32 bits are used.")
+    return precision == "64"
+
+
+def make_trainer(
+    plan: Schedule, folder: Path | None, scratch: str, progress: bool, settings: Mapping[str, Any]
+) -> lightning.Trainer:
+    """A trainer that writes to ``folder``, if there is one, with the user's ``settings``.
+
+    Under SLURM, Lightning resumes any ``hpc_ckpt`` file in its root, so that is the empty folder
+    ``scratch``.
+    """
+    callbacks: list[Callback] = [
+        EarlyStopping("risk/validation", patience=plan.patience, strict=False)
+    ]
+    if folder is not None:
+        keep = ModelCheckpoint(
+            folder,
+            Path(RESUME_NAME).stem,
+            enable_version_counter=False,
+            save_on_train_epoch_end=True,
+        )
+        callbacks += [keep, LearningRateMonitor("step")]
+    defaults: dict[str, Any] = {
+        "accelerator": "cpu",
+        "default_root_dir": scratch,
+        "max_epochs": plan.epochs,
+        "callbacks": callbacks,
+        # The progress bar would show the end of any other version.
+        "logger": folder is not None
+        and TensorBoardLogger(folder, name="tensorboard", version="", default_hp_metric=False),
+        "enable_checkpointing": folder is not None,
+        "enable_progress_bar": progress,
+        "enable_model_summary": False,
+        "log_every_n_steps": min(50, plan.steps),
+        "num_sanity_val_steps": 0,
+        "use_distributed_sampler": False,
+        "plugins": [_WholeFiles(), *_environment(settings)],
+    }
+    chosen = {**defaults, **settings, "precision": 32}
+    if settings.get("strategy") == "ddp" and settings.get("num_nodes", 1) == 1:
+        chosen["strategy"] = LoopbackDDP()
+    try:
+        trainer = lightning.Trainer(**chosen)
+    except Exception as error:  # Lightning raises several unrelated types for a bad setting.
+        raise InputError(
+            f"Lightning refuses the trainer settings {dict(settings)}: {error}"
+        ) from None
+    _check_tasks(trainer)
+    return trainer
+
+
+def _srun_tasks() -> int:
+    """How many copies of this program SLURM started. A batch script is one, whatever it has."""
+    if "SLURM_STEP_NUM_TASKS" in os.environ:
+        return int(os.environ["SLURM_STEP_NUM_TASKS"])
+    return (
+        int(os.environ.get("SLURM_NTASKS", 1)) if os.environ.get("SLURM_PROCID", "0") != "0" else 1
+    )
+
+
+def _environment(settings: Mapping[str, Any]) -> list[ClusterEnvironment]:
+    """Who starts the processes. Lightning leaves it to SLURM wherever it sees its variables."""
+    if not SLURMEnvironment.detect() or TorchElasticEnvironment.detect():
+        return []
+    several = settings.get("strategy", "auto") != "auto" or settings.get("devices", 1) != 1
+    if settings.get("num_nodes", 1) != 1 or (several and _srun_tasks() > 1):
+        return [SLURMEnvironment(auto_requeue=False)]
+    return [LightningEnvironment()]
+
+
+def _check_tasks(trainer: lightning.Trainer) -> None:
+    environment = getattr(trainer.strategy, "cluster_environment", None)
+    wanted = trainer.num_nodes * trainer.num_devices
+    if isinstance(environment, SLURMEnvironment) and _srun_tasks() != wanted:
+        raise InputError(
+            f"SLURM started {_srun_tasks()} task(s), but the trainer asks for {wanted} processes. "
+            f"Start it with srun --ntasks={wanted}, or on one node without srun."
+        )
