@@ -7,7 +7,7 @@ import pandas as pd
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Assessment:
-    """Risk, bias, coverage and width, beside the baselines.
+    """Risk, bias, coverage, width and calibration, beside the baselines.
 
     Attributes:
         loss: The name of the loss behind ``risk``.
@@ -17,6 +17,8 @@ class Assessment:
     loss: str
     confidence: float
     _table: pd.DataFrame
+    _ranks: pd.DataFrame | None = None
+    _joint: pd.DataFrame | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """A row per ``size``, ``group``, ``quantity`` and ``method``.
@@ -36,6 +38,30 @@ class Assessment:
         overall = overall.sort_values("quantity", key=lambda names: names.map(order), kind="stable")
         return overall.set_index(["quantity", "size", "method"])
 
+    @property
+    def ranks(self) -> pd.DataFrame | None:
+        """The share of each posterior below its truth, which is uniform if the posterior is right.
+
+        There is a row per data set, indexed by size, and a column per target. For a density, the
+        column ``(joint)`` is the share with a higher density than the truth. None for a point loss.
+        """
+        return None if self._ranks is None else self._ranks.copy()
+
+    @property
+    def joint(self) -> pd.DataFrame | None:
+        """For a density, a row per size; otherwise None.
+
+        ``log_score`` is the mean log density at the truth, so higher is better. Beside it stand its
+        standard error and the best constant's score. ``coverage_50``, ``coverage_80`` and
+        ``coverage_95`` are those of the joint regions of highest density.
+        """
+        return None if self._joint is None else self._joint.copy()
+
     def __repr__(self) -> str:
-        table = self.by_size.to_string(float_format="{:.4g}".format, na_rep="-")
-        return f"Risk under {self.loss} loss; {self.confidence * 100:g}% intervals\n{table}"
+        shown = {f"Risk under {self.loss} loss; {self.confidence * 100:g}% intervals": self.by_size}
+        if self._joint is not None:
+            shown["Log score, and the coverage of joint regions"] = self._joint
+        return "\n\n".join(
+            f"{title}\n{table.to_string(float_format='{:.4g}'.format, na_rep='-')}"
+            for title, table in shown.items()
+        )

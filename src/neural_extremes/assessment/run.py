@@ -6,18 +6,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
 
+from neural_extremes.assessment.calibration import JOINT, REGIONS, log_scores, ranks
+from neural_extremes.assessment.constant import (
+    constant_estimator,
+    follows_the_data,
+    losses,
+    plain_constant,
+)
 from neural_extremes.assessment.result import Assessment
 from neural_extremes.assessment.study import Answers, Method, Study, study_for
 from neural_extremes.core.checks import check_confidence, check_count
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate
-from neural_extremes.core.intervals import interval_probabilities
+from neural_extremes.core.isolation import isolated
 from neural_extremes.core.storage import PathLike
 from neural_extremes.neural.checkpoint import load_estimator
 from neural_extremes.neural.estimator import Estimator
-from neural_extremes.neural.losses import Loss
+from neural_extremes.neural.losses import Density, Loss
 from neural_extremes.neural.network import DrawShapes
 from neural_extremes.simulators.base import Simulation, Simulator, Stream, draw, size_range
 
@@ -32,10 +38,11 @@ def assess(
     seed: int = 0,
     baselines: Mapping[str, Callable[[np.ndarray], Mapping[str, Any]]] | None = None,
 ) -> Assessment:
-    """Risk, bias, coverage and width on simulations that no training run has seen.
+    """Risk, bias, coverage, calibration and log score, on simulations that training never saw.
 
-    Every estimator is compared with the best constant. The shipped kinds are also compared with
-    maximum likelihood, and the GPD with its exact posterior.
+    Every estimator is compared with the best constant. For a network that follows the data's unit,
+    that is a constant on the scale that its pilot fit standardises. The shipped kinds are also
+    compared with maximum likelihood, and the GPD with its exact posterior.
 
     Args:
         estimator: Or the path of its checkpoint.
@@ -46,6 +53,15 @@ def assess(
         seed: For the simulations.
         baselines: Your own methods, by name. Each maps a batch of data to estimates by target,
             as arrays or as ``Estimate`` objects.
+
+    Returns:
+        The tables, which ``nex.report`` and ``nex.plot.calibration`` show.
+
+    Raises:
+        InputError: The simulator's data or targets are not those of the estimator.
+
+    Example:
+        >>> nex.assess(estimator, simulator, sizes=[30, 300]).by_size
     """
     estimator = estimator if isinstance(estimator, Estimator) else load_estimator(estimator)
     confidence = estimator.confidence if confidence is None else check_confidence(confidence)
@@ -55,29 +71,61 @@ def assess(
     study, loss = study_for(estimator, simulator), estimator.loss.point
     methods = {**study.methods, **{name: _method(own) for name, own in (baselines or {}).items()}}
 
-    rows, simulator = [], study.simulator or simulator
+    rows, ranked, joint, rng = [], {}, {}, np.random.default_rng(seed)
     for size in np.atleast_1d(sizes).tolist():
         size = check_count("Each size", size, least=1)
-        simulation, other = (
-            draw(simulator, count, size, seed, Stream.ASSESSMENT, size, k) for k in (1, 2)
+        simulation, prior = (
+            draw(study.simulator or simulator, count, size, seed, Stream.ASSESSMENT, size, k)
+            for k in (1, 2)
         )
-        if DrawShapes.of(simulation) != estimator.network.layout:
+        if not estimator.network.layout.admits(simulation):
             raise InputError(
                 f"The simulator gives {DrawShapes.of(simulation)}, but the estimator was trained "
                 f"for {estimator.network.layout}. Use the model that it was trained with."
             )
-        truth = study.truth(simulation)
         answers = {name: method(simulation, confidence) for name, method in methods.items()}
-        answers["constant"] = _best_constant(study.truth(other), loss, count, confidence)
-        for group, chosen in _groups(study, truth):
-            rows += [
-                {"size": size, "group": group, "quantity": quantity, "method": method}
-                | _score(answer, quantity, true, chosen, loss)
-                for quantity, true in truth.items()
-                for method, answer in answers.items()
-                if quantity in answer.estimates
-            ]
-    return Assessment(loss.name, confidence, pd.DataFrame(rows))
+        with isolated():
+            truth, constant = study.truth(simulation), constant_estimator(estimator, prior)
+            if follows_the_data(estimator, simulation):
+                method = study_for(constant, simulator).methods["neural"]
+                answers["constant"] = method(simulation, confidence)
+            else:
+                truths = len(next(iter(truth.values())))
+                answers["constant"] = plain_constant(study.truth(prior), loss, truths, confidence)
+            rows += [{"size": size} | row for row in _scores(study, truth, answers, loss)]
+            if estimator.loss.outputs > 1:
+                ranked[size] = ranks(estimator, simulation, rng)
+            if isinstance(estimator.loss, Density):
+                joint[size] = _joint_scores(estimator, constant, simulation, ranked[size][JOINT])
+    return Assessment(
+        loss.name,
+        confidence,
+        pd.DataFrame(rows),
+        pd.concat(ranked, names=["size"]).droplevel(1) if ranked else None,
+        pd.DataFrame(joint).T.rename_axis("size") if joint else None,
+    )
+
+
+def _scores(
+    study: Study, truth: Mapping[str, np.ndarray], answers: Mapping[str, Answers], loss: Loss
+) -> Iterator[dict[str, Any]]:
+    for group, chosen in _groups(study, truth):
+        for quantity, true in truth.items():
+            for method, answer in answers.items():
+                if quantity in answer.estimates:
+                    labels = {"group": group, "quantity": quantity, "method": method}
+                    yield labels | _score(answer, quantity, true, chosen, loss)
+
+
+def _joint_scores(
+    estimator: Estimator, constant: Estimator, simulation: Simulation, joint_ranks: pd.Series
+) -> dict[str, float]:
+    scores = log_scores(estimator, simulation)
+    return {
+        "log_score": scores.mean(),
+        "log_score_error": scores.std() / np.sqrt(len(scores)),
+        "constant_log_score": log_scores(constant, simulation).mean(),
+    } | {f"coverage_{100 * mass:.0f}": (joint_ranks <= mass).mean() for mass in REGIONS}
 
 
 def _method(function: Callable[[np.ndarray], Mapping[str, Any]]) -> Method:
@@ -92,25 +140,6 @@ def _method(function: Callable[[np.ndarray], Mapping[str, Any]]) -> Method:
         )
 
     return method
-
-
-def _losses(loss: Loss, estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    return loss(torch.tensor(estimate)[..., None], torch.tensor(truth)[..., None])[..., 0].numpy()
-
-
-def _best_constant(
-    prior: Mapping[str, np.ndarray], loss: Loss, count: int, confidence: float
-) -> Answers:
-    """The value with the least risk on separate draws from the prior, and the prior's interval."""
-    estimates = {}
-    for name, draws in prior.items():
-        candidates = np.append(np.quantile(draws, np.linspace(0, 1, 201)), draws.mean())
-        best = candidates[_losses(loss, candidates[:, None], draws).mean(axis=1).argmin()]
-        lower, upper = np.quantile(draws, interval_probabilities(confidence)[1:])
-        estimates[name] = Estimate(
-            np.full(count, best), np.full(count, lower), np.full(count, upper)
-        )
-    return Answers(estimates)
 
 
 def _groups(study: Study, truth: Mapping[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
@@ -135,7 +164,7 @@ def _score(
     } | dict.fromkeys(["risk", "bias", "coverage", "width"], np.nan)
     if used.any():
         value, truth = estimate.value[used], truth[used]
-        score |= {"risk": _losses(loss, value, truth).mean(), "bias": (value - truth).mean()}
+        score |= {"risk": losses(loss, value, truth).mean(), "bias": (value - truth).mean()}
         if estimate.lower is not None:
             lower, upper = estimate.lower[used], estimate.upper[used]
             score["coverage"] = ((lower <= truth) & (truth <= upper)).mean()

@@ -49,7 +49,7 @@ def report(
     """Write the answer, warnings, tables, diagnostic plots and settings of a fit as one page.
 
     Args:
-        fit: Any result of this package, or a list of them.
+        fit: Any result of this package, an ``Assessment`` too, or a list of them.
         path: An earlier file stays whole if this fails.
         return_period: For the fits that give levels; by default 10 and 100 years.
         above: For a conditional model, the event whose probability is the answer.

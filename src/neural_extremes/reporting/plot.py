@@ -22,12 +22,14 @@ from neural_extremes.reporting.binned import (
 )
 from neural_extremes.reporting.conditional import residuals, simulated_over_observed
 from neural_extremes.reporting.dependence import dependence_map, diagonal_counts, tail_dependence
+from neural_extremes.reporting.estimators import calibration
 from neural_extremes.reporting.regression import effect
 from neural_extremes.reporting.series import mean_residual_life, return_levels
 from neural_extremes.univariate.fit import Fit
 
 __all__ = [
     "bin_parameter",
+    "calibration",
     "contours",
     "cross_validation",
     "dependence_map",

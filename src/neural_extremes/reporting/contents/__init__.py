@@ -1,3 +1,9 @@
 """What the report of each kind of fit says and shows."""
 
-from neural_extremes.reporting.contents import conditional, dependence, regression, series  # noqa: F401
+from neural_extremes.reporting.contents import (  # noqa: F401
+    assessment,
+    conditional,
+    dependence,
+    regression,
+    series,
+)
