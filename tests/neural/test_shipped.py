@@ -11,6 +11,7 @@ from neural_extremes.assessment.study import study_for
 from neural_extremes.core.storage import shipped_folder
 from neural_extremes.neural.checkpoint import shipped_path
 from neural_extremes.simulators.base import Stream, draw
+from neural_extremes.simulators.copulas import Inverted, Logistic
 
 NAMES = sorted(path.stem for path in (shipped_folder("configs") / "experiment").iterdir())
 NAMES.remove("from_file")  # It is trained for one user's file.
@@ -61,3 +62,14 @@ def test_shipped_assessment_comes_from_the_shipped_weights(name):
     table = pd.read_csv(shipped_path(name).with_suffix(".assessment.csv"))
     shipped = table.query("size == @size and group == 'all' and method == 'neural'")
     assert risks == pytest.approx(shipped.set_index("quantity")["risk"].to_dict(), rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
+def test_a_copula_network_flags_another_family_and_hardly_ever_its_own():
+    own = Logistic(np.linspace(0.1, 0.95, 300))
+    shares = [
+        np.mean(nex.fit_copula(pairs, "logistic", censor_quantile=0).status != "ok")
+        for pairs in (own.sample(500, seed=0), Inverted(Logistic([0.5] * 50)).sample(500, seed=0))
+    ]
+    assert shares[0] < 0.03
+    assert shares[1] > 0.9  # The deviance alone catches half.

@@ -57,6 +57,12 @@ ORDER = [
         "Above the censoring level, a value is tied with {tied:.0%} of the others on average, "
         "which blurs the dependence. Use finer records.",
     ),
+    UNLIKE := Finding(
+        "unlike_simulations",
+        Severity.DOUBT,
+        "The pairs are unlike this family's simulations, on which the network was trained. Compare "
+        "other families by AIC, or raise censor_quantile.",
+    ),
     LIKELIHOOD_INSTEAD := Finding(
         "likelihood",
         Severity.NOTICE,

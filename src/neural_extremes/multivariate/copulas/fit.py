@@ -124,6 +124,7 @@ def _fit_block(
     masks |= {
         **events.masks(ranks, size),
         found.NOT_CONVERGED: np.zeros(sets, bool),
+        found.UNLIKE: np.zeros(sets, bool),
         found.LIKELIHOOD_INSTEAD: ~trained & (network is not None),
         found.NO_NETWORK: np.full(sets, method == "neural" and network is None),
         found.INCOMPLETE: size < values.shape[1],
@@ -144,8 +145,8 @@ def _fit_block(
         if not len(rows):
             continue
         some = pairs if len(rows) == sets else pairs.take(rows)
-        posterior, converged = fit_posterior(family, some, estimator, confidence)
-        masks[found.NOT_CONVERGED][rows] = ~converged
+        posterior, held = fit_posterior(family, some, estimator, confidence)
+        masks[found.NOT_CONVERGED if estimator is None else found.UNLIKE][rows] = ~held
         doubts, measured = found.doubts(some, posterior, facts["spearman"][rows])
         for finding, mask in doubts.items():
             masks.setdefault(finding, np.zeros(sets, bool))[rows] = mask

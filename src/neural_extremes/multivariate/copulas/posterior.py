@@ -38,18 +38,20 @@ class NetworkPosterior:
     @classmethod
     def fit(
         cls, family: Family, pairs: CensoredPairs, estimator: "Estimator", confidence: float
-    ) -> Self:
-        import torch
-
-        with torch.inference_mode():
-            working = estimator.network.read(pairs).working.cpu().numpy()  # type: ignore[operator]
+    ) -> tuple[Self, np.ndarray]:
+        """The posterior, and which sets are unlike those that the network was trained on."""
+        with estimator._running():
+            prediction = estimator.network.read(pairs)  # type: ignore[operator]
+            working = prediction.working.cpu().numpy()
+            unlike = estimator._unlike(prediction, pairs.size)
         weights = interpolation_weights(
             estimator.loss.probabilities or (), interval_probabilities(confidence)
         )
         ranges = list(family.ranges.values())
         low, high = np.array(ranges + [(0, 1)] * (working.shape[1] - len(ranges))).T
         table = np.moveaxis(working @ weights, -1, 0)
-        return cls(family, np.clip(table, low + _INSET, high * (1 - _INSET)), confidence)
+        inside = np.clip(table, low + _INSET, high * (1 - _INSET))
+        return cls(family, inside, confidence), unlike
 
     @property
     def parameters(self) -> np.ndarray:
@@ -131,10 +133,14 @@ BY_METHOD: dict[str, type[CopulaPosterior]] = {"neural": NetworkPosterior, "mle"
 def fit_posterior(
     family: Family, pairs: CensoredPairs, estimator: "Estimator | None", confidence: float
 ) -> tuple[CopulaPosterior, np.ndarray]:
-    """By the network, or with None by the likelihood; and for which sets any search converged."""
+    """By the network, or with None by the likelihood; and for which sets the method held.
+
+    The network holds for pairs like its simulations, and the likelihood where its search converged.
+    """
     sets, most = pairs.uniform.shape[1:]
     if estimator is not None:
-        return NetworkPosterior.fit(family, pairs, estimator, confidence), np.ones(sets, bool)
+        posterior, unlike = NetworkPosterior.fit(family, pairs, estimator, confidence)
+        return posterior, ~unlike
     parameters, log_likelihood, converged = map_slices(
         lambda part: CensoredLikelihood(family, pairs.take(part)).optimum(),
         sets,
