@@ -39,7 +39,7 @@ def rate_text(rate: float) -> str:
 
 def check_annual(rows: int, frame: "pd.DataFrame | None" = None) -> None:
     """Refuse to take rows without times for annual maxima, if they look like anything else."""
-    from neural_extremes.univariate.gev.fit import MOST_UNDATED
+    from neural_extremes.univariate.gev.maxima import MOST_UNDATED
 
     remedy = (
         "Name the column of times with --time, or give --per-year: 365 for daily values, or 1 if "

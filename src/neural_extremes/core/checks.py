@@ -20,6 +20,11 @@ def check_confidence(confidence: Any) -> float:
     return float(confidence)
 
 
+def is_asked_for(option: Any) -> bool:
+    """Whether an option that may be an array is neither None nor False."""
+    return bool(option) if isinstance(option, bool | np.bool_) else option is not None
+
+
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"Unknown {name} {value!r}. Choose from: {', '.join(choices)}.")

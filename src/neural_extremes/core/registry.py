@@ -22,6 +22,7 @@ NETWORKS = {
     "gev": ("univariate.gev.network.GEVNetwork", "univariate.gev.baselines.gev_study"),
     "module": ("neural.own.ModuleNetwork", None),
     "ordered": ("neural.deepsets.OrderedNetwork", None),
+    "region": ("univariate.gev.regional.network.RegionNetwork", None),
     "tail": ("univariate.tail.network.TailNetwork", "univariate.tail.baselines.tail_study"),
 }
 
@@ -37,6 +38,8 @@ SERIES_POSTERIORS = {
     "table": "univariate.posteriors.table.QuantileTable",
     "profile": "univariate.posteriors.profile.ProfileLikelihood",
     "bootstrap": "univariate.posteriors.bootstrap.PercentileBootstrap",
+    "mixture": "univariate.gev.regional.posterior.MixturePosterior",
+    "trend_profile": "univariate.gev.trend_likelihood.TrendLikelihood",
 }
 
 #: By its name in ``fit_copula``, each family's class in ``multivariate.copulas.families``.

@@ -58,6 +58,7 @@ class Record:
         sign: -1 for the lower tail.
         per_year: Observations a year for each series, if stated.
         observer: What finds the time observed; None without times.
+        index: The labels of the observations, as given; None for an array.
     """
 
     values: np.ndarray
@@ -66,6 +67,7 @@ class Record:
     sign: float
     per_year: np.ndarray | None
     observer: Observer | None
+    index: Any = None
 
     @classmethod
     def of(
@@ -83,10 +85,11 @@ class Record:
         times = timeline(index)
         check_sampling(sampling, times is not None, per_year is not None)
         if times is None:
-            return cls(values, labels, None, sign, rate, None)
+            return cls(values, labels, None, sign, rate, None, index)
         # A table that joins lists of events has no row that is empty in every column.
         marks_missing = labels.columns is None or bool(np.isnan(np.fmax.reduce(values)).any())
-        return cls(values, labels, times, sign, rate, Observer(times, sampling, marks_missing))
+        observer = Observer(times, sampling, marks_missing)
+        return cls(values, labels, times, sign, rate, observer, index)
 
     def rows(self, part: slice) -> Rows:
         values = np.multiply(self.values[part], self.sign, dtype=np.float64, order="C")

@@ -1,6 +1,6 @@
 """The steps that every fit of one variable shares: read in pieces, screen, assemble, report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -35,18 +35,27 @@ def fit_in_blocks(
     series, length = record.values.shape
 
     def fit(block: slice) -> tuple[list[FittedRows], Findings]:
-        pieces = []
-        for piece in row_slices(block.stop - block.start, length, _READ_VALUES):
-            where = slice(block.start + piece.start, block.start + piece.stop)
-            rows = record.rows(where)
-            pieces.append({**_screen(rows), **extract(rows, where)})
-        fitted, said = solve(
-            {name: join_padded([each[name] for each in pieces]) for name in pieces[0]}
-        )
+        fitted, said = solve(read_columns(record, extract, block))
         return [replace(part, rows=part.rows + block.start) for part in fitted], said
 
     cost = max(length, _BLOCK_VALUES // _BLOCK_SERIES)
     return fit_blocks(fit, even_slices(series, cost, _BLOCK_VALUES), found.ORDER, record.labels)
+
+
+def read_columns(
+    record: Record, extract: Callable[[Rows, slice], Columns], block: slice
+) -> Columns:
+    """What is screened and extracted from a block of series."""
+    pieces = []
+    for piece in row_slices(block.stop - block.start, record.values.shape[1], _READ_VALUES):
+        where = slice(block.start + piece.start, block.start + piece.stop)
+        rows = record.rows(where)
+        pieces.append({**_screen(rows), **extract(rows, where)})
+    return join_columns(pieces)
+
+
+def join_columns(pieces: Sequence[Columns]) -> Columns:
+    return {name: join_padded([each[name] for each in pieces]) for name in pieces[0]}
 
 
 def _screen(rows: Rows) -> Columns:

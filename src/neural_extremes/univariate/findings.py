@@ -64,6 +64,18 @@ FLAT = _finding(
     "The extreme values are constant at {extreme:.6g}, so they show no tail. Check for a capped "
     "sensor or a code for missing values.",
 )
+STEADY_COVARIATE = _finding(
+    "constant",
+    Severity.FAILURE,
+    "The covariate does not vary over the years of this series, so it can show no trend. Use "
+    "another covariate, or leave trend out.",
+)
+BOTH_SIGNS = _finding(
+    "both_signs",
+    Severity.FAILURE,
+    "A trend of the scale form multiplies the values, so their zero must mean something, but they "
+    'lie on both sides of it. Use trend_form="shift".',
+)
 OUTLIER = _finding(
     "outlier",
     Severity.DOUBT,
@@ -100,6 +112,24 @@ UNTRAINED_SIZE = _finding(
     "outside_prior",
     Severity.DOUBT,
     "{events:,.0f} events are more than the estimator was trained for. Compare with a GPD fit.",
+)
+UNTRAINED_LENGTH = _finding(
+    "outside_prior",
+    Severity.DOUBT,
+    "{events:,.0f} maxima are more than the pooling network was trained for. So long a record "
+    "needs no pooling: fit it alone.",
+)
+UNTRAINED_TREND = _finding(
+    "outside_prior",
+    Severity.DOUBT,
+    "The trend is far stronger, beside the scatter about it, than any that the estimator was "
+    'trained for. Compare with method="mle".',
+)
+MOSTLY_DRY = _finding(
+    "mostly_dry",
+    Severity.DOUBT,
+    "More than half of the years share the least extreme value, as dry years do. Few values then "
+    "describe the tail, and the levels of short periods mean nothing. Compare with a GPD fit.",
 )
 COARSE = _finding(
     "rounded",
@@ -174,6 +204,17 @@ LIKELIHOOD_INSTEAD = _finding(
     "{events:,.0f} values are more than the network was trained for, so maximum likelihood was "
     "used.",
 )
+ALONE = _finding(
+    "alone",
+    Severity.NOTICE,
+    "The site's group holds no other that it could borrow from, so it was fitted alone.",
+)
+SHARED_YEARS = _finding(
+    "shared_years",
+    Severity.NOTICE,
+    "Some of the {observations:.0f} maxima fall in the same year as another. Only the more extreme "
+    "was kept, which leaves {events:.0f}. To keep all, index them by their own years.",
+)
 DROPPED_YEARS = _finding(
     "dropped_years", Severity.NOTICE, "Years that are too incomplete were dropped: {dropped}."
 )
@@ -203,6 +244,17 @@ UNDATED = _finding(
     Severity.NOTE,
     "Each of the {events:,.0f} values was taken as the maximum of a year. If they are days or "
     "hours, give their times or per_year.",
+)
+POOLED = _finding(
+    "pooled",
+    Severity.NOTE,
+    "Pooled with {others:,.0f} other site(s). Given the storms that they share, the group tells as "
+    "much of the shape as about {effective:,.0f} independent one(s).",
+)
+UNLIKE = _finding(
+    "unlike_group",
+    Severity.NOTE,
+    "The site is unlike its group, so its fit leans on its own data. That holds for: {unlike}.",
 )
 BLOCKED = _finding("annual", Severity.NOTE, "Fitted to the extremes of {events:.0f} years.")
 CORRECTED = _finding(

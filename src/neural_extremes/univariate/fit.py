@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from neural_extremes.core.checks import check_choice, check_count, check_number, check_numbers
 from neural_extremes.core.errors import InputError, warn
 from neural_extremes.core.estimate import Estimate
-from neural_extremes.core.intervals import estimate_of
+from neural_extremes.core.intervals import Quantiles, estimate_of, interval_probabilities
 from neural_extremes.core.parallel import in_parallel
 from neural_extremes.core.periods import check_return_period, known_rate
 from neural_extremes.core.result import State
@@ -19,11 +20,18 @@ from neural_extremes.core.status import Findings
 from neural_extremes.series.batch_result import BatchResult
 from neural_extremes.series.labels import Labels
 from neural_extremes.univariate import findings as found
+from neural_extremes.univariate.climates import (
+    DesignLevel,
+    LevelChange,
+    ProbabilityRatio,
+    informative_ratios,
+)
 from neural_extremes.univariate.family import Family, family_named
 from neural_extremes.univariate.fitted_rows import FittedRows
 from neural_extremes.univariate.frequency import Frequency
 from neural_extremes.univariate.posteriors.bootstrap import Resampler
 from neural_extremes.univariate.quantities import Level, LogRate, Parameter, Quantity, for_rows
+from neural_extremes.univariate.trend import Trend
 
 if TYPE_CHECKING:
     from neural_extremes.neural.estimator import Estimator
@@ -59,6 +67,7 @@ class Fit(BatchResult):
     _estimator: "Estimator | None" = None
     #: Whether the fit, and not the user, decided which series to decluster.
     _detects_storms: bool = False
+    _trend: Trend | None = None
 
     def return_level(self, return_period: Any, *, cost_ratio: float | None = None) -> Estimate:
         """The level that one event exceeds in ``return_period`` years, on average.
@@ -92,9 +101,141 @@ class Fit(BatchResult):
         known_rate(self._frequency.per_year)
         return self._chances(level, self._frequency.to_period)
 
+    def at(self, covariate: float) -> "Fit":
+        """This fit in another climate. Without it, a fit with a trend answers for its last year.
+
+        Args:
+            covariate: The covariate's value: a year, for ``trend="time"``. One far outside the
+                fitted values gets a warning.
+
+        Returns:
+            A fit whose levels, probabilities and parameters are those of that climate.
+
+        Raises:
+            InputError: The fit has no trend.
+
+        Example:
+            >>> nex.fit_gev(maxima, trend="time").at(2050).return_level(100)
+        """
+        trend = self._trend_for("at")
+        (change,) = self._changes([check_number("The covariate", covariate)])
+        parts = [replace(part, posterior=part.posterior.moved(change)) for part in self._parts]
+        return replace(self, _parts=tuple(parts), _trend=replace(trend, at=float(covariate)))
+
+    def probability_ratio(self, level: ArrayLike, *, before: float, after: float) -> Estimate:
+        """How many times as likely a year is to pass ``level`` in one climate as in another.
+
+        A level beyond the earlier climate's end point has an infinite ratio, and the interval's
+        ``lower`` end is then the answer. That end is never given as more than a million.
+
+        Args:
+            level: One, or a list.
+            before: The covariate in the climate to compare with.
+            after: The covariate in the climate of interest.
+
+        Returns:
+            The ratio, which is never NaN for a series that was fitted.
+
+        Raises:
+            InputError: The fit has no trend.
+
+        Example:
+            >>> nex.fit_gev(heat, trend=warming).probability_ratio(40.3, before=0.0, after=1.3)
+        """
+        trend, asked = self._trend_for("probability_ratio"), _asked("The level", level)
+        levels = np.broadcast_to(self._sign * asked, (self._findings.count, asked.size))
+        ratio = ProbabilityRatio(levels, *self._between(before, after), trend.scaling)
+        ratios = self._asking(ratio)
+        fitted = ~self._findings.failed
+        if (unreached := np.isnan(ratios([0.5])[0]) & fitted).any():
+            column, row = np.argwhere(unreached)[0]
+            which = "" if self._labels.single else f" of {self._labels.describe(row)}"
+            warn(
+                f"The level {asked.flat[column]:.6g} lies beyond the end point{which} in both "
+                "climates, so the fit cannot compare them. Such a ratio is given as 1."
+            )
+
+        def answers(probabilities: Sequence[float]) -> np.ndarray:
+            informative = informative_ratios(ratios(probabilities), probabilities)
+            return np.where(fitted, informative, np.nan)
+
+        label = partial(self._labels.wrap, asked=asked, name="level")
+        return estimate_of(answers, label, self.confidence)
+
+    def level_change(self, return_period: ArrayLike, *, before: float, after: float) -> Estimate:
+        """How much higher a return level is in one climate than in another, in the data's unit.
+
+        Args:
+            return_period: In years: one, or a list.
+            before: The covariate in the climate to compare with.
+            after: The covariate in the climate of interest.
+
+        Returns:
+            The level ``after`` less the level ``before``.
+
+        Raises:
+            InputError: The fit has no trend.
+
+        Example:
+            >>> nex.fit_gev(rain, trend=warming).level_change(100, before=0.0, after=1.3)
+        """
+        trend = self._trend_for("level_change")
+        periods = check_return_period(return_period, self._family.shortest_period)
+        rarity = self._frequency.from_period(periods.ravel())
+        self._answerable(rarity, periods, "return_period")
+        change = LevelChange(rarity, *self._between(before, after), trend.scaling)
+        label = partial(self._labels.wrap, asked=periods, name="return_period", in_units=True)
+        quantiles = self._asking(change)
+        return estimate_of(lambda at: self._sign * quantiles(at), label, self.confidence)
+
+    def design_level(
+        self,
+        risk: ArrayLike,
+        *,
+        years: float | None = None,
+        at: ArrayLike | None = None,
+        predictive: bool = False,
+    ) -> Estimate:
+        """The level that is passed at least once in a structure's life with the chance ``risk``.
+
+        Args:
+            risk: Between 0 and 1: one, or a list.
+            years: The length of the life, in a climate that stays as this fit's.
+            at: In place of ``years``, the covariate in each year of the life.
+            predictive: Give as ``.value`` the level whose risk, averaged over the posterior, is
+                ``risk``, and not the posterior median.
+
+        Returns:
+            The level, with its interval.
+
+        Raises:
+            InputError: Neither or both of ``years`` and ``at`` are given, or ``at`` is given to a
+                fit with no trend.
+
+        Example:
+            >>> nex.fit_gev(maxima).design_level(risk=0.1, years=50)
+            >>> nex.fit_gev(maxima, trend="time").design_level(risk=0.1, at=range(2030, 2080))
+        """
+        risks = _asked("The risk", risk, 0, 1)
+        if (years is None) == (at is None):
+            raise InputError(
+                "Give the structure's life as years=, or for a fit with a trend as at=, the "
+                "covariate in each of its years. Give only one of the two."
+            )
+        if at is None:
+            life = check_number("years", years, above=0)
+            changes: tuple[float, ...] = (0.0,)
+        else:
+            self._trend_for("design_level(at=...)")
+            changes = self._changes(_asked("The covariate in at", at).ravel())
+            life = len(changes)
+        rarity = self._frequency.from_risk(risks.ravel(), life)
+        design = DesignLevel(rarity, changes, self._trend is not None and self._trend.scaling, life)
+        return self._levels(rarity, risks, "risk", None, predictive, design)
+
     @cached_property
     def _parameters(self) -> dict[str, Estimate]:
-        return {each.name: self._parameter(each) for each in self._family.parameters}
+        return {each.name: self._parameter(each) for each in self._fitted_parameters}
 
     @property
     def parameters(self) -> Mapping[str, Estimate]:
@@ -147,7 +288,7 @@ class Fit(BatchResult):
         """By parameter, from the observed information; None unless the method is ``"mle"``."""
         if not self._by_likelihood:
             return None
-        parameters = self._family.parameters
+        parameters = self._fitted_parameters
         errors = self._gather(lambda part: part.standard_errors(parameters), len(parameters))
         return {each.name: self._labels.wrap(errors[k]) for k, each in enumerate(parameters)}
 
@@ -174,6 +315,8 @@ class Fit(BatchResult):
     def __repr__(self) -> str:
         method = self.method if isinstance(self.method, str) else "neural and mle"
         title = f"Fit of the {self.tail} tail: model {self.model}, method {method}"
+        if (trend := self._trend) is not None:
+            title += f", {trend.form} trend in {trend.name}, at {trend.at:.6g}"
         return self._describe(title, lambda: {"events": self.count, **self.parameters})
 
     def _estimates(self) -> Mapping[str, Any]:
@@ -191,6 +334,7 @@ class Fit(BatchResult):
             "method": self._method,
             "estimator": self._estimator,
             "detects_storms": self._detects_storms,
+            "trend": None if self._trend is None else self._trend.state(),
             "labels": self._labels.state(),
             "findings": self._findings.state(),
             "frequency": self._frequency.state(),
@@ -211,11 +355,38 @@ class Fit(BatchResult):
             _method=state["method"],
             _estimator=state["estimator"],
             _detects_storms=state["detects_storms"],
+            _trend=Trend.from_state(state["trend"]) if state.get("trend") else None,
         )
 
     @property
     def _family(self) -> Family:
         return family_named(self.model)
+
+    @property
+    def _fitted_parameters(self) -> tuple[Parameter, ...]:
+        steady = self._family.parameters
+        return steady if self._trend is None else (*steady, self._trend.slope)
+
+    def _trend_for(self, question: str) -> Trend:
+        if self._trend is None:
+            raise InputError(
+                f"{question} is about other climates, and this fit has a steady one. Fit with "
+                'fit_gev(trend="time"), or with a covariate as the trend.'
+            )
+        return self._trend
+
+    def _changes(self, covariates: ArrayLike) -> tuple[float, ...]:
+        """Values of the covariate less this fit's, after a warning if any lies far outside."""
+        assert self._trend is not None
+        values = np.asarray(covariates)
+        self._trend.warn_if_far(values, self._labels, ~self._findings.failed)
+        return tuple((values - self._trend.at).tolist())
+
+    def _between(self, before: float, after: float) -> tuple[float, float]:
+        first, second = self._changes(
+            [check_number("before", before), check_number("after", after)]
+        )
+        return first, second
 
     @property
     def _sign(self) -> float:
@@ -251,25 +422,61 @@ class Fit(BatchResult):
 
         return self._gather(read, len(probabilities), quantity.asked)
 
+    def _asking(self, quantity: Quantity) -> Quantiles:
+        """:meth:`_quantiles` of one quantity, which finds the estimate only once."""
+        usual: Sequence[float] = [0.5]
+        if all(part.posterior.free_bounds for part in self._parts):
+            usual = interval_probabilities(self.confidence)
+        known = cache(lambda: dict(zip(usual, self._quantiles(quantity, usual), strict=True)))
+
+        def quantiles(probabilities: Sequence[float]) -> np.ndarray:
+            if set(probabilities) <= set(usual):
+                return np.array([known()[each] for each in probabilities])
+            return self._quantiles(quantity, probabilities)
+
+        return quantiles
+
     def _parameter(self, parameter: Parameter) -> Estimate:
         sign = self._sign if parameter.signed else 1.0
-        label = partial(self._labels.wrap, in_units=parameter.in_units)
-        return estimate_of(lambda at: sign * self._quantiles(parameter, at), label, self.confidence)
+        # A slope's unit is the data's over the covariate's, which is not known.
+        in_units = parameter.in_units and parameter in self._family.parameters
+        label = partial(self._labels.wrap, in_units=in_units)
+        quantiles = self._asking(parameter)
+        return estimate_of(lambda at: sign * quantiles(at), label, self.confidence)
 
     def _levels(
-        self, rarity: np.ndarray, asked: np.ndarray, name: str, cost_ratio: float | None
+        self,
+        rarity: np.ndarray,
+        asked: np.ndarray,
+        name: str,
+        cost_ratio: float | None,
+        predictive: bool = False,
+        design: DesignLevel | None = None,
     ) -> Estimate:
         """The levels of ``(series, asked)`` rarities, labelled by what was ``asked``."""
         cheapest = 0.5 if cost_ratio is None else _cheapest_quantile(cost_ratio)
         answerable = self._answerable(rarity, asked, name)
-        level = Level(np.where(answerable, rarity, 0.0))
+        level: Level | DesignLevel = Level(np.where(answerable, rarity, 0.0))
+        if design is not None and any(design.changes):
+            level = design
+        quantiles = self._asking(level)
 
         def answers(probabilities: Sequence[float]) -> np.ndarray:
-            levels = self._sign * self._quantiles(level, probabilities)
+            levels = self._sign * quantiles(probabilities)
             return np.where(answerable.T, levels, np.nan)
 
         label = partial(self._labels.wrap, asked=asked, name=name, in_units=True)
-        return estimate_of(answers, label, self.confidence, at=cheapest)
+        estimate = estimate_of(answers, label, self.confidence, at=cheapest)
+        if not predictive:
+            return estimate
+        life = design or DesignLevel(level.rarity, (0.0,), False)
+
+        def read(part: FittedRows) -> np.ndarray:
+            standard = part.posterior.predictive_design_levels(for_rows(life, part.rows))
+            return (part.origin + part.unit * standard).T
+
+        value = label(self._sign * self._gather(read, life.asked))
+        return Estimate(value, estimate.lower, estimate.upper, self.confidence)
 
     def _chances(self, level: Any, convert: Callable[[np.ndarray], np.ndarray]) -> Estimate:
         """How rare some levels are, on the scale to which ``convert`` takes their rarities."""
@@ -277,14 +484,11 @@ class Fit(BatchResult):
         each_series = (self._findings.count, asked.size)
         log_rate = LogRate(np.broadcast_to(self._sign * asked, each_series))
 
-        def rarities(probabilities: Sequence[float]) -> np.ndarray:
-            return -self._quantiles(log_rate, probabilities).swapaxes(1, 2)
-
-        median = rarities([0.5])
-        answerable = self._answerable(median[0], asked, "level")
+        log_rates = self._asking(log_rate)
+        answerable = self._answerable(-log_rates([0.5])[0].T, asked, "level")
 
         def answers(probabilities: Sequence[float]) -> np.ndarray:
-            rarity = median if list(probabilities) == [0.5] else rarities(probabilities)
+            rarity = -log_rates(probabilities).swapaxes(1, 2)
             return np.where(answerable, convert(rarity), np.nan).swapaxes(1, 2)
 
         label = partial(self._labels.wrap, asked=asked, name="level")

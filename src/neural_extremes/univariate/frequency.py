@@ -53,6 +53,11 @@ class Frequency:
         log_chance = log_chance_of(period, known_rate(self.per_year)[:, None])
         return self.from_probability(np.exp(log_chance))
 
+    def from_risk(self, risk: np.ndarray, years: float) -> np.ndarray:
+        """The rarities of the levels that are passed within so many years with these chances."""
+        events = years * known_rate(self.per_year)[:, None]
+        return self.from_probability(-np.expm1(np.log1p(-risk) / events))
+
     def to_probability(self, rarity: np.ndarray) -> np.ndarray:
         return np.minimum(self._chance(rarity), 1)
 
@@ -68,6 +73,8 @@ class Frequency:
         """Why a question about the bulk has no answer, and what to ask instead."""
         if name == "level":
             wanted = "a more extreme level"
+        elif name == "risk":
+            wanted = "a smaller risk or a longer life"
         elif name == "return_period":
             wanted = f"a period above {self.to_period(self.lowest[:, None])[row, 0]:.3g} years"
         else:

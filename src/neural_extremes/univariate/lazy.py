@@ -2,16 +2,17 @@
 
 import functools
 import inspect
+import os
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from operator import attrgetter, methodcaller
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from neural_extremes.core.arrays import plain_grid
-from neural_extremes.core.checks import in_units
+from neural_extremes.core.checks import in_units, is_asked_for
 from neural_extremes.core.chunks import map_arrays
 from neural_extremes.core.errors import FitWarning, InputError, held_warnings, warn
 from neural_extremes.core.estimate import Estimate
@@ -19,6 +20,7 @@ from neural_extremes.core.status import Findings, Severity
 from neural_extremes.series.cf_times import index_along
 from neural_extremes.series.labels import Labels, grid_labels
 from neural_extremes.univariate import findings as found
+from neural_extremes.univariate.batching import Columns, join_columns
 from neural_extremes.univariate.fit import Fit
 
 Function = TypeVar("Function", bound=Callable[..., Fit])
@@ -31,16 +33,21 @@ _DOUBTFUL = "Some cells could not be fitted and got NaN, or are doubtful. See .s
 NOTICE = "In some cells: "
 
 
+def is_lazy(data: Any) -> bool:
+    """Whether the data are a Dask-backed DataArray of several series."""
+    chunked = getattr(data, "chunks", None) is not None
+    return chunked and hasattr(data, "dims") and getattr(data, "ndim", 0) >= 2
+
+
 def stays_lazy(function: Function) -> Function:
-    """Let a fit give a :class:`LazyFit` for a Dask-backed DataArray of several series."""
+    """Let a fit give a :class:`LazyFit` for a Dask-backed DataArray of several series.
+
+    A fit that is asked to ``pool`` them gets the lazy data, for :func:`lazy_whole_fit`.
+    """
 
     @functools.wraps(function)
     def fit(data: Any, *arguments: Any, **options: Any) -> Any:
-        if (
-            getattr(data, "chunks", None) is None
-            or not hasattr(data, "dims")
-            or getattr(data, "ndim", 0) < 2
-        ):
+        if not is_lazy(data) or is_asked_for(options.get("pool")):
             return function(data, *arguments, **options)
         given = inspect.signature(function).bind(data, *arguments, **options).arguments
         return _lazy_fit(fit, given.pop("data"), given)
@@ -83,14 +90,55 @@ def _fit_chunk(values: np.ndarray, task: tuple[Any, ...], *per_cell: np.ndarray)
     options, function, index, names = task
     series = _cells(values.reshape(-1, values.shape[-1]), index)
     own = {name: each.ravel() for name, each in zip(names, per_cell, strict=True)}
+    return _as_chunk(lambda: function(series, **options | own | {"dim": "time"}), values.shape[:-1])
+
+
+def _read_chunk(values: np.ndarray, read: Callable[[Any], Columns], index: Any) -> Columns:
+    return read(_cells(values.reshape(-1, values.shape[-1]), index))
+
+
+def _fit_whole(
+    pieces: list[Columns],
+    chunks: tuple[tuple[int, ...], ...],
+    solve: Callable[[Columns], Fit],
+) -> np.ndarray:
+    order = _grid_order(chunks)
+    columns = {name: each[order] for name, each in join_columns(pieces).items()}
+    return _as_chunk(lambda: solve(columns), tuple(map(sum, chunks)))
+
+
+def _as_chunk(fitted: Callable[[], Fit], shape: tuple[int, ...]) -> np.ndarray:
+    """The fit of some cells as the one element of an array, once its warnings are passed on."""
     with held_warnings() as held:
-        fit = function(series, **options | own | {"dim": "time"})
+        fit = fitted()
     _tell_findings(fit._findings)
     for message in held:
         # The report on the findings numbers its series within this chunk alone.
         if ".status" not in message:
             _tell(message)
-    return np.full([1] * (values.ndim - 1), replace(fit, _labels=Labels(values.shape[:-1])), object)
+    return np.full([1] * len(shape), replace(fit, _labels=Labels(shape)), object)
+
+
+def _places(chunks: tuple[tuple[int, ...], ...]) -> list[np.ndarray]:
+    """For each chunk, the positions of its cells in the flattened grid."""
+    shape = tuple(map(sum, chunks))
+    places = [np.arange(np.prod(shape)).reshape(shape)]
+    for axis, sizes in enumerate(chunks):
+        places = [piece for each in places for piece in np.split(each, np.cumsum(sizes)[:-1], axis)]
+    return places
+
+
+def _grid_order(chunks: tuple[tuple[int, ...], ...]) -> np.ndarray:
+    """What puts the cells of one chunk after another into the order of the grid."""
+    return np.argsort(np.concatenate([each.ravel() for each in _places(chunks)]))
+
+
+def _at_chunk(fits: np.ndarray, covariate: float) -> np.ndarray:
+    with held_warnings() as held:
+        fit = fits.item().at(covariate)
+    for message in held:
+        _tell(message)
+    return np.full(fits.shape, fit, object)
 
 
 def _answer_chunk(fits: np.ndarray, question: Callable[[Fit], Any], kind: Any) -> np.ndarray:
@@ -145,6 +193,23 @@ class LazyFit:
     def return_period(self, level: Any) -> Estimate:
         return self._ask(methodcaller("return_period", level))
 
+    def at(self, covariate: float) -> "LazyFit":
+        probe = self._probe.at(covariate)
+        fits = self._fits.map_blocks(_at_chunk, covariate, meta=self._fits._meta)
+        return replace(self, _fits=fits, _probe=probe)
+
+    def probability_ratio(self, level: Any, *, before: float, after: float) -> Estimate:
+        return self._ask(methodcaller("probability_ratio", level, before=before, after=after))
+
+    def level_change(self, return_period: Any, *, before: float, after: float) -> Estimate:
+        return self._ask(methodcaller("level_change", return_period, before=before, after=after))
+
+    def design_level(
+        self, risk: Any, *, years: float | None = None, at: Any = None, predictive: bool = False
+    ) -> Estimate:
+        life = {"years": years, "at": at}
+        return self._ask(methodcaller("design_level", risk, **life, predictive=predictive))
+
     @property
     def parameters(self) -> Mapping[str, Estimate]:
         return {
@@ -164,8 +229,10 @@ class LazyFit:
     def compute(self, **options: Any) -> Fit:
         """Fit every chunk, and gather an ordinary :class:`Fit`. Options go to Dask."""
         fits = list(self._fits.compute(**options).flat)
-        places = self._places()
-        order = np.argsort(np.concatenate([each.ravel() for each in places]))
+        places, order = _places(self._chunks), _grid_order(self._chunks)
+        trend = fits[0]._trend
+        if trend is not None:
+            trend = replace(trend, maxima=np.vstack([fit._trend.maxima for fit in fits])[order])
         frequency = {
             each.name: np.concatenate([getattr(fit._frequency, each.name) for fit in fits])[order]
             for each in fields(fits[0]._frequency)
@@ -174,6 +241,7 @@ class LazyFit:
         return replace(
             fits[0],
             _labels=self._labels,
+            _trend=trend,
             _findings=self._joined([fit._findings for fit in fits]),
             _frequency=replace(fits[0]._frequency, **frequency),
             _parts=tuple(
@@ -189,18 +257,9 @@ class LazyFit:
             f"model {self.model}"
         )
 
-    def _places(self) -> list[np.ndarray]:
-        """For each chunk, the positions of its cells in the flattened grid."""
-        places = [np.arange(np.prod(self._labels.shape)).reshape(self._labels.shape)]
-        for axis, sizes in enumerate(self._chunks):
-            places = [
-                piece for each in places for piece in np.split(each, np.cumsum(sizes)[:-1], axis)
-            ]
-        return places
-
     def _joined(self, findings: list[Findings]) -> Findings:
         """Those of the chunks as one, in the order of the grid."""
-        order = np.argsort(np.concatenate([each.ravel() for each in self._places()]))
+        order = _grid_order(self._chunks)
         return map_arrays(Findings.join(findings, found.ORDER), lambda each: each[order])
 
     def _ask(self, question: Callable[[Fit], Any]) -> Any:
@@ -246,33 +305,67 @@ def computed(fit: Fit | LazyFit, answers: Any) -> tuple[Any, tuple[str, ...]]:
     return answers.drop_vars("chunk findings"), tuple(joined.summary(fit._labels.describe))
 
 
+class LazyGrid(NamedTuple):
+    """A Dask-backed DataArray, taken apart.
+
+    Attributes:
+        array: With the observations last, and in one chunk along them.
+        index: That of the observations.
+        empty: One cell with no values, whose observations lie along ``"time"``.
+    """
+
+    array: Any
+    labels: Labels
+    index: Any
+    empty: Any
+
+    @classmethod
+    def of(cls, data: Any, dim: Any) -> "LazyGrid":
+        data = plain_grid(data)
+        labels, index = grid_labels(data, dim), index_along(data, dim)
+        if not data.size:
+            raise InputError("The data are empty. Pass a series of observations.")
+        array = data.transpose(..., dim).data
+        if array.numblocks[-1] > 1 or np.prod(array.chunksize) > 2 * _CHUNK_VALUES:
+            array = array.rechunk(
+                (*["auto"] * (array.ndim - 1), -1), block_size_limit=_CHUNK_VALUES * array.itemsize
+            )
+        empty = _cells(np.full((1, data.sizes[dim]), np.nan), index, labels.units)
+        return cls(array, labels, index, empty)
+
+
+def lazy_whole_fit(
+    grid: LazyGrid, read: Callable[[Any], Columns], solve: Callable[[Columns], Fit], probe: Fit
+) -> LazyFit:
+    """For cells that depend on each other: ``read`` reduces each chunk, and ``solve`` fits all."""
+    import dask.array
+
+    chunks = grid.array.chunks[:-1]
+    index = dask.delayed(grid.index, traverse=False)
+    blocks = grid.array.to_delayed().flat
+    pieces = [dask.delayed(_read_chunk)(block, read, index) for block in blocks]
+    meta = np.empty([0] * len(chunks), object)
+    whole = dask.delayed(_fit_whole)(pieces, chunks, solve)
+    fits = dask.array.from_delayed(whole, [1] * len(chunks), meta=meta)
+    return LazyFit(fits, tuple((size,) for size in grid.labels.shape), grid.labels, probe)
+
+
 def _lazy_fit(function: Callable[..., Fit], data: Any, options: dict[str, Any]) -> LazyFit:
     import dask.array
     import xarray
 
-    dim = options.pop("dim", None)
-    data = plain_grid(data)
-    labels = grid_labels(data, dim)
-    index = index_along(data, dim)
-    if not data.size:
-        raise InputError("The data are empty. Pass a series of observations.")
+    array, labels, index, empty = LazyGrid.of(data, options.pop("dim", None))
     for name in options.keys() & _PER_CELL:
         options[name] = in_units(name, options[name], labels.units if name == "threshold" else None)
     per_cell = {name: options.pop(name) for name in _PER_CELL if np.ndim(options.get(name, 0))}
-    empty = _cells(np.full((1, data.sizes[dim]), np.nan), index, labels.units)
     with held_warnings():
         probe = function(empty, **options | dict.fromkeys(per_cell, 365.0) | {"dim": "time"})
-    if options.get("estimator") is not None:
-        from neural_extremes.neural.checkpoint import choose_estimator
+    if isinstance(options.get("estimator"), str | os.PathLike):
+        from neural_extremes.neural.checkpoint import load_estimator
 
         # Read here once, since workers need not see the file.
-        options["estimator"] = choose_estimator(options["estimator"], probe.model, probe.model)
+        options["estimator"] = load_estimator(options["estimator"])
 
-    array = data.transpose(..., dim).data
-    if array.numblocks[-1] > 1 or np.prod(array.chunksize) > 2 * _CHUNK_VALUES:
-        array = array.rechunk(
-            (*["auto"] * (array.ndim - 1), -1), block_size_limit=_CHUNK_VALUES * array.itemsize
-        )
     cells = xarray.DataArray(dask.array.zeros(labels.shape), labels.coords, labels.dims)
     extras = []
     axes = tuple(range(array.ndim - 1))

@@ -32,6 +32,8 @@ class PlottedSeries:
             raise InputError(f"That series could not be fitted. {fit.notes_for(series)[0]}")
         part = next(part for part in fit._parts if row in part.rows)
         self._part = _one_series(part, int(np.searchsorted(part.rows, row)), len(part.rows))
+        if fit._trend is not None:
+            self._part = fit._trend.carried(self._part)
         self._frequency = _one_series(fit._frequency, row, fit._findings.count)
         self._sign = fit._sign
         self.name = labels.name if labels.columns is None else labels.columns[row]

@@ -5,7 +5,7 @@ that holds parameters, such as a profile or draws, therefore answers all three i
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from neural_extremes.distributions.standard import standard_level, standard_rari
 
 #: Arrays by the name of a parameter. A model without a ``location`` has it at 0.
 Parameters = Mapping[str, np.ndarray]
+Asked = TypeVar("Asked", bound="Quantity")
 
 
 def level_at(rarity: np.ndarray, parameters: Parameters) -> np.ndarray:
@@ -101,9 +102,19 @@ class LogRate(NamedTuple):
         return answer
 
 
-Quantity = Parameter | Level | LogRate
+class Quantity(Protocol):
+    """A named tuple like those above, any of whose arrays has a row for each series."""
+
+    @property
+    def asked(self) -> int: ...
+
+    def of(self, parameters: Parameters) -> np.ndarray: ...
+
+    def standardised(self, origin: np.ndarray, unit: np.ndarray) -> "Quantity": ...
+
+    def restored(self, answer: np.ndarray, origin: np.ndarray, unit: np.ndarray) -> np.ndarray: ...
 
 
-def for_rows(quantity: Quantity, rows: np.ndarray | slice) -> Quantity:
+def for_rows(quantity: Asked, rows: np.ndarray | slice) -> Asked:
     """The same question for some of the series."""
     return map_arrays(quantity, lambda each: each[rows])

@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 
 _LEAST_FOR_LIKELIHOOD = 10
 #: A rounding step of this many scales hides the form of the tail.
-_COARSE_STEP = 0.8
+COARSE_STEP = 0.8
 #: A search that converged leaves a score per value far below this.
-_LARGEST_SCORE = 1e-2
+LARGEST_SCORE = 1e-2
 
 Masks = dict[Finding, np.ndarray]
 #: Some fitted series, with the findings on them and the facts that those quote.
@@ -38,6 +38,16 @@ def describe_sample(values: np.ndarray, count: np.ndarray) -> Columns:
         "outlier": outlier,
         "capped": capped,
     }
+
+
+def merged(judged: Judged, masks: Masks, facts: Columns) -> FittedRows:
+    """The fitted series, once the findings on them are written into those of their batch."""
+    part, own_masks, own_facts = judged
+    for finding, mask in own_masks.items():
+        masks.setdefault(finding, np.zeros(len(facts["events"]), bool))[part.rows] = mask
+    for name, fact in own_facts.items():
+        facts[name][part.rows] = fact
+    return part
 
 
 class SampleFitter:
@@ -80,12 +90,7 @@ class SampleFitter:
             if not len(rows):
                 continue
             own = {name: each[rows] for name, each in columns.items()} if len(rows) < series else {}
-            part, own_masks, own_facts = fit(own or columns, rows)
-            parts.append(part)
-            for finding, mask in own_masks.items():
-                masks.setdefault(finding, np.zeros(series, bool))[rows] = mask
-            for name, fact in own_facts.items():
-                facts[name][rows] = fact
+            parts.append(merged(fit(own or columns, rows), masks, facts))
         return parts, Findings.of(series, masks, facts)
 
     def highest_rarity(self, findings: Findings) -> np.ndarray:
@@ -121,7 +126,7 @@ class SampleFitter:
         part = FittedRows(rows, posterior, origin, unit, sample)
         masks, facts = self._judge(part, columns, start=np.zeros(len(rows)))
         with np.errstate(all="ignore"):
-            stationary = np.abs(self.family.scale_score(sample, optimum)) < _LARGEST_SCORE
+            stationary = np.abs(self.family.scale_score(sample, optimum)) < LARGEST_SCORE
         masks[found.BOUNDARY] = optimum.on_boundary
         masks[found.NOT_CONVERGED] = ~optimum.on_boundary & ~stationary
         masks[found.OPEN_INTERVAL] = self.family.region_is_open(sample, optimum, self.confidence)
@@ -145,7 +150,7 @@ class SampleFitter:
         shift = step if corrected else 2 * np.abs(columns["start"] / unit)
         masks = {
             found.IMPLAUSIBLE: overshoot > goodness.MOST_OVERSHOOT,
-            found.COARSE: step / scale > _COARSE_STEP,
+            found.COARSE: step / scale > COARSE_STEP,
             found.POOR_FIT: misfit > goodness.MOST_MISFIT,
             found.CORRECTED if corrected else found.ROUNDED: np.sqrt(count) * shift / scale > 1,
         }

@@ -1,35 +1,35 @@
 """Annual maxima."""
 
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from neural_extremes.core.checks import check_confidence
-from neural_extremes.core.chunks import join_padded
-from neural_extremes.core.status import Finding, Findings
+from neural_extremes.core.checks import check_confidence, is_asked_for
+from neural_extremes.core.errors import InputError, held_warnings
+from neural_extremes.core.status import Findings
 from neural_extremes.neural.choice import estimator_for
-from neural_extremes.series.blocks import Years
-from neural_extremes.series.record import Record, Rows
+from neural_extremes.series.labels import Labels
+from neural_extremes.series.record import Record
 from neural_extremes.univariate import findings as found
-from neural_extremes.univariate.batching import (
-    Columns,
-    common_findings,
-    exposure_findings,
-    fit_in_blocks,
-)
+from neural_extremes.univariate.batching import Columns, fit_in_blocks, read_columns
 from neural_extremes.univariate.fit import Fit
 from neural_extremes.univariate.fitted_rows import FittedRows
 from neural_extremes.univariate.frequency import Frequency
+from neural_extremes.univariate.gev.covariate import Covariate
 from neural_extremes.univariate.gev.family import GEVFamily
-from neural_extremes.univariate.lazy import stays_lazy
-from neural_extremes.univariate.sample_fitting import SampleFitter, describe_sample
+from neural_extremes.univariate.gev.joint_fitting import JointFitter
+from neural_extremes.univariate.gev.maxima import MaximaReader
+from neural_extremes.univariate.gev.pools import Pooling
+from neural_extremes.univariate.lazy import LazyGrid, is_lazy, lazy_whole_fit, stays_lazy
+from neural_extremes.univariate.sample_fitting import SampleFitter
 
-#: More values than this, without times, are seldom one a year.
-MOST_UNDATED = 1000
-#: Years without an event bias the levels once they are this share of those with one.
-_MOST_EMPTY = 0.1
-#: Annual maxima need no rate. Of the times, what matters is whether their years were complete.
-_OF_COMPLETENESS = (found.MAYBE_READINGS, found.MAYBE_EVENTS, found.OUTAGE, found.EVENTS)
+if TYPE_CHECKING:
+    from neural_extremes.neural.estimator import Estimator
+
+#: That of a chance of 1e-7 a year, as for the network of one site.
+_HIGHEST_RARITY = 16.12
 
 
 @stays_lazy
@@ -37,6 +37,10 @@ def fit_gev(
     data: Any,
     *,
     method: str = "neural",
+    pool: Any = None,
+    sites: Any = None,
+    trend: Any = None,
+    trend_form: str = "shift",
     confidence: float = 0.95,
     per_year: float | None = None,
     sampling: str = "auto",
@@ -53,80 +57,126 @@ def fit_gev(
     A positive shape is a heavy tail, the opposite of SciPy's ``genextreme``. A series with more
     than one value a year, by its time index or by ``per_year``, is first reduced as by
     :func:`block_maxima`, which explains ``start_month`` and ``min_coverage``. Dated maxima, one
-    to a calendar or water year, are fitted as they are. The other arguments are those of
-    :func:`fit_gpd`.
+    to a calendar or water year, are fitted as they are. The arguments that are not listed here
+    are those of :func:`fit_gpd`.
+
+    Args:
+        pool: The sites that each series borrows from: ``True`` for all; a label for each series;
+            a number of nearest ``sites``, itself among them; or on a grid a window of cells, such
+            as ``{"lat": 5, "lon": 5}``. A row of the data must be the same year at every site.
+        sites: A row of coordinates for each series: columns ``lat`` and ``lon``, or any numbers.
+            By default, an xarray object's own.
+        trend: What the distribution follows: ``"time"``, a Series by year such as global
+            temperature, or an array with a value for each year.
+        trend_form: With ``"shift"`` the location is linear in the covariate. With ``"scale"``,
+            location and scale grow by the same factor, ``exp(slope * covariate)``.
+
+    Returns:
+        The fit. With a trend it answers for the last year of the data: see :meth:`Fit.at`.
+
+    Raises:
+        InputError: An argument cannot be used, or a single series cannot be fitted.
+
+    Example:
+        >>> nex.fit_gev(maxima, pool=30, sites=places).return_level(100)
+        >>> nex.fit_gev(maxima, trend=warming, trend_form="scale", pool=True).at(2.0)
     """
     confidence = check_confidence(confidence)
+    grid = LazyGrid.of(data, dim) if is_lazy(data) else None
+    if grid is not None:
+        data, dim = grid.empty, "time"
     record = Record.of(data, axis, dim, tail, per_year, sampling)
-    if record.per_year is not None:
-        raw = bool((record.per_year != 1).any())
-    else:
-        raw = record.times is not None
-    years = Years.of(record, start_month, min_coverage) if raw else None
+    labels = record.labels if grid is None else grid.labels
+    pooling = Pooling.of(pool, sites, labels)
+    by_year = pooling is not None or is_asked_for(trend)
+    reader = MaximaReader.of(record, start_month, min_coverage, by_year)
+    covariate = Covariate.of(trend, trend_form, reader)
+    if not by_year:
+        return _fit_alone(reader, method, estimator, device, tail, confidence)
+
+    network = _joint_network(method, estimator, device, pooling is not None, covariate is not None)
+    plan = _JointPlan(reader, covariate, network, method, tail, confidence)
+    if grid is None:
+        return plan.fit(pooling, labels, _read(reader))
+    with held_warnings():
+        probe = plan.fit(None, record.labels, _read(reader))
+    read = partial(_read_cells, tail, per_year, sampling, start_month, min_coverage)
+    return cast(Fit, lazy_whole_fit(grid, read, partial(plan.fit, pooling, labels), probe))
+
+
+def _fit_alone(
+    reader: MaximaReader, method: str, estimator: Any, device: Any, tail: str, confidence: float
+) -> Fit:
+    """Each series by itself, in a steady climate."""
     family = GEVFamily()
     network = estimator_for(method, estimator, family.name, family.name, device)
     fitter = SampleFitter(family, network, confidence)
 
-    def extract(rows: Rows, _: slice) -> Columns:
-        maxima, of_years = (rows.values, {}) if years is None else _maxima(years, rows)
-        count = (~np.isnan(maxima)).sum(axis=1)
-        columns = describe_sample(maxima, count) | of_years
-        return columns | {
-            "origin": columns["sample"][:, 0],
-            "start": np.zeros(len(count)),
-            "rate_error": np.zeros(len(count)),
-            "years": count.astype(float),
-        }
-
     def solve(columns: Columns) -> tuple[list[FittedRows], Findings]:
-        masks, facts = common_findings(record, columns)
+        masks, facts = reader.findings(columns)
         masks[found.FEW_MAXIMA] = columns["events"] < fitter.least
-        if raw:
-            masks |= _findings_on_years(columns)
-            facts |= {name: columns[name] for name in ("dropped", "empty")}
-        elif per_year is None:
-            masks[found.UNDATED] = columns["events"] > MOST_UNDATED
         return fitter(columns, masks, facts)
 
-    parts, findings = fit_in_blocks(record, extract, solve)
-    ones = np.ones(findings.count)
-    frequency = Frequency(
-        family,
-        share=ones,
-        per_year=ones,
-        lowest=np.full(findings.count, -np.inf),
-        highest=fitter.highest_rarity(findings),
-    )
-    return Fit(
-        family.name, tail, confidence, record.labels, findings, frequency, parts, method, network
-    )
+    parts, findings = fit_in_blocks(reader.record, reader.extract, solve)
+    frequency = _once_a_year(fitter.highest_rarity(findings))
+    labels = reader.record.labels
+    return Fit(family.name, tail, confidence, labels, findings, frequency, parts, method, network)
 
 
-def _findings_on_years(columns: Columns) -> dict[Finding, np.ndarray]:
-    """What there is to say of reducing a raw series to its annual maxima."""
-    reduced = ~columns["as_given"]
-    many_empty = columns["empty"] > _MOST_EMPTY * columns["events"]
-    timing = exposure_findings(columns)
-    return {
-        **{finding: timing[finding] & reduced for finding in _OF_COMPLETENESS if timing},
-        found.DROPPED_YEARS: columns["dropped"] != "",
-        found.BLOCKED: (columns["events"] > 0) & reduced,
-        found.MANY_EMPTY_YEARS: many_empty,
-        found.EMPTY_YEARS: (columns["empty"] > 0) & ~many_empty,
-    }
+@dataclass(frozen=True)
+class _JointPlan:
+    """How to fit maxima that are pooled or follow a covariate, once they are read."""
+
+    reader: MaximaReader
+    covariate: Covariate | None
+    network: "Estimator | None"
+    method: str
+    tail: str
+    confidence: float
+
+    def fit(self, pooling: Pooling | None, labels: Labels, columns: Columns) -> Fit:
+        trend = None if self.covariate is None else self.covariate.along(columns["maxima"])
+        fitter = JointFitter(self.network, pooling, trend, labels, self.confidence)
+        parts, findings = fitter(columns, *self.reader.findings(columns))
+        findings.report(None if labels.single else labels.describe)
+        if trend is not None:
+            trend.warn_if_far(np.array([trend.at]), labels, ~findings.failed)
+        by_likelihood = findings.holds(found.LIKELIHOOD_INSTEAD) | (self.network is None)
+        frequency = _once_a_year(np.where(by_likelihood, np.inf, _HIGHEST_RARITY))
+        fitted = labels, findings, frequency, tuple(parts), self.method
+        return Fit(GEVFamily.name, self.tail, self.confidence, *fitted, _trend=trend)
 
 
-def _maxima(years: Years, rows: Rows) -> tuple[np.ndarray, Columns]:
-    """The maxima of each series, filled out with NaN, and what became of its years."""
-    maxima, dropped = years.maxima(rows)
-    as_given = np.zeros(len(maxima), bool) if rows.exposure is None else rows.exposure.annual
-    if as_given.any():
-        # Two maxima of water years can fall in one calendar year.
-        given = np.sort(rows.values[as_given], axis=1)[:, : rows.count[as_given].max()]
-        order = np.argsort(np.argsort(as_given, kind="stable"))
-        maxima = join_padded([maxima[~as_given], given])[order]
-    return maxima, {
-        "as_given": as_given,
-        "dropped": years.listed(dropped & ~as_given[:, None]),
-        "empty": years.empty(rows) * ~as_given,
-    }
+def _joint_network(
+    method: str, given: Any, device: Any, pooled: bool, trend: bool
+) -> "Estimator | None":
+    shipped = "trend" if trend else "pooled"
+    network = estimator_for(method, given, shipped, "region", device)
+    if network is None and pooled:
+        raise InputError(
+            'method="mle" cannot pool, since no likelihood describes the storms that sites share. '
+            'Use method="neural".'
+        )
+    if network is not None and network.network.trend != trend:
+        raise InputError(
+            f"That estimator was trained {'without' if trend else 'with'} a trend. Train one with "
+            f"experiment={shipped}."
+        )
+    return network
+
+
+def _read(reader: MaximaReader) -> Columns:
+    return read_columns(reader.record, reader.extract, slice(0, len(reader.record.values)))
+
+
+def _read_cells(
+    tail: str, per_year: Any, sampling: str, start_month: int, min_coverage: float, cells: Any
+) -> Columns:
+    """The maxima of one chunk of a lazy grid."""
+    record = Record.of(cells, 0, "time", tail, per_year, sampling)
+    return _read(MaximaReader.of(record, start_month, min_coverage, by_year=True))
+
+
+def _once_a_year(highest_rarity: np.ndarray) -> Frequency:
+    ones = np.ones(len(highest_rarity))
+    return Frequency(GEVFamily(), ones, ones, -np.inf * ones, highest_rarity)

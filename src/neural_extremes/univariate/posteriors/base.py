@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
+from neural_extremes.core.errors import InputError
 from neural_extremes.core.intervals import Posterior
 from neural_extremes.core.registry import SERIES_POSTERIORS, imported
 from neural_extremes.core.result import State
@@ -12,6 +13,7 @@ from neural_extremes.univariate.quantities import Parameter, Quantity
 
 if TYPE_CHECKING:
     from neural_extremes.neural.estimator import Estimator
+    from neural_extremes.univariate.climates import DesignLevel
     from neural_extremes.univariate.family import Family, ParametricFamily
 
 
@@ -24,6 +26,8 @@ class SeriesPosterior(Posterior[Quantity]):
 
     #: Its name in ``registry.SERIES_POSTERIORS``, and in a saved fit.
     kind: ClassVar[str]
+    #: Whether an interval costs nothing once its estimate is found, as when draws are sorted.
+    free_bounds: ClassVar[bool] = False
 
     @property
     def method(self) -> str:
@@ -46,7 +50,21 @@ class SeriesPosterior(Posterior[Quantity]):
         self, samples: np.ndarray, family: "ParametricFamily", estimator: "Estimator | None"
     ) -> "SeriesPosterior":
         """The same method's fit to other ``(series, n)`` samples, for a bootstrap."""
+        raise InputError(
+            "A fit that is pooled, or has a trend, has no bootstrap: its series cannot be "
+            "resampled one value at a time. Use its own intervals."
+        )
+
+    def moved(self, change: float) -> Self:
+        """A posterior with a trend, for the climate whose covariate is greater by ``change``."""
         raise NotImplementedError
+
+    def predictive_design_levels(self, design: "DesignLevel") -> np.ndarray:
+        """``(series, asked)`` levels whose risk is the design's, on average over the posterior."""
+        raise InputError(
+            'A predictive level averages over a posterior. With a trend, only method="neural" has '
+            "one."
+        )
 
     @property
     def without_bootstrap(self) -> "SeriesPosterior":

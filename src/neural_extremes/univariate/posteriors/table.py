@@ -11,7 +11,7 @@ from neural_extremes.distributions.standard import standard_level, standard_rari
 from neural_extremes.neural.quantiles import interpolation_weights
 from neural_extremes.numerics.lookup import segment_of
 from neural_extremes.univariate.posteriors.base import SeriesPosterior
-from neural_extremes.univariate.quantities import Level, LogRate, Quantity
+from neural_extremes.univariate.quantities import Level, LogRate, Parameter, Quantity
 
 if TYPE_CHECKING:
     from neural_extremes.neural.estimator import Estimator
@@ -69,6 +69,7 @@ class QuantileTable(SeriesPosterior):
                 return self._levels(rarity, probabilities)
             case LogRate(level):
                 return -self._rarities(level, probabilities)
+        assert isinstance(quantity, Parameter)
         return self._parameter(quantity.name, probabilities)
 
     def refitted(

@@ -1,0 +1,21 @@
+# @package _global_
+defaults:
+  - override /simulator: region
+  - override /network: region
+  - override /loss: density
+
+name: pooled
+loss:
+  components: 4
+schedule:
+  epochs: 16
+  steps: 500
+  batch: 320
+  groups: 4
+  batch_decay: 0.9
+  learning_rate: 3.0e-3
+  patience: 16
+  validation: 40
+assessment:
+  sizes: [1, 5, 30]
+  count: 500

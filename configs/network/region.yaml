@@ -1,0 +1,3 @@
+kind: region
+inner: [32, 32]
+outer: [128, 128, 128]

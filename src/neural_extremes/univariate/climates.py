@@ -1,0 +1,167 @@
+"""What can be asked of a GEV that follows a covariate: quantities that span several climates.
+
+Parameters are those of a fit's own climate, with its ``slope``. Another climate is given by its
+*change*: its covariate less the fit's. The methods are those of the quantities of one climate.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from neural_extremes.distributions.standard import standard_level, standard_rarity
+from neural_extremes.numerics.roots import rising_root
+from neural_extremes.univariate.quantities import Parameter, Parameters, level_at
+
+#: The slope of the shift form, and the relative rate of the scale form.
+SHIFT_SLOPE = Parameter("slope", in_units=True, signed=True)
+SCALE_SLOPE = Parameter("slope")
+#: Below this, the rate of a level overflows single precision.
+_LOWEST_RARITY = -50
+#: No record can show that a ratio is larger than this, or that an event was impossible.
+_SUREST_RATIO = 1e6
+#: Of a root, in units of the scale or of the rarity.
+ROOT_TOLERANCE = 1e-4
+
+
+def moved(
+    level: np.ndarray, slope: np.ndarray, change: np.ndarray | float, scaling: bool
+) -> np.ndarray:
+    """The level that is as rare as this one, once the covariate has changed by so much.
+
+    In the scale form, which is ``scaling``, levels are measured from the data's own zero.
+    """
+    return level * np.exp(slope * change) if scaling else level + slope * change
+
+
+def in_climate(parameters: Parameters, change: np.ndarray | float, scaling: bool) -> Parameters:
+    """The parameters after a change of the covariate."""
+    names = ("location", "scale") if scaling else ("location",)
+    slope = parameters["slope"]
+    return {**parameters, **{key: moved(parameters[key], slope, change, scaling) for key in names}}
+
+
+def rate_of(level: np.ndarray, parameters: Parameters) -> np.ndarray:
+    """How often a year a level is passed."""
+    height = (level - parameters["location"]) / parameters["scale"]
+    return np.exp(-np.maximum(standard_rarity(height, parameters["shape"]), _LOWEST_RARITY))
+
+
+class LevelChange(NamedTuple):
+    """How far the levels of some rarities, ``(series, asked)``, rise between two climates."""
+
+    rarity: np.ndarray
+    before: float
+    after: float
+    scaling: bool
+
+    @property
+    def asked(self) -> int:
+        return self.rarity.shape[1]
+
+    def of(self, parameters: Parameters) -> np.ndarray:
+        level = level_at(self.rarity[..., None], parameters)
+        slope = parameters["slope"]
+        if not self.scaling:
+            return np.broadcast_to(slope * (self.after - self.before), level.shape)
+        before = moved(level, slope, self.before, self.scaling)
+        return before * np.expm1(slope * (self.after - self.before))
+
+    def standardised(self, origin: np.ndarray, unit: np.ndarray) -> "LevelChange":
+        return self
+
+    def restored(self, answer: np.ndarray, origin: np.ndarray, unit: np.ndarray) -> np.ndarray:
+        return unit * answer
+
+
+class ProbabilityRatio(NamedTuple):
+    """How many times likelier some levels, ``(series, asked)``, are to be passed after than before.
+
+    It is NaN for parameters under which neither climate can reach the level. A posterior leaves
+    those out, and so takes it as given that the event is possible.
+    """
+
+    level: np.ndarray
+    before: float
+    after: float
+    scaling: bool
+
+    @property
+    def asked(self) -> int:
+        return self.level.shape[1]
+
+    def of(self, parameters: Parameters) -> np.ndarray:
+        def chance(change: float) -> np.ndarray:
+            level = moved(self.level[..., None], parameters["slope"], -change, self.scaling)
+            return -np.expm1(-rate_of(level, parameters))
+
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            return chance(self.after) / chance(self.before)
+
+    def standardised(self, origin: np.ndarray, unit: np.ndarray) -> "ProbabilityRatio":
+        return self._replace(level=(self.level - origin) / unit)
+
+    def restored(self, answer: np.ndarray, origin: np.ndarray, unit: np.ndarray) -> np.ndarray:
+        return answer
+
+
+def informative_ratios(ratios: np.ndarray, probabilities: Sequence[float]) -> np.ndarray:
+    """A ratio's quantiles, ``(probabilities, ...)``, with no NaN and no bound that says too much.
+
+    The interval of a level that neither climate can reach runs from 0 to infinity, about 1.
+    """
+    side = np.sign(np.array(probabilities) - 0.5).reshape(-1, 1, 1)
+    ratios = np.where(np.isnan(ratios), np.inf**side, ratios)
+    ratios = np.where(side < 0, np.minimum(ratios, _SUREST_RATIO), ratios)
+    return np.where(side > 0, np.maximum(ratios, 1 / _SUREST_RATIO), ratios)
+
+
+class DesignLevel(NamedTuple):
+    """The levels whose rate of passes, averaged over a life's ``changes``, has these rarities.
+
+    This is the design life level of Rootzén and Katz (2013). The changes share the life's
+    ``years`` evenly.
+    """
+
+    rarity: np.ndarray
+    changes: tuple[float, ...]
+    scaling: bool
+    years: float = 1.0
+
+    @property
+    def asked(self) -> int:
+        return self.rarity.shape[1]
+
+    def of(self, parameters: Parameters) -> np.ndarray:
+        shape = parameters["shape"]
+        wanted = standard_level(self.rarity[..., None].astype(shape.dtype), shape)
+
+        def excess(level: np.ndarray) -> np.ndarray:
+            """In scales. Without a trend, it would be linear in the level."""
+            with np.errstate(divide="ignore"):
+                return standard_level(-np.log(self.mean_rate(level, parameters)), shape) - wanted
+
+        return rising_root(excess, *self.bracket(parameters), ROOT_TOLERANCE)
+
+    def mean_rate(self, level: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """How often a year a level is passed, over the life."""
+        total = np.zeros((), level.dtype)
+        for change in self.changes:
+            own = moved(level, parameters["slope"], -change, self.scaling) if change else level
+            total = total + rate_of(own, parameters)
+        return total / len(self.changes)
+
+    def bracket(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
+        """The levels of these rarities in the life's mildest and its worst year."""
+        level = level_at(self.rarity[..., None].astype(parameters["shape"].dtype), parameters)
+        first, last = (
+            moved(level, parameters["slope"], change, self.scaling) if change else level
+            for change in (min(self.changes), max(self.changes))
+        )
+        return np.minimum(first, last), np.maximum(first, last)
+
+    def standardised(self, origin: np.ndarray, unit: np.ndarray) -> "DesignLevel":
+        return self
+
+    def restored(self, answer: np.ndarray, origin: np.ndarray, unit: np.ndarray) -> np.ndarray:
+        return origin + unit * answer

@@ -1,0 +1,233 @@
+"""Fit maxima that are pooled or follow a covariate, and judge each fit."""
+
+from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from neural_extremes.core.chunks import map_arrays, row_slices
+from neural_extremes.core.status import Findings
+from neural_extremes.series.labels import Labels
+from neural_extremes.simulators.regions import FEWEST_YEARS, LONGEST_TABLE
+from neural_extremes.univariate import findings as found
+from neural_extremes.univariate import goodness_of_fit as goodness
+from neural_extremes.univariate.batching import Columns
+from neural_extremes.univariate.climates import moved
+from neural_extremes.univariate.fitted_rows import FittedRows
+from neural_extremes.univariate.gev.family import GEVFamily
+from neural_extremes.univariate.gev.likelihood import gev_region_is_open
+from neural_extremes.univariate.gev.pools import Pooling, Pools
+from neural_extremes.univariate.gev.regional.inference import Inferred, infer
+from neural_extremes.univariate.gev.regional.posterior import MixturePosterior, gev_parameters
+from neural_extremes.univariate.gev.regional.sites import summarise_sites
+from neural_extremes.univariate.gev.trend_likelihood import TrendLikelihood
+from neural_extremes.univariate.quantities import Parameters, level_at
+from neural_extremes.univariate.sample_fitting import (
+    COARSE_STEP,
+    LARGEST_SCORE,
+    Judged,
+    Masks,
+    merged,
+)
+from neural_extremes.univariate.screening import from_top
+from neural_extremes.univariate.trend import Trend
+
+if TYPE_CHECKING:
+    from neural_extremes.neural.estimator import Estimator
+
+#: The fewest maxima of a site that has none to borrow from.
+_FEWEST_ALONE = 10
+#: A posterior shape beyond these leans on an end of the prior.
+_TRUSTED_SHAPES = (-0.58, 0.8)
+#: The strongest trend that the prior holds, in spreads per standard deviation of the covariate.
+_STRONGEST = 20
+#: Maxima with so strong a trend lie on it, and their likelihood has no peak.
+_NO_SCATTER = 1e4
+#: About one site in a thousand of an alike group lies farther from it.
+_MOST_DISCORDANCY = 4.0
+#: Of the Anderson-Darling statistic, when the parameters are not the sample's own.
+_MOST_POOLED_MISFIT = 3.0
+_MOST_NAMED = 20
+#: Series are answered in parts of this many, which share out the cores.
+_PART_SERIES = 2500
+
+
+@dataclass(frozen=True)
+class JointFitter:
+    """Fits by the ``estimator``, or without one a trend by the likelihood."""
+
+    estimator: "Estimator | None"
+    pooling: Pooling | None
+    trend: Trend | None
+    labels: Labels
+    confidence: float
+
+    def __call__(
+        self, columns: Columns, masks: Masks, facts: Columns
+    ) -> tuple[list[FittedRows], Findings]:
+        """Fit each series that has not failed, and add to the findings on it."""
+        count = columns["events"]
+        series = len(count)
+        masks = masks | self._failures(columns)
+        fewest = _FEWEST_ALONE if self.pooling is None else FEWEST_YEARS
+        usable = ~Findings.of(series, masks, {}).failed & (count >= fewest)
+        pools = Pools.of_one(usable)
+        if self.pooling is not None:
+            doubtful = masks[found.OUTLIER] | masks[found.CAPPED] | _mostly_dry(columns)
+            pools = self.pooling.pools(usable, usable & ~doubtful)
+            masks[found.ALONE] = pools.sizes == 1
+            masks[found.POOLED] = pools.sizes > 1
+        needed = np.where(pools.sizes == 1, _FEWEST_ALONE, fewest)
+        masks[found.FEW_MAXIMA] = count < needed
+        facts = facts | {"needed": needed, "step": columns["step"], "others": pools.sizes - 1}
+        facts |= {name: np.zeros(series) for name in ("shape", "misfit", "overshoot", "effective")}
+
+        too_long = (count > LONGEST_TABLE) & (self.pooling is None)
+        by_likelihood = usable & (too_long | (self.estimator is None))
+        by_network = usable & ~by_likelihood
+        parts = []
+        if by_network.any():
+            rows = np.flatnonzero(by_network)
+            part = merged(self._by_network(columns, rows, pools), masks, facts)
+            parts += _in_pieces(part, np.flatnonzero(count[rows] >= needed[rows]))
+        if by_likelihood.any():
+            rows = np.flatnonzero(by_likelihood)
+            parts.append(merged(self._by_likelihood(columns, rows), masks, facts))
+        if found.UNLIKE in masks:
+            facts["unlike"] = np.full(series, self._named(masks[found.UNLIKE]), object)
+        ranked = {finding: masks[finding] for finding in found.ORDER if finding in masks}
+        return parts, Findings.of(series, ranked, facts)
+
+    def _failures(self, columns: Columns) -> Masks:
+        lowest = columns["sample"][:, 0]
+        top = from_top(columns["sample"], columns["events"], np.ones((1, 1), np.intp))[:, 0]
+        enough = columns["events"] >= FEWEST_YEARS
+        masks = {found.FLAT: enough & (top == lowest)}
+        if self.trend is not None:
+            low, high = self.trend.ranges()
+            masks[found.STEADY_COVARIATE] = enough & (low == high)
+            masks[found.BOTH_SIGNS] = enough & self.trend.scaling & (lowest < 0) & (top > 0)
+        return masks
+
+    def _named(self, chosen: np.ndarray) -> str:
+        rows = np.flatnonzero(chosen)
+        names = "; ".join(self.labels.describe(row) for row in rows[:_MOST_NAMED])
+        return names + f"; and {len(rows) - _MOST_NAMED:,} more" * (len(rows) > _MOST_NAMED)
+
+    def _by_network(self, columns: Columns, rows: np.ndarray, pools: Pools) -> Judged:
+        assert self.estimator is not None
+        trend = self.trend
+        maxima = columns["maxima"][rows]
+        scaling = trend is not None and trend.scaling
+        position = np.full(len(pools.group_of) + 1, -1)
+        position[rows] = np.arange(len(rows))
+        among_rows = Pools(position[pools.members], pools.group_of[rows])
+        covariate = None if trend is None else trend.covariate
+        inferred = infer(self.estimator, maxima, among_rows, covariate, scaling)
+
+        unit = inferred.spread[:, None]
+        origin = inferred.centre[:, None] * (not scaling)
+        inferred.means[..., 0] += (inferred.centre[:, None] - origin) / unit
+        standard = (maxima - origin) / unit
+        posterior_means = (inferred.weights[..., None] * inferred.means).sum(axis=1)
+        median, log_rise, shape, *slope = posterior_means.T[..., None].astype(np.float64)
+        estimates: Parameters = gev_parameters(median, np.exp(log_rise), shape)
+        changes = np.zeros(maxima.shape)
+        change = np.zeros((len(rows), 1))
+        steady = standard
+        if trend is not None:
+            changes = trend.covariate - inferred.reference[:, None]
+            change = trend.at - inferred.reference[:, None]
+            steady = moved(standard, slope[0], -changes, scaling)
+        highest = np.arange(len(rows))[:, None], np.nanargmax(steady, axis=1)[:, None]
+        top = standard[highest] - columns["step"][rows, None] / unit / 2
+        tops = top.astype(np.float32), changes[highest].astype(np.float32)
+        posterior = MixturePosterior(*inferred[:3], *tops, change, scaling)
+        part = FittedRows(rows, posterior, origin, unit, np.sort(steady, axis=1))
+        return part, *self._judge_network(columns, part, estimates, inferred)
+
+    def _judge_network(
+        self, columns: Columns, part: FittedRows, estimates: Parameters, inferred: Inferred
+    ) -> tuple[Masks, Columns]:
+        count = columns["events"][part.rows]
+        at_lowest = _at_lowest(columns)[part.rows]
+        # The network does not follow the lowest values, so they are not held against it.
+        place = np.arange(part.sample.shape[1])
+        ignored = place < np.maximum(at_lowest, count // 4)[:, None]
+        below = np.minimum((place + 0.5) / count[:, None], 0.999)
+        upper_part = np.where(ignored, level_at(-np.log(-np.log(below)), estimates), part.sample)
+        masks, facts = _judge(columns, replace(part, sample=upper_part), estimates)
+        shape = estimates["shape"][:, 0]
+        masks |= {
+            found.MOSTLY_DRY: _mostly_dry(columns)[part.rows],
+            found.OUTSIDE_PRIOR: (shape < _TRUSTED_SHAPES[0]) | (shape > _TRUSTED_SHAPES[1]),
+            found.UNTRAINED_TREND: np.abs(inferred.strength) > _STRONGEST,
+            found.UNTRAINED_LENGTH: count > LONGEST_TABLE,
+        }
+        if self.pooling is not None:
+            masks[found.POOR_FIT] = facts["misfit"] > _MOST_POOLED_MISFIT
+            masks[found.UNLIKE] = inferred.discordancy > _MOST_DISCORDANCY
+        return masks, facts | {"effective": inferred.effective_sites}
+
+    def _by_likelihood(self, columns: Columns, rows: np.ndarray) -> Judged:
+        trend = self.trend
+        assert trend is not None
+        maxima = columns["maxima"][rows]
+        sites = summarise_sites(maxima, trend.covariate, trend.scaling)
+        unit = sites.spread[:, None]
+        origin = sites.centre[:, None] * (not trend.scaling)
+        per_strength = 1 / (sites.lever * sites.covariate_spread)
+        per_strength /= 1 if trend.scaling else sites.spread
+        reference = sites.covariate_mean[:, None]
+        posterior, peaked = TrendLikelihood.of(
+            (maxima - origin) / unit,
+            trend.covariate - reference,
+            sites.strength * per_strength,
+            per_strength / np.sqrt(sites.years),
+            trend.scaling,
+        )
+        steady = np.sort(posterior.steady(np.zeros(len(rows)), np.arange(len(rows))), axis=1)
+        part = FittedRows(
+            rows, replace(posterior, change=trend.at - reference), origin, unit, steady
+        )
+        estimates = posterior.estimates(GEVFamily.parameters)
+        masks, facts = _judge(columns, part, estimates)
+        overshoot = goodness.overshoot(GEVFamily(), posterior, part.sample, sites.years)
+        with np.errstate(all="ignore"):
+            converged = peaked & (np.abs(posterior.scale_score()) < LARGEST_SCORE)
+        converged &= np.abs(sites.strength) < _NO_SCATTER
+        masks |= {
+            found.BOUNDARY: posterior.optimum.on_boundary,
+            found.NOT_CONVERGED: ~posterior.optimum.on_boundary & ~converged,
+            found.IMPLAUSIBLE: overshoot > goodness.MOST_OVERSHOOT,
+            found.OPEN_INTERVAL: gev_region_is_open(steady, posterior.optimum, self.confidence),
+            found.LIKELIHOOD_INSTEAD: np.full(len(rows), self.estimator is not None),
+        }
+        return part, masks, facts | {"overshoot": overshoot}
+
+
+def _at_lowest(columns: Columns) -> np.ndarray:
+    """How many of each series' maxima share its lowest value."""
+    return (columns["sample"] == columns["sample"][:, :1]).sum(axis=1)
+
+
+def _mostly_dry(columns: Columns) -> np.ndarray:
+    return (_at_lowest(columns) > columns["events"] / 2) & (columns["events"] >= _FEWEST_ALONE)
+
+
+def _judge(columns: Columns, part: FittedRows, estimates: Parameters) -> tuple[Masks, Columns]:
+    """What can be amiss under either method."""
+    count = columns["events"][part.rows]
+    step = columns["step"][part.rows] / part.unit[:, 0]
+    misfit = goodness.anderson_darling(GEVFamily(), estimates, part.sample, count, step, 0 * step)
+    # In a short record, a tie may well be the only sign of a step.
+    coarse = (step > COARSE_STEP * estimates["scale"][:, 0]) & (count >= _FEWEST_ALONE)
+    masks = {found.COARSE: coarse, found.POOR_FIT: misfit > goodness.MOST_MISFIT}
+    return masks, {"misfit": misfit, "shape": estimates["shape"][:, 0]}
+
+
+def _in_pieces(part: FittedRows, kept: np.ndarray) -> list[FittedRows]:
+    """Those of a part's series that are ``kept``, in parts of a size that suits one core."""
+    pieces = (kept[each] for each in row_slices(len(kept), 1, _PART_SERIES))
+    return [map_arrays(part, itemgetter(rows)) for rows in pieces if len(rows)]

@@ -1,0 +1,193 @@
+"""Which sites each site borrows from: all, those with its label, the nearest, or a window."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from neural_extremes.core.checks import check_count, is_asked_for
+from neural_extremes.core.errors import InputError
+from neural_extremes.series.labels import Labels
+from neural_extremes.series.places import coordinates_of, in_series_order, wraps_around
+
+MOST_MEMBERS = 1000
+
+
+class Pools(NamedTuple):
+    """Groups of series. Each series that can be fitted is a member of the group that answers it.
+
+    Attributes:
+        members: Positions in the batch, ``(groups, most)``, filled out at the end with -1.
+        group_of: The group that answers each series, or -1.
+    """
+
+    members: np.ndarray
+    group_of: np.ndarray
+
+    @classmethod
+    def of_one(cls, usable: np.ndarray) -> "Pools":
+        """Each usable series alone."""
+        return _each_with(np.empty((usable.sum(), 0), np.intp), usable)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The number of members in each series' group."""
+        return np.append((self.members >= 0).sum(axis=1), 0)[self.group_of]
+
+
+@dataclass(frozen=True)
+class Pooling:
+    """A checked ``pool`` argument.
+
+    Attributes:
+        pools: Forms the groups, given which series are ``usable`` and which of those are also
+            ``lending``. One that is not borrows from its group, and is in no other site's.
+    """
+
+    pools: Callable[[np.ndarray, np.ndarray], Pools]
+
+    @classmethod
+    def of(cls, pool: Any, sites: Any, labels: Labels) -> Self | None:
+        """None without pooling."""
+        is_flag = isinstance(pool, bool | np.bool_)
+        is_count = not is_flag and isinstance(pool, int | float | np.number)
+        if sites is not None and not is_count:
+            raise InputError(
+                "sites= gives the coordinates by which the nearest sites are found. Say how many, "
+                "as in pool=30, or leave sites out."
+            )
+        if not is_asked_for(pool):
+            return None
+        series = int(np.prod(labels.shape))
+        if series < 2:
+            raise InputError(
+                "Pooling needs at least 2 sites, and the data hold one series. Give a table with a "
+                "column for each site, or leave pool out."
+            )
+        if is_flag:
+            return cls(partial(_by_label, np.zeros(series, np.intp)))
+        if is_count:
+            _check_size(check_count("pool, the number of nearest sites,", pool, least=2))
+            return cls(partial(_nearest, coordinates_of(sites, labels), pool))
+        if isinstance(pool, Mapping) and (labels.columns is None or {"lat", "lon"} & set(pool)):
+            return cls(partial(_in_window, labels.shape, *_window(pool, labels)))
+        return cls(partial(_by_label, _label_codes(pool, labels)))
+
+
+def _check_size(size: int) -> None:
+    if size > MOST_MEMBERS:
+        raise InputError(
+            f"A neighbourhood may hold up to {MOST_MEMBERS:,} sites, not {size:,}. Choose a "
+            "smaller one, or pool=True."
+        )
+
+
+def _label_codes(pool: Any, labels: Labels) -> np.ndarray:
+    import pandas as pd
+
+    if isinstance(pool, str):
+        raise InputError(
+            "pool must be True, a label for each series, a number of nearest sites, or a window "
+            f'such as {{"lat": 5, "lon": 5}}, not {pool!r}.'
+        )
+    names = in_series_order("pool", pool, labels)
+    if names.ndim != 1:
+        raise InputError(f"pool must give one label for each series, not {names.shape[1]}.")
+    codes, distinct = pd.factorize(names)
+    if len(distinct) == (codes >= 0).sum():
+        raise InputError(
+            "No two series share a label in pool, so none has a site to borrow from. Give the "
+            "sites of a region the same label."
+        )
+    # A series without a label stands alone, which a finding says.
+    return np.where(codes < 0, len(distinct) + np.arange(len(codes)), codes)
+
+
+def _window(pool: Mapping[Any, Any], labels: Labels) -> tuple[list[int], list[bool]]:
+    """The window's width along each axis of the grid, and which axes close on themselves."""
+    dims = labels.dims or ()
+    for dim in pool:
+        if dim not in dims:
+            known = f"one of {dims}" if dims else "which only an xarray grid has"
+            raise InputError(
+                f"A window's key must name a dimension of cells, {known}, not {dim!r}."
+            )
+    widths = [
+        min(check_count(f"The window's width along {dim}", pool.get(dim, 1), least=1), 2 * size - 1)
+        for dim, size in zip(dims, labels.shape, strict=False)
+    ]
+    if np.prod(widths) < 2:
+        raise InputError(f"The window {dict(pool)} holds one cell. Pooling needs at least 2.")
+    _check_size(int(np.prod(widths)))
+    return widths, [wraps_around(labels, dim) for dim in dims]
+
+
+def _each_with(others: np.ndarray, usable: np.ndarray) -> Pools:
+    """A group for each usable series: itself and its row of ``others``, where -1 is none."""
+    rows = np.flatnonzero(usable)
+    others = -np.sort(-others, axis=1)
+    group_of = np.full(len(usable), -1)
+    group_of[rows] = np.arange(len(rows))
+    return Pools(np.column_stack([rows, others]), group_of)
+
+
+def _by_label(codes: np.ndarray, usable: np.ndarray, lending: np.ndarray) -> Pools:
+    rows = np.flatnonzero(usable)
+    # Lenders come first within each label. One with too many sites is dealt into several groups.
+    rows = rows[np.lexsort((~lending[rows], codes[rows]))]
+    _, first, label, size = np.unique(
+        codes[rows], return_index=True, return_inverse=True, return_counts=True
+    )
+    hands = -(-size // MOST_MEMBERS)
+    place, hand = np.divmod(np.arange(len(rows)) - first[label], hands[label])
+    group = (hands.cumsum() - hands)[label] + hand
+    lends = lending[rows]
+    shared = np.full((hands.sum(), place.max(initial=0) + 1), -1)
+    shared[group[lends], place[lends]] = rows[lends]
+
+    guests = shared[group[~lends]]
+    guests[np.arange(len(guests)), (guests >= 0).sum(axis=1)] = rows[~lends]
+    group[~lends] = len(shared) + np.arange(len(guests))
+    group_of = np.full(len(usable), -1)
+    group_of[rows] = group
+    return Pools(np.vstack([shared, guests]), group_of)
+
+
+def _nearest(points: np.ndarray, count: int, usable: np.ndarray, lending: np.ndarray) -> Pools:
+    from scipy.spatial import KDTree
+
+    lenders = np.flatnonzero(lending)
+    rows = np.flatnonzero(usable)
+    if not len(lenders):
+        return Pools.of_one(usable)
+    ranks = range(1, min(count, len(lenders)) + 1)
+    nearest = lenders[KDTree(points[lenders]).query(points[rows], ranks)[1]]
+    other = nearest != rows[:, None]
+    other &= other.cumsum(axis=1) < count
+    return _each_with(np.where(other, nearest, -1), usable)
+
+
+def _in_window(
+    shape: tuple[int, ...],
+    widths: list[int],
+    wraps: list[bool],
+    usable: np.ndarray,
+    lending: np.ndarray,
+) -> Pools:
+    """Windows are centred, as by xarray's ``rolling``, and cut short at the grid's edges."""
+    cells = np.where(lending, np.arange(len(usable)), -1).reshape(shape)
+    widths = [
+        min(width, size) if wrap else width
+        for width, size, wrap in zip(widths, shape, wraps, strict=True)
+    ]
+    for axis, (width, wrap) in enumerate(zip(widths, wraps, strict=True)):
+        margins = [(0, 0)] * len(shape)
+        margins[axis] = (width // 2, (width - 1) // 2)
+        cells = (
+            np.pad(cells, margins, "wrap") if wrap else np.pad(cells, margins, constant_values=-1)
+        )
+    windows = np.lib.stride_tricks.sliding_window_view(cells, widths)
+    others = windows[usable.reshape(shape)].reshape(usable.sum(), np.prod(widths))
+    return _each_with(np.where(others == np.flatnonzero(usable)[:, None], -1, others), usable)
