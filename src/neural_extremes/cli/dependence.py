@@ -19,7 +19,6 @@ from neural_extremes.cli.options import (
 )
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import reads_table
-from neural_extremes.core.checks import check_choice
 from neural_extremes.core.errors import InputError, warn
 from neural_extremes.core.numerals import bounds, with_interval
 
@@ -70,6 +69,7 @@ def dependence(
     import numpy as np
 
     import neural_extremes as nex
+    from neural_extremes.core.checks import check_choice
     from neural_extremes.multivariate.inputs import as_table, row_values, rows_per_year
     from neural_extremes.multivariate.pairwise import quantile_for
     from neural_extremes.multivariate.storms import find_events
