@@ -4,20 +4,24 @@ Values are ``(replicates, variables, n)``, and so is every array that a margin h
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
+from neural_extremes.core.chunks import map_arrays
 from neural_extremes.core.result import State
 from neural_extremes.distributions.kernel import Kernel
 from neural_extremes.distributions.margins import from_log_survival, to_log_survival
 from neural_extremes.distributions.spliced import Spliced, where
 from neural_extremes.numerics.lookup import count_up_to, quantiles
 from neural_extremes.series.clusters import Exceedances
+from neural_extremes.univariate.atoms import in_atoms, spread_log_survival
 from neural_extremes.univariate.gpd.likelihood import gpd_optimum
 from neural_extremes.univariate.gpd.shared_shape import shared_shape
+from neural_extremes.univariate.lower_tail import SPLICE_RANK, LowerTail
 
 LEAST_EXCEEDANCES = 10
 
@@ -43,6 +47,14 @@ class Margin(Distribution, Protocol):
     def reflected(self, centre: Self) -> Self:
         """Bootstrap replicates of the ``centre``, as draws of what the truth may be."""
 
+    def of_record(self) -> Self:
+        """With no lower tail, so that it maps the record to its ranks and back."""
+
+    def spread_atoms(
+        self, values: np.ndarray, log_survival: np.ndarray, keys: np.ndarray | None
+    ) -> np.ndarray:
+        """The record's ``log_survival``, with each atom spread over its ranks by the ``keys``."""
+
     def state(self) -> State:
         """Its stored form."""
 
@@ -62,6 +74,14 @@ class KnownMargin:
 
     def reflected(self, centre: Self) -> Self:
         return self
+
+    def of_record(self) -> Self:
+        return self
+
+    def spread_atoms(
+        self, values: np.ndarray, log_survival: np.ndarray, keys: np.ndarray | None
+    ) -> np.ndarray:
+        return log_survival
 
     def state(self) -> State:
         return {"kind": "known", "name": self.name}
@@ -87,6 +107,10 @@ class EmpiricalBody:
     @classmethod
     def of(cls, ordered: np.ndarray) -> Self:
         return cls(ordered, np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True))
+
+    def share_under(self, splice: np.ndarray) -> np.ndarray:
+        """F at the splice of a lower tail, whatever ties it has."""
+        return SPLICE_RANK / (self.count + 1)
 
     def state(self) -> State:
         return {"kind": "empirical", "ordered": self.ordered}
@@ -116,6 +140,14 @@ class KernelBody:
     def of(cls, ordered: np.ndarray) -> Self:
         return cls(Kernel.of(ordered))
 
+    @property
+    def ordered(self) -> np.ndarray:
+        return self.kernel.centres
+
+    def share_under(self, splice: np.ndarray) -> np.ndarray:
+        """F at the splice of a lower tail."""
+        return -np.expm1(self.to_log_survival(splice))
+
     def state(self) -> State:
         kernel = self.kernel
         return {"kind": "kernel", "centres": kernel.centres, "bandwidth": kernel.bandwidth}
@@ -142,7 +174,8 @@ class SplicedMargin(Spliced):
     """A ``body`` up to the threshold, which the ``share`` of values pass, and a GPD above it.
 
     This is equation 1.3 of Heffernan and Tawn (2004). A variable with under ten ``exceedances``,
-    or only equal ones, has NaN for its scale and shape.
+    or only equal ones, has NaN for its scale and shape. Under the body's least values lies a
+    :class:`LowerTail`, which follows from the body.
     """
 
     body: EmpiricalBody | KernelBody
@@ -151,6 +184,7 @@ class SplicedMargin(Spliced):
     share: np.ndarray
     scale: np.ndarray
     shape: np.ndarray
+    has_lower_tail: bool = True
 
     @classmethod
     def fit(
@@ -186,7 +220,29 @@ class SplicedMargin(Spliced):
         }
 
     def with_parameters(self, values: np.ndarray, parameters: Mapping[str, np.ndarray]) -> Self:
-        return type(self)(self.body.of(np.sort(values, axis=-1)), **parameters)
+        body = self.body.of(np.sort(values, axis=-1))
+        return type(self)(body, **parameters, has_lower_tail=True)
+
+    @cached_property
+    def lower_tail(self) -> LowerTail:
+        return LowerTail.fit(self.body.ordered)
+
+    @cached_property
+    def _lower_share(self) -> np.ndarray:
+        """The chance of a value in the lower tail."""
+        splice = self.lower_tail.splice
+        return np.where(np.isfinite(splice), self.body.share_under(splice), 0)
+
+    def of_record(self) -> Self:
+        return replace(self, has_lower_tail=False)
+
+    def spread_atoms(
+        self, values: np.ndarray, log_survival: np.ndarray, keys: np.ndarray | None
+    ) -> np.ndarray:
+        atoms = in_atoms(values) & (values <= self.threshold)
+        if not atoms.any():
+            return log_survival
+        return np.where(atoms, spread_log_survival(values, keys), log_survival)
 
     def state(self) -> State:
         return {"kind": "spliced", "body": self.body.state(), "parameters": self.parameters}
@@ -196,10 +252,20 @@ class SplicedMargin(Spliced):
         return cls(BODIES[state["body"]["kind"]].from_state(state["body"]), **state["parameters"])
 
     def _body_log_survival(self, values: np.ndarray, low: np.ndarray) -> np.ndarray:
-        return where(self.body.to_log_survival(values), low)
+        log_survival = self.body.to_log_survival(values)
+        if self.has_lower_tail:
+            in_tail = np.log1p(-self._lower_share * self.lower_tail.shares(values))
+            log_survival = np.where(values < self.lower_tail.splice, in_tail, log_survival)
+        return where(log_survival, low)
 
     def _body_values(self, log_survival: np.ndarray, low: np.ndarray) -> np.ndarray:
-        return np.minimum(self.body.from_log_survival(log_survival), self.threshold)[low]
+        values = np.minimum(self.body.from_log_survival(log_survival), self.threshold)
+        if self.has_lower_tail:
+            in_tail = log_survival > np.log1p(-self._lower_share)
+            tail = map_arrays(self.lower_tail, lambda field: where(field, in_tail))
+            shares = -np.expm1(where(log_survival, in_tail)) / where(self._lower_share, in_tail)
+            values[in_tail] = tail.values(shares)
+        return values[low]
 
 
 _MARGINS: dict[str, type[KnownMargin | SplicedMargin]] = {

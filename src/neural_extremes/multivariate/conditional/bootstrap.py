@@ -138,12 +138,12 @@ class SemiparametricBootstrap:
         known = self._refits_of(columns, given)
         keep = known is None and self.replicates * len(columns) * len(given) <= _MOST_PAIRS
         margins, parameters, converged = [], [], []
-        for part, values, rows in self._resamples(point):
+        for part, uniform, rows in self._resamples(point):
             if known is None:
-                models = self._refit(point, values, rows)
+                models = self._refit(point, uniform, rows)
                 converged.append(~models.unconverged.any(axis=(1, 2)))
             else:
-                models = self._restore(point, values, rows, known.select(part, columns, given))
+                models = self._restore(point, uniform, rows, known.select(part, columns, given))
             if keep:
                 margins.append(models.margin.parameters)
                 parameters.append(models.parameters)
@@ -154,27 +154,33 @@ class SemiparametricBootstrap:
             self.refits.append(Refits(columns, given, _joined(margins), _joined(parameters)))
 
     def _resamples(self, point: FittedModel) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-        """Some replicates, their values ``(replicates, columns, rows)``, and the rows picked."""
+        """Some replicates, their uniforms ``(replicates, columns, rows)``, and the rows picked."""
         _, width, length = point.standard.shape
         row_stream = np.random.default_rng([self.seed, 0])
         streams = [np.random.default_rng([self.seed, 1 + column]) for column in point.columns]
         for part in self.tracker(list(row_slices(self.replicates, width * length, _CHUNK_VALUES))):
             rows = (row_stream.random((part.stop - part.start, length)) * length).astype(np.intp)
             uniform = _uniforms_ranked_as(point.standard[0][:, rows].swapaxes(0, 1), streams)
-            yield part, point.margin.from_log_survival(np.log1p(-uniform)), rows
+            yield part, uniform, rows
 
-    def _refit(self, point: FittedModel, values: np.ndarray, rows: np.ndarray) -> FittedModel:
+    def _refit(self, point: FittedModel, uniform: np.ndarray, rows: np.ndarray) -> FittedModel:
+        values = point.margin.of_record().from_log_survival(np.log1p(-uniform))
         margin = fit_margin(values, point.columns, self.settings)
-        models = standardise(values, margin, point.columns, point.given, rows, self.settings)
+        models = standardise(
+            values, margin, point.columns, point.given, rows, self.settings, uniform
+        )
         if point.covariates.terms:
             return fit_slopes(models, point, _SLOPE_TOLERANCE)
         return fit_dependence(models, self.settings)
 
     def _restore(
-        self, point: FittedModel, values: np.ndarray, rows: np.ndarray, known: Refits
+        self, point: FittedModel, uniform: np.ndarray, rows: np.ndarray, known: Refits
     ) -> FittedModel:
+        values = point.margin.of_record().from_log_survival(np.log1p(-uniform))
         margin = point.margin.with_parameters(values, known.margins)
-        models = standardise(values, margin, point.columns, point.given, rows, self.settings)
+        models = standardise(
+            values, margin, point.columns, point.given, rows, self.settings, uniform
+        )
         return replace(models, parameters=known.parameters)
 
 

@@ -47,16 +47,19 @@ def standardise(
     given: np.ndarray,
     rows: np.ndarray,
     settings: Settings,
+    keys: np.ndarray | None = None,
 ) -> FittedModel:
     """Models with their data on the standard margin and their thresholds, but no parameters yet.
 
-    ``columns`` are positions in the table, and ``given`` positions in ``columns``.
+    ``columns`` are positions in the table, and ``given`` positions in ``columns``. An atom is
+    spread over its ranks in the order of the ``keys``, or at random. No threshold is inside one.
     """
-    log_survival = margin.to_log_survival(values)
+    log_survival = margin.of_record().to_log_survival(values)
     # A GPD on the boundary ends at the largest value, which must stay finite.
     least = _AT_END_POINT if margin.parameters else _AT_KNOWN_END_POINT
     log_survival[log_survival < least] = -np.log(2 * values.shape[2])
-    standard = from_log_survival(log_survival, settings.margins)
+    tied = from_log_survival(log_survival[:, given], settings.margins)
+    standard = from_log_survival(margin.spread_atoms(values, log_survival, keys), settings.margins)
     quantile = settings.dependence_quantile[columns[given], None]
     return FittedModel(
         columns=columns,
@@ -67,7 +70,7 @@ def standardise(
         standard=standard,
         rows=rows,
         covariates=settings.covariates,
-        thresholds=quantiles(np.sort(standard[:, given], axis=-1), quantile)[..., 0],
+        thresholds=quantiles(np.sort(tied, axis=-1), quantile)[..., 0],
         parameters={},
     )
 
