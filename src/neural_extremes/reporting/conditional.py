@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
+from neural_extremes.core.checks import check_count, check_numbers
 from neural_extremes.core.columns import positions
 from neural_extremes.core.errors import InputError
-from neural_extremes.distributions.margins import from_log_survival
 from neural_extremes.multivariate.conditional.result import ConditionalFit
 from neural_extremes.reporting.axes import (
     axes_or_new,
@@ -22,12 +23,17 @@ from neural_extremes.reporting.axes import (
 def threshold_stability(
     fit: ConditionalFit,
     given: Any,
-    variable: Any,
+    variable: Any = None,
     quantiles: Any = None,
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Alpha and beta against the dependence quantile. They are level where the model holds."""
+    """Alpha and beta against the dependence quantile. They are level where the model holds.
+
+    In place of the two columns, a function from a fit to an answer shows that answer.
+    """
+    if callable(given):
+        return _answer_stability(fit, given, variable if quantiles is None else quantiles, ax)
     ax = axes_or_new(ax)
     for name, estimate in fit.threshold_stability(given, variable, quantiles).items():
         band(
@@ -41,6 +47,43 @@ def threshold_stability(
         )
     ax.set(xlabel="Dependence quantile", title=plain(f"{variable} given {given}"))
     ax.legend(frameon=False, ncols=2)
+    return ax
+
+
+def _answer_stability(fit: ConditionalFit, answer: Any, quantiles: Any, ax: Axes | None) -> Axes:
+    found = fit.stability(answer, quantiles)
+    ax = axes_or_new(ax)
+    band(ax, found.value.index, found.value, found.lower, found.upper, fit.confidence, "Estimate")
+    is_chance = found.value.between(0, 1, inclusive="neither").all()
+    ax.set(xlabel="Threshold quantile", ylabel="Answer", yscale="log" if is_chance else "linear")
+    ax.legend(frameon=False)
+    return ax
+
+
+def extreme_count(
+    fit: ConditionalFit, given: Any, above_quantile: Any, *, ax: Axes | None = None, **options: Any
+) -> Axes:
+    """How many other columns are extreme when one is (Towe et al. 2019, Figure 7).
+
+    Args:
+        fit: A conditional fit.
+        given: The column that is extreme.
+        above_quantile: What extreme means; several give a line each.
+        ax: The axes to draw on; by default, new ones.
+        **options: Those of ``fit.extreme_count``.
+    """
+    ax = axes_or_new(ax)
+    for quantile in check_numbers("above_quantile", above_quantile, 0, 1).ravel():
+        found = fit.extreme_count(given=given, above_quantile=quantile, **options)
+        counts = found.value.index
+        (line,) = ax.plot(counts, found.value, "o-", markersize=4, label=f"Above {quantile:g}")
+        if found.lower is not None:
+            ax.fill_between(counts, found.lower, found.upper, color=line.get_color(), alpha=0.15)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel=plain(f"Other columns that are extreme when {given} is"), ylabel="Probability")
+    ax.set_ylim(bottom=0)
+    ax.grid(alpha=0.25)
+    ax.legend(frameon=False, title="Quantile")
     return ax
 
 
@@ -77,7 +120,7 @@ def simulated_over_observed(
     columns = positions(fit.variables, [given, variable])
     ax = axes_or_new(ax)
     events = fit.simulate(2000, given=given, above_quantile=above_quantile, seed=seed)
-    observed = fit._point.to_original(fit._point.standard, fit._point.rows)[0, columns]
+    observed = fit._point.record()[0, columns]
     ax.plot(
         *events.iloc[:, columns].to_numpy().T,
         ".",
@@ -111,12 +154,10 @@ def qq(
     It checks all conditioning columns' models together (Richards et al. 2024, section 3.1).
     """
     point = fit._point
-    log_survival = fit._log_survival(point.given, above_quantile)
-    events, _ = fit._standard_events(20_000, point.given, log_survival, seed)
+    sampler = fit._sampler(point.given, above_quantile, textbook=True)
+    events, _ = sampler.exactly(20_000, np.random.default_rng(check_count("seed", seed)))
     data = point.standard[0][:, ~np.isnan(point.standard[0]).any(axis=0)]
-    extreme = (data[point.given] > from_log_survival(log_survival, point.standard_margin)).any(
-        axis=0
-    )
+    extreme = (data[point.given] > sampler.level).any(axis=0)
     if extreme.sum() < 5:
         raise InputError("Fewer than 5 complete rows are extreme. Lower above_quantile.")
     observed = np.sort(data[:, extreme].sum(axis=0))[::-1]

@@ -20,7 +20,7 @@ from neural_extremes.reporting.binned import (
     storms_by_covariate,
     storms_in_bin,
 )
-from neural_extremes.reporting.conditional import residuals, simulated_over_observed
+from neural_extremes.reporting.conditional import extreme_count, residuals, simulated_over_observed
 from neural_extremes.reporting.dependence import dependence_map, diagonal_counts, tail_dependence
 from neural_extremes.reporting.estimators import calibration
 from neural_extremes.reporting.regression import effect
@@ -35,6 +35,7 @@ __all__ = [
     "dependence_map",
     "diagonal_counts",
     "effect",
+    "extreme_count",
     "maximum_distribution",
     "mean_residual_life",
     "qq",
@@ -68,6 +69,7 @@ def threshold_stability(data: Any, /, *arguments: Any, **options: Any) -> Axes:
 
     - ``threshold_stability(data, thresholds, method=, confidence=, tail=)``: the GPD's shape.
     - ``threshold_stability(conditional_fit, given, variable, quantiles)``: alpha and beta.
+    - ``threshold_stability(conditional_fit, answer, quantiles)``: any answer of the fit.
     - ``threshold_stability(binned_fit, parameter, variable)``: that of each replicate.
     - ``threshold_stability(joint_tail, quantiles)``: the likelihood's log probability.
     """

@@ -65,6 +65,7 @@ def _covariates(record: Record) -> State:
         "design_labels": list(record["labels"]),
         "design_sources": list(record["owners"]),
         "design_units": list(record["units"]),
+        "design_bases": None,
         "terms": record["terms"],
         "row_margins": [
             {"column": column, "kind": "regression", "margin": row_tails_state(margin)}

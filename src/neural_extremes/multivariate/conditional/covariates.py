@@ -9,13 +9,13 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from neural_extremes.core.arrays import as_pandas
-from neural_extremes.core.checks import check_choice
+from neural_extremes.core.checks import check_choice, check_number
 from neural_extremes.core.columns import positions
-from neural_extremes.core.errors import InputError
+from neural_extremes.core.errors import InputError, warn
 from neural_extremes.core.result import State
 from neural_extremes.distributions.margins import from_log_survival
 from neural_extremes.terms.bases import Factor, Linear
-from neural_extremes.terms.design import CovariateTerm, check_independent
+from neural_extremes.terms.design import CovariateTerm, Design, check_independent
 from neural_extremes.univariate.margins import Distribution
 
 #: By parameter, the link on whose scale it is linear in the covariates, and its inverse.
@@ -45,6 +45,8 @@ class Covariates:
         units: The size of its unit in the data's.
         terms: The covariates that ``alpha`` and ``beta`` follow.
         margins: By the table's column, its distribution in each row.
+        design: Turns covariates into columns of the matrix. A fit of format 1 has none.
+        asked_rows: The rows whose covariates events are to have, if the question names any.
     """
 
     matrix: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
@@ -53,6 +55,8 @@ class Covariates:
     units: Sequence[float] = ()
     terms: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     margins: Mapping[int, RowMargin] = field(default_factory=dict)
+    design: Design | None = None
+    asked_rows: np.ndarray | None = None
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Covariates":
@@ -69,7 +73,50 @@ class Covariates:
                 columns.append((str(term.column), term.column, term.basis.sd))
             columns += [(f"{term.column} missing", term.column, 1.0)] * term.gaps
         labels, owners, units = zip(*columns, strict=True)
-        return cls(np.hstack([term.columns(table) for term in terms]).T, labels, owners, units)
+        matrix = np.hstack([term.columns(table) for term in terms]).T
+        return cls(matrix, labels, owners, units, design=Design(tuple(terms)))
+
+    def asked(self, at: Any, rows: int) -> "Covariates":
+        """For events at the covariates' values in a mapping, or at some of the table's ``rows``."""
+        if not self.labels and not self.margins:
+            raise InputError("at needs a fit with covariates or margin_fits. Leave it out.")
+        if hasattr(at, "keys") and getattr(at, "dtype", None) != np.dtype(bool):
+            return self._at_values(dict(at))
+        try:
+            chosen = np.arange(rows)[np.asarray(at)].ravel()
+        except IndexError:
+            chosen = np.empty(0, np.intp)
+        if not len(chosen):
+            raise InputError(
+                'at must be like {"covariate": value}, or pick some of the fit\'s '
+                f"{rows:,} rows by their positions or by booleans."
+            )
+        return replace(self, asked_rows=chosen)
+
+    def _at_values(self, values: dict[Any, Any]) -> "Covariates":
+        """The table gains a copy of its rows, in which these covariates are replaced."""
+        if self.design is None or self.margins:
+            raise InputError(
+                "A fit with margin_fits, or one saved in format 1, knows the covariates of its own "
+                "rows alone. Give at the positions of such rows, or booleans."
+            )
+        terms = self.design.terms
+        copy = self.matrix.copy()
+        places = positions([term.column for term in terms], list(values))
+        for place, value in zip(places, values.values(), strict=True):
+            name = terms[place].column
+            is_linear = isinstance(terms[place].basis, Linear)
+            if np.ndim(value):
+                raise InputError(f"at takes one value of {name!r}. Ask once for each.")
+            value = check_number(f"The covariate {name!r}", value) if is_linear else value
+            own = self.design.owners[1:] == place
+            copy[own] = terms[place].columns(pd.DataFrame({name: [value]})).T
+            seen = self.matrix[own][0]
+            if is_linear and not seen.min() <= copy[own][0, 0] <= seen.max():
+                warn(f"{name!r} = {value:g} is outside the record, so the answer extrapolates.")
+        rows = copy.shape[1]
+        matrix = np.hstack([self.matrix, copy])
+        return replace(self, matrix=matrix, asked_rows=rows + np.arange(rows))
 
     def slopes(self, parameter: str) -> dict[str, int]:
         """The names of a parameter's slopes, and their columns of the matrix."""

@@ -12,7 +12,9 @@ from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import interval_probabilities, percentiles
 from neural_extremes.multivariate.conditional import diagnostics
 from neural_extremes.multivariate.conditional.fitted import FittedModel
+from neural_extremes.multivariate.conditional.implied import implied_distribution
 from neural_extremes.multivariate.conditional.parameter_tables import ParameterTables
+from neural_extremes.theory.conditional import ConditionalDistribution
 
 
 class DiagnosticTables(ParameterTables):
@@ -25,14 +27,38 @@ class DiagnosticTables(ParameterTables):
         index = pd.Index(model.exceedances(0)[0][0], name=given)
         return pd.DataFrame(model.residuals(0)[0].T, index, self.variables).drop(columns=[given])
 
+    def pair_distribution(self, given: Any, variable: Any) -> ConditionalDistribution:
+        """The law that the fit alone implies for a pair, for ``theory`` to work on.
+
+        Args:
+            given: The conditioning column, which is X.
+            variable: The other, Y. Both are on the standard margin.
+
+        Returns:
+            A distribution whose ``chi`` and ``eta`` take ``log(1 - p)`` (Tendijck et al. 2023).
+            The residuals are smoothed by a Gaussian kernel, whose tail decides the farthest levels.
+
+        Raises:
+            InputError: If the model cannot condition on ``given``, or the two are one column.
+
+        Example:
+            >>> model.pair_distribution("NO", "PM10").chi(np.log([1e-2, 1e-4]))  # doctest: +SKIP
+        """
+        columns = self._pair(given, variable)
+        return implied_distribution(self._inference(columns, self._site(given)).fitted)
+
+    def _pair(self, given: Any, variable: Any) -> np.ndarray:
+        columns = np.unique(positions(self.variables, [given, variable]))
+        if len(columns) < 2:
+            raise InputError("given and variable must be two different columns.")
+        return columns
+
     def threshold_stability(
         self, given: Any, variable: Any, quantiles: Any = None
     ) -> dict[str, Estimate]:
         """``alpha`` and ``beta`` of one pair, fitted alone, by dependence quantile."""
         site = self._site(given)
-        columns = np.unique(positions(self.variables, [given, variable]))
-        if len(columns) < 2:
-            raise InputError("given and variable must be two different columns.")
+        columns = self._pair(given, variable)
         if quantiles is None:
             quantiles = self._quantiles_to_scan(given, variable)
         levels = check_numbers("quantiles", quantiles, 0.5, 1).ravel()

@@ -1,7 +1,6 @@
 """``fit_conditional``: check the table, fit it, and say what is doubtful."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,16 +12,11 @@ from neural_extremes.core.progress import progress_bar
 from neural_extremes.core.status import Findings
 from neural_extremes.multivariate.conditional import screening
 from neural_extremes.multivariate.conditional.bootstrap import SemiparametricBootstrap
-from neural_extremes.multivariate.conditional.covariate_fitting import choose_slopes, fit_slopes
 from neural_extremes.multivariate.conditional.covariates import split_covariates
-from neural_extremes.multivariate.conditional.fitting import (
-    fit_dependence,
-    fit_margin,
-    standardise,
-)
 from neural_extremes.multivariate.conditional.residuals import LAWS
 from neural_extremes.multivariate.conditional.result import ConditionalFit
 from neural_extremes.multivariate.conditional.settings import Settings, restrictions, sharing
+from neural_extremes.multivariate.conditional.whole_table import fit_table
 from neural_extremes.multivariate.inputs import as_table, log_survivals, row_values, rows_per_year
 from neural_extremes.neural.choice import estimator_for
 from neural_extremes.univariate.margins import BODIES
@@ -124,16 +118,7 @@ def fit_conditional(
     if known_margins is not None:
         log_survivals(values, names, known_margins)
 
-    rows = np.arange(values.shape[1])[None]
-    margin = fit_margin(values[None], columns, settings)
-    model = standardise(values[None], margin, columns, sites, rows, settings)
-    screening.check_margins(model, settings)
-    model = fit_dependence(model, settings, confidence)
-    screening.check_pairs(model, settings)
-    if known.labels:
-        model = fit_slopes(model, model) if known.terms else choose_slopes(model)
-        settings = replace(settings, covariates=model.covariates)
-        screening.check_slopes(model, settings)
+    model, settings = fit_table(values, sites, settings, confidence)
     rate = rows_per_year(table, per_year, sampling, row_values(values))
     findings = Findings.single([*screening.findings(model, values, settings), *rate.findings])
     findings.report(None)

@@ -1,7 +1,6 @@
 """The margins and dependence parameters of a batch of tables: the data, or its replicates."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -36,6 +35,8 @@ class FittedModel:
         covariates: What is known of the table's rows.
         thresholds: ``(replicates, given)``, on the standard margin.
         parameters: By name, ``(replicates, given, columns)``; NaN where a pair could not be fitted.
+        joint_shares: ``(replicates, given, columns, rarities)``: the share of events that follow
+            (alpha, beta) = (1, 0), at each of ``agreement.RARITIES``. None for the fit alone.
     """
 
     columns: np.ndarray
@@ -48,6 +49,7 @@ class FittedModel:
     covariates: Covariates
     thresholds: np.ndarray
     parameters: dict[str, np.ndarray]
+    joint_shares: np.ndarray | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.standard)
@@ -81,22 +83,15 @@ class FittedModel:
         )
 
     def replicates(self, part: slice) -> "FittedModel":
-        return self._map_replicates(lambda array: array[part])
+        names = ("margin", "standard", "rows", "thresholds", "parameters", "joint_shares")
+        parts = {name: map_arrays(getattr(self, name), lambda each: each[part]) for name in names}
+        return replace(self, **parts)
 
-    def _map_replicates(self, function: Callable[[np.ndarray], np.ndarray]) -> "FittedModel":
-        names = ("margin", "standard", "rows", "thresholds", "parameters")
-        return replace(self, **{name: map_arrays(getattr(self, name), function) for name in names})
-
-    def with_dependent(self, dependent: np.ndarray) -> "FittedModel":
-        """With (alpha, beta) = (1, 0) for the pairs marked ``(replicates, given, columns)``."""
-        copies = self._map_replicates(
-            lambda array: np.broadcast_to(array, (len(dependent), *array.shape[1:]))
-        )
-        parameters = {
-            name: np.where(dependent, value, self.parameters[name])
-            for name, value in self.identity.items()
-        }
-        return replace(copies, parameters=parameters)
+    def as_dependent(self) -> "FittedModel":
+        """With (alpha, beta) = (1, 0) for every pair."""
+        shape = self.parameters["alpha"].shape
+        parameters = {name: np.full(shape, value) for name, value in self.identity.items()}
+        return replace(self, parameters=parameters, joint_shares=None)
 
     def normalisation(self, site: int, rows: np.ndarray) -> Normalisation:
         """For values ``(replicates, columns, n)`` at the covariates of ``(replicates, n)`` rows."""
@@ -134,17 +129,34 @@ class FittedModel:
         columns = self.columns.tolist()
         return {k: margins[column] for k, column in enumerate(columns) if column in margins}
 
-    def to_standard(self, values: np.ndarray) -> np.ndarray:
+    def to_margin_units(self, values: np.ndarray) -> np.ndarray:
         """From the data's units. A margin that differs from row to row is taken over all rows."""
         values = values.copy()
         for k, margin in self.row_margins.items():
             overall = [margin.overall_log_survival(level[:1]) for level in values[:, k].T]
             values[:, k] = from_log_survival(np.concatenate(overall), "laplace")
-        return from_log_survival(self.margin.to_log_survival(values), self.standard_margin)
+        return values
+
+    def to_standard(self, values: np.ndarray) -> np.ndarray:
+        """From the data's units, likewise."""
+        log_survival = self.margin.to_log_survival(self.to_margin_units(values))
+        return from_log_survival(log_survival, self.standard_margin)
+
+    def margin_record(self) -> np.ndarray:
+        """The values to which ``margin`` was fitted, with their ties."""
+        log_survival = to_log_survival(self.standard, self.standard_margin)
+        return self.margin.of_record().from_log_survival(log_survival)
+
+    def record(self) -> np.ndarray:
+        """The data in their own units."""
+        return self._from_margin_units(self.margin_record(), self.rows)
 
     def to_original(self, standard: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """To the data's units, for events with the covariates of these ``rows``."""
         values = self.margin.from_log_survival(to_log_survival(standard, self.standard_margin))
+        return self._from_margin_units(values, rows)
+
+    def _from_margin_units(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
         for k, margin in self.row_margins.items():
             log_survival = to_log_survival(values[:, k], "laplace")
             values[:, k] = margin.take(rows).from_log_survival(log_survival)

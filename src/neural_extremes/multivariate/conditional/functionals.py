@@ -4,24 +4,27 @@ A probability comes as ``(replicates, 3)``: its value, the variance of its numer
 upper bound for the case that no draw hit the event.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
 
-from neural_extremes.distributions.margins import from_log_survival
+from neural_extremes.distributions.margins import from_log_survival, to_log_survival
+from neural_extremes.multivariate.agreement import RARITIES
 from neural_extremes.multivariate.conditional.fitted import FittedModel
 from neural_extremes.multivariate.conditional.integral import box_integral
 from neural_extremes.multivariate.conditional.sampling import (
+    Events,
     all_events,
     draw_events,
+    on_fitted_margins,
     ordinary_rows,
     partition,
     stratified_uniforms,
     weighted_events,
 )
-from neural_extremes.numerics.lookup import quantiles
+from neural_extremes.numerics.lookup import interpolate, quantiles
 
 #: Gives ``(replicates, ...)`` from some models, a number of draws for each, and a generator.
 Functional = Callable[[FittedModel, int, Generator], np.ndarray]
@@ -95,21 +98,38 @@ class Box:
         # A replicate's margin may put the limit below 0, where the equation is not defined.
         lower[:, model.given[0]] = np.maximum(lower[:, model.given[0]], 1e-3)
         values = box_integral(model, lower, upper, points, repeats, rng)
+        if model.joint_shares is not None:
+            # The pairs' mean share of the events follows (1, 0) in every column.
+            rarity = -to_log_survival(lower[:, model.given[0], None], model.standard_margin)
+            shares = np.delete(model.joint_shares[:, 0], model.given[0], axis=1).mean(axis=1)
+            rarity = np.clip(rarity, RARITIES[0], RARITIES[-1])
+            share = interpolate(rarity, np.broadcast_to(RARITIES, shares.shape), shares)
+            joint = box_integral(model.as_dependent(), lower, upper, points, repeats, rng)
+            values += share * (joint - values)
         variance = values.var(axis=1) / max(repeats - 1, 1)
         return np.column_stack([values.mean(axis=1), variance, np.zeros(len(values))])
 
 
 @dataclass(frozen=True)
 class EventFunction:
-    """A map from events in the data's units, ``(replicates, columns, n)``, to a number each."""
+    """A map from events in the data's units, ``(replicates, columns, n)``, to a number each.
+
+    With ``keep_margins``, each conditioning column of the events has its fitted margin.
+    """
 
     function: Callable[[np.ndarray], np.ndarray]
+    keep_margins: bool = False
+
+    def events(self, model: FittedModel, draws: int, rng: Generator) -> Iterator[Weighted]:
+        """The whole joint law in the data's units, with the ordinary rows last."""
+        pieces: Iterable[Events] = all_events(model, _per_site(draws, model), rng)
+        if self.keep_margins:
+            pieces = on_fitted_margins(model, list(pieces))
+        for each in pieces:
+            yield np.nan_to_num(model.to_original(each.values, each.rows)), each.weights
 
     def _evaluate(self, model: FittedModel, draws: int, rng: Generator) -> list[Weighted]:
-        return [
-            (self.function(np.nan_to_num(model.to_original(each.values, each.rows))), each.weights)
-            for each in all_events(model, _per_site(draws, model), rng)
-        ]
+        return [(self.function(each), weights) for each, weights in self.events(model, draws, rng)]
 
     def probability(self, model: FittedModel, draws: int, rng: Generator) -> np.ndarray:
         """That of the events for which the function is true."""
@@ -144,9 +164,23 @@ class GivenExtreme:
         ordered = np.sort(self._events(model, draws, rng), axis=2)
         return quantiles(ordered, np.array([probability]))[..., 0]
 
-    def at_least(self, count: int, model: FittedModel, draws: int, rng: Generator) -> np.ndarray:
-        """The probability that so many other columns are at least as rare as that level."""
+    def _others(self, model: FittedModel, draws: int, rng: Generator) -> Weighted:
+        """How many other columns of each event are at least as rare as that level."""
         level = from_log_survival(self.log_survival, model.standard_margin)
         drawn = weighted_events(model, 0, np.full(len(model), level), draws, rng)
-        hits = (drawn.values >= level).sum(axis=1) > count
-        return _probability([(hits, drawn.weights / np.exp(self.log_survival))])
+        others = np.delete(drawn.values >= level, model.given[0], axis=1).sum(axis=1)
+        return others, drawn.weights / np.exp(self.log_survival)
+
+    def at_least(self, count: int, model: FittedModel, draws: int, rng: Generator) -> np.ndarray:
+        """The probability that so many other columns, or more, are as rare."""
+        others, weights = self._others(model, draws, rng)
+        return _probability([(others >= count, weights)])
+
+    def exactly(self, model: FittedModel, draws: int, rng: Generator) -> np.ndarray:
+        """The probability of each number of such columns, ``(replicates, columns)``."""
+        others, weights = self._others(model, draws, rng)
+        width = len(model.columns)
+        cells = others + width * np.arange(len(model))[:, None]
+        totals = np.bincount(cells.ravel(), weights.ravel(), width * len(model))
+        # A replicate whose weights failed is NaN throughout.
+        return totals.reshape(-1, width) + 0 * weights.sum(axis=1, keepdims=True)

@@ -1,7 +1,7 @@
-"""From a functional to an estimate: over the dependence classes, and over the replicates."""
+"""From a functional of the conditional model to an estimate, with bounds from the replicates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -11,39 +11,40 @@ from neural_extremes.core.chunks import row_slices
 from neural_extremes.core.errors import warn
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import bootstrapped, interval_probabilities, percentiles
-from neural_extremes.multivariate.conditional import class_weights
+from neural_extremes.multivariate.agreement import JointRecord
 from neural_extremes.multivariate.conditional.bootstrap import SemiparametricBootstrap
+from neural_extremes.multivariate.conditional.covariates import Covariates
 from neural_extremes.multivariate.conditional.fitted import FittedModel
 from neural_extremes.multivariate.conditional.functionals import (
     LEAST_DRAWS,
     RULE_OF_THREE,
     Functional,
 )
+from neural_extremes.multivariate.conditional.joint_shares import JointShares, disagreement
+from neural_extremes.multivariate.conditional.probability import Probability
 from neural_extremes.multivariate.conditional.screening import check_usable
 
 _CHUNK_VALUES = 2**21
 #: A replicate gets the point fit's draws over this, since its noise averages out.
 _FEWER_DRAWS = 25
 _MOST_RELATIVE_ERROR = 0.3
+_MEDIAN = np.array([0.5])
 
 
-class Probability(Estimate):
-    """An estimate with the ``numerical_error`` (a standard error) of its value, and ``notes``.
+@dataclass(frozen=True)
+class Calibration:
+    """The joint shares of a fit's models, and the warning that each deserves, found once."""
 
-    If ``is_bound``, the model gave no such event, and the value is an upper bound.
-    """
+    record: JointRecord
+    _found: dict[tuple[bytes, bytes], Any] = field(default_factory=dict, init=False)
 
-    __slots__ = ("is_bound", "notes", "numerical_error")
-    is_bound: bool
-    notes: tuple[str, ...]
-    numerical_error: float
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        extras = {name: getattr(self, name) for name in Probability.__slots__}
-        return Probability, super().__reduce__()[1], (None, extras)
-
-    def __repr__(self) -> str:
-        return "\n  ".join([super().__repr__(), *self.notes])
+    def of(self, model: FittedModel) -> tuple[JointShares | None, str | None]:
+        key = (model.columns.tobytes(), model.given.tobytes())
+        if key not in self._found:
+            shares = JointShares.of(model, self.record)
+            mixed = model if shares is None else shares.applied(model, _MEDIAN)
+            self._found[key] = (shares, disagreement(mixed, self.record))
+        return self._found[key]
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,9 @@ class Inference:
     """Estimates functionals of some ``columns`` of the table, conditioning on ``given`` among them.
 
     Attributes:
-        textbook: Give the papers' answer: no class weights, and no reflection of the margins.
-        mix_classes: False to leave out the class weights alone.
+        textbook: Give the papers' answer, with no reflection of the margins.
+        calibration: None to leave the dependence as it was fitted.
+        at: Covariates, and the rows of them that events are to have.
     """
 
     bootstrap: SemiparametricBootstrap
@@ -62,54 +64,73 @@ class Inference:
     textbook: bool
     draws: int
     seed: int
-    mix_classes: bool = True
+    calibration: Calibration | None = None
+    at: Covariates | None = None
+
+    @property
+    def keeps_margins(self) -> bool:
+        """Whether events are moved so that each conditioning column has its fitted margin."""
+        return not self.textbook and len(self.given) > 1
 
     @cached_property
-    def point(self) -> FittedModel:
+    def fitted(self) -> FittedModel:
+        """The fit alone."""
         model = self.bootstrap.point.select(self.columns, self.given)
         check_usable(model, self.bootstrap.settings.names)
         return model
 
-    @property
-    def _weighs_classes(self) -> bool:
-        fixed = self.bootstrap.settings.restrictions.fixed
-        return self.mix_classes and not self.textbook and not fixed and len(self.columns) > 1
+    @cached_property
+    def _calibrated(self) -> tuple[JointShares | None, str | None]:
+        if self.calibration is None or len(self.columns) == 1:
+            return None, None
+        return self.calibration.of(self.fitted)
 
     @cached_property
-    def _class_weights(self) -> np.ndarray:
-        if not self._weighs_classes:
-            return np.zeros(self.point.parameters["alpha"].shape[1:])
-        return class_weights.dependent_weights(self.bootstrap.point, self.columns, self.given)
+    def point(self) -> FittedModel:
+        """The model behind the value. It warns if its joint counts are not the record's."""
+        if doubt := self._calibrated[1]:
+            warn(doubt)
+        return self._adjusted(self.fitted, _MEDIAN)
 
-    def over_classes(self, functional: Functional) -> tuple[np.ndarray, np.ndarray]:
-        """The point fit's answer under each pattern of dependence classes, and their shares."""
-        point = self.point
-        patterns, shares = class_weights.class_patterns(self._class_weights)
-        draws = self.draws // max(len(shares) // 2, 1)
-        rng = np.random.default_rng([self.seed, 0])
-        return self._evaluate(functional, point.with_dependent(patterns), draws, rng), shares
+    @property
+    def notes(self) -> list[str]:
+        """How the fit was adjusted, and the doubt that is left."""
+        doubt = self._calibrated[1]
+        notes = [doubt] if doubt else []
+        if (shares := self.point.joint_shares) is not None and shares.any():
+            notes.append(
+                "A share of the events is made jointly extreme, to match the box network pair by "
+                "pair. Ask for the textbook answer to use the fit alone."
+            )
+        if self.at is not None:
+            notes.append("At given covariates the answer is the fit's alone, and is not checked.")
+        return notes
+
+    def _adjusted(self, models: FittedModel, probabilities: np.ndarray) -> FittedModel:
+        if self.at is not None:
+            models = replace(models, covariates=self.at)
+        shares = self._calibrated[0]
+        return models if shares is None else shares.applied(models, probabilities)
+
+    def at_point(self, functional: Functional) -> np.ndarray:
+        return functional(self.point, self.draws, np.random.default_rng([self.seed, 0]))[0]
 
     def over_replicates(self, functional: Functional) -> np.ndarray:
-        """``(replicates, ...)``. The dependence classes get their shares of the replicates."""
+        """``(replicates, ...)``. Each takes its own quantile of the box network's posterior."""
         rng = np.random.default_rng([self.seed, 1])
+        draws = max(self.draws // _FEWER_DRAWS, LEAST_DRAWS)
         answers = []
         done = 0
         for models in self.bootstrap.models(self.columns, self.given):
             if not self.textbook:
                 models = replace(models, margin=models.margin.reflected(self.point.margin))
-            turn = (done + 0.5 + np.arange(len(models))) / self.bootstrap.replicates
-            mixed = models.with_dependent(turn[:, None, None] < self._class_weights)
-            answers.append(self._evaluate(functional, mixed, self.draws // _FEWER_DRAWS, rng))
+            turns = (done + 0.5 + np.arange(len(models))) / self.bootstrap.replicates
+            # A few replicates at a time, so that the draws fit in memory.
+            for part in row_slices(len(models), draws * len(self.columns), _CHUNK_VALUES):
+                some = self._adjusted(models.replicates(part), turns[part])
+                answers.append(functional(some, draws, rng))
             done += len(models)
         return np.concatenate(answers)
-
-    def _evaluate(
-        self, functional: Functional, models: FittedModel, draws: int, rng: np.random.Generator
-    ) -> np.ndarray:
-        """For a few replicates at a time, so that the draws fit in memory."""
-        draws = max(draws, LEAST_DRAWS)
-        parts = row_slices(len(models), draws * len(self.columns), _CHUNK_VALUES)
-        return np.concatenate([functional(models.replicates(part), draws, rng) for part in parts])
 
     def estimate(
         self,
@@ -122,49 +143,19 @@ class Inference:
         wanted = replicates if self.bootstrap.replicates else None
         return bootstrapped(value, wanted, label, self.confidence, kind)
 
-    def probability(
-        self, functional: Functional, notes: list[str], *, in_units: bool = True
-    ) -> Probability:
-        """The estimate of one of the probabilities of ``functionals``.
-
-        An event ``in_units`` of the data depends on the fitted margins. Their errors pull a joint
-        probability down more often than up, so its value is then the mean over the bootstrap.
-        """
-        answers, shares = self.over_classes(functional)
-        values, variances, bounds = answers.T
-        value = shares @ values
-        error = np.sqrt(shares**2 @ variances)
-        if self._weighs_classes:
-            notes = [*notes, class_weights.describe(self._class_weights)]
+    def probability(self, functional: Functional, notes: list[str]) -> Probability:
+        """The estimate of one of the probabilities of ``functionals``."""
+        value, variance, bound = self.at_point(functional)
+        notes = [*notes, *self.notes]
         replicates = cache(lambda: self.over_replicates(functional)[:, 0])
-        uncertain_margins = in_units and self.point.margin.parameters
-        if uncertain_margins and self.bootstrap.replicates and not self.textbook:
-            usable = replicates()[~np.isnan(replicates())]
-            if usable.any():
-                notes = [
-                    *notes,
-                    "The value is the mean over the doubt about margins and dependence. At their "
-                    f"estimates it is {value:.2g}.",
-                ]
-                value = usable.mean()
-                error = usable.std() / np.sqrt(len(usable))
-        if value > 0:
-            result = self.estimate(np.array(value), replicates, float, Probability)
-        else:
-            bound = self._upper_bound(shares @ bounds, replicates)
-            note = f"The model gave no such event, so {bound:.2g} is an upper bound and not an "
-            notes = [f"{note}estimate.", *notes]
-            warn(notes[0])
-            result = Probability(bound, 0.0, bound, self.confidence)
-        result.is_bound = bool(value == 0)
-        result.notes = tuple(notes)
-        result.numerical_error = float(error)
-        if error > _MOST_RELATIVE_ERROR * value > 0:
-            warn(
-                f"The numerical error is {error / value:.0%} of this probability. Raise draws and "
-                "bootstrap."
-            )
-        return result
+        if not value > 0:
+            return Probability.bound(self._upper_bound(bound, replicates), self.confidence, notes)
+        error = np.sqrt(variance)
+        if error > _MOST_RELATIVE_ERROR * value:
+            warn(f"The numerical error is {error / value:.0%} of this probability. Raise draws.")
+        return self.estimate(np.array(value), replicates, float, Probability).described(
+            notes, error
+        )
 
     def _upper_bound(self, bound: float, replicates: Callable[[], np.ndarray]) -> float:
         """For an event that no draw hit: the simulation's ``bound``, or the bootstrap's."""

@@ -16,13 +16,14 @@ from neural_extremes.core.estimate import Estimate, deferred
 from neural_extremes.core.intervals import bootstrapped
 from neural_extremes.core.result import Result
 from neural_extremes.core.status import Findings
+from neural_extremes.multivariate.agreement import JointRecord
 from neural_extremes.multivariate.conditional.bootstrap import (
     QUICK_EXCEEDANCES,
     SemiparametricBootstrap,
 )
 from neural_extremes.multivariate.conditional.covariate_fitting import aic
 from neural_extremes.multivariate.conditional.fitted import FittedModel
-from neural_extremes.multivariate.conditional.inference import Inference
+from neural_extremes.multivariate.conditional.inference import Calibration, Inference
 from neural_extremes.multivariate.conditional.settings import Settings
 
 LEAST_ASKED_DRAWS = 1000
@@ -238,7 +239,27 @@ class ParameterTables(Result):
         textbook: bool = True,
         draws: int = LEAST_ASKED_DRAWS,
         seed: int = 0,
+        at: Any = None,
     ) -> Inference:
         draws = check_count("draws", draws, LEAST_ASKED_DRAWS)
         seed = check_count("seed", seed)
-        return Inference(self._bootstrap, columns, given, self.confidence, textbook, draws, seed)
+        point = self._point
+        return Inference(
+            self._bootstrap,
+            columns,
+            given,
+            self.confidence,
+            textbook,
+            draws,
+            seed,
+            calibration=self._calibration if self._uses_network(textbook, at) else None,
+            at=None if at is None else point.covariates.asked(at, point.standard.shape[2]),
+        )
+
+    def _uses_network(self, textbook: bool, at: Any) -> bool:
+        """The box network knows no covariates, and does not overrule a dependence that is fixed."""
+        return not textbook and at is None and not self._settings.restrictions.fixed
+
+    @cached_property
+    def _calibration(self) -> Calibration:
+        return Calibration(JointRecord(self._point.record()[0], self.variables))

@@ -1,11 +1,13 @@
 """The one sampler of the plain, covariate and binned models. Events are on the standard margin."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from neural_extremes.distributions.margins import from_log_survival, to_log_survival
+from neural_extremes.multivariate.agreement import RARITIES
 from neural_extremes.multivariate.conditional.fitted import FittedModel
 from neural_extremes.multivariate.conditional.residuals import ResidualLaw
 
@@ -40,6 +42,8 @@ def _covariate_rows(
     model: FittedModel, site: int, shape: tuple[int, ...], rng: np.random.Generator
 ) -> np.ndarray:
     """Rows in which the conditioning column is extreme. Under a margin fit, any is as likely."""
+    if (asked := model.covariates.asked_rows) is not None:
+        return rng.choice(asked, shape)
     if not (model.covariates.all_slopes or model.covariates.margins):
         return np.zeros(shape, np.intp)
     if model.given[site] in model.row_margins:
@@ -65,9 +69,39 @@ def draw_events(
     rows = _covariate_rows(model, site, x.shape, rng)
     values = x[:, None]
     if law is not None:
-        residuals = np.insert(law.sample(x.shape[1], rng), model.given[site], 0, axis=1)
-        values = model.normalisation(site, rows).values(values, residuals)
+        same_draws = deepcopy(rng)
+        values = _from_residuals(model, site, law, x, rows, rng)
+        if model.joint_shares is not None and model.joint_shares[:, site].any():
+            dependent = model.as_dependent()
+            law = dependent.residual_law(site)
+            assert law is not None
+            joint = _from_residuals(dependent, site, law, x, rows, same_draws)
+            chosen = _jointly_extreme(model.joint_shares[:, site], -log_survival, rng)
+            values = np.where(chosen & ~np.isnan(values), joint, values)
     return Events(values, rows, np.ones(x.shape))
+
+
+def _from_residuals(
+    model: FittedModel,
+    site: int,
+    law: ResidualLaw,
+    x: np.ndarray,
+    rows: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    residuals = np.insert(law.sample(x.shape[1], rng), model.given[site], 0, axis=1)
+    return model.normalisation(site, rows).values(x[:, None], residuals)
+
+
+def _jointly_extreme(
+    shares: np.ndarray, rarity: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Which columns follow (1, 0) in each event. One uniform draw decides for them all."""
+    # The events past a level lie one unit of rarity beyond it, on average.
+    place = np.interp(np.nan_to_num(rarity) - 1, RARITIES, np.arange(len(RARITIES)))
+    # Rounding at random interpolates the shares.
+    nearby = (place + rng.random(rarity.shape)).astype(np.intp)[:, None]
+    return rng.random(nearby.shape) < np.take_along_axis(shares, nearby, 2)
 
 
 def weighted_events(
@@ -122,7 +156,9 @@ def ordinary_rows(model: FittedModel) -> Events:
     complete = ~np.isnan(model.standard).any(axis=1)
     calm = (model.standard[:, model.given] <= model.thresholds[..., None]).all(axis=1)
     weights = (complete & calm) / np.maximum(complete.sum(axis=1, keepdims=True), 1)
-    return Events(np.nan_to_num(model.standard), model.rows, weights)
+    asked = model.covariates.asked_rows
+    rows = model.rows if asked is None else np.resize(asked, model.rows.shape)
+    return Events(np.nan_to_num(model.standard), rows, weights)
 
 
 def all_events(model: FittedModel, size: int, rng: np.random.Generator) -> Iterator[Events]:
@@ -131,25 +167,25 @@ def all_events(model: FittedModel, size: int, rng: np.random.Generator) -> Itera
     yield ordinary_rows(model)
 
 
-def any_extreme(
-    model: FittedModel,
-    laws: list[ResidualLaw | None],
-    counts: np.ndarray,
-    log_survival: float,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Of ``counts`` draws for each site of a single model, those in which it is the largest.
+def on_fitted_margins(model: FittedModel, pieces: list[Events]) -> list[Events]:
+    """The pieces of :func:`all_events`, with each conditioning column's extremes on its margin.
 
-    Returns:
-        The events ``(columns, kept)`` in random order, and the rows whose covariates they have.
+    The sites' models need not agree, so together they imply another margin than the fitted one.
+    Each extreme value is replaced by the one whose chance is the weight of the events above it.
     """
-    values = [np.empty((len(model.columns), 0))]
-    rows = [np.empty(0, np.intp)]
-    for site in np.flatnonzero(counts).tolist():
-        rarity = rng.standard_exponential((1, counts[site]))
-        drawn = draw_events(model, site, laws[site], log_survival - rarity, rng)
-        largest = drawn.values[0, model.given].argmax(axis=0) == site
-        values.append(drawn.values[0][:, largest])
-        rows.append(drawn.rows[0, largest])
-    order = rng.permutation(sum(map(len, rows)))
-    return np.hstack(values)[:, order], np.concatenate(rows)[order]
+    if len(model.given) == 1:
+        return pieces
+    values = np.concatenate([each.values for each in pieces], axis=2)
+    weights = np.hstack([each.weights for each in pieces])
+    for site, column in enumerate(model.given):
+        order = np.argsort(-values[:, column], axis=1)
+        ordered = np.take_along_axis(weights, order, 1)
+        survival = np.empty(weights.shape)
+        np.put_along_axis(survival, order, ordered.cumsum(axis=1) - ordered / 2, 1)
+        log_survival = np.log(np.clip(survival, np.exp(LEAST_LOG_SURVIVAL), 1 / 2))
+        moved = from_log_survival(log_survival, model.standard_margin)
+        extreme = np.maximum(moved, values[:, column]) > model.thresholds[:, site, None]
+        values[:, column] = np.where(extreme & (weights > 0), moved, values[:, column])
+    ends = np.cumsum([each.weights.shape[1] for each in pieces])[:-1]
+    parts = np.split(values, ends, axis=2)
+    return [replace(each, values=part) for each, part in zip(pieces, parts, strict=True)]

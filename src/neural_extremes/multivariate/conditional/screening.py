@@ -13,6 +13,7 @@ from neural_extremes.multivariate.conditional.fitting import NEURAL_THRESHOLDS
 from neural_extremes.multivariate.conditional.residuals import LAWS
 from neural_extremes.multivariate.conditional.settings import Settings
 from neural_extremes.series.clusters import Exceedances, is_clustered
+from neural_extremes.univariate.atoms import in_atoms
 from neural_extremes.univariate.screening import top_findings
 
 BOUNDARY = Finding(
@@ -20,6 +21,12 @@ BOUNDARY = Finding(
     Severity.DOUBT,
     "The GPD of {names} ends at the largest value, so it cannot extrapolate. Lower "
     "margin_quantile.",
+)
+SMOOTHED_ATOM = Finding(
+    "smoothed_atom",
+    Severity.DOUBT,
+    "Many rows of {names} share one value, which a kernel smears over its neighbours. Use "
+    'margin_body="empirical".',
 )
 CLUSTERED = Finding(
     "clustered",
@@ -154,7 +161,7 @@ def _listed(items: list[str]) -> str:
 def findings(model: FittedModel, values: np.ndarray, settings: Settings) -> Iterator[Finding]:
     """What is doubtful about the fit to ``(columns, rows)`` values, and what it decided."""
     names = settings.names
-    for finding, holds in _column_findings(model, values).items():
+    for finding, holds in _column_findings(model, values, settings).items():
         if holds.any():
             yield finding.about(names=_listed([repr(names[k]) for k in np.flatnonzero(holds)]))
     if settings.restrictions.keef:
@@ -167,12 +174,16 @@ def findings(model: FittedModel, values: np.ndarray, settings: Settings) -> Iter
             yield finding.about(names=_pairs(holds, model, names))
 
 
-def _column_findings(model: FittedModel, values: np.ndarray) -> dict[Finding, np.ndarray]:
+def _column_findings(
+    model: FittedModel, values: np.ndarray, settings: Settings
+) -> dict[Finding, np.ndarray]:
     """For which columns each finding holds."""
     found = {}
     if model.margin.parameters:
         found[BOUNDARY] = model.margin.parameters["shape"][0, :, 0] <= -0.999
         found |= top_findings(values)
+        if settings.margin_body == "kernel":
+            found[SMOOTHED_ATOM] = in_atoms(values).any(axis=1)
     standard = model.standard[0, model.given]
     present = ~np.isnan(standard)
     above = Exceedances.of(standard, model.thresholds[0])

@@ -10,6 +10,7 @@ from neural_extremes.multivariate.conditional.covariates import Covariates
 from neural_extremes.multivariate.conditional.fitted import FittedModel
 from neural_extremes.multivariate.conditional.likelihood import Restrictions
 from neural_extremes.multivariate.conditional.settings import Settings
+from neural_extremes.terms.design import Design
 from neural_extremes.univariate.margins import margin_from_state
 
 
@@ -112,6 +113,7 @@ def _covariates_state(covariates: Covariates) -> State:
         "design_labels": list(covariates.labels),
         "design_sources": list(covariates.owners),
         "design_units": list(covariates.units),
+        "design_bases": None if covariates.design is None else covariates.design.state(),
         "terms": {name: list(followed) for name, followed in covariates.terms.items()},
         "row_margins": [
             {"column": column, "kind": "regression", "margin": margin.state()}
@@ -127,6 +129,7 @@ def _covariates_from(state: State) -> Covariates:
         owners=state["design_sources"],
         units=state["design_units"],
         terms=state["terms"],
+        design=None if state["design_bases"] is None else Design.from_state(state["design_bases"]),
         margins={
             each["column"]: imported(ROW_MARGINS[each["kind"]]).from_state(each["margin"])
             for each in state["row_margins"]

@@ -37,11 +37,7 @@ def _(fit: ConditionalFit, question: ReportRequest) -> Contents:
         pair = fit._inference(
             np.unique(positions(fit.variables, [given, other])), fit._site(given), False, 100_000
         )
-        chance = pair.probability(
-            partial(GivenExtreme(np.log1p(-quantile)).at_least, 1),
-            [],
-            in_units=False,
-        )
+        chance = pair.probability(partial(GivenExtreme(np.log1p(-quantile)).at_least, 1), [])
         answer = (
             f"When {given} passes its {quantile:g} quantile, the chance that {other} does too is "
             f"{in_words(chance)}."

@@ -1,0 +1,171 @@
+"""The probability of a box from the box network, on the margins of a conditional fit.
+
+The value is the network's median at the fitted margins, so that levels, probabilities and events
+are those of one margin. The interval is that of the network and the margins' posterior together.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from neural_extremes.core.errors import warn
+from neural_extremes.core.estimate import Estimate, deferred
+from neural_extremes.core.intervals import interval_probabilities
+from neural_extremes.multivariate.agreement import TOLERANCE
+from neural_extremes.multivariate.box.posterior import BoxPosterior, box_posterior
+from neural_extremes.multivariate.conditional.fitted import FittedModel
+from neural_extremes.multivariate.conditional.functionals import RULE_OF_THREE, Box
+from neural_extremes.multivariate.conditional.probability import Probability
+from neural_extremes.multivariate.conditional.regions import NestedBoxes
+from neural_extremes.univariate.margin_posterior import log_survival_draws
+from neural_extremes.univariate.margins import SplicedMargin
+
+#: A value so many times under the posterior's median owes much to a fitted end point.
+_FAR_UNDER_MEDIAN = 5
+#: A level is sought between these fractions of the way to an event far inside its boxes.
+_FRACTIONS = (1e-8, 0.5)
+#: The search narrows a grid of so many points, so many times. A bound needs less precision.
+_VALUE_SEARCH = (24, 3)
+_BOUND_SEARCH = (9, 3)
+_LEAST_LOG = -700
+
+
+@dataclass(frozen=True)
+class NetworkBoxes:
+    """Boxes in the columns of a single ``model``. Limits are ``(2, boxes, columns)``, lower first.
+
+    Attributes:
+        intervals: Whether answers have bounds.
+    """
+
+    model: FittedModel
+    confidence: float
+    intervals: bool
+
+    @cached_property
+    def _record(self) -> np.ndarray:
+        return self.model.record()[0]
+
+    def _posterior(self, limits: np.ndarray, *, draw_margins: bool) -> BoxPosterior:
+        """For ``(draws, boxes)``; at the fitted margins there is one draw."""
+        lower, upper = limits
+        closed = np.vstack([lower, np.nextafter(upper, -np.inf)]).T
+        is_open = np.isinf(np.vstack([lower, upper]).T)
+        margin = self.model.margin
+        stand_in = np.nanmedian(self._record, axis=1, keepdims=True)
+        levels = self.model.to_margin_units(np.where(is_open, stand_in, closed)[None])
+        if draw_margins and isinstance(margin, SplicedMargin):
+            log_survival = log_survival_draws(margin, self.model.margin_record()[0], levels[0])
+        else:
+            log_survival = margin.to_log_survival(levels)
+        rarities = np.where(is_open, np.repeat([0, np.inf], len(lower)), -log_survival)
+        return box_posterior(self._record, *np.split(rarities.mT, 2, axis=1))
+
+    def _log_values(self, limits: np.ndarray) -> np.ndarray:
+        return self._posterior(limits, draw_margins=False).quantiles([0.5])[0, :, 0]
+
+    def _log_quantiles(self, probability: float, limits: np.ndarray) -> np.ndarray:
+        return self._posterior(limits, draw_margins=True).pooled([probability])[0]
+
+    def _summary(self, box: Box) -> tuple[BoxPosterior, float, np.ndarray]:
+        """The posterior at the fitted margins and its median; the whole one's median and bounds."""
+        limits = np.array([box.lower, box.upper])[:, None]
+        fitted = self._posterior(limits, draw_margins=False)
+        uncertain = self.model.margin.parameters
+        whole = self._posterior(limits, draw_margins=True) if uncertain else fitted
+        quantiles = np.exp(whole.pooled(interval_probabilities(self.confidence))[0])
+        return fitted, np.exp(fitted.quantiles([0.5])).item(), quantiles
+
+    def probability(self, box: Box, notes: list[str]) -> Probability:
+        fitted, value, (median, lower, upper) = self._summary(box)
+        if value == 0:
+            bound = upper or RULE_OF_THREE / fitted.rows.item()
+            return Probability.bound(bound, self.confidence, notes)
+        if len(box.lower) > 1:
+            notes = [
+                *notes,
+                f"From the box network; {fitted.inside.item():,} of {fitted.rows.item():,} "
+                "complete rows lie in the box, by their ranks.",
+            ]
+        doubts = []
+        if fitted.untrained.item():
+            doubts.append(
+                "The number of rows or the rarity of a limit is outside the box network's "
+                "training. Compare with the textbook answer."
+            )
+        if value < median / _FAR_UNDER_MEDIAN:
+            doubts.append(
+                "A limit is near the end point of its fitted margin, which is uncertain. Over the "
+                f"margins' posterior the median is {median:.2g}: go by that, or the upper bound."
+            )
+        for doubt in doubts:
+            warn(doubt)
+        ends = (float(min(lower, value)), float(max(upper, value)))
+        result = Probability(value, *(ends if self.intervals else (None, None)), self.confidence)
+        return result.described([*doubts, *notes])
+
+    def compared(self, box: Box, answer: Probability) -> str:
+        """A note on the conditional model's answer for a box; and a warning, if the two differ."""
+        _, value, (_, lower, upper) = self._summary(box)
+        note = (
+            "This answer is the conditional model's. The box network, which is the default and "
+            f"reads every column, gives {value:.2g} ({lower:.2g} to {upper:.2g})."
+        )
+        too_high = answer.value > max(upper, value) * TOLERANCE and not answer.is_bound
+        differ = not 1 / 2 < answer.value / max(value, np.finfo(float).tiny) < 2
+        if (
+            too_high
+            or answer.value < min(lower, value) / TOLERANCE
+            or (differ and not answer.is_bound)
+        ):
+            note += " They disagree, and the network's is the better founded."
+            warn(note)
+        return note
+
+    def levels(
+        self, boxes: NestedBoxes, chances: np.ndarray, label: Callable[[np.ndarray], object]
+    ) -> Estimate | None:
+        """The levels whose boxes have these chances; None if the search cannot reach one."""
+        value = _search(boxes, self._log_values, chances, *_VALUE_SEARCH)
+        if not np.isfinite(value).all():
+            return None
+        if not self.intervals:
+            return Estimate(label(value), None, None, self.confidence)
+
+        def bounds() -> tuple[object, object]:
+            lower, upper = (
+                _search(boxes, partial(self._log_quantiles, each), chances, *_BOUND_SEARCH)
+                for each in interval_probabilities(self.confidence)[1:]
+            )
+            return label(np.minimum(lower, value)), label(np.maximum(upper, value))
+
+        return deferred(label(value), bounds, self.confidence)
+
+
+def _search(
+    boxes: NestedBoxes,
+    log_chance: Callable[[np.ndarray], np.ndarray],
+    chances: np.ndarray,
+    points: int,
+    rounds: int,
+) -> np.ndarray:
+    """The levels at which a function of the boxes' limits first falls to the ``chances``.
+
+    One that lies before or past the whole search is infinite.
+    """
+    targets = np.log(chances)[:, None]
+    bracket = np.tile(np.log(_FRACTIONS), (len(chances), 1))
+    for _ in range(rounds):
+        grid = np.linspace(*bracket.T, points, axis=1)
+        levels = boxes.levels(np.exp(grid).ravel())
+        logs = np.maximum(log_chance(boxes.limits(levels)), _LEAST_LOG).reshape(grid.shape)
+        fallen = logs <= targets
+        after = np.where(fallen.any(axis=1), fallen.argmax(axis=1), points)
+        around = np.clip(after, 1, points - 1)[:, None] + [-1, 0]
+        bracket = np.take_along_axis(grid, around, 1)
+    low, high = np.take_along_axis(levels.reshape(grid.shape), around, 1).T
+    before, past = (np.take_along_axis(logs, around, 1) - targets).T
+    found = low + (high - low) * before / np.maximum(before - past, 1e-12)
+    return np.select([after == 0, after == points], [-np.inf, np.inf], found)

@@ -1,0 +1,29 @@
+"""Fit one table from its values, with the checks between the steps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from neural_extremes.multivariate.conditional import screening
+from neural_extremes.multivariate.conditional.covariate_fitting import choose_slopes, fit_slopes
+from neural_extremes.multivariate.conditional.fitted import FittedModel
+from neural_extremes.multivariate.conditional.fitting import fit_dependence, fit_margin, standardise
+from neural_extremes.multivariate.conditional.settings import Settings
+
+
+def fit_table(
+    values: np.ndarray, given: np.ndarray, settings: Settings, confidence: float
+) -> tuple[FittedModel, Settings]:
+    """The model of ``(columns, rows)`` values, and the settings with the terms that it chose."""
+    columns = np.arange(len(values))
+    rows = np.arange(values.shape[1])[None]
+    margin = fit_margin(values[None], columns, settings)
+    model = standardise(values[None], margin, columns, given, rows, settings)
+    screening.check_margins(model, settings)
+    model = fit_dependence(model, settings, confidence)
+    screening.check_pairs(model, settings)
+    if settings.covariates.labels:
+        model = fit_slopes(model, model) if settings.covariates.terms else choose_slopes(model)
+        settings = replace(settings, covariates=model.covariates)
+        screening.check_slopes(model, settings)
+    return model, settings
