@@ -25,7 +25,7 @@ _UNLIKELY = 1e-3
 _BY_CHANCE = 0.1
 #: The network needs so many complete rows; or the fewer, if they are most of the table.
 _ENOUGH_ROWS = 300
-_LEAST_ROWS = 50
+_LEAST_ROWS = 100
 #: A simulated chance is taken to be within so many standard errors, or hits, of its true value.
 _NOISE = 3
 

@@ -89,12 +89,7 @@ class NetworkBoxes:
                 f"From the box network; {fitted.inside.item():,} of {fitted.rows.item():,} "
                 "complete rows lie in the box, by their ranks.",
             ]
-        doubts = []
-        if fitted.untrained.item():
-            doubts.append(
-                "The number of rows or the rarity of a limit is outside the box network's "
-                "training. Compare with the textbook answer."
-            )
+        doubts = [finding.text for finding in fitted.findings]
         if value < median / _FAR_UNDER_MEDIAN:
             doubts.append(
                 "A limit is near the end point of its fitted margin, which is uncertain. Over the "

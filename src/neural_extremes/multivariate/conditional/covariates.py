@@ -76,6 +76,12 @@ class Covariates:
         matrix = np.hstack([term.columns(table) for term in terms]).T
         return cls(matrix, labels, owners, units, design=Design(tuple(terms)))
 
+    def take(self, rows: np.ndarray) -> "Covariates":
+        """Those of a table that holds these rows alone."""
+        margins = {column: margin.take(rows[None]) for column, margin in self.margins.items()}
+        matrix = self.matrix[:, rows] if self.labels else self.matrix
+        return replace(self, matrix=matrix, margins=margins)
+
     def asked(self, at: Any, rows: int) -> "Covariates":
         """For events at the covariates' values in a mapping, or at some of the table's ``rows``."""
         if not self.labels and not self.margins:

@@ -1,6 +1,7 @@
 """``fit_conditional``: check the table, fit it, and say what is doubtful."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from neural_extremes.multivariate.conditional.result import ConditionalFit
 from neural_extremes.multivariate.conditional.settings import Settings, restrictions, sharing
 from neural_extremes.multivariate.conditional.whole_table import fit_table
 from neural_extremes.multivariate.inputs import as_table, log_survivals, row_values, rows_per_year
+from neural_extremes.multivariate.storms import CLUSTERED, Events, find_events
 from neural_extremes.neural.choice import estimator_for
 from neural_extremes.univariate.margins import BODIES
 
@@ -46,6 +48,7 @@ def fit_conditional(
     confidence: float = 0.95,
     per_year: float | None = None,
     sampling: str = "auto",
+    decluster: Any = "auto",
     seed: int = 0,
     progress: bool = True,
     estimator: Any = None,
@@ -54,7 +57,7 @@ def fit_conditional(
     """Fit ``y = alpha x + x ** beta z`` for each column y, given that another, x, is extreme.
 
     Args:
-        table: A column per variable and independent rows. NaN is missing.
+        table: A column per variable. NaN is missing. Rows are events, or a time series.
         margin_quantile: Above it a column is a GPD. One, or one per column as a list or by name.
         dependence_quantile: Above it a column's conditional model holds; given likewise.
         given: The columns to condition on: one, a list, or by default all.
@@ -82,6 +85,8 @@ def fit_conditional(
         confidence: Of every interval, from 0.5 to 0.99.
         per_year: Rows a year. Without it the rate comes from a time index.
         sampling: How to read the times, as for :func:`fit_gpd`.
+        decluster: ``"auto"`` takes one row per storm if the table has times and its extremes
+            cluster. Or True, False, or the time or rows within which two peaks are one storm.
         seed: For the bootstrap.
         progress: Show the bootstrap's progress, in a terminal or a notebook.
         estimator: Your own network, or the path of its checkpoint.
@@ -118,10 +123,33 @@ def fit_conditional(
     if known_margins is not None:
         log_survivals(values, names, known_margins)
 
-    model, settings = fit_table(values, sites, settings, confidence)
     rate = rows_per_year(table, per_year, sampling, row_values(values))
-    findings = Findings.single([*screening.findings(model, values, settings), *rate.findings])
+    events = _events(variables, values, decluster, settings)
+    if events.peaks is not None:
+        settings = replace(settings, covariates=known.take(events.peaks))
+    model, settings = fit_table(events.values, sites, settings, confidence)
+    found = [*screening.findings(model, events.values, settings), *events.findings]
+    # Of two findings that the rows cluster, the first names the columns.
+    clustered = [each for each in found if each.code == CLUSTERED.code]
+    unsaid = clustered if decluster is False else clustered[1:]
+    findings = Findings.single([each for each in found if each not in unsaid] + rate.findings)
     findings.report(None)
     tracker = progress_bar("Bootstrap", progress)
     replicates = SemiparametricBootstrap(model, settings, bootstrap, seed, tracker)
-    return ConditionalFit(confidence, rate.per_year, findings, replicates, progress)
+    per_year = None if rate.per_year is None else rate.per_year * events.share
+    return ConditionalFit(confidence, per_year, findings, replicates, progress)
+
+
+def _events(table: Any, values: np.ndarray, decluster: Any, settings: Settings) -> Events:
+    """The table's storms, if they leave enough exceedances; otherwise its rows."""
+    highest = max(settings.margin_quantile.max(), settings.dependence_quantile.max())
+    least = int((settings.least_exceedances + 1) / (1 - highest))
+    events = find_events(table, values, decluster, least)
+    if events.peaks is None or settings.known_margins is None:
+        return events
+    if decluster != "auto":
+        raise InputError(
+            "The peaks of storms do not have the known margins of the rows. Leave out "
+            "known_margins or decluster."
+        )
+    return Events(values, (CLUSTERED,))

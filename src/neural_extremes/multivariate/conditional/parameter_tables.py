@@ -36,7 +36,7 @@ class ParameterTables(Result):
 
     Attributes:
         confidence: That of every interval.
-        per_year: Rows a year, if known.
+        per_year: Rows a year, if known; or storms a year, if the fit found storms.
     """
 
     confidence: float

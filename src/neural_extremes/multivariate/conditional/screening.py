@@ -32,7 +32,7 @@ CLUSTERED = Finding(
     "clustered",
     Severity.DOUBT,
     "The extremes of {names} come in runs of rows, so the intervals are too narrow. Use one row "
-    "per storm.",
+    "per storm, or give the table times, or set decluster to a number of rows.",
 )
 MARGINS_VARY = Finding(
     "margins_vary",

@@ -70,7 +70,7 @@ class RowTails(Spliced):
             self.threshold[0, rows],
             self.scale[0, rows],
             self.shape[0, rows],
-            self.share[0, 0],
+            np.ravel(self.share)[:1],
             self.body,
         )
 
