@@ -34,19 +34,15 @@ def test_reflection_makes_an_interval_miss_a_true_level_as_often_above_as_below(
     assert np.mean([each.lower[0] > truth for each in medians]) < 0.2
 
 
-def test_the_mean_over_replicates_keeps_a_rare_probability_from_collapsing(short_records):
-    def too_low(**options):
-        found = [
-            fit.probability({0: GPD.isf(1e-4)}, draws=1000, **options) for fit in short_records
-        ]
-        return np.mean([each.is_bound or each.value < 1e-5 for each in found])
-
-    assert too_low() < 0.15
-    assert too_low(textbook=True) > 0.3
+def test_the_margins_posterior_covers_a_rare_probability_and_no_collapse_is_silent(short_records):
+    found = [fit.probability({0: GPD.isf(1e-4)}) for fit in short_records]
+    # These are 80% intervals.
+    assert 0.7 < np.mean([each.lower <= 1e-4 <= each.upper for each in found]) < 0.95
+    assert np.mean([each.value < 1e-5 and not each.notes for each in found]) < 0.1
 
 
 def bounds(fit, columns="ab"):
-    chance = fit.probability(dict.fromkeys(columns, 4), draws=2000)
+    chance = fit.probability(dict.fromkeys(columns, 4), draws=2000, textbook=True)
     return chance.value, chance.lower, chance.upper
 
 

@@ -1,3 +1,4 @@
+import json
 from functools import partial
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import integrate, stats
 
 import neural_extremes as nex
 from neural_extremes.multivariate.conditional import covariate_likelihood, likelihood
-from neural_extremes.simulators.copulas import Logistic
+from neural_extremes.simulators.copulas import Gaussian, Logistic
 
 
 def correlation(index):
@@ -55,6 +56,34 @@ def test_a_joint_probability_is_that_of_the_mixture(model, chance):
     level = stats.laplace.isf(chance)
     found = model.probability({"a": level, "b": level})
     assert found.value == pytest.approx(both_above(chance), rel=0.25)
+
+
+def test_answers_at_given_covariates_follow_their_own_correlation(model, tmp_path):
+    level, score = stats.laplace.isf(0.01), stats.norm.isf(0.01)
+    box = {"a": level, "b": level}
+    for index in (-0.5, 0.8):
+        truth = np.exp(Gaussian(correlation(index)).log_joint_survival(score, "normal"))
+        assert model.probability(box, at={"index": index}).value == pytest.approx(truth, rel=0.35)
+        events = model.simulate(20_000, given="a", above_quantile=0.99, at={"index": index})
+        assert (events.b > level).mean() == pytest.approx(truth / 0.01, rel=0.35)
+    by_value = model.probability(box, at={"index": 0.8}).value
+    near = (draw(10_000, 0)["index"] - 0.8).abs() < 0.05
+    assert model.probability(box, at=near).value == pytest.approx(by_value, rel=0.1)
+    nex.save(model, tmp_path / "fit")
+    assert nex.load(tmp_path / "fit").probability(box, at={"index": 0.8}).value == by_value
+    with pytest.warns(nex.FitWarning, match="outside the record"):
+        model.probability(box, at={"index": 3})
+
+
+def test_the_command_answers_at_given_covariates(cli, tmp_path):
+    draw(2000, 0).drop(columns="idle").to_csv(tmp_path / "rows.csv", index=False)
+    line = ["joint", tmp_path / "rows.csv", "--covariate", "index", "--bootstrap", 0, "--json"]
+    line += ["--above", "a=3", "--above", "b=3", "--report", tmp_path / "page.html"]
+    low, high = (
+        json.loads(cli(*line, "--at", f"index={x}")[1])["probability"] for x in (-0.9, 0.9)
+    )
+    assert high["value"] > 2 * low["value"]
+    assert cli(*line, "--at", "index=wet")[0] == 2
 
 
 def test_importance_weights_keep_a_margin(model):

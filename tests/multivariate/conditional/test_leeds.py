@@ -11,7 +11,7 @@ from scipy import stats
 
 import neural_extremes as nex
 
-pytestmark = pytest.mark.filterwarnings("ignore:The extremes of 'PM10' come in runs")
+pytestmark = pytest.mark.filterwarnings("ignore:The extremes (of 'PM10' )?come in")
 MARGIN_QUANTILES = {"summer": [0.9, 0.7, 0.7, 0.85, 0.7], "winter": 0.7}
 # texmex's unconstrained alphas and betas at the 0.7 quantile, in the order of the pairs.
 TEXMEX = {

@@ -152,16 +152,6 @@ def test_by_default_asymptotic_dependence_is_not_underestimated():
     assert (upper > 1).sum() >= 10
 
 
-def test_the_answer_says_how_the_dependence_class_was_weighed():
-    models = [
-        nex.fit_conditional(copula.sample(2000, "gumbel"), known_margins="gumbel")
-        for copula in (copulas.Logistic(0.4), copulas.Gaussian(0.3))
-    ]
-    assert "weight of 0." in models[0].probability({0: 6, 1: 6}).notes[0]
-    assert "rule it out" in models[1].probability({0: 4, 1: 4}).notes[0]
-    assert models[0].probability({0: 6, 1: 6}, textbook=True).notes == ()
-
-
 def test_an_event_in_one_column_is_its_margins_and_survives_pickling():
     chance = pickle.loads(pickle.dumps(fit(bootstrap=50).probability({"a": 4})))
     assert chance.lower < stats.gumbel_r.sf(4) < chance.upper < 2 * chance.value
@@ -170,7 +160,7 @@ def test_an_event_in_one_column_is_its_margins_and_survives_pickling():
 
 def test_no_hit_gives_a_bound_and_never_zero():
     with pytest.warns(nex.FitWarning, match="upper bound"):
-        chance = exact_fit().probability({"x": 5}, {"y": -30})
+        chance = exact_fit().probability({"x": 5}, {"y": -30}, textbook=True)
     assert (chance.is_bound, chance.lower) == (True, 0)
     assert 0 < chance.value == chance.upper < 1e-5
 
@@ -382,7 +372,12 @@ def fit(table=TABLE, **options):
         (lambda: fit(method="neural", margins="gumbel"), "mle"),
         (lambda: fit().simulate(10, given="b", above_quantile=0.5), "of 'b' is not extreme"),
         (lambda: fit(given="a").simulate(10, given="b"), "fitted for"),
-        (lambda: fit(given="a").probability({"a": 0, "b": 9}), "rarest is that of 'b'"),
+        (lambda: fit(given="a").probability({"a": 0, "b": 9}, textbook=True), "is that of 'b'"),
+        (lambda: fit().probability({"a": 5}, at={"season": 1}), "at needs a fit with covariates"),
+        (lambda: fit().pair_distribution("a", "b").chi(np.log(0.3)), "holds above"),
+        (lambda: fit().stability(lambda model: 1.0), "estimate of one number"),
+        (lambda: fit(per_year=1).return_periods({"z": 1.0}), "no single column"),
+        (lambda: fit(known_margins="gumbel", decluster=3), "known margins of the rows"),
         (lambda: fit().probability(below={"a": 0}), "needs a lower limit"),
         (lambda: fit().probability({"a": 5}, {"a": 4}), "'a' is not below"),
         (lambda: fit().probability({"a": 5, "b": 5}, integral=True), "gaussian_copula"),

@@ -23,7 +23,7 @@ from neural_extremes.univariate.margin_posterior import log_survival_draws
 from neural_extremes.univariate.margins import SplicedMargin
 
 #: A value so many times under the posterior's median owes much to a fitted end point.
-_FAR_UNDER_MEDIAN = 5
+_FAR_UNDER_MEDIAN = 3
 #: A level is sought between these fractions of the way to an event far inside its boxes.
 _FRACTIONS = (1e-8, 0.5)
 #: The search narrows a grid of so many points, so many times. A bound needs less precision.
@@ -67,7 +67,7 @@ class NetworkBoxes:
         return self._posterior(limits, draw_margins=False).quantiles([0.5])[0, :, 0]
 
     def _log_quantiles(self, probability: float, limits: np.ndarray) -> np.ndarray:
-        return self._posterior(limits, draw_margins=True).pooled([probability])[0]
+        return self._posterior(limits, draw_margins=True).pooled([probability])[:, 0]
 
     def _summary(self, box: Box) -> tuple[BoxPosterior, float, np.ndarray]:
         """The posterior at the fitted margins and its median; the whole one's median and bounds."""

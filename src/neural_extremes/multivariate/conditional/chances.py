@@ -60,7 +60,7 @@ class Chances(ParameterTables):
     ) -> Probability:
         """The chance that one row lies in a box, or in any region.
 
-        The box network answers for a box of up to 15 columns, however it is written. The
+        The box network answers for a box of up to 16 columns, however it is written. The
         conditional model answers for the rest, and with ``given``, ``at``, ``integral`` or
         ``textbook``, or when the fit has ``fixed`` parameters.
 

@@ -131,7 +131,7 @@ def fit_conditional(
     found = [*screening.findings(model, events.values, settings), *events.findings]
     # Of two findings that the rows cluster, the first names the columns.
     clustered = [each for each in found if each.code == CLUSTERED.code]
-    unsaid = clustered if decluster is False else clustered[1:]
+    unsaid = clustered if decluster is False or events.peaks is not None else clustered[1:]
     findings = Findings.single([each for each in found if each not in unsaid] + rate.findings)
     findings.report(None)
     tracker = progress_bar("Bootstrap", progress)

@@ -10,8 +10,8 @@ from neural_extremes.distributions.kernel import Kernel
 from neural_extremes.multivariate.conditional.fitted import FittedModel
 from neural_extremes.theory.conditional import ConditionalDistribution
 
-#: More residuals than this are thinned, evenly in their order of size.
-_MOST_RESIDUALS = 500
+#: Covariates are averaged over no more than so many extreme rows.
+_MOST_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -30,14 +30,12 @@ class _AboveThreshold(ConditionalDistribution):
 def implied_distribution(model: FittedModel) -> ConditionalDistribution:
     """That of a single model of two columns with one site, on its standard margins.
 
-    The residuals are smoothed by a Gaussian kernel. Each keeps the covariates of its own row.
+    The residuals are smoothed by a Gaussian kernel. Covariates are those of the extreme rows.
     """
     other = 1 - model.given[0]
-    residuals = model.residuals(0)[0, other]
-    present = np.argsort(residuals)[: np.count_nonzero(~np.isnan(residuals))]
-    bandwidth = Kernel.of(residuals[None]).bandwidth.item()
-    kept = present[np.linspace(0, len(present) - 1, min(len(present), _MOST_RESIDUALS)).astype(int)]
-    normalisation = model.normalisation(0, model.exceedances(0)[2][:, kept])
+    kernel = Kernel.of(model.residuals(0)[:, other])
+    rows = model.exceedances(0)[2]
+    normalisation = model.normalisation(0, rows[:, :: -(-rows.shape[1] // _MOST_ROWS)])
     margin = model.standard_margin
 
     def log_density(x: np.ndarray) -> np.ndarray:
@@ -45,8 +43,8 @@ def implied_distribution(model: FittedModel) -> ConditionalDistribution:
 
     def log_conditional_survival(y: float, x: np.ndarray) -> np.ndarray:
         needed = normalisation.residuals(np.reshape(x, (-1, 1, 1)), np.asarray(y))[:, other]
-        terms = log_ndtr((residuals[kept] - needed) / bandwidth)
-        return (logsumexp(terms, axis=1) - np.log(len(kept))).reshape(np.shape(x))
+        terms = log_ndtr(-kernel.to_scores(needed.reshape(1, -1))).reshape(needed.shape)
+        return (logsumexp(terms, axis=1) - np.log(terms.shape[1])).reshape(np.shape(x))
 
     support = (model.thresholds.item(), np.inf)
     return _AboveThreshold(log_density, log_conditional_survival, support, margin, margin)

@@ -138,6 +138,12 @@ class ParameterTables(Result):
         return self._bootstrap.settings
 
     @property
+    def _event(self) -> str:
+        """What a probability is per."""
+        found = any(finding.code == "declustered" for finding in self._findings.masks)
+        return "storm" if found else "row"
+
+    @property
     def _quick_bootstrap(self) -> bool:
         """Whether the intervals of all pairs can be had in seconds. A network gives its own."""
         exceedances = self.count.sum() * self._bootstrap.replicates

@@ -29,7 +29,9 @@ def _(fit: ConditionalFit, question: ReportRequest) -> Contents:
             for side in ("above", "below")
             for name, level in (getattr(question, side) or {}).items()
         ]
-        answer = f"The chance that {' and '.join(limits)} in one row is "
+        at = question.options.get("at")
+        where = "" if at is None else f" at the covariates {at}"
+        answer = f"The chance that {' and '.join(limits)} in one {fit._event}{where} is "
         answer += f"less than {chance.value:.2g}." if chance.is_bound else f"{in_words(chance)}."
     else:
         given, other = alpha.index[0]
