@@ -23,17 +23,12 @@ from neural_extremes.reporting.axes import (
 def threshold_stability(
     fit: ConditionalFit,
     given: Any,
-    variable: Any = None,
+    variable: Any,
     quantiles: Any = None,
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Alpha and beta against the dependence quantile. They are level where the model holds.
-
-    In place of the two columns, a function from a fit to an answer shows that answer.
-    """
-    if callable(given):
-        return _answer_stability(fit, given, variable if quantiles is None else quantiles, ax)
+    """Alpha and beta against the dependence quantile. They are level where the model holds."""
     ax = axes_or_new(ax)
     for name, estimate in fit.threshold_stability(given, variable, quantiles).items():
         band(
@@ -50,7 +45,20 @@ def threshold_stability(
     return ax
 
 
-def _answer_stability(fit: ConditionalFit, answer: Any, quantiles: Any, ax: Axes | None) -> Axes:
+def answer_stability(
+    fit: ConditionalFit, answer: Any, quantiles: Any = None, *, ax: Axes | None = None
+) -> Axes:
+    """An answer against the threshold of the fit. It is level where the choice does not matter.
+
+    Args:
+        fit: The model, which is fitted again at each quantile.
+        answer: A function from a fit to the estimate of one number.
+        quantiles: Those of the thresholds, as for ``ConditionalFit.stability``.
+        ax: The axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+    """
     found = fit.stability(answer, quantiles)
     ax = axes_or_new(ax)
     band(ax, found.value.index, found.value, found.lower, found.upper, fit.confidence, "Estimate")

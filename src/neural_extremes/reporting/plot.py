@@ -20,7 +20,12 @@ from neural_extremes.reporting.binned import (
     storms_by_covariate,
     storms_in_bin,
 )
-from neural_extremes.reporting.conditional import extreme_count, residuals, simulated_over_observed
+from neural_extremes.reporting.conditional import (
+    answer_stability,
+    extreme_count,
+    residuals,
+    simulated_over_observed,
+)
 from neural_extremes.reporting.dependence import dependence_map, diagonal_counts, tail_dependence
 from neural_extremes.reporting.estimators import calibration
 from neural_extremes.reporting.regression import effect
@@ -28,6 +33,7 @@ from neural_extremes.reporting.series import mean_residual_life, return_levels
 from neural_extremes.univariate.fit import Fit
 
 __all__ = [
+    "answer_stability",
     "bin_parameter",
     "calibration",
     "contours",
@@ -69,7 +75,6 @@ def threshold_stability(data: Any, /, *arguments: Any, **options: Any) -> Axes:
 
     - ``threshold_stability(data, thresholds, method=, confidence=, tail=)``: the GPD's shape.
     - ``threshold_stability(conditional_fit, given, variable, quantiles)``: alpha and beta.
-    - ``threshold_stability(conditional_fit, answer, quantiles)``: any answer of the fit.
     - ``threshold_stability(binned_fit, parameter, variable)``: that of each replicate.
     - ``threshold_stability(joint_tail, quantiles)``: the likelihood's log probability.
     """

@@ -89,7 +89,7 @@ def test_the_constrained_optimum_is_found_where_texmex_stalls(monkeypatch):
     assert [
         model.parameters[name].value["NO", "NO2"] for name in ("alpha", "beta")
     ] == pytest.approx([0.685, 0.234], abs=1e-3)
-    assert "Keef" in model.notes[0]
+    assert any("Keef" in note for note in model.notes)
     # The reference value rests on texmex's margins, which stop just short of their optimum.
     texmex = np.array([9.31449, 118.698]), np.array([-0.0278978, -0.0954887])
     monkeypatch.setattr("neural_extremes.univariate.margins.gpd_optimum", lambda _: texmex)

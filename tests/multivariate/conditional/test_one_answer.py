@@ -182,7 +182,7 @@ def hourly():
 def test_hourly_rows_become_storms():
     table = hourly()
     model = nex.fit_conditional(table, bootstrap=0)
-    assert (model.status, "storms" in model.notes[0]) == ("ok", True)
+    assert (model.status, "storms" in model.notes[-1]) == ("ok", True)
     # A level of one year is passed in a share 1 - 1 / e of the years.
     maxima = table.a.groupby(table.index.year).max()
     level = model.return_level(lambda e: e.a, 1).value
@@ -236,5 +236,5 @@ def test_stability_is_the_answer_of_a_fit_at_each_threshold():
     direct = nex.fit_conditional(table, margin_quantile=0.8, dependence_quantile=0.8, bootstrap=0)
     found = model.stability(answer, [0.8, 0.9]).value
     assert found.tolist() == pytest.approx([answer(direct).value, answer(model).value], rel=1e-3)
-    line = nex.plot.threshold_stability(model, answer, [0.8, 0.9]).lines[0]
+    line = nex.plot.answer_stability(model, answer, [0.8, 0.9]).lines[0]
     np.testing.assert_allclose(line.get_ydata(), found)
