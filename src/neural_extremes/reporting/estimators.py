@@ -78,8 +78,8 @@ def calibration(assessment: Assessment, size: int | None = None, *, ax: Axes | N
     for name, gap in gaps.items():
         style = {"label": plain(name)} if name in worst else {"color": "0.6", "zorder": 1.5}
         ax.plot(levels, gap, linewidth=1.2, **style)
-    ax.set(xlim=(0, 1), xlabel="Posterior probability", ylabel="Share of ranks below it, less it")
-    ax.legend(fontsize="small", ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+    ax.set(xlim=(0, 1), xlabel="Posterior probability", ylabel="Ranks below it, minus uniform")
+    ax.legend(fontsize="small", ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     return ax
 
 

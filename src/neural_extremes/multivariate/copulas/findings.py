@@ -60,8 +60,9 @@ ORDER = [
     UNLIKE := Finding(
         "unlike_simulations",
         Severity.DOUBT,
-        "The pairs are unlike this family's simulations, on which the network was trained. Compare "
-        "other families by AIC, or raise censor_quantile.",
+        "The pairs are unlike this family's simulations, on which the network was trained. Either "
+        "they are coarsely rounded, or the family is wrong: compare others by AIC, or raise "
+        "censor_quantile.",
     ),
     LIKELIHOOD_INSTEAD := Finding(
         "likelihood",
