@@ -31,7 +31,9 @@ SECONDS = float(os.environ.get("TRAINING_SECONDS", 80))
 
 @cache
 def trained(model, loss):
-    return nex.train(model, loss=loss, epochs=50, batch=160, patience=50, progress=False)
+    """With the default schedule; the GPD's summaries take longer to learn."""
+    longer = {"epochs": 50, "batch": 160, "patience": 50} if isinstance(model, Excesses) else {}
+    return nex.train(model, loss=loss, progress=False, **longer)
 
 
 def three_sizes(model):
