@@ -38,6 +38,8 @@ SERIES_POSTERIORS = {
     "table": "univariate.posteriors.table.QuantileTable",
     "profile": "univariate.posteriors.profile.ProfileLikelihood",
     "bootstrap": "univariate.posteriors.bootstrap.PercentileBootstrap",
+    "lmoments": "univariate.gev.lmoments.at_site.LMomentFit",
+    "index_flood": "univariate.gev.lmoments.index_flood.IndexFlood",
     "mixture": "univariate.gev.regional.posterior.MixturePosterior",
     "trend_profile": "univariate.gev.trend_likelihood.TrendLikelihood",
 }
@@ -55,6 +57,7 @@ COPULAS = {
 #: By the name that a saved fit gives it, each kind of result.
 RESULTS = {
     "series": "univariate.fit.Fit",
+    "backtest": "univariate.backtest.result.Backtest",
     "copula": "multivariate.copulas.result.CopulaFit",
     "tail_dependence": "multivariate.measures.TailDependence",
     "pairwise": "multivariate.pairwise.PairwiseDependence",

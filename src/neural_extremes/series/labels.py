@@ -76,6 +76,12 @@ class Labels:
             return f"column {self.columns.tolist()[row]!r}"
         return f"series {', '.join(map(str, np.unravel_index(row, self.shape)))}"
 
+    def key(self, row: int) -> Any:
+        """What picks one series: the inverse of :meth:`position`."""
+        if self.single:
+            return None
+        return np.unravel_index(row, self.shape) if self.columns is None else self.columns[row]
+
     def position(self, series: Any) -> int:
         """Of one series in the flattened batch, given its column's name or its index."""
         if series is None and np.prod(self.shape) == 1:

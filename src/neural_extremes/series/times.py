@@ -133,6 +133,17 @@ def timeline(index: Any) -> Timeline | None:
     )
 
 
+def numeric_labels(index: Any) -> np.ndarray | None:
+    """An index as numbers, if all its labels are finite numbers or spell them."""
+    if index is None or index.nlevels > 1 or getattr(index.dtype, "kind", "O") in "mMb":
+        return None
+    try:
+        labels = np.asarray(index, dtype=np.float64)
+    except (TypeError, ValueError):
+        return None
+    return labels if np.isfinite(labels).all() else None
+
+
 def duration_seconds(duration: Any) -> float:
     """A text such as ``"48h"``, or a time difference, in seconds."""
     import pandas as pd

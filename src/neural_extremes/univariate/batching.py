@@ -13,6 +13,7 @@ from neural_extremes.series.wording import exposure_facts, exposure_masks
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.fitted_rows import FittedRows
 from neural_extremes.univariate.screening import low_sentinel
+from neural_extremes.univariate.steadiness import TrendTest
 
 #: Arrays with a row per series, by name.
 Columns = dict[str, np.ndarray]
@@ -26,6 +27,7 @@ def fit_in_blocks(
     record: Record,
     extract: Callable[[Rows, slice], Columns],
     solve: Callable[[Columns], tuple[list[FittedRows], Findings]],
+    trend_test: TrendTest | None = None,
 ) -> tuple[tuple[FittedRows, ...], Findings]:
     """Fit every series and report on them.
 
@@ -35,7 +37,7 @@ def fit_in_blocks(
     series, length = record.values.shape
 
     def fit(block: slice) -> tuple[list[FittedRows], Findings]:
-        fitted, said = solve(read_columns(record, extract, block))
+        fitted, said = solve(read_columns(record, extract, block, trend_test))
         return [replace(part, rows=part.rows + block.start) for part in fitted], said
 
     cost = max(length, _BLOCK_VALUES // _BLOCK_SERIES)
@@ -43,14 +45,17 @@ def fit_in_blocks(
 
 
 def read_columns(
-    record: Record, extract: Callable[[Rows, slice], Columns], block: slice
+    record: Record,
+    extract: Callable[[Rows, slice], Columns],
+    block: slice,
+    trend_test: TrendTest | None = None,
 ) -> Columns:
     """What is screened and extracted from a block of series."""
     pieces = []
     for piece in row_slices(block.stop - block.start, record.values.shape[1], _READ_VALUES):
         where = slice(block.start + piece.start, block.start + piece.stop)
         rows = record.rows(where)
-        pieces.append({**_screen(rows), **extract(rows, where)})
+        pieces.append({**_screen(rows, trend_test), **extract(rows, where)})
     return join_columns(pieces)
 
 
@@ -58,14 +63,17 @@ def join_columns(pieces: Sequence[Columns]) -> Columns:
     return {name: join_padded([each[name] for each in pieces]) for name in pieces[0]}
 
 
-def _screen(rows: Rows) -> Columns:
+def _screen(rows: Rows, trend_test: TrendTest | None) -> Columns:
     """What every model's findings need to know of the raw series."""
     lowest = np.fmin.reduce(rows.values, axis=1)
-    highest = np.fmax.reduce(rows.values, axis=1)
     timing = {}
+    if trend_test is None:
+        highest = np.fmax.reduce(rows.values, axis=1)
+    else:
+        highest, timing["trend"] = trend_test(rows)
     if rows.exposure is not None:
         masks = exposure_masks(rows.exposure)
-        timing = exposure_facts(rows.exposure) | {f"is_{name}": masks[name] for name in masks}
+        timing |= exposure_facts(rows.exposure) | {f"is_{name}": masks[name] for name in masks}
     return timing | {
         "observations": rows.count,
         "years": rows.years,
@@ -100,6 +108,9 @@ def common_findings(
         "suspect": record.sign
         * np.where(columns["outlier"], columns["highest"], columns["lowest"]),
     }
+    if "trend" in columns:
+        masks[found.TREND] = columns["trend"] != 0
+        facts["trend"] = record.sign * columns["trend"]
     if "observed" in columns:
         facts |= {name: columns[name] for name in ("observed", "span", "lost", "missing")}
     return masks, facts

@@ -35,6 +35,8 @@ class Family:
     counted: str
     #: Every return period, in years, is longer than this.
     shortest_period = 0.0
+    #: With this exposure, a predictive level's risk is in proportion to ``chance_of_rate``.
+    event_exposure = 1e-15
     #: In words: where the answers begin, how to move that, and how far the network was trained.
     lower_limit = "the range of the model"
     lower_limit_remedy = ""

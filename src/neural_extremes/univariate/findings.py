@@ -76,6 +76,12 @@ BOTH_SIGNS = _finding(
     "A trend of the scale form multiplies the values, so their zero must mean something, but they "
     'lie on both sides of it. Use trend_form="shift".',
 )
+NEGATIVE = _finding(
+    "negative",
+    Severity.FAILURE,
+    "The index flood divides each site by its mean, so the values must not be negative. Use the "
+    "neural method, which pools values of any sign.",
+)
 OUTLIER = _finding(
     "outlier",
     Severity.DOUBT,
@@ -130,6 +136,38 @@ MOSTLY_DRY = _finding(
     Severity.DOUBT,
     "More than half of the years share the least extreme value, as dry years do. Few values then "
     "describe the tail, and the levels of short periods mean nothing. Compare with a GPD fit.",
+)
+LOPSIDED = _finding(
+    "boundary",
+    Severity.DOUBT,
+    "The L-skewness is about as extreme as a sample's can be, so the shape was held at {shape:.2g} "
+    "and the levels are unreliable. Check for ties and outliers.",
+)
+TREND = _finding(
+    "trend",
+    Severity.DOUBT,
+    "The yearly extremes have a trend (rank correlation {trend:.2f} with time), so this steady fit "
+    'describes the mean climate of the record, and not the latest. Use fit_gev(trend="time") '
+    "(--trend time), or check for a change of gauge.",
+)
+SHORT_END = _finding(
+    "end_point",
+    Severity.DOUBT,
+    "With a shape of {shape:.2g}, the fit ends short of {extreme:.6g}, which was observed. Its "
+    "rare levels are not extreme enough: use the neural method.",
+)
+DISCORDANT = _finding(
+    "discordant",
+    Severity.DOUBT,
+    "The site's L-moment ratios are far from those of its group (discordancy {discordancy:.2f}). "
+    "Check its record, and move it to another group or fit it alone.",
+)
+HETEROGENEOUS = _finding(
+    "heterogeneous",
+    Severity.DOUBT,
+    "The sites of the group differ more than one growth curve allows (heterogeneity "
+    "{heterogeneity:.1f}, where 2 is definite). Divide the group, or use the neural method, which "
+    "lets sites differ.",
 )
 COARSE = _finding(
     "rounded",
@@ -250,6 +288,12 @@ POOLED = _finding(
     Severity.NOTE,
     "Pooled with {others:,.0f} other site(s). Given the storms that they share, the group tells as "
     "much of the shape as about {effective:,.0f} independent one(s).",
+)
+INDEX_FLOOD = _finding(
+    "pooled",
+    Severity.NOTE,
+    "The index flood: the site's own mean, times a growth curve that it shares with {others:,.0f} "
+    "other site(s).",
 )
 UNLIKE = _finding(
     "unlike_group",

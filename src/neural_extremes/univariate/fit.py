@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from neural_extremes.core.checks import check_choice, check_count, check_number, check_numbers
 from neural_extremes.core.errors import InputError, warn
-from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.estimate import Estimate, deferred
 from neural_extremes.core.intervals import Quantiles, estimate_of, interval_probabilities
 from neural_extremes.core.parallel import in_parallel
 from neural_extremes.core.periods import check_return_period, known_rate
@@ -69,7 +69,9 @@ class Fit(BatchResult):
     _detects_storms: bool = False
     _trend: Trend | None = None
 
-    def return_level(self, return_period: Any, *, cost_ratio: float | None = None) -> Estimate:
+    def return_level(
+        self, return_period: Any, *, cost_ratio: float | None = None, predictive: bool = False
+    ) -> Estimate:
         """The level that one event exceeds in ``return_period`` years, on average.
 
         For the GEV it is the ``1 - 1 / return_period`` quantile of the annual maximum.
@@ -78,18 +80,23 @@ class Fit(BatchResult):
             return_period: In years.
             cost_ratio: How many times more it costs to understate the extreme than to overstate
                 it by as much. ``.value`` is then the level with the least expected cost.
+            predictive: Give as ``.value`` the level whose chance of being passed, averaged over the
+                posterior, is what the period says. It is usually more extreme than the median. The
+                interval stays that of the true level.
         """
         periods = check_return_period(return_period, self._family.shortest_period)
         rarity = self._frequency.from_period(periods.ravel())
-        return self._levels(rarity, periods, "return_period", cost_ratio)
+        return self._levels(rarity, periods, "return_period", cost_ratio, predictive)
 
-    def quantile(self, quantile: Any, *, cost_ratio: float | None = None) -> Estimate:
+    def quantile(
+        self, quantile: Any, *, cost_ratio: float | None = None, predictive: bool = False
+    ) -> Estimate:
         """The level that one event stays below with this probability. See ``event``."""
         quantile = _asked("The quantile", quantile, 0, 1)
         self._say_if_storms()
         beyond = 1 - quantile if self.tail == "upper" else quantile
         rarity = self._frequency.from_probability(beyond.ravel())
-        return self._levels(rarity, quantile, "quantile", cost_ratio)
+        return self._levels(rarity, quantile, "quantile", cost_ratio, predictive)
 
     def exceedance_probability(self, level: Any) -> Estimate:
         """The probability that one event lies beyond ``level``: below it, for the lower tail."""
@@ -244,7 +251,7 @@ class Fit(BatchResult):
 
     @property
     def method(self) -> Any:
-        """``"neural"`` or ``"mle"``; per series if some were too large for the network."""
+        """The one asked for; per series if some were too large for the network."""
         others = [part for part in self._parts if part.posterior.method != self._method]
         if not others:
             return self._method
@@ -273,8 +280,17 @@ class Fit(BatchResult):
     @property
     def threshold(self) -> Any:
         """Per series for the GPD; None for the other models."""
-        threshold = self._findings.facts.get("threshold")
-        return None if threshold is None else self._labels.wrap(threshold.copy(), in_units=True)
+        return self._fact("threshold", in_units=True)
+
+    @property
+    def discordancy(self) -> Any:
+        """Per series, Hosking and Wallis's D within its group; None but for the index flood."""
+        return self._fact("discordancy")
+
+    @property
+    def heterogeneity(self) -> Any:
+        """Per series, Hosking and Wallis's H1 of its group; None but for the index flood."""
+        return self._fact("heterogeneity")
 
     @property
     def log_likelihood(self) -> Any:
@@ -320,7 +336,8 @@ class Fit(BatchResult):
         return self._describe(title, lambda: {"events": self.count, **self.parameters})
 
     def _estimates(self) -> Mapping[str, Any]:
-        facts = {name: getattr(self, name) for name in ("threshold", "count", "status")}
+        names = ("threshold", "count", "discordancy", "heterogeneity", "status")
+        facts = {name: getattr(self, name) for name in names}
         return {
             **self.parameters,
             **{name: each for name, each in facts.items() if each is not None},
@@ -397,6 +414,10 @@ class Fit(BatchResult):
         method = self.method
         return isinstance(method, str) and method == "mle"
 
+    def _fact(self, name: str, in_units: bool = False) -> Any:
+        fact = self._findings.facts.get(name)
+        return None if fact is None else self._labels.wrap(fact.copy(), in_units=in_units)
+
     def _say_if_storms(self) -> None:
         if self._detects_storms and found.storms(self._findings).any():
             warn(
@@ -454,6 +475,10 @@ class Fit(BatchResult):
         design: DesignLevel | None = None,
     ) -> Estimate:
         """The levels of ``(series, asked)`` rarities, labelled by what was ``asked``."""
+        if predictive and cost_ratio is not None:
+            raise InputError(
+                "predictive and cost_ratio each choose the level in their own way. Give only one."
+            )
         cheapest = 0.5 if cost_ratio is None else _cheapest_quantile(cost_ratio)
         answerable = self._answerable(rarity, asked, name)
         level: Level | DesignLevel = Level(np.where(answerable, rarity, 0.0))
@@ -469,14 +494,13 @@ class Fit(BatchResult):
         estimate = estimate_of(answers, label, self.confidence, at=cheapest)
         if not predictive:
             return estimate
-        life = design or DesignLevel(level.rarity, (0.0,), False)
+        exposure = self._frequency.exposure(None if design is None else design.years)
 
         def read(part: FittedRows) -> np.ndarray:
-            standard = part.posterior.predictive_design_levels(for_rows(life, part.rows))
-            return (part.origin + part.unit * standard).T
+            return part.predictive_levels(for_rows(level, part.rows), exposure[part.rows]).T
 
-        value = label(self._sign * self._gather(read, life.asked))
-        return Estimate(value, estimate.lower, estimate.upper, self.confidence)
+        value = np.where(answerable.T, self._sign * self._gather(read, level.asked), np.nan)
+        return deferred(label(value), lambda: (estimate.lower, estimate.upper), self.confidence)
 
     def _chances(self, level: Any, convert: Callable[[np.ndarray], np.ndarray]) -> Estimate:
         """How rare some levels are, on the scale to which ``convert`` takes their rarities."""

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from neural_extremes.core.result import State
+from neural_extremes.univariate.climates import DesignLevel
 from neural_extremes.univariate.family import Family
 from neural_extremes.univariate.posteriors.base import (
     SeriesPosterior,
     posterior_from_state,
     posterior_state,
 )
-from neural_extremes.univariate.quantities import Parameter, Quantity
+from neural_extremes.univariate.quantities import Level, Parameter, Quantity
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,13 @@ class FittedRows:
         standard = quantity.standardised(self.origin, self.unit)
         answer = self.posterior.quantiles(standard, probabilities)
         return quantity.restored(answer, self.origin, self.unit)
+
+    def predictive_levels(self, level: Level | DesignLevel, exposure: np.ndarray) -> np.ndarray:
+        """``(series, asked)``. A percentile bootstrap is no posterior, and does not change them."""
+        posterior = self.posterior.without_bootstrap
+        if isinstance(level, DesignLevel):
+            return self.origin + self.unit * posterior.predictive_design_levels(level)
+        return self.origin + self.unit * posterior.predictive_levels(level.rarity, exposure)
 
     def log_likelihood(self) -> np.ndarray:
         count = (~np.isnan(self.sample)).sum(axis=1)

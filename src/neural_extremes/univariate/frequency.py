@@ -58,6 +58,12 @@ class Frequency:
         events = years * known_rate(self.per_year)[:, None]
         return self.from_probability(-np.expm1(np.log1p(-risk) / events))
 
+    def exposure(self, years: float | None) -> np.ndarray:
+        """``(series, 1)``: the passes of the level of rarity 0 in so many years, or one event."""
+        if years is None:
+            return np.full((len(self.share), 1), self.family.event_exposure)
+        return (years * known_rate(self.per_year) * self.share)[:, None]
+
     def to_probability(self, rarity: np.ndarray) -> np.ndarray:
         return np.minimum(self._chance(rarity), 1)
 

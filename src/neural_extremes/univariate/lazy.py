@@ -181,11 +181,17 @@ class LazyFit:
     #: A fit of one empty cell. It checks arguments at once, and shows the form of each answer.
     _probe: Fit
 
-    def return_level(self, return_period: Any, *, cost_ratio: float | None = None) -> Estimate:
-        return self._ask(methodcaller("return_level", return_period, cost_ratio=cost_ratio))
+    def return_level(
+        self, return_period: Any, *, cost_ratio: float | None = None, predictive: bool = False
+    ) -> Estimate:
+        choice = {"cost_ratio": cost_ratio, "predictive": predictive}
+        return self._ask(methodcaller("return_level", return_period, **choice))
 
-    def quantile(self, quantile: Any, *, cost_ratio: float | None = None) -> Estimate:
-        return self._ask(methodcaller("quantile", quantile, cost_ratio=cost_ratio))
+    def quantile(
+        self, quantile: Any, *, cost_ratio: float | None = None, predictive: bool = False
+    ) -> Estimate:
+        choice = {"cost_ratio": cost_ratio, "predictive": predictive}
+        return self._ask(methodcaller("quantile", quantile, **choice))
 
     def exceedance_probability(self, level: Any) -> Estimate:
         return self._ask(methodcaller("exceedance_probability", level))
@@ -222,6 +228,7 @@ class LazyFit:
     status, event, count, years, threshold, log_likelihood = map(
         _per_cell, ("status", "event", "count", "years", "threshold", "log_likelihood")
     )
+    discordancy, heterogeneity = map(_per_cell, ("discordancy", "heterogeneity"))
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"A lazy fit has no {name!r}. Call compute() for an ordinary Fit.")

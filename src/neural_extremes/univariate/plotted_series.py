@@ -68,11 +68,20 @@ class PlottedSeries:
     def period(self, rarity: np.ndarray) -> np.ndarray:
         return self._frequency.to_period(rarity[None])[0]
 
-    def levels(self, rarity: np.ndarray, confidence: float | None = None) -> np.ndarray:
-        """The estimate and, given a confidence, the lower and upper bounds."""
+    def levels(
+        self, rarity: np.ndarray, confidence: float | None = None, change: float = 0.0
+    ) -> np.ndarray:
+        """The estimate and, given a confidence, its bounds; after a ``change`` of the covariate."""
+        part = self._part
+        if change:
+            part = replace(part, posterior=part.posterior.moved(change))
         at = [0.5] if confidence is None else interval_probabilities(confidence)
-        levels = self._sign * self._part.quantiles(Level(rarity[None]), at)[:, 0]
+        levels = self._sign * part.quantiles(Level(rarity[None]), at)[:, 0]
         return np.concatenate([levels[:1], np.sort(levels[1:], axis=0)])
+
+    def predictive_levels(self, rarity: np.ndarray) -> np.ndarray:
+        exposure = self._frequency.exposure(None)
+        return self._sign * self._part.predictive_levels(Level(rarity[None]), exposure)[0]
 
 
 def _one_series(whole: Any, row: int, rows: int) -> Any:

@@ -46,6 +46,12 @@ class Trend:
         seen = np.where(np.isnan(self.maxima), np.nan, self.covariate)
         return np.fmin.reduce(seen, axis=1), np.fmax.reduce(seen, axis=1)
 
+    def first(self, row: int) -> float:
+        """The covariate in the first year of one series' record."""
+        return float(
+            self.covariate[np.where(np.isnan(self.maxima[row]), np.inf, self.years).argmin()]
+        )
+
     def warn_if_far(self, values: np.ndarray, labels: Labels, fitted: np.ndarray) -> None:
         """Warn of covariates that lie farther outside a fitted series' range than that is wide."""
         low, high = self.ranges()

@@ -11,8 +11,8 @@ from neural_extremes.core.checks import check_choice, is_asked_for
 from neural_extremes.core.errors import InputError
 from neural_extremes.series.cf_times import index_along
 from neural_extremes.series.labels import as_numbers
-from neural_extremes.series.times import timeline
-from neural_extremes.univariate.gev.maxima import MaximaReader, numeric_labels
+from neural_extremes.series.times import numeric_labels, timeline
+from neural_extremes.univariate.gev.maxima import MaximaReader
 from neural_extremes.univariate.trend import Trend
 
 if TYPE_CHECKING:

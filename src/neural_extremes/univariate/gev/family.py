@@ -22,9 +22,11 @@ class GEVFamily(ParametricFamily):
 
     name = "gev"
     parameters = (LOCATION, SCALE, SHAPE)
+    methods = ("neural", "mle", "lmoments")
     event = "year"
     counted = "maxima"
     shortest_period = 1.0
+    event_exposure = 1.0
 
     def chance_of_rate(self, rate: np.ndarray) -> np.ndarray:
         return -np.expm1(-rate)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from neural_extremes.core.checks import check_confidence, is_asked_for
+from neural_extremes.core.checks import check_choice, check_confidence, is_asked_for
 from neural_extremes.core.errors import InputError, held_warnings
 from neural_extremes.core.status import Findings
 from neural_extremes.neural.choice import estimator_for
@@ -20,8 +20,9 @@ from neural_extremes.univariate.frequency import Frequency
 from neural_extremes.univariate.gev.covariate import Covariate
 from neural_extremes.univariate.gev.family import GEVFamily
 from neural_extremes.univariate.gev.joint_fitting import JointFitter
+from neural_extremes.univariate.gev.lmoments.fitting import LMomentFitter
 from neural_extremes.univariate.gev.maxima import MaximaReader
-from neural_extremes.univariate.gev.pools import Pooling
+from neural_extremes.univariate.gev.pools import Pooling, Pools
 from neural_extremes.univariate.lazy import LazyGrid, is_lazy, lazy_whole_fit, stays_lazy
 from neural_extremes.univariate.sample_fitting import SampleFitter
 
@@ -61,6 +62,8 @@ def fit_gev(
     are those of :func:`fit_gpd`.
 
     Args:
+        method: ``"neural"``, ``"mle"``, or ``"lmoments"`` with bootstrap intervals. With ``pool``,
+            ``"lmoments"`` is the index flood.
         pool: The sites that each series borrows from: ``True`` for all; a label for each series;
             a number of nearest ``sites``, itself among them; or on a grid a window of cells, such
             as ``{"lat": 5, "lon": 5}``. A row of the data must be the same year at every site.
@@ -91,15 +94,21 @@ def fit_gev(
     by_year = pooling is not None or is_asked_for(trend)
     reader = MaximaReader.of(record, start_month, min_coverage, by_year)
     covariate = Covariate.of(trend, trend_form, reader)
+    if check_choice("method", method, GEVFamily.methods) == "lmoments":
+        _check_lmoments(estimator, covariate)
     if not by_year:
         return _fit_alone(reader, method, estimator, device, tail, confidence)
 
-    network = _joint_network(method, estimator, device, pooling is not None, covariate is not None)
+    network = None
+    if method != "lmoments":
+        network = _joint_network(
+            method, estimator, device, pooling is not None, covariate is not None
+        )
     plan = _JointPlan(reader, covariate, network, method, tail, confidence)
     if grid is None:
         return plan.fit(pooling, labels, _read(reader))
     with held_warnings():
-        probe = plan.fit(None, record.labels, _read(reader))
+        probe = plan.fit(pooling and Pooling(_apart), record.labels, _read(reader))
     read = partial(_read_cells, tail, per_year, sampling, start_month, min_coverage)
     return cast(Fit, lazy_whole_fit(grid, read, partial(plan.fit, pooling, labels), probe))
 
@@ -109,6 +118,16 @@ def _fit_alone(
 ) -> Fit:
     """Each series by itself, in a steady climate."""
     family = GEVFamily()
+    if method == "lmoments":
+        parts, findings = fit_in_blocks(
+            reader.record,
+            reader.extract,
+            lambda each: LMomentFitter()(each, *reader.findings(each)),
+        )
+        frequency = _once_a_year(np.full(findings.count, np.inf))
+        return Fit(
+            family.name, tail, confidence, reader.record.labels, findings, frequency, parts, method
+        )
     network = estimator_for(method, estimator, family.name, family.name, device)
     fitter = SampleFitter(family, network, confidence)
 
@@ -136,8 +155,14 @@ class _JointPlan:
 
     def fit(self, pooling: Pooling | None, labels: Labels, columns: Columns) -> Fit:
         trend = None if self.covariate is None else self.covariate.along(columns["maxima"])
-        fitter = JointFitter(self.network, pooling, trend, labels, self.confidence)
-        parts, findings = fitter(columns, *self.reader.findings(columns))
+        masks, facts = self.reader.findings(columns)
+        if trend is not None:
+            masks.pop(found.TREND, None)
+        if self.method == "lmoments":
+            parts, findings = LMomentFitter(pooling, self.reader.record.sign)(columns, masks, facts)
+        else:
+            fitter = JointFitter(self.network, pooling, trend, labels, self.confidence)
+            parts, findings = fitter(columns, masks, facts)
         findings.report(None if labels.single else labels.describe)
         if trend is not None:
             trend.warn_if_far(np.array([trend.at]), labels, ~findings.failed)
@@ -145,6 +170,18 @@ class _JointPlan:
         frequency = _once_a_year(np.where(by_likelihood, np.inf, _HIGHEST_RARITY))
         fitted = labels, findings, frequency, tuple(parts), self.method
         return Fit(GEVFamily.name, self.tail, self.confidence, *fitted, _trend=trend)
+
+
+def _check_lmoments(estimator: Any, covariate: Covariate | None) -> None:
+    if estimator is not None:
+        raise InputError('estimator= goes with method="neural". Leave out one of the two.')
+    if covariate is not None:
+        raise InputError('L-moments assume a steady climate. For a trend, use "neural" or "mle".')
+
+
+def _apart(usable: np.ndarray, lending: np.ndarray) -> Pools:
+    """The groups of a lazy fit's probe, which has one empty cell."""
+    return Pools.of_one(usable)
 
 
 def _joint_network(
@@ -155,7 +192,7 @@ def _joint_network(
     if network is None and pooled:
         raise InputError(
             'method="mle" cannot pool, since no likelihood describes the storms that sites share. '
-            'Use method="neural".'
+            'Use method="neural", or "lmoments" for the index flood.'
         )
     if network is not None and network.network.trend != trend:
         raise InputError(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from neural_extremes.core.chunks import join_padded
 from neural_extremes.core.status import Finding
 from neural_extremes.series.blocks import Years
 from neural_extremes.series.record import Record, Rows
+from neural_extremes.series.times import numeric_labels
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.batching import Columns, common_findings, exposure_findings
 from neural_extremes.univariate.sample_fitting import describe_sample
+from neural_extremes.univariate.steadiness import TrendTest, trend_correlation
 
 #: More values than this, without times, are seldom one a year.
 MOST_UNDATED = 1000
@@ -74,10 +76,16 @@ class MaximaReader:
         """Which of those years have a row in the data."""
         return np.isin(self.names, self.names if self.blocks is None else self.blocks.names)
 
+    @cached_property
+    def _trend_test(self) -> TrendTest | None:
+        return TrendTest.of(self.record)
+
     def extract(self, rows: Rows, _: slice) -> Columns:
         maxima, of_years = (rows.values, {}) if self.blocks is None else self._reduced(rows)
         count = (~np.isnan(maxima)).sum(axis=1)
         columns = describe_sample(maxima, count) | of_years
+        if self.blocks is None and self._trend_test is not None:
+            columns["trend"] = self._trend_test(rows)[1]
         if self.by_year:
             columns["maxima"] = maxima
         return columns | {
@@ -101,6 +109,7 @@ class MaximaReader:
         """The maxima of each series, filled out with NaN, and what became of its years."""
         assert self.blocks is not None
         maxima, dropped = self.blocks.maxima(rows)
+        trend = {"trend": trend_correlation(maxima, self.blocks.names)} if self._trend_test else {}
         as_given = np.zeros(len(maxima), bool) if rows.exposure is None else rows.exposure.annual
         if self.by_year:
             in_blocks = maxima
@@ -113,7 +122,7 @@ class MaximaReader:
             given = np.sort(rows.values[as_given], axis=1)[:, : rows.count[as_given].max()]
             order = np.argsort(np.argsort(as_given, kind="stable"))
             maxima = join_padded([maxima[~as_given], given])[order]
-        return maxima, {
+        return maxima, trend | {
             "as_given": as_given,
             "dropped": self.blocks.listed(dropped & ~as_given[:, None]),
             "empty": self.blocks.empty(rows) * ~as_given,
@@ -131,17 +140,6 @@ class MaximaReader:
             better = np.isnan(maxima).sum(axis=1) < np.isnan(best).sum(axis=1)
             best[better] = maxima[better]
         return best
-
-
-def numeric_labels(index: Any) -> np.ndarray | None:
-    """An index as numbers, if all its labels are finite numbers or spell them."""
-    if index is None or index.nlevels > 1 or getattr(index.dtype, "kind", "O") in "mMb":
-        return None
-    try:
-        labels = np.asarray(index, dtype=np.float64)
-    except (TypeError, ValueError):
-        return None
-    return labels if np.isfinite(labels).all() else None
 
 
 def _findings_on_years(columns: Columns) -> dict[Finding, np.ndarray]:

@@ -16,7 +16,7 @@ from neural_extremes.core.chunks import map_rows, map_slices
 from neural_extremes.core.result import State
 from neural_extremes.numerics.information import standard_errors
 from neural_extremes.numerics.search import cosine_grid, maximise, span_above
-from neural_extremes.univariate.climates import in_climate, moved
+from neural_extremes.univariate.climates import DesignLevel, in_climate, moved
 from neural_extremes.univariate.gev import likelihood
 from neural_extremes.univariate.gev.family import GEVFamily
 from neural_extremes.univariate.gev.likelihood import GEVOptimum, gev_optimum, gev_region
@@ -140,6 +140,9 @@ class TrendLikelihood(SeriesPosterior):
         named = zip(_NAMES, points, strict=True)
         parameters = {name: each.reshape(len(rows), 1, -1) for name, each in named}
         return in_climate(parameters, self.change[rows, None], self.scaling)
+
+    def predictive_levels(self, rarity: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+        return self.predictive_design_levels(DesignLevel(rarity, (0.0,), self.scaling))
 
     def moved(self, change: float) -> Self:
         return replace(self, change=self.change + change)

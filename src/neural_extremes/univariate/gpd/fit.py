@@ -21,6 +21,7 @@ from neural_extremes.univariate.gpd.threshold_choice import stationary_threshold
 from neural_extremes.univariate.lazy import stays_lazy
 from neural_extremes.univariate.sample_fitting import SampleFitter, describe_sample
 from neural_extremes.univariate.screening import at_rank
+from neural_extremes.univariate.steadiness import TrendTest
 
 
 @stays_lazy
@@ -110,7 +111,7 @@ def fit_gpd(
         facts["threshold"] = record.sign * columns["origin"]
         return fitter(columns, masks, facts)
 
-    parts, findings = fit_in_blocks(record, extract, solve)
+    parts, findings = fit_in_blocks(record, extract, solve, TrendTest.of(record))
     peaks = np.maximum(findings.facts["events"], 1)
     # An event is a storm in a series that was declustered, and otherwise an observation.
     events = np.where(found.storms(findings), peaks, np.maximum(findings.facts["observations"], 1))

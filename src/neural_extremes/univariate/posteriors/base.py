@@ -1,6 +1,7 @@
 """What a fit of one variable needs from a posterior, and how a stored one is found again."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from neural_extremes.core.errors import InputError
 from neural_extremes.core.intervals import Posterior
 from neural_extremes.core.registry import SERIES_POSTERIORS, imported
 from neural_extremes.core.result import State
+from neural_extremes.univariate.posteriors import predictive
 from neural_extremes.univariate.quantities import Parameter, Quantity
 
 if TYPE_CHECKING:
@@ -37,6 +39,11 @@ class SeriesPosterior(Posterior[Quantity]):
     def quantiles(self, quantity: Quantity, probabilities: Sequence[float]) -> np.ndarray:
         """``(probabilities, series, asked)``. The probability 0.5 gives the estimate."""
         raise NotImplementedError
+
+    def predictive_levels(self, rarity: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+        """``(series, asked)`` levels whose mean risk over an ``exposure`` is each ``rarity``'s."""
+        risk = partial(predictive.mean_risk, self, exposure)
+        return predictive.predictive_levels(self, rarity, exposure, risk)
 
     def state(self) -> State:
         """Its keys in the stored format."""

@@ -1,7 +1,8 @@
 """A maximum likelihood fit, with profile intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from neural_extremes.core.chunks import map_rows, map_slices
 from neural_extremes.core.result import State
 from neural_extremes.numerics.information import standard_errors
+from neural_extremes.univariate.posteriors import predictive
 from neural_extremes.univariate.posteriors.base import SeriesPosterior
 from neural_extremes.univariate.quantities import Parameters, Quantity, for_rows
 
@@ -39,19 +41,27 @@ class ProfileLikelihood(SeriesPosterior):
         return cls(family, sample, family.optimum(sample))
 
     def quantiles(self, quantity: Quantity, probabilities: Sequence[float]) -> np.ndarray:
-        confidences = [round(abs(2 * probability - 1), 12) for probability in probabilities]
-
         def bounds(rows: slice) -> list[np.ndarray]:
-            own = for_rows(quantity, rows)
-            values = {each: own.of(self._edge(rows, each)) for each in set(confidences)}
-            return [
-                (np.max if probability > 0.5 else np.min)(values[confidence], axis=-1)
-                for probability, confidence in zip(probabilities, confidences, strict=True)
-            ]
+            return list(self._regions(rows).quantiles(for_rows(quantity, rows), probabilities))
 
         series, size = self.sample.shape
-        cost = self.family.region_cost(size, quantity.asked) if any(confidences) else quantity.asked
+        point = list(probabilities) == [0.5]
+        cost = quantity.asked if point else self.family.region_cost(size, quantity.asked)
         return np.stack(map_slices(bounds, series, cost, budget=2**19))
+
+    def predictive_levels(self, rarity: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+        """The profile intervals of all confidences stand in for a posterior."""
+
+        def solve(rows: slice) -> list[np.ndarray]:
+            regions = self._regions(rows)
+            risk = partial(predictive.mean_risk, regions, exposure[rows])
+            return [predictive.predictive_levels(regions, rarity[rows], exposure[rows], risk)]
+
+        series, size = self.sample.shape
+        return map_slices(solve, series, self.family.region_cost(size, rarity.shape[1]), 2**18)[0]
+
+    def _regions(self, rows: slice) -> "_Regions":
+        return _Regions(cache(partial(self._edge, rows)))
 
     def _edge(self, rows: slice, confidence: float) -> Parameters:
         """``(rows, 1, points)`` round the likelihood region, which at confidence 0 is a point."""
@@ -92,3 +102,20 @@ class ProfileLikelihood(SeriesPosterior):
     def from_state(cls, state: State, family: "Family") -> Self:
         family = family.parametric()
         return cls(family, state["sample"], family.optimum_from_state(state))
+
+
+@dataclass(frozen=True)
+class _Regions:
+    """The likelihood regions of some series: the ``edge`` of each confidence is found once."""
+
+    edge: Callable[[float], Parameters]
+
+    def quantiles(self, quantity: Quantity, probabilities: Sequence[float]) -> np.ndarray:
+        confidences = [round(abs(2 * probability - 1), 12) for probability in probabilities]
+        values = {each: quantity.of(self.edge(each)) for each in set(confidences)}
+        return np.array(
+            [
+                (np.max if probability > 0.5 else np.min)(values[confidence], axis=-1)
+                for probability, confidence in zip(probabilities, confidences, strict=True)
+            ]
+        )

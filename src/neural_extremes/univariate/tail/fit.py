@@ -16,6 +16,7 @@ from neural_extremes.univariate.fitted_rows import FittedRows
 from neural_extremes.univariate.frequency import Frequency
 from neural_extremes.univariate.lazy import stays_lazy
 from neural_extremes.univariate.screening import from_top
+from neural_extremes.univariate.steadiness import TrendTest
 from neural_extremes.univariate.tail.family import TailFamily
 from neural_extremes.univariate.tail.order_statistics import (
     LEAST_DEPTH,
@@ -101,7 +102,7 @@ def fit_tail(
         facts |= {"varying": columns["varying"], "shape": columns["rough_shape"]}
         return parts, Findings.of(series, masks, facts)
 
-    parts, findings = fit_in_blocks(record, extract, solve)
+    parts, findings = fit_in_blocks(record, extract, solve, TrendTest.of(record))
     # The level of rarity 0 is the one that a record of this length is expected to pass once.
     events = np.maximum(findings.facts["events"], 1)
     frequency = Frequency(

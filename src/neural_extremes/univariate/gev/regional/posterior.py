@@ -63,8 +63,9 @@ class MixturePosterior(SeriesPosterior):
 
         return np.moveaxis(self._map(read, quantity.asked), 2, 0)
 
-    def predictive_levels(self, rarity: np.ndarray, family: "Family") -> np.ndarray:
-        return self.predictive_design_levels(DesignLevel(rarity, (0.0,), self.scaling))
+    def predictive_levels(self, rarity: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+        years = float(exposure[0, 0])
+        return self.predictive_design_levels(DesignLevel(rarity, (0.0,), self.scaling, years))
 
     def predictive_design_levels(self, design: DesignLevel) -> np.ndarray:
         years = design.years
