@@ -8,6 +8,7 @@ from neural_extremes._version import __version__
 # Each name loads its module on first use, so that importing the package loads no torch.
 _HOMES = {
     "Assessment": "assessment.result",
+    "Backtest": "univariate.backtest.result",
     "BinnedFit": "regression.binned.result",
     "ConditionalFit": "multivariate.conditional.result",
     "CopulaFit": "multivariate.copulas.result",
@@ -25,6 +26,7 @@ _HOMES = {
     "Table": "io.table",
     "TailDependence": "multivariate.measures",
     "assess": "assessment.run",
+    "backtest": "univariate.backtest.run",
     "block_maxima": "series.tools",
     "decluster": "series.tools",
     "extremal_index": "series.tools",
@@ -86,6 +88,8 @@ if TYPE_CHECKING:
     from neural_extremes.series.tools import extremal_index as extremal_index
     from neural_extremes.simulators.base import Simulator as Simulator
     from neural_extremes.training.run import train as train
+    from neural_extremes.univariate.backtest.result import Backtest as Backtest
+    from neural_extremes.univariate.backtest.run import backtest as backtest
     from neural_extremes.univariate.fit import Fit as Fit
     from neural_extremes.univariate.gev.fit import fit_gev as fit_gev
     from neural_extremes.univariate.gpd.fit import fit_gpd as fit_gpd
