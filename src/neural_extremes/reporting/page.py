@@ -55,7 +55,8 @@ def report(
         above: For a conditional model, the event whose probability is the answer.
         below: Its upper limits.
         settings: Anything else to record, such as the source of the data.
-        **options: Of the answer, such as ``cost_ratio`` or ``textbook``.
+        **options: Of the answer, such as ``cost_ratio``, ``predictive`` or ``textbook``; and for a
+            trend, the covariate ``before`` that its changes are taken from.
     """
     question = ReportRequest(return_period, above, below, options)
     fits = [

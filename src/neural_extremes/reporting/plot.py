@@ -28,14 +28,17 @@ from neural_extremes.reporting.conditional import (
 )
 from neural_extremes.reporting.dependence import dependence_map, diagonal_counts, tail_dependence
 from neural_extremes.reporting.estimators import calibration
+from neural_extremes.reporting.regions import backtest, climates, moving_level, pooling
 from neural_extremes.reporting.regression import effect
 from neural_extremes.reporting.series import mean_residual_life, return_levels
 from neural_extremes.univariate.fit import Fit
 
 __all__ = [
     "answer_stability",
+    "backtest",
     "bin_parameter",
     "calibration",
+    "climates",
     "contours",
     "cross_validation",
     "dependence_map",
@@ -44,6 +47,8 @@ __all__ = [
     "extreme_count",
     "maximum_distribution",
     "mean_residual_life",
+    "moving_level",
+    "pooling",
     "qq",
     "residuals",
     "return_levels",

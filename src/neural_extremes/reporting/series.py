@@ -24,10 +24,17 @@ from neural_extremes.univariate.gpd.fit import fit_gpd
 from neural_extremes.univariate.plotted_series import PlottedSeries
 
 _MOST_POINTS = 2000
+#: A predictive level takes a search, so it is found at every so many of a curve's 120 points.
+_PREDICTIVE_STEP = 7
 
 
 def return_levels(
-    fit: Fit, *, series: Any = None, longest_period: float | None = None, ax: Axes | None = None
+    fit: Fit,
+    *,
+    series: Any = None,
+    longest_period: float | None = None,
+    predictive: bool = False,
+    ax: Axes | None = None,
 ) -> Axes:
     """The return level curve with its interval, over the observed extremes.
 
@@ -35,6 +42,7 @@ def return_levels(
         fit: Without a rate, periods are counted in events instead of years.
         series: For a batch, a column's name or a position.
         longest_period: The longest period shown; by default 30 times the record.
+        predictive: Draw the predictive levels too.
         ax: Where to draw; by default a new figure.
     """
     plotted = PlottedSeries(fit, series)
@@ -52,6 +60,10 @@ def return_levels(
     band(
         ax, period, value, lower, upper, fit.confidence, f"Estimate ({fit.model}, {plotted.method})"
     )
+    if predictive:
+        every = slice(None, None, _PREDICTIVE_STEP)
+        levels = plotted.predictive_levels(rarity[every])
+        ax.plot(period[every], levels, "--", color="C0", label="Predictive level")
     ax.plot(
         plotted.period(plotted.rarity(plotted.ranks)),
         plotted.values,

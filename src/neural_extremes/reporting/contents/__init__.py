@@ -2,6 +2,7 @@
 
 from neural_extremes.reporting.contents import (  # noqa: F401
     assessment,
+    backtest,
     conditional,
     dependence,
     regression,

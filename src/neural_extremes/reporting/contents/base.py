@@ -12,6 +12,7 @@ from neural_extremes.core.checks import check_numbers
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.numerals import bounds, with_interval
+from neural_extremes.core.result import Result
 from neural_extremes.core.status import Severity
 from neural_extremes.series.batch_result import BatchResult
 
@@ -65,15 +66,13 @@ def in_words(estimate: Estimate, position: Any = (), unit: str = "") -> str:
     return f"{value} {unit}".strip() + interval
 
 
-def said(fit: BatchResult) -> dict[str, Sequence[str]]:
-    """The ``warnings`` and ``notes`` of a batch, for :class:`Contents`."""
+def said(fit: Result) -> dict[str, Sequence[str]]:
+    """The ``warnings`` and ``notes`` of a result, for :class:`Contents`."""
     findings = fit._findings
-    labels = fit._labels
-    doubts = (
-        findings.sentences(0, Severity.NOTICE)
-        if labels.single
-        else findings.summary(labels.describe, Severity.NOTICE)
-    )
+    if isinstance(fit, BatchResult) and not fit._labels.single:
+        doubts = findings.summary(fit._labels.describe, Severity.NOTICE)
+    else:
+        doubts = findings.sentences(0, Severity.NOTICE)
     return {"warnings": doubts, "notes": fit.notes}
 
 

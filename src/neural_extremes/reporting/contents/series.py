@@ -1,11 +1,14 @@
 """The report of a fit to one series, or to a batch."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.result import frame_of
 from neural_extremes.reporting import plot
 from neural_extremes.reporting.axes import plain
@@ -20,74 +23,145 @@ from neural_extremes.reporting.contents.base import (
     said,
     title_of,
 )
-from neural_extremes.series.labels import Labels
+from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.fit import Fit
 
 _MOST_PLOTTED = 4
+_MOST_PROFILED = 30
+_METHODS = {"neural": "the neural estimator", "mle": "the likelihood", "lmoments": "L-moments"}
 
 
 @contents.register
 def _(fit: Fit, question: ReportRequest) -> Contents:
     labels = fit._labels
-    if fit._frequency.per_year is None and question.return_period is None:
-        chances = np.array([1e-3, 1e-4])
-        names = [f"level passed once in {1 / each:,.0f} events" for each in chances]
-        levels = fit.quantile(1 - chances if fit.tail == "upper" else chances, **question.options)
-    else:
-        names = [
-            f"{each:,.10g}-year {'low ' * (fit.tail == 'lower')}level" for each in question.periods
-        ]
-        levels = fit.return_level(question.periods, **question.options)
-    what = f"The {names[-1]}{'' if labels.name is None else f' of {labels.name}'}"
-    each = {name: levels.map(partial(_row, k)) for k, name in enumerate(names)}
-    rarest = np.asarray(each[names[-1]].value)
+    options = dict(question.options)
+    before = options.pop("before", None)
+    names, ask = _levels_asked(fit, question)
+    leads = options.pop("predictive", False)
+    levels = ask(**options)
+    predictive = ask(predictive=True, **options) if leads else _predictive_if_cheap(fit, ask)
+
+    rows: dict[str, Any] = {}
+    for k, name in enumerate(names):
+        rows[name] = levels.map(partial(_row, k))
+        if predictive is not None:
+            rows[f"predictive {name}"] = _row(k, predictive.value)
+    rows |= _changes(fit, question.periods, before)
+
+    headline = predictive if leads and predictive is not None else levels
+    rarest = _row(-1, headline.value)
+    what = f"The {'predictive ' * leads}{names[-1]}"
+    what += ("" if labels.name is None else f" of {labels.name}") + _climate(fit)
     plots: list[Plot] = []
     if labels.single:
-        method = "likelihood" if fit.method == "mle" else "neural estimator"
-        how = f" by the {method}" if len(fit._family.methods) > 1 else ""
-        answer = f"{what}{how} is {in_words(levels, -1, labels.units or '')}."
+        how = f" by {_METHODS[fit.method]}" if len(fit._family.methods) > 1 else ""
+        answer = f"{what}{how} is {in_words(headline, -1, labels.units or '')}."
+        if predictive is not None and not leads:
+            value = in_words(predictive, -1, labels.units or "").partition(", with")[0]
+            answer += f" The predictive level, which allows for that uncertainty, is {value}."
+        estimates = rows | dict(fit.parameters)
         table = pd.concat(
-            [
-                frame_of({"estimate": value}, [name])
-                for name, value in (each | dict(fit.parameters)).items()
-            ]
+            [frame_of({"estimate": each}, [name]) for name, each in estimates.items()]
         )
     else:
         answer = f"{what} {range_of(rarest)}."
-        table = frame_of(each | dict(fit._estimates()), labels.index)
+        table = frame_of(rows | dict(fit._estimates()), labels.index)
         plots.append(
             (f"{what} over all series.", partial(_overview, rarest, labels.dims, names[-1]))
         )
+    if fit._findings.holds(found.POOLED).any():
+        draw = partial(plot.pooling, fit, return_period=question.periods[-1])
+        plots.append(("The sites' levels before and after pooling.", draw))
     for row in np.flatnonzero(~fit._findings.failed)[:_MOST_PLOTTED].tolist():
-        series = _key_of(labels, row)
-        whose = "" if labels.single else f" of {labels.describe(row)}"
-        plots.append(
-            (
-                f"Return levels{whose}, over the observed extremes.",
-                partial(plot.return_levels, fit, series=series),
-            )
-        )
-        plots.append((f"QQ plot{whose}. {QQ}", partial(plot.qq, fit, series=series)))
+        plots += _plots_of(fit, row, question.periods, before, predictive is not None)
+    return Contents(
+        title_of(fit), answer, {"Estimates": table}, plots, _settings(fit, question), **said(fit)
+    )
+
+
+def _levels_asked(fit: Fit, question: ReportRequest) -> tuple[list[str], Callable[..., Estimate]]:
+    """Their names, and what gives them. Without a rate they are counted in events."""
+    if fit._frequency.per_year is None and question.return_period is None:
+        chances = np.array([1e-3, 1e-4])
+        names = [f"level passed once in {1 / each:,.0f} events" for each in chances]
+        return names, partial(fit.quantile, 1 - chances if fit.tail == "upper" else chances)
+    names = [
+        f"{each:,.10g}-year {'low ' * (fit.tail == 'lower')}level" for each in question.periods
+    ]
+    return names, partial(fit.return_level, question.periods)
+
+
+def _predictive_if_cheap(fit: Fit, ask: Callable[..., Estimate]) -> Estimate | None:
+    """None for a fit that has none, and for a large batch whose profiles would take long."""
+    if (
+        sum(len(part.rows) for part in fit._parts if part.posterior.method == "mle")
+        > _MOST_PROFILED
+    ):
+        return None
+    try:
+        return ask(predictive=True)
+    except InputError:
+        return None
+
+
+def _climate(fit: Fit) -> str:
+    if (trend := fit._trend) is None:
+        return ""
+    return f" in {trend.at:.6g}" if trend.name == "time" else f" at {trend.name} {trend.at:.6g}"
+
+
+def _changes(fit: Fit, periods: np.ndarray, before: float | None) -> dict[str, Estimate]:
+    """Of the levels since ``before``: by default, since the first year of a single series."""
+    if before is None and (fit._trend is None or not fit._labels.single):
+        return {}
+    trend = fit._trend_for("before")
+    before = trend.first(0) if before is None else before
+    changes = fit.level_change(periods, before=before, after=trend.at)
+    return {
+        f"change of the {period:,.10g}-year level since {before:.6g}": changes.map(partial(_row, k))
+        for k, period in enumerate(periods)
+    }
+
+
+def _plots_of(
+    fit: Fit, row: int, periods: np.ndarray, before: float | None, predictive: bool
+) -> list[Plot]:
+    series = fit._labels.key(row)
+    whose = "" if fit._labels.single else f" of {fit._labels.describe(row)}"
+    moved = "" if fit._trend is None else ", each moved along the trend to that climate"
+    plots: list[Plot] = [
+        (
+            f"Return levels{whose}{_climate(fit)}, over the observed extremes{moved}.",
+            partial(plot.return_levels, fit, series=series, predictive=predictive),
+        ),
+        (f"QQ plot{whose}. {QQ}", partial(plot.qq, fit, series=series)),
+    ]
+    if fit._trend is None:
+        return plots
+    return [
+        (
+            f"The annual extremes{whose}, and the levels of each year's climate.",
+            partial(plot.moving_level, fit, series=series, return_period=[2, periods[-1]]),
+        ),
+        (
+            f"Return levels{whose} in two climates.",
+            partial(plot.climates, fit, series=series, before=before),
+        ),
+        *plots,
+    ]
+
+
+def _settings(fit: Fit, question: ReportRequest) -> dict[str, Any]:
     settings = {
         "model": fit.model,
         "tail": fit.tail,
         "confidence": fit.confidence,
         **question.options,
     }
-    if labels.single:
-        settings |= {
-            name: getattr(fit, name)
-            for name in ("event", "count", "years", "threshold")
-            if pd.notna(getattr(fit, name))
-        }
-    return Contents(title_of(fit), answer, {"Estimates": table}, plots, settings, **said(fit))
-
-
-def _key_of(labels: Labels, row: int) -> Any:
-    """What picks a series for a plot: its column's name or its index."""
-    if labels.single:
-        return None
-    return np.unravel_index(row, labels.shape) if labels.columns is None else labels.columns[row]
+    if not fit._labels.single:
+        return settings
+    facts = {name: getattr(fit, name) for name in ("event", "count", "years", "threshold")}
+    return settings | {name: fact for name, fact in facts.items() if pd.notna(fact)}
 
 
 def _row(position: int, values: Any) -> np.ndarray:

@@ -1,0 +1,198 @@
+"""Plots of fits that follow a trend or pool their sites, and of a backtest."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from numpy.typing import ArrayLike
+
+from neural_extremes.core.checks import check_choice, check_number
+from neural_extremes.core.errors import InputError, held_warnings
+from neural_extremes.core.periods import check_return_period
+from neural_extremes.reporting.axes import axes_or_new, band, plain
+from neural_extremes.univariate import findings as found
+from neural_extremes.univariate.backtest.result import Backtest
+from neural_extremes.univariate.fit import Fit
+from neural_extremes.univariate.gev.fit import fit_gev
+from neural_extremes.univariate.plotted_series import PlottedSeries
+from neural_extremes.univariate.trend import Trend
+
+#: A moving level is found at so many values of the covariate, and is straight between them.
+_CLIMATES = 9
+_MOST_SITES = 60
+_MOST_NAMED = 30
+_PLAIN_NUMBERS = FuncFormatter(lambda number, _: f"{number:,.10g}")
+
+
+def _trend_of(fit: Any) -> Trend:
+    if not isinstance(fit, Fit):
+        raise InputError(f"This plot takes a Fit with a trend, not a {type(fit).__name__}.")
+    return fit._trend_for("This plot")
+
+
+def moving_level(
+    fit: Fit, *, series: Any = None, return_period: ArrayLike = (2, 100), ax: Axes | None = None
+) -> Axes:
+    """The annual maxima by year, under the return levels of each year's climate.
+
+    Args:
+        fit: One with a trend.
+        series: For a batch, a column's name or a position.
+        return_period: The levels to draw. That of 2 years is the median.
+        ax: Where to draw; by default a new figure.
+    """
+    trend = _trend_of(fit)
+    plotted = PlottedSeries(fit, series)
+    periods = np.unique(check_return_period(return_period, 1))[::-1]
+    maxima = fit._sign * trend.maxima[fit._labels.position(series)]
+    seen = trend.years[~np.isnan(maxima)]
+    shown = (trend.years >= seen.min()) & (trend.years <= seen.max()) & ~np.isnan(trend.covariate)
+    shown = np.flatnonzero(shown)[np.argsort(trend.years[shown])]
+    years, covariate = trend.years[shown], trend.covariate[shown]
+    knots = np.linspace(covariate.min(), covariate.max(), _CLIMATES)
+    rarity = np.array([plotted.rarity_of_period(period) for period in periods])
+    levels = np.array([plotted.levels(rarity, fit.confidence, knot - trend.at) for knot in knots])
+
+    ax = axes_or_new(ax)
+    for period, ends in zip(periods, levels.T, strict=True):
+        value, lower, upper = (np.interp(covariate, knots, end) for end in ends)
+        band(ax, years, value, lower, upper, fit.confidence, f"{period:,.10g}-year level")
+    ax.plot(years, maxima[shown], ".", color="black", markersize=4, label="Observed")
+    ax.set(xlabel="Year", ylabel=plain(plotted.name or "Annual extreme"))
+    _legend_above(ax)
+    return ax
+
+
+def climates(
+    fit: Fit,
+    *,
+    before: float | None = None,
+    after: float | None = None,
+    series: Any = None,
+    longest_period: float = 1000,
+    ax: Axes | None = None,
+) -> Axes:
+    """The return level curves of two climates, each with its interval.
+
+    Args:
+        fit: One with a trend.
+        before: The covariate in one climate; by default that of the series' first year.
+        after: That in the other; by default the fit's own.
+        series: For a batch, a column's name or a position.
+        longest_period: The longest period shown.
+        ax: Where to draw; by default a new figure.
+    """
+    trend = _trend_of(fit)
+    plotted = PlottedSeries(fit, series)
+    before = trend.first(fit._labels.position(series)) if before is None else before
+    after = trend.at if after is None else after
+    rarity = np.linspace(
+        plotted.rarity_of_period(1.5), plotted.rarity_of_period(longest_period), 60
+    )
+
+    ax = axes_or_new(ax)
+    for covariate, change in zip((before, after), fit._between(before, after), strict=True):
+        value, lower, upper = plotted.levels(rarity, fit.confidence, change)
+        label = plain(f"{'In' if trend.name == 'time' else f'At {trend.name}'} {covariate:.6g}")
+        band(ax, plotted.period(rarity), value, lower, upper, fit.confidence, label)
+    ax.set(
+        xscale="log", xlabel="Return period (years)", ylabel=plain(plotted.name or "Return level")
+    )
+    ax.xaxis.set_major_formatter(_PLAIN_NUMBERS)
+    _legend_above(ax, columns=2)
+    return ax
+
+
+def pooling(fit: Fit, *, return_period: float = 100, ax: Axes | None = None) -> Axes:
+    """Each site's return level from its own record alone, and after pooling.
+
+    Levels are shown over the site's median year, or less it if any value is negative. Of more than
+    60 sites, an even selection is shown. A site needs 10 years to be fitted alone.
+
+    Args:
+        fit: A pooled one. With a trend, each record is first moved to the fit's climate.
+        return_period: In years.
+        ax: Where to draw; by default a new figure.
+    """
+    if not isinstance(fit, Fit) or not fit._findings.holds(found.POOLED).any():
+        raise InputError("This plot takes a pooled fit. Fit with fit_gev(pool=True).")
+    period = check_number("The return period", return_period, above=1)
+    rows = np.flatnonzero(fit._findings.holds(found.POOLED))
+    rows = rows[np.unique(np.linspace(0, len(rows) - 1, _MOST_SITES).round().astype(int))]
+    sites = [PlottedSeries(fit, fit._labels.key(row)) for row in rows]
+    rarity = np.array([sites[0].rarity_of_period(period)])
+    pooled = np.hstack([site.levels(rarity, fit.confidence) for site in sites])
+    maxima = np.full((max(site.count for site in sites), len(sites)), np.nan)
+    for column, site in zip(maxima.T, sites, strict=True):
+        column[: site.count] = site.values
+    with held_warnings():
+        alone = fit_gev(maxima, method=fit._method, tail=fit.tail).return_level(period).value
+    median = np.nanmedian(maxima, axis=0)
+    relative = np.nanmin(maxima) >= 0 and median.min() > 0
+    alone, value, lower, upper = (np.divide if relative else np.subtract)([alone, *pooled], median)
+    place = np.argsort(np.argsort(np.where(np.isnan(alone), value, alone)))
+
+    ax = axes_or_new(ax)
+    interval = f"{fit.confidence * 100:g}% interval"
+    ax.plot(place, alone, "o", color="black", fillstyle="none", markersize=4, label="Alone")
+    ax.plot(place, value, "o", color="C0", markersize=4, label="Pooled")
+    ax.vlines(place, lower, upper, color="C0", alpha=0.3, linewidth=2, label=interval)
+    named = fit._labels.columns is not None and len(sites) <= _MOST_NAMED
+    names = [plain(site.name)[:16] for site in sites] if named else []
+    ax.set_xticks(place[: len(names)], names, rotation=90, fontsize="x-small")
+    ax.set_xlabel(f"{len(sites)} sites, in the order of their own levels")
+    ax.set_ylabel(f"{period:,.10g}-year level {'over' if relative else 'less'} the median")
+    ax.grid(alpha=0.25, axis="y")
+    _legend_above(ax)
+    return ax
+
+
+def backtest(result: Backtest, *, score: str = "relative_loss", ax: Axes | None = None) -> Axes:
+    """One score of each method and return period, with its interval.
+
+    Args:
+        result: From ``nex.backtest``.
+        score: ``"relative_loss"``, or ``"passed"``. A line marks 1.
+        ax: Where to draw; by default a new figure.
+    """
+    if not isinstance(result, Backtest):
+        raise InputError(f"This plot takes the result of backtest, not a {type(result).__name__}.")
+    names = {
+        "relative_loss": f"Quantile loss over that of {result.methods[0]} (lower is better)",
+        "passed": "Times passed, over the promise (1 is right)",
+    }
+    estimate = getattr(result, check_choice("score", score, names))
+    periods = result.return_periods
+    rows = np.arange(len(result.methods))
+
+    ax = axes_or_new(ax)
+    for k, period in enumerate(periods):
+        place = rows + 0.6 * (k - (len(periods) - 1) / 2) / len(periods)
+        (dots,) = ax.plot(
+            estimate.value[period], place, "o", markersize=4, label=f"{period:,.10g} years"
+        )
+        ax.hlines(
+            place, estimate.lower[period], estimate.upper[period], dots.get_color(), alpha=0.6
+        )
+    ax.axvline(1, color="grey", linestyle=":", linewidth=1)
+    # One method that fails wildly must not squeeze the others together.
+    if score == "relative_loss" and estimate.upper.max(axis=None) > 3:
+        ax.set_xscale("log")
+        ax.xaxis.set(
+            major_locator=LogLocator(2),
+            major_formatter=_PLAIN_NUMBERS,
+            minor_formatter=NullFormatter(),
+        )
+    ax.set_yticks(rows, [plain(name) for name in result.methods])
+    ax.set(xlabel=plain(names[score]), ylim=(len(rows) - 0.5, -0.5))
+    ax.grid(alpha=0.25, axis="x")
+    _legend_above(ax)
+    return ax
+
+
+def _legend_above(ax: Axes, columns: int = 3) -> None:
+    """Where it can hide no data."""
+    ax.legend(
+        frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0
+    )
