@@ -12,7 +12,16 @@ from typing import Annotated, Any
 import typer
 
 from neural_extremes._version import __version__
-from neural_extremes.cli import contour, dependence, estimate, example, experiments, joint, regress
+from neural_extremes.cli import (
+    backtest,
+    contour,
+    dependence,
+    estimate,
+    example,
+    experiments,
+    joint,
+    regress,
+)
 from neural_extremes.core.errors import FitWarning, InputError
 
 app = typer.Typer(
@@ -24,6 +33,7 @@ app = typer.Typer(
 )
 
 app.command("estimate")(estimate.estimate)
+app.command("backtest")(backtest.backtest)
 app.command("joint")(joint.joint)
 app.command("regress")(regress.regress)
 app.command("contour")(contour.contour)

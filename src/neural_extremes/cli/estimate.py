@@ -16,12 +16,15 @@ from neural_extremes.cli.options import (
     Confidence,
     Report,
     Sampling,
+    Tail,
     decluster_of,
 )
 from neural_extremes.cli.output import print_json, print_table
+from neural_extremes.cli.questions import Answer, Questions
 from neural_extremes.cli.reading import reads_file
+from neural_extremes.cli.regions import Pool, Sites, implies_gev, pooling_options, read_covariate
 from neural_extremes.core.errors import InputError
-from neural_extremes.core.numerals import bounds, with_interval
+from neural_extremes.core.numerals import bounds, number, with_interval
 from neural_extremes.core.registry import FAMILIES
 
 if TYPE_CHECKING:
@@ -31,6 +34,9 @@ if TYPE_CHECKING:
 
 #: What ``--json`` gives for one column and method.
 Summary = dict[str, Any]
+#: The answers beside the return levels, and the facts of an index flood, that it may hold.
+_FURTHER = ("level_change", "probability_ratio", "design_level")
+_OF_REGIONS = ("discordancy", "heterogeneity")
 
 
 Model = StrEnum("Model", {name.upper(): name for name in FAMILIES})  # type: ignore[misc]
@@ -39,12 +45,17 @@ Model = StrEnum("Model", {name.upper(): name for name in FAMILIES})  # type: ign
 class Method(StrEnum):
     NEURAL = "neural"
     MLE = "mle"
+    LMOMENTS = "lmoments"
     BOTH = "both"
 
 
-class Tail(StrEnum):
-    UPPER = "upper"
-    LOWER = "lower"
+class TrendForm(StrEnum):
+    SHIFT = "shift"
+    SCALE = "scale"
+
+
+def _of_climates(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="A changing climate")
 
 
 @partial(reads_file, other=grid_if_asked)
@@ -59,13 +70,18 @@ def estimate(
     ] = None,
     sampling: AsSampling = Sampling.AUTO,
     model: Annotated[
-        Model | None, typer.Option(help="[default: gpd with a threshold, else tail]")
+        Model | None,
+        typer.Option(
+            help="[default: gpd with a threshold, gev to pool or with a trend, else tail]"
+        ),
     ] = None,
     threshold: Annotated[float | None, typer.Option(help="For the GPD.")] = None,
     threshold_quantile: Annotated[
         str | None, typer.Option(help="For the GPD, such as 0.95, or auto.")
     ] = None,
-    method: Annotated[Method, typer.Option(help="For the GPD and the GEV.")] = Method.NEURAL,
+    method: Annotated[
+        Method, typer.Option(help="For the GPD and the GEV; lmoments for the GEV alone.")
+    ] = Method.NEURAL,
     confidence: Confidence = 0.95,
     tail: Annotated[Tail, typer.Option(help="lower is for droughts and cold.")] = Tail.UPPER,
     decluster: Annotated[
@@ -81,6 +97,36 @@ def estimate(
     cost_ratio: Annotated[
         float | None,
         typer.Option(help="Give the cheapest level when too low costs this many times too high."),
+    ] = None,
+    predictive: Annotated[
+        bool, typer.Option("--predictive", help="Give levels that allow for their own uncertainty.")
+    ] = False,
+    risk: Annotated[
+        list[float] | None,
+        typer.Option(help="Give the level with this chance of a pass in --life."),
+    ] = None,
+    life: Annotated[
+        int | None,
+        typer.Option(min=1, help="A structure's, in years; from --at under a trend in time."),
+    ] = None,
+    pool: Pool = None,
+    sites: Sites = None,
+    trend: Annotated[
+        str | None,
+        _of_climates("What the GEV follows: time, a column, or a file of yearly values."),
+    ] = None,
+    trend_form: Annotated[
+        TrendForm | None,
+        _of_climates("scale lets location and scale grow together. [default: shift]"),
+    ] = None,
+    at: Annotated[
+        float | None, _of_climates("The year or covariate to answer for. [default: the latest]")
+    ] = None,
+    before: Annotated[
+        float | None, _of_climates("Give the change of the levels since this year or covariate.")
+    ] = None,
+    level: Annotated[
+        list[float] | None, _of_climates("Give how much likelier this level is than --before.")
     ] = None,
     estimator: Annotated[str | None, typer.Option(help="Your own checkpoint.")] = None,
     variable: Annotated[str | None, typer.Option(help="The variable of a NetCDF file.")] = None,
@@ -99,7 +145,12 @@ def estimate(
     from neural_extremes.series.times import has_times
     from neural_extremes.univariate.family import family_named
 
+    if model is None and implies_gev({"pool": pool, "trend": trend, "method": method}):
+        model = Model("gev")
     model = model or Model("tail" if threshold is None and threshold_quantile is None else "gpd")
+    questions = Questions(cost_ratio, predictive, at, before, level or [], risk or [], life)
+    questions.check(has_trend=trend is not None)
+    covariate, covariate_columns = (None, []) if trend is None else read_covariate(trend, table)
     family = family_named(model.value)
     fit_model = getattr(nex, f"fit_{model}")
     given = {
@@ -109,15 +160,17 @@ def estimate(
         "min_coverage": min_coverage,
         "decluster": None if decluster is None else decluster_of(decluster),
         "method": None if method == Method.NEURAL else method.value,
+        "trend": covariate,
+        "trend_form": trend_form and trend_form.value,
+        **pooling_options(pool, sites),
     }
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     _check_options(model.value, options)
     options |= {"per_year": per_year, "confidence": confidence, "tail": tail.value}
     options["sampling"] = sampling.value
     undated_maxima = family.event == "year" and per_year is None
-    asked = {"return_period": return_period or None} | (
-        {} if cost_ratio is None else {"cost_ratio": cost_ratio}
-    )
+    asked = {"return_period": return_period or None} | questions.choice
+    asked |= {} if before is None else {"before": before}
     if isinstance(table, Grid):
         if method == Method.BOTH or column:
             raise InputError("A grid takes one --method, and --variable in place of --column.")
@@ -128,7 +181,7 @@ def estimate(
             table,
             fitting,
             return_period or [10, 100],
-            cost_ratio,
+            questions,
             str(output),
             scheduler,
             bool(report),
@@ -136,7 +189,9 @@ def estimate(
         )
         return {"fit": fit, **asked}
 
-    data = table.numeric([*(column or []), *([variable] if variable else [])])
+    data = _measurements(
+        table, [*(column or []), *([variable] if variable else [])], covariate_columns
+    )
     timed = has_times(data.index)
     if undated_maxima and not timed:
         check_annual(data.count().max(), table.frame)
@@ -154,10 +209,10 @@ def estimate(
     for each in (Method.NEURAL, Method.MLE) if method == Method.BOTH else (method,):
         options |= {"method": each.value} if len(family.methods) > 1 else {}
         own = None if each == Method.MLE and method == Method.BOTH else estimator
-        fit = fit_model(series, estimator=own, **options)
+        fit = questions.in_climate(fit_model(series, estimator=own, **options))
         fits.append(fit)
         results.append(
-            _results(fit, data, (return_period or [10, 100]) if rated else None, cost_ratio)
+            _results(fit, data, (return_period or [10, 100]) if rated else None, questions)
         )
     if all(result["parameters"]["shape"]["value"] is None for each in results for result in each):
         raise InputError(f"No column could be fitted. {results[0][0]['notes'][0]}")
@@ -171,6 +226,16 @@ def estimate(
     if output is not None:
         _write([result for methods in by_series for result in methods], output)
     return {"fit": fits, **asked}
+
+
+def _measurements(table: Any, named: list[str], covariates: list[str]) -> "pd.DataFrame":
+    """The ``named`` columns, or else all but those of the covariate."""
+    if named or not covariates:
+        return table.numeric(named)
+    others = [name for name in table._measurements() if name not in covariates]
+    if not others:
+        raise InputError("The covariate is the file's only column of numbers. Use --trend time.")
+    return table.numeric(others)
 
 
 def _check_options(model: str, options: dict[str, Any]) -> None:
@@ -195,20 +260,29 @@ def _write(results: list[Summary], output: str) -> None:
     from neural_extremes.io.writing import write_csv
 
     rows = [
-        {key: result[key] for key in ("name", "model", "method", "status")}
+        {
+            key: result[key]
+            for key in ("name", "model", "method", "status", "at", "before", "life")
+            if key in result
+        }
         | {"quantity": name}
         | estimate
         for result in results
         for name, estimate in (
-            *(("return_level", each) for each in result["return_levels"]),
+            *(
+                ("predictive_level" if "predictive" in result else "return_level", each)
+                for each in result["return_levels"]
+            ),
+            *((name, each) for name in _FURTHER for each in result.get(f"{name}s", ())),
+            *((name, {"value": result[name]}) for name in _OF_REGIONS if name in result),
             *result["parameters"].items(),
         )
     ]
-    write_csv(pd.DataFrame(rows), output)
+    write_csv(pd.DataFrame(rows).drop(columns="label", errors="ignore"), output)
 
 
 def _results(
-    fit: "Fit", data: "pd.DataFrame", periods: list[float] | None, cost_ratio: float | None
+    fit: "Fit", data: "pd.DataFrame", periods: list[float] | None, questions: Questions
 ) -> list[Summary]:
     import numpy as np
 
@@ -228,7 +302,7 @@ def _results(
         # Without a rate there are no years, so answer in events, at about the record's length.
         counts = 10.0 ** (np.round(np.log10(max(length, 100))) + np.arange(2))
         levels = fit.quantile(
-            1 - 1 / counts if fit.tail == "upper" else 1 / counts, cost_ratio=cost_ratio
+            1 - 1 / counts if fit.tail == "upper" else 1 / counts, **questions.choice
         )
         for k, said in enumerate(notes):
             said += [
@@ -237,7 +311,22 @@ def _results(
             ]
             said.append("For levels in years, give --per-year or a file with times.")
     else:
-        levels = fit.return_level(periods, cost_ratio=cost_ratio)
+        levels = fit.return_level(periods, **questions.choice)
+    further = questions.further_answers(fit, periods or [])
+    of_regions = {
+        name: np.ravel(getattr(fit, name)) for name in _OF_REGIONS if getattr(fit, name) is not None
+    }
+
+    def listed(answer: Answer, k: int) -> list[Summary]:
+        return [
+            {
+                answer.key: value,
+                **bounds(answer.estimate, at(j, k)),
+                "label": answer.label.format(value),
+            }
+            for j, value in enumerate(answer.asked)
+        ]
+
     return [
         {
             "name": name,
@@ -254,6 +343,9 @@ def _results(
             "event": str(events[k]),
             "count": int(count[k]),
             "rate": observed(count[k], count[k] / years[k])["per_year"],
+            **questions.about(fit),
+            **{f"{key}s": listed(answer, k) for key, answer in further.items()},
+            **{key: number(values[k]) for key, values in of_regions.items()},
         }
         for k, name in enumerate(names)
     ]
@@ -263,20 +355,37 @@ def _print(methods: tuple[Summary, ...], confidence: float, counted: str) -> Non
     first = methods[0]
     rows = [
         [
-            f"{level['period']:,.10g}-year level",
+            f"{level['period']:,.10g}-year {'predictive ' * ('predictive' in first)}level",
             *(with_interval(each["return_levels"][k]) for each in methods),
         ]
         for k, level in enumerate(first["return_levels"])
     ]
     rows += [
+        [answer["label"], *(_in_cell(each[f"{name}s"][k]) for each in methods)]
+        for name in _FURTHER
+        for k, answer in enumerate(first.get(f"{name}s", ()))
+    ]
+    rows += [
         [name, *(with_interval(each["parameters"][name]) for each in methods)]
         for name in first["parameters"]
     ]
+    rows += [[name, f"{first[name]:.3g}"] for name in _OF_REGIONS if first.get(name) is not None]
     rows.append(["status", *(each["status"] for each in methods)])
-    title = f"{first['name']}: {first['model']} model, {confidence * 100:g}% intervals"
+    climate = ""
+    if "trend" in first:
+        climate = f", {first['trend_form']} trend in {first['trend']}, at {first['at']:.6g}"
+    title = f"{first['name']}: {first['model']} model{climate}, {confidence * 100:g}% intervals"
     print_table(title, ["", *(each["method"] for each in methods)], rows)
     notes = dict.fromkeys(note for each in methods for note in each["notes"])
     print("\n".join([_observed(first, counted), *notes]), end="\n\n")
+
+
+def _in_cell(estimate: Summary) -> str:
+    """A probability ratio can be infinite, which is null in JSON, with a finite lower bound."""
+    if estimate["lower"] is None or estimate["upper"] is not None:
+        return with_interval(estimate)
+    value = "infinite" if estimate["value"] is None else f"{estimate['value']:.4g}"
+    return f"{value} (at least {estimate['lower']:.4g})"
 
 
 def _observed(result: Summary, counted: str) -> str:

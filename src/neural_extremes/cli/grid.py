@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from neural_extremes.cli.output import print_json, print_table
+from neural_extremes.cli.questions import Questions
 from neural_extremes.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -93,7 +94,7 @@ def estimate_grid(
     grid: "Grid",
     fitting: partial[Any],
     periods: list[float],
-    cost_ratio: float | None,
+    questions: Questions,
     output: str,
     scheduler: str | None,
     gather: bool,
@@ -114,10 +115,14 @@ def estimate_grid(
         )
     with _scheduler(scheduler), warnings.catch_warnings():
         warnings.filterwarnings("ignore", NOTICE)  # The notes say it once, for the whole grid.
-        fit = fitting(grid.data, dim=grid.dim)
+        fit = questions.in_climate(fitting(grid.data, dim=grid.dim))
         fit = fit.compute() if gather and hasattr(fit, "compute") else fit
         estimates = {
-            "return_level": fit.return_level(periods, cost_ratio=cost_ratio),
+            "return_level": fit.return_level(periods, **questions.choice),
+            **{
+                name: each.estimate
+                for name, each in questions.further_answers(fit, periods).items()
+            },
             **fit.parameters,
         }
         variables = {
@@ -126,11 +131,17 @@ def estimate_grid(
             for end, suffix in ENDS.items()
         }
         facts = {name: getattr(fit, name) for name in FACTS}
+        facts = {name: fact for name, fact in facts.items() if fact is not None}
         about = {
             "variable": str(grid.data.name),
             "model": fit.model,
             "tail": fit.tail,
             "confidence": fit.confidence,
+            # NetCDF has no booleans.
+            **{
+                name: int(each) if each is True else each
+                for name, each in questions.about(fit).items()
+            },
         }
         levels, notes = computed(fit, xarray.Dataset(variables | facts, attrs=about))
     if levels["return_level"].isnull().all():

@@ -17,6 +17,11 @@ class Sampling(StrEnum):
     EVENTS = "events"
 
 
+class Tail(StrEnum):
+    UPPER = "upper"
+    LOWER = "lower"
+
+
 SAMPLING_HELP = "regular: readings, whose gaps were not observed. events: all the span was."
 AsSampling = Annotated[Sampling, typer.Option("--sampling", help=SAMPLING_HELP)]
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from neural_extremes.cli.options import Columns, Report
+from neural_extremes.cli.regions import implies_gev
 from neural_extremes.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,6 +20,8 @@ Command = Callable[..., dict[str, Any]]
 
 #: The options by which a command that models one site names its main column.
 _RESPONSES = ("response", "main")
+#: Those that may name a further file to read.
+_OTHER_INPUTS = ("at", "settings", "sites", "trend")
 
 
 def _option(text: str) -> Any:
@@ -90,7 +93,8 @@ def _with_stated_rate(table: Any, options: dict[str, Any]) -> dict[str, Any]:
     from neural_extremes.io.table import Table, stated_rate
 
     unsettled = "per_year" in options and options["per_year"] is None
-    unsettled &= options.get("sampling") == "auto" and options.get("model") != "gev"
+    by_year = options.get("model") == "gev" or "split" in options or implies_gev(options)
+    unsettled &= options.get("sampling") == "auto" and not by_year
     if unsettled and isinstance(table, Table):
         return options | {"per_year": stated_rate(table)}
     return options
@@ -125,10 +129,9 @@ def reads_file(command: Command, other: Callable[..., Any] | None = None) -> Cal
         reading = {each.name: options.pop(each.name) for each in shared}
         report = options["report"] if takes_report else options.pop("report")
         for target in filter(None, (report, options.get("output"))):
-            for source in filter(
-                None, (reading["file"], options.get("at"), options.get("settings"))
-            ):
-                check_not_input(target, source)
+            for source in (reading["file"], *map(options.get, _OTHER_INPUTS)):
+                if isinstance(source, str):
+                    check_not_input(target, source)
         table = (other and other(reading, options)) or _read(**reading)
         table = _arranged(table, reading, options)
         outcome = command(table, **_with_stated_rate(table, options))

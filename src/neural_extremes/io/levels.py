@@ -20,6 +20,10 @@ _ESTIMATES = {
     "location": "location parameter",
     "scale": "scale parameter",
     "shape": "shape parameter (positive for a heavy tail)",
+    "slope": "slope, per unit of the covariate,",
+    "level_change": "change of the return level between two climates",
+    "probability_ratio": "probability ratio between two climates",
+    "design_level": "design level",
 }
 #: What the output says of each cell beside its estimates.
 FACTS = {
@@ -27,6 +31,8 @@ FACTS = {
     "event": {"long_name": "what counts as one event"},
     "count": {"long_name": "number of values fitted", "units": "1"},
     "years": {"long_name": "time observed", "units": "years"},
+    "discordancy": {"long_name": "Hosking and Wallis's discordancy", "units": "1"},
+    "heterogeneity": {"long_name": "Hosking and Wallis's heterogeneity H1", "units": "1"},
 }
 RESERVED = frozenset(
     [
@@ -116,14 +122,21 @@ def as_cf(levels: Any, data: Any, companions: Mapping[str, Any]) -> Any:
     subject = data.attrs.get("long_name", data.name)
     interval = f"{100 * levels.attrs['confidence']:g}% interval"
     for name in _ESTIMATES.keys() & levels.keys():
+        kind = "predictive " * ("predictive" in levels.attrs and name.endswith("_level"))
         for end, suffix in ENDS.items():
-            part = f"{end} end of the {interval} for the " if suffix else ""
+            part = f"{end} end of the {interval} for the " if suffix else kind
             levels[name + suffix].attrs["long_name"] = f"{part}{_ESTIMATES[name]} of {subject}"
-            if name == "shape":
+            if name in ("shape", "probability_ratio"):
                 levels[name + suffix].attrs["units"] = "1"
         levels[name].attrs["ancillary_variables"] = f"{name}_lower {name}_upper status_flag"
-    for name, attributes in FACTS.items():
-        levels[name].attrs.update(attributes)
+    for name in {f"slope{suffix}" for suffix in ENDS.values()} & levels.keys():
+        unit = levels[name].attrs.pop("units", "")
+        if levels.attrs["trend"] == "time":
+            levels[name].attrs["units"] = f"{unit} year-1".strip()
+    for name in FACTS.keys() & levels.keys():
+        levels[name].attrs.update(FACTS[name])
+    for name in {"risk", "level"} & levels.coords.keys() - data.coords.keys():
+        levels[name].attrs["long_name"] = f"{name} asked about"
     levels["return_period"].attrs["long_name"] = "return period"
     if "grid_mapping" in data.attrs:
         for each in levels.data_vars.values():

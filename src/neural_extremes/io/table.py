@@ -107,9 +107,12 @@ class Table:
         if self._grouping.keys:
             raise InputError(groups.choose_one(self._frame, self._grouping))
 
+    def _measurements(self) -> list[str]:
+        return groups.measurements(self._frame, self._data, self._grouping)
+
     def _numbers(self, names: Sequence[str]) -> pd.DataFrame:
         chosen = list(dict.fromkeys(map(self.column, names)))
-        chosen = chosen or groups.measurements(self._frame, self._data, self._grouping)
+        chosen = chosen or self._measurements()
         if not chosen:
             raise InputError(
                 "The file has no column of measurements. Check it, --delimiter and --decimal."

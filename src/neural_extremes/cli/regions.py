@@ -1,0 +1,101 @@
+"""``--pool``, ``--sites`` and ``--trend`` as the arguments of ``fit_gev``."""
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from neural_extremes.core.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Pool = Annotated[
+    str | None,
+    typer.Option(
+        help="The sites that each borrows from: all, a number of nearest ones, a column of "
+        "--sites with regions, or a grid's window such as lat=5,lon=5."
+    ),
+]
+Sites = Annotated[
+    str | None,
+    typer.Option(help="A table of sites: their names first, and lat and lon or other coordinates."),
+]
+
+
+def implies_gev(options: Mapping[str, Any]) -> bool:
+    """Whether a command's options ask for something that only the GEV does."""
+    return bool(options.get("pool") or options.get("trend") or options.get("method") == "lmoments")
+
+
+def pooling_options(pool: str | None, sites: str | None) -> dict[str, Any]:
+    """``pool`` and ``sites``, as far as they are given."""
+    from neural_extremes.core.columns import find_column
+
+    places = None if sites is None else _read_sites(sites)
+    word = (pool or "").strip().lower()
+    if places is not None and word in ("", "all", "none"):
+        raise InputError(
+            "--sites tells which sites belong together. Add --pool with a number of nearest sites, "
+            "or with the column that names the regions."
+        )
+    if pool is None:
+        return {}
+    if word in ("all", "none"):
+        return {"pool": word == "all"}
+    if word.isdecimal():
+        return {"pool": int(word)} | ({} if places is None else {"sites": places})
+    if places is not None:
+        return {"pool": places[find_column(pool, places.columns)]}
+    widths = [each.partition("=") for each in pool.split(",")]
+    if not all(name.strip() and width.strip().isdecimal() for name, _, width in widths):
+        raise InputError(
+            f"--pool must be all, a number of nearest sites, a column of --sites, or a window such "
+            f"as lat=5,lon=5, not {pool!r}."
+        )
+    return {"pool": {name.strip(): int(width) for name, _, width in widths}}
+
+
+def _read_sites(path: str) -> "pd.DataFrame":
+    from neural_extremes.io.table import read_table
+
+    frame = read_table(path, time="none", by="none").frame.reset_index(drop=True)
+    # The reader gives every number as a float, and a station's number must match a column's name.
+    numbers = frame.select_dtypes("float")
+    frame = frame.astype(dict.fromkeys(numbers.columns[(numbers % 1 == 0).all()], int))
+    if frame.shape[1] < 2 or frame.dtypes.iloc[0].kind == "f":
+        raise InputError(
+            f"The first column of {path} must name the sites, as the data do, and the others give "
+            "their coordinates or regions."
+        )
+    return frame.set_index(frame.columns[0])
+
+
+def read_covariate(trend: str, table: Any) -> tuple["str | pd.Series", list[str]]:
+    """``trend`` for ``fit_gev``, and the columns of the ``table``'s numbers that hold it."""
+    from neural_extremes.io.table import Table, read_table
+
+    if trend == "time":
+        return trend, []
+    if isinstance(table, Table) and table._has(trend):
+        columns = table.numeric([trend])
+        # A long table gives it once for each station.
+        if (columns.max(axis=1) > columns.min(axis=1)).any():
+            raise InputError(
+                f"Column {trend!r} differs between stations, which must share one covariate. Fit "
+                "each alone with --where, or give the covariate as a file."
+            )
+        return columns.max(axis=1).rename(table.column(trend)), [table.column(trend)]
+    if not os.path.exists(trend):
+        raise InputError(
+            f"--trend must be time, a column of the table, or a file with a value for each year. "
+            f"There is no column or file called {trend!r}."
+        )
+    columns = read_table(trend).numeric()
+    if columns.shape[1] > 1:
+        raise InputError(
+            f"{trend} has {columns.shape[1]} columns of numbers, and --trend takes one. Keep the "
+            "years and the covariate alone."
+        )
+    return columns.iloc[:, 0], []
