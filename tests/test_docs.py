@@ -51,6 +51,11 @@ def readers_files(tmp_path, monkeypatch):
     }
     for name, columns in tables.items():
         pd.DataFrame(columns, days)[: 3 if name == "new.csv" else None].to_csv(name)
+    years = pd.RangeIndex(1961, 2011, name="year")
+    pd.DataFrame(a[:200].reshape(50, 4), years, list("abcd")).to_csv("maxima.csv")
+    pd.Series(np.linspace(-1, 1, 50), years, name="warming").to_csv("warming.csv")
+    sites = {"site": list(tables["gauges.csv"]), "lat": [47.5, 48.5, 51, 50], "lon": 7.5}
+    pd.DataFrame(sites).to_csv("sites.csv", index=False)
     Path("site.yaml").write_text(blocks("contours", "yaml")[0].replace("2.5", "4.5"))
     grid = xr.DataArray(
         rng.gamma(2, size=(len(days), 2, 2)), {"time": days.values}, ("time", "y", "x")
