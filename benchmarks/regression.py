@@ -1,11 +1,15 @@
 """Extremes with covariates: simulated designs with known truth, speed, and the fitted prior."""
 
-from dataclasses import replace
+import time
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from common import covers, data_folder, peak_megabytes, run_sections, seconds, show
 from scipy import optimize, stats
+from scipy.special import expit
 
 import neural_extremes as nex
 from neural_extremes.regression.additive.simulator import RegressionSimulator
@@ -13,6 +17,14 @@ from neural_extremes.simulators.copulas import Gaussian
 
 LEVEL = 0.9999
 CYCLIC = {"direction": 360}
+LAWS = {
+    "GPD(0.1)": stats.genpareto(0.1),
+    "gamma(2)": stats.gamma(2),
+    "half-normal": stats.halfnorm(),
+    "log-normal(0.5)": stats.lognorm(0.5),
+    "t(5)": stats.t(5),
+    "normal": stats.norm(),
+}
 # Each design: the response's distribution given the covariates, and its true terms.
 DESIGNS = {
     "exponential": (
@@ -38,6 +50,47 @@ DESIGNS = {
         lambda t: stats.genpareto(0.05, 5 * (t.season == "wet"), 3 * np.exp(0.5 * np.tanh(t.b))),
         "season + s(b)",
         "s(b)",
+    ),
+}
+
+
+@dataclass
+class Rain:
+    """A ``law`` on the days that are ``wet``, read to 0.1, and zeros on the others."""
+
+    wet: Any
+    law: Any
+
+    def rvs(self, random_state):
+        occurs = random_state.random(len(self.wet)) < self.wet
+        return np.round(occurs * self.law.rvs(len(self.wet), random_state=random_state), 1)
+
+    def ppf(self, level):
+        return self.law.isf((1 - level) / np.asarray(self.wet))
+
+
+def cosine(table, phase=0):
+    return np.cos(np.radians(table.direction - phase))
+
+
+# Effects that multiply, that interact, and records that are mostly dry.
+HARD_DESIGNS = {
+    "multiply, Weibull": lambda t: stats.weibull_min(
+        1.4, scale=np.exp(0.45 * t.a + 0.5 * cosine(t, 40) + 0.4 * (t.season == "wet"))
+    ),
+    "multiply, Burr": lambda t: stats.burr12(2, 3, scale=np.exp(0.6 * np.sin(t.a) + 0.4 * t.b)),
+    "smooth by factor": lambda t: stats.gamma(
+        2.5, scale=np.exp(np.where(t.season == "wet", 0.6 * cosine(t), 0.3 * cosine(t, 120)))
+    ),
+    "two smooths": lambda t: stats.gumbel_r(
+        12 + 2 * np.sin(t.a) * np.tanh(t.b), 2 * np.exp(0.2 * t.a * np.tanh(t.b))
+    ),
+    "dry season": lambda t: Rain(
+        expit(-1.6 + 1.6 * cosine(t)), stats.gamma(0.75, scale=9 * np.exp(0.3 * cosine(t, 60)))
+    ),
+    "dry, heavy": lambda t: Rain(
+        expit(-2 + 1.5 * (t.season == "wet") + 0.5 * t.a),
+        stats.genpareto(0.12, scale=6 * np.exp(0.25 * t.b)),
     ),
 }
 
@@ -86,6 +139,84 @@ def automatic():
             }
         )
     show(rows)
+
+
+def corners(rng):
+    """Every combination of the ends of the covariates that matter."""
+    ends = product([-1.9, 1.9], [-2, 2], [0, 90, 180, 270], ["dry", "wet"])
+    table = pd.DataFrame(ends, columns=["a", "b", "direction", "season"])
+    return covariates(len(table), rng).assign(**table)
+
+
+def hard(count=20, designs=HARD_DESIGNS, seed=621):
+    """The 0.999 quantile where effects multiply or interact, or most rows are dry: 15,000 rows.
+
+    Every choice is automatic. The questions are the 32 corners and 96 random rows.
+    """
+    rng, rows = np.random.default_rng(seed), []
+    for name, law in designs.items():
+        at = pd.concat([corners(rng), covariates(96, rng)], ignore_index=True)
+        truth, results, start = law(at).ppf(0.999), [], time.process_time()
+        for _ in range(count):
+            table = covariates(15_000, rng)
+            table["y"] = law(table).rvs(random_state=rng)
+            fit = nex.fit_regression(table, "y", cyclic=CYCLIC)
+            level = fit.quantile(0.999, at)
+            errors = np.abs(level.value / truth - 1)
+            inside = (level.lower <= truth) & (truth <= level.upper)
+            results.append(
+                {
+                    "error": errors.mean(),
+                    "at corners": errors[:32].mean(),
+                    "coverage": inside.mean(),
+                    "of corners": inside[:32].mean(),
+                    "width": np.mean((level.upper - level.lower) / truth),
+                    "status ok": fit.status == "ok",
+                }
+            )
+        cost = (time.process_time() - start) / count
+        rows.append({"design": name, **pd.DataFrame(results).mean(), "CPU seconds": cost})
+    show(rows)
+
+
+def stationary(count=100, seed=622):
+    """No covariates, 10,000 rows: 95% coverage of the 0.9999 quantile of laws that are not GPD."""
+    rng, rows = np.random.default_rng(seed), []
+    for name, law in LAWS.items():
+        tables = (pd.DataFrame({"y": law.rvs(10_000, random_state=rng)}) for _ in range(count))
+        levels = [nex.fit_regression(table, "y").quantile(LEVEL) for table in tables]
+        value, lower, upper = np.array([[e.value, e.lower, e.upper] for e in levels]).T
+        truth = law.ppf(LEVEL)
+        rows.append(
+            {
+                "law": name,
+                "error": np.abs(value / truth - 1).mean(),
+                "too low": np.mean(upper < truth),
+                "too high": np.mean(lower > truth),
+                "width": np.median(upper - lower) / truth,
+            }
+        )
+    show(rows)
+
+
+def cities(count=10):
+    """Daily rain, fitted on the even years from 1950: odd years' days above the 0.999 quantile."""
+    rain = pd.read_parquet(data_folder() / "records/us_cities_rain.parquet")["1950":]
+    complete = rain.columns[rain.notna().mean() > 0.98]
+    seasons = np.array(["winter", "spring", "summer", "autumn"])
+    rows = []
+    for city in np.random.default_rng(623).choice(complete, count, replace=False):
+        days = rain[city].dropna()
+        table = pd.DataFrame({"rain": days, "day": days.index.dayofyear})
+        fitted, later = table[table.index.year % 2 == 0], table[table.index.year % 2 == 1]
+        fit = nex.fit_regression(fitted, "rain", cyclic={"day": 365.25}, per_year=365.25)
+        passed = later.rain > fit.quantile(0.999, later).value
+        by_season = passed.groupby(seasons[later.index.month % 12 // 3]).sum()
+        rows.append({"city": city, "status": fit.status, **by_season, "due": len(later) / 4000})
+    show(rows, 1)
+    totals = pd.DataFrame(rows)[[*seasons, "due"]].sum()
+    low, high = stats.poisson.interval(0.95, totals["due"])
+    print(f"In all: {totals.round(1).to_dict()}. Sampling error alone: {low:g} to {high:g}.")
 
 
 def coverage(count=30):
@@ -142,15 +273,7 @@ def effects(count=30):
 def thresholds():
     """fit_gpd on 5,000 values: the mean error of the log 0.9999 quantile by choice of threshold."""
     rng, rows = np.random.default_rng(603), []
-    laws = {
-        "GPD(0.1)": stats.genpareto(0.1),
-        "gamma(2)": stats.gamma(2),
-        "half-normal": stats.halfnorm(),
-        "log-normal(0.5)": stats.lognorm(0.5),
-        "t(5)": stats.t(5),
-        "normal": stats.norm(),
-    }
-    for name, law in laws.items():
+    for name, law in LAWS.items():
         data, row = law.rvs((5000, 200), random_state=rng), {"law": name}
         for choice in (0.6, 0.8, 0.9, 0.97, "auto"):
             fit = nex.fit_gpd(data, threshold_quantile=choice)
@@ -279,9 +402,21 @@ def speed():
                 threshold_quantile=0.8,
             )
 
-        time, memory = peak_megabytes(lambda: seconds(fit, 1))
-        print(f"{rows:,} rows: {time:.2f} s, {memory:.0f} MB")
+        wall, memory = peak_megabytes(lambda: seconds(fit, 1))
+        print(f"{rows:,} rows: {wall:.2f} s, {memory:.0f} MB")
 
 
 if __name__ == "__main__":
-    run_sections(automatic, coverage, effects, thresholds, fitted_prior, dependence, slopes, speed)
+    run_sections(
+        automatic,
+        hard,
+        cities,
+        stationary,
+        coverage,
+        effects,
+        thresholds,
+        fitted_prior,
+        dependence,
+        slopes,
+        speed,
+    )

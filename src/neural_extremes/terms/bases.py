@@ -30,7 +30,10 @@ def turned(values: np.ndarray, period: float, name: str) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Factor:
-    """A column for each level but the first, less that level's share of the rows."""
+    """A column for each level but the first, less that level's share of the rows.
+
+    With a share for the first level too, every level has a column, and they are shrunk to 0.
+    """
 
     levels: tuple[Any, ...]
     shares: np.ndarray
@@ -54,7 +57,12 @@ class Factor:
 
     @property
     def penalised(self) -> np.ndarray:
-        return np.zeros(len(self.shares), bool)
+        return np.full(len(self.shares), len(self.shares) == len(self.levels))
+
+    def shrunk(self) -> "Factor":
+        """With effects that are drawn together, so that a level needs no rows of its own."""
+        others = self.shares[1 - len(self.levels) :]
+        return Factor(self.levels, np.append(1 - others.sum(), others))
 
     def columns(self, values: pd.Series) -> np.ndarray:
         codes = pd.Index(self.levels, dtype=object).get_indexer(values.astype(object))
@@ -63,7 +71,7 @@ class Factor:
                 f"Column {values.name!r} has the level {values[codes < 0].iloc[0]!r}, which the "
                 f"fit never saw. Use one of {list(self.levels)}, or leave the cell missing."
             )
-        return np.eye(len(self.levels))[codes, 1:] - self.shares
+        return np.eye(len(self.levels))[codes, -len(self.shares) :] - self.shares
 
 
 def numbers(values: pd.Series) -> np.ndarray:

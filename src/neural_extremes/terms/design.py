@@ -1,7 +1,7 @@
-"""Formulas, and the design matrices that they stand for. No part of a formula is ever evaluated."""
+"""The terms of a model, and the design matrices that they stand for."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.core.arrays import as_pandas
-from neural_extremes.core.columns import find_column
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.result import State
 from neural_extremes.terms.bases import BASES, Basis, Factor, Linear, Periodic, Smooth
@@ -18,6 +17,9 @@ _LEAST_FOR_SMOOTH = 6
 _MOST_LEVELS = 50
 #: Terms are collinear if they leave less than this unexplained, in standard deviations.
 _COLLINEAR = 1e-4
+#: Of each kind of basis, how many of the smoothest columns enter an interaction, and how many of
+#: those are plain: a line, or the first harmonic. All of a factor's are plain.
+_IN_INTERACTIONS = {Linear: (1, 1), Smooth: (5, 1), Periodic: (6, 2)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,30 @@ class CovariateTerm:
         """The number of its columns."""
         return len(self.basis.penalised) + self.gaps
 
+    @property
+    def covariates(self) -> tuple[Any, ...]:
+        return (self.column,)
+
+    @property
+    def margins(self) -> tuple["CovariateTerm", ...]:
+        return (self,)
+
+    @property
+    def groups(self) -> np.ndarray:
+        """For each column, 0 for a curve's penalty, 1 for that of the mark of gaps, -1 for none."""
+        return np.append(np.where(self.basis.penalised, 0, -1), np.ones(int(self.gaps), int))
+
+    def state(self) -> State:
+        return {"column": self.column, "has_gaps": self.gaps, **self.basis.state()}
+
+    @classmethod
+    def from_state(cls, state: State) -> "CovariateTerm":
+        return cls(state["column"], BASES[state["basis"]].from_state(state), state["has_gaps"])
+
+    def shrunk(self) -> "CovariateTerm":
+        """A factor with its levels drawn together; any other term as it is."""
+        return replace(self, basis=self.basis.shrunk()) if isinstance(self.basis, Factor) else self
+
     def straightened(self) -> "CovariateTerm":
         """A smooth as its straight line; any other term as it is."""
         return (
@@ -98,29 +124,107 @@ class CovariateTerm:
         matrix[~present, len(self.basis.penalised) :] = 1
         return matrix
 
+    @property
+    def plain(self) -> np.ndarray:
+        """Which of the :meth:`coarse_columns` are a line, a first harmonic or a level."""
+        if isinstance(self.basis, Factor):
+            return np.ones(len(self.basis.levels), bool)
+        most, plain = _IN_INTERACTIONS[type(self.basis)]
+        return np.arange(min(most, len(self.basis.penalised))) < plain
+
+    def coarse_columns(self, table: pd.DataFrame) -> np.ndarray:
+        """The few that enter an interaction."""
+        return self.shrunk().columns(table)[:, : len(self.plain)]
+
+
+@dataclass(frozen=True, eq=False)
+class Interaction:
+    """What two covariates do together, beyond the sum of their own terms.
+
+    Its columns are the products of theirs, which is a tensor product. All are shrunk:
+    the products of plain columns by one penalty, and the rest by another.
+    """
+
+    margins: tuple[CovariateTerm, CovariateTerm]
+
+    def __str__(self) -> str:
+        return ":".join(map(str, self.margins))
+
+    @property
+    def covariates(self) -> tuple[Any, ...]:
+        return tuple(each.column for each in self.margins)
+
+    @property
+    def groups(self) -> np.ndarray:
+        first, second = self.margins
+        return np.where(np.outer(first.plain, second.plain).ravel(), 0, 1)
+
+    @property
+    def width(self) -> int:
+        return len(self.groups)
+
+    def state(self) -> State:
+        return {"basis": "interaction", "margins": [each.state() for each in self.margins]}
+
+    @classmethod
+    def from_state(cls, state: State) -> "Interaction":
+        first, second = map(CovariateTerm.from_state, state["margins"])
+        return cls((first, second))
+
+    def shrunk(self) -> "Interaction":
+        return self
+
+    def columns(self, table: pd.DataFrame) -> np.ndarray:
+        first, second = (each.coarse_columns(table) for each in self.margins)
+        return (first[:, :, None] * second[:, None]).reshape(len(table), -1)
+
+
+Term = CovariateTerm | Interaction
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
     """An intercept and some terms."""
 
-    terms: tuple[CovariateTerm, ...] = ()
+    terms: tuple[Term, ...] = ()
 
     def __str__(self) -> str:
         return " + ".join(map(str, self.terms)) or "1"
 
     def state(self) -> list[State]:
-        return [
-            {"column": term.column, "has_gaps": term.gaps, **term.basis.state()}
-            for term in self.terms
-        ]
+        return [term.state() for term in self.terms]
 
     @classmethod
     def from_state(cls, state: list[State]) -> "Design":
         terms = (
-            CovariateTerm(each["column"], BASES[each["basis"]].from_state(each), each["has_gaps"])
+            Interaction.from_state(each) if "margins" in each else CovariateTerm.from_state(each)
             for each in state
         )
         return cls(tuple(terms))
+
+    @property
+    def margins(self) -> list[CovariateTerm]:
+        """The terms of single covariates, with those inside the interactions."""
+        return [margin for term in self.terms for margin in term.margins]
+
+    @property
+    def interactions(self) -> list[Interaction]:
+        return [term for term in self.terms if isinstance(term, Interaction)]
+
+    def holds(self, term: Term) -> bool:
+        """Whether it has a term of the same covariates."""
+        return any(set(each.covariates) == set(term.covariates) for each in self.terms)
+
+    def plus(self, *terms: Term) -> "Design":
+        """With those of the ``terms`` whose covariates have none yet."""
+        design = self
+        for term in terms:
+            if not design.holds(term):
+                design = Design((*design.terms, term))
+        return design
+
+    def shrunk(self) -> "Design":
+        return Design(tuple(term.shrunk() for term in self.terms))
 
     def matrix(self, table: pd.DataFrame) -> np.ndarray:
         return np.hstack([np.ones((len(table), 1)), *(term.columns(table) for term in self.terms)])
@@ -133,48 +237,9 @@ class Design:
 
     @cached_property
     def groups(self) -> np.ndarray:
-        """For each column, its smoothing parameter; -1 for none. Marks of gaps are shrunk too."""
-        groups = [-1]
-        for k, term in enumerate(self.terms):
-            groups += [*np.where(term.basis.penalised, 2 * k, -1), *[2 * k + 1] * term.gaps]
-        return np.array(groups)
-
-
-def parse(formula: str, table: pd.DataFrame, cyclic: Mapping[Any, float]) -> Design:
-    """Terms joined by ``+``: a column's name, ``s(name)``, ``factor(name)`` or ``1``.
-
-    Names may hold spaces, brackets and plus signs: the longest reading that names a column wins.
-    """
-    if not isinstance(formula, str):
-        raise InputError(f'Write terms as text, such as "Season + s(Speed)", not as {formula!r}.')
-    names = {str(column).strip() for column in table.columns}
-
-    def reading(text: str) -> tuple[str, str]:
-        """The kind of term, and the name of its column."""
-        kind, bracket, rest = text.strip().partition("(")
-        wrapped = (
-            bracket
-            and rest.endswith(")")
-            and kind.strip() in ("s", "factor")
-            and text.strip("` ") not in names
-        )
-        return (kind.strip(), rest[:-1].strip("` ")) if wrapped else ("", text.strip("` "))
-
-    pieces = formula.split("+")
-    terms: list[CovariateTerm] = []
-    while pieces:
-        readings = [reading("+".join(pieces[: k + 1])) for k in range(len(pieces))]
-        last = max((k for k, (_, name) in enumerate(readings) if name in names), default=0)
-        kind, name = readings[last]
-        del pieces[: last + 1]
-        if name != "1" or name in names:
-            terms.append(CovariateTerm.of(table, find_column(name, table.columns), kind, cyclic))
-    if len({term.column for term in terms}) < len(terms):
-        raise InputError(
-            f"A covariate appears twice in {formula!r}. A smooth includes its straight line."
-        )
-    check_independent(terms, table)
-    return Design(tuple(terms))
+        """For each column, its smoothing parameter; -1 for none. Each term has up to two."""
+        own = (np.where(t.groups < 0, -1, t.groups + 2 * k) for k, t in enumerate(self.terms))
+        return np.concatenate([[-1], *own])
 
 
 def check_independent(terms: Sequence[CovariateTerm], table: pd.DataFrame) -> None:
@@ -201,7 +266,7 @@ def check_independent(terms: Sequence[CovariateTerm], table: pd.DataFrame) -> No
 
 def columns_of(designs: Sequence[Design]) -> list[Any]:
     """The covariates that these designs use, each once and in order."""
-    return list(dict.fromkeys(term.column for design in designs for term in design.terms))
+    return list(dict.fromkeys(term.column for design in designs for term in design.margins))
 
 
 def as_frame(table: Any) -> pd.DataFrame:

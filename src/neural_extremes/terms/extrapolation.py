@@ -19,7 +19,7 @@ def warn_of_extrapolation(
     designs: Sequence[Design], rows: pd.DataFrame, fitted: pd.DataFrame
 ) -> None:
     """Warn of ``rows`` far outside the ``fitted`` covariates, or without one that never lacked."""
-    terms = [term for design in designs for term in design.terms if term.column in rows]
+    terms = [term for design in designs for term in design.margins if term.column in rows]
     periods = {term.column: term.basis.period for term in terms if isinstance(term.basis, Periodic)}
     for column, term in {term.column: term.straightened() for term in terms}.items():
         if not term.gaps and rows[column].isna().any():

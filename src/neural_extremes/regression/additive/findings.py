@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from neural_extremes.core.status import Finding, Severity
+from neural_extremes.regression.additive.calibration import Discrepancy
 from neural_extremes.regression.additive.fitting import ThresholdFit
-from neural_extremes.series.clusters import is_clustered
 from neural_extremes.univariate.screening import top_findings
 
 _POOR_MISFIT = 2.0
@@ -23,7 +23,16 @@ POOR_FIT = Finding(
 CLUSTERED = Finding(
     "clustered",
     Severity.DOUBT,
-    "The exceedances come in runs of rows, so the intervals are too narrow. Use one row per storm.",
+    "The exceedances come in runs of rows. A return period then counts every row of a storm, and "
+    "idle terms may be chosen. The intervals allow for the runs, roughly. For the return levels of "
+    "storms, fit the rows that storm_peaks gives.",
+)
+MISCALIBRATED = Finding(
+    "miscalibrated",
+    Severity.DOUBT,
+    "Where {column!r} is {where}, {observed:,} rows pass a level that the fit expects "
+    "{expected:,.1f} to pass, so its answers there are too {side}. Give that covariate a smooth, a "
+    "factor or an interaction, or fit those rows apart.",
 )
 UNUSED_COVARIATE = Finding(
     "unused_covariate", Severity.DOUBT, "{reason}, so it was not considered."
@@ -39,14 +48,20 @@ MISSING_COVARIATE = Finding(
 CHOSEN_THRESHOLD = Finding(
     "chosen_threshold", Severity.NOTE, "The threshold quantile {quantile:g} was chosen by twsMAD."
 )
+ATOM = Finding(
+    "atom",
+    Severity.NOTE,
+    "{tied:.0%} of the values are {atom:g}. The chance of a larger one is modelled, as occurrence, "
+    "and the threshold is the {quantile:.3g} quantile of the larger ones.",
+)
 
 
-def diagnose(fit: ThresholdFit, values: np.ndarray) -> Sequence[Finding]:
-    """What speaks against the model in the fit and in the response's ``values``."""
+def diagnose(fit: ThresholdFit, values: np.ndarray, worst: Discrepancy | None) -> Sequence[Finding]:
+    """What speaks against the model in the fit, the response's ``values`` and the calibration."""
     found = [POOR_FIT] if fit.misfit > _POOR_MISFIT else []
     faults = top_findings(values[None])
     found += [fault.about(names="the response") for fault, holds in faults.items() if holds[0]]
-    spacings = np.diff(np.flatnonzero(fit.exceeds)).astype(float)
-    if is_clustered(spacings[None], np.array([len(values)]))[0]:
-        found.append(CLUSTERED)
+    if worst is not None:
+        side = "low" if worst.observed > worst.expected else "high"
+        found.append(MISCALIBRATED.about(**vars(worst), side=side))
     return found

@@ -6,32 +6,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neural_extremes.core.checks import check_confidence, check_number, check_replicates
+from neural_extremes.core.checks import (
+    check_choice,
+    check_confidence,
+    check_number,
+    check_replicates,
+)
 from neural_extremes.core.columns import check_periods, find_column
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.status import Finding, Findings
 from neural_extremes.multivariate.inputs import rows_per_year
+from neural_extremes.regression.additive.calibration import Calibration
 from neural_extremes.regression.additive.findings import (
+    ATOM,
     CHOSEN_THRESHOLD,
+    CLUSTERED,
     MISSING_COVARIATE,
     MISSING_RESPONSE,
     NOT_CONVERGED,
     UNUSED_COVARIATE,
     diagnose,
 )
-from neural_extremes.regression.additive.fitting import ThresholdFit, scan_thresholds
+from neural_extremes.regression.additive.fitting import Model, ThresholdFit, scan_thresholds
+from neural_extremes.regression.additive.links import LINKS
+from neural_extremes.regression.additive.occurrence import Occurrence
 from neural_extremes.regression.additive.result import RegressionFit
-from neural_extremes.regression.additive.stages import StandardisedData
+from neural_extremes.regression.additive.stages import LEAST_EXCEEDANCES, StandardisedData
+from neural_extremes.regression.additive.tails import Coefficients
+from neural_extremes.regression.additive.ties import highest_atom, spread_ties
 from neural_extremes.terms.bases import numbers
-from neural_extremes.terms.design import (
-    CovariateTerm,
-    as_frame,
-    check_independent,
-    columns_of,
-    parse,
-)
+from neural_extremes.terms.design import CovariateTerm, as_frame, check_independent, columns_of
+from neural_extremes.terms.formula import parse
 
 _LEAST_ROWS = 100
+#: A threshold that is asked for inside an atom rises to this quantile of the values above it.
+_LOWEST_ABOVE_ATOM = 0.3
 
 
 def fit_regression(
@@ -43,6 +52,7 @@ def fit_regression(
     shape_terms: str | None = None,
     cyclic: Mapping[Any, float] | None = None,
     threshold_quantile: float | str = "auto",
+    threshold_link: str = "auto",
     per_year: float | None = None,
     sampling: str = "auto",
     bootstrap: int = 400,
@@ -52,8 +62,10 @@ def fit_regression(
     """Fit an additive quantile of ``response`` as the threshold, and an additive GPD above it.
 
     Terms are joined by ``+``: a column's name (linear, or a factor if it holds text),
-    ``s(name)`` for a smooth, ``factor(name)``, or ``1`` for none. Terms that are left out are
-    chosen by BIC from all the other columns.
+    ``s(name)`` for a smooth, ``factor(name)``, two of these joined by ``:`` for an interaction, or
+    ``1`` for none. Terms that are left out are chosen by BIC from all the other columns.
+
+    If many rows share one value, as dry days do, the chance of a larger one is modelled too.
 
     Args:
         table: A DataFrame with independent rows. A missing covariate gets an effect of its own.
@@ -63,6 +75,8 @@ def fit_regression(
         shape_terms: The formula of the GPD's shape.
         cyclic: The period of each periodic covariate, such as ``{"Direction": 360}``.
         threshold_quantile: From 0.5, or ``"auto"`` to choose it by twsMAD.
+        threshold_link: ``"identity"`` if the threshold's terms add, ``"log"`` if they multiply, or
+            ``"auto"`` to choose by BIC where no value is negative.
         per_year: Rows a year. Without it the rate comes from a time index.
         sampling: How to read the times, as for :func:`fit_gpd`.
         bootstrap: The number of replicates; 0 for no intervals.
@@ -86,37 +100,53 @@ def fit_regression(
     responses = whole[response].to_numpy(float, na_value=np.nan)
     rate = rows_per_year(whole, per_year, sampling, responses)
     covariates = table.drop(columns=[response])
-    designs = [
+    threshold, scale, shape = designs = [
         None if each is None else parse(each, covariates, periods)
         for each in (threshold_terms, scale_terms, shape_terms)
     ]
     candidates, unused = _candidates(covariates, periods) if None in designs else ([], [])
+    model = Model(threshold, scale, shape, candidates, _links(threshold_link, values))
     found = [*rate.findings, *unused]
     if len(table) < len(whole):
         found.append(MISSING_RESPONSE.about(rows=len(whole) - len(table)))
 
-    data = StandardisedData(covariates, values)
-    if isinstance(threshold_quantile, str) and threshold_quantile == "auto":
-        (fit, *higher), scores = scan_thresholds(data, designs, candidates)
-        found.append(CHOSEN_THRESHOLD.about(quantile=fit.quantile))
-    else:
-        quantile = check_number('threshold_quantile, unless "auto",', threshold_quantile, 0.4999, 1)
-        fit = ThresholdFit.of(data, quantile, designs, candidates)
-        higher = []
-        scores = None
+    atom = highest_atom(values)
+    occurs = values > atom
+    _check_values_above(values[occurs], atom, response)
+    spread = values.copy()
+    spread[occurs] = spread_ties(values[occurs], covariates[occurs])
+    model = model if occurs.all() else model.shrunk()
+    data = StandardisedData(covariates[occurs], spread[occurs])
+    (fit, *higher), quantile, scores = _fit_tail(data, model, threshold_quantile, occurs.mean())
+    occurrence = None if occurs.all() else Occurrence.of(covariates, values, atom, model)
+    if scores is not None:
+        found.append(CHOSEN_THRESHOLD.about(quantile=quantile))
+    if occurrence:
+        found.append(ATOM.about(tied=np.mean(values == atom), atom=atom, quantile=fit.quantile))
     replicates_each = bootstrap // (1 + len(higher))
     higher = higher if replicates_each else []
 
-    if not all(each.converged for each in (fit, *higher)):
+    def coefficients(fit: ThresholdFit, replicates: int, blocks: np.ndarray | None) -> Coefficients:
+        tail = fit.coefficients(replicates, rng, None if blocks is None else blocks[occurs])
+        return occurrence.joined_to(tail, rng, blocks) if occurrence else tail
+
+    point = coefficients(fit, 0, None)
+    calibration = Calibration.of(point.tails(point.matrices(covariates)), spread)
+    blocks = _dependent_blocks(calibration, table.index, values)
+    if blocks is not None:
+        found.insert(0, CLUSTERED)
+    settled = occurrence is None or occurrence.stage.fit.converged
+    if not (settled and all(each.converged for each in (fit, *higher))):
         found.insert(0, NOT_CONVERGED)
-    used = columns_of(fit.designs)
+    used = columns_of(point.designs)
     if incomplete := covariates[used].isna().any(axis=1).sum():
         found.append(MISSING_COVARIATE.about(rows=incomplete))
-    findings = Findings.single([*found, *diagnose(fit, values)])
+    worst = calibration.worst(covariates, blocks)
+    findings = Findings.single([*found, *diagnose(fit, values, worst)])
     findings.report(None)
     return RegressionFit(
         response=response,
-        threshold_quantile=fit.quantile,
+        threshold_quantile=quantile,
         threshold_scores=scores,
         count=fit.excesses.rows,
         bic=fit.bic,
@@ -124,9 +154,69 @@ def fit_regression(
         confidence=confidence,
         _findings=findings,
         _table=table[[response, *used]],
-        _coefficients=fit.coefficients(bootstrap, rng),
-        _higher=tuple(each.coefficients(replicates_each, rng) for each in higher),
+        _coefficients=coefficients(fit, bootstrap, blocks),
+        _higher=tuple(coefficients(each, replicates_each, blocks) for each in higher),
     )
+
+
+def _fit_tail(
+    data: StandardisedData, model: Model, asked: float | str, occurring: float
+) -> tuple[list[ThresholdFit], float, pd.Series | None]:
+    """The fits that share the bootstrap, the first one's quantile, and any candidates' scores.
+
+    The ``data`` are the share ``occurring`` of the rows that lie above any atom, and the fits'
+    quantiles are among those. The quantiles that are asked and returned are among all rows.
+    """
+
+    def among_all(quantile: float) -> float:
+        return round(float(1 - occurring * (1 - quantile)), 4)
+
+    if isinstance(asked, str) and asked == "auto":
+        fits, scores = scan_thresholds(data, model)
+        return fits, among_all(fits[0].quantile), scores.rename(among_all)
+    quantile = check_number('threshold_quantile, unless "auto",', asked, 0.4999, 1)
+    own = 1 - (1 - quantile) / occurring
+    if own < _LOWEST_ABOVE_ATOM:
+        own = _LOWEST_ABOVE_ATOM
+        quantile = among_all(own)
+    return [ThresholdFit.of(data, own, model)], quantile, None
+
+
+def _links(asked: str, values: np.ndarray) -> tuple[str, ...]:
+    """Those that the threshold may have."""
+    check_choice("threshold_link", asked, ("auto", *LINKS))
+    positive = values.min() >= 0 and np.median(values[values > highest_atom(values)]) > 0
+    if asked == "log" and not positive:
+        raise InputError(
+            f'threshold_link="log" needs positive values or zeros, but the least is '
+            f'{values.min():g}. Use "identity".'
+        )
+    if asked == "auto":
+        return LINKS if positive else ("identity",)
+    return (asked,)
+
+
+def _check_values_above(above: np.ndarray, atom: float, response: Any) -> None:
+    if len(above) < LEAST_EXCEEDANCES or np.ptp(above) == 0:
+        raise InputError(
+            f"Too few exceedances: {response!r} has {len(above)} values above {atom:g}, of which "
+            f"{len(np.unique(above))} differ. A tail needs a longer or finer record."
+        )
+
+
+def _dependent_blocks(
+    calibration: Calibration, index: pd.Index, values: np.ndarray
+) -> np.ndarray | None:
+    """If the exceedances come in runs, each row's block in time; otherwise None.
+
+    There are as many blocks as rows in each. Rows that are sorted by value are no sequence in time.
+    """
+    timed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+    order = index.argsort(kind="stable") if timed else np.arange(len(index))
+    changes = np.diff(values[order])
+    if changes.min() >= 0 or changes.max() <= 0 or not calibration.has_runs(order):
+        return None
+    return np.argsort(order) // int(np.sqrt(len(order)))
 
 
 def _response_values(column: pd.Series) -> np.ndarray:

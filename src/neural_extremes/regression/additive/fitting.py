@@ -1,20 +1,22 @@
-"""Both stages at one threshold quantile, and the choice of that quantile.
+"""The threshold and the GPD at one quantile, and the choice of that quantile.
 
-The model is that of Richards et al. (2024), section 2.1.
+The model is that of Richards et al. (2024), section 2.1, with a link for the threshold.
 """
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from neural_extremes.core.errors import InputError
-from neural_extremes.distributions.standard import standard_rarity
-from neural_extremes.regression.additive.selection import eliminate_backward, select_forward
+from neural_extremes.distributions.standard import standard_level, standard_rarity
+from neural_extremes.regression.additive.links import Link
+from neural_extremes.regression.additive.selection import select, select_shape
 from neural_extremes.regression.additive.stages import (
+    Pilot,
     Stage,
     StandardisedData,
     fit_excesses,
@@ -24,12 +26,41 @@ from neural_extremes.regression.additive.tails import Coefficients
 from neural_extremes.terms.design import CovariateTerm, Design
 from neural_extremes.univariate.gpd.threshold_choice import CANDIDATES, choose, relative_scores
 
-#: No row weighs more than this many times the median row in the threshold's fit, or less.
-_WEIGHT_RANGE = 8
 _BODY_QUANTILES = np.linspace(0, 1, 201)
 #: The candidates that share the bootstrap: the chosen one, and those with about a half and a
 #: quarter of its exceedances. No test of fit can see a bias as small as the standard error.
 _HIGHER = np.array([0, 2, 4])
+#: A near tie goes to the identity. The log link must gain this much in the BIC.
+_GAIN_FOR_LOG = 2
+
+
+@dataclass(frozen=True)
+class Model:
+    """What is given of the model, and what the rest is chosen from.
+
+    Attributes:
+        threshold: Its design, or None to choose it. So too ``scale`` and ``shape``.
+        candidates: The richest term of each covariate.
+        links: The names of those that the threshold may have.
+    """
+
+    threshold: Design | None
+    scale: Design | None
+    shape: Design | None
+    candidates: Sequence[CovariateTerm]
+    links: Sequence[str]
+
+    @property
+    def is_open(self) -> bool:
+        """Whether any terms are to be chosen."""
+        return bool(self.candidates) and None in (self.threshold, self.scale, self.shape)
+
+    def shrunk(self) -> "Model":
+        """With the levels of every factor drawn together, since some may have few rows."""
+        designs = (each and each.shrunk() for each in (self.threshold, self.scale, self.shape))
+        threshold, scale, shape = designs
+        candidates = [term.shrunk() for term in self.candidates]
+        return Model(threshold, scale, shape, candidates, self.links)
 
 
 @dataclass(frozen=True)
@@ -38,41 +69,61 @@ class ThresholdFit:
 
     data: StandardisedData
     quantile: float
+    link: Link
     threshold: Stage
     excesses: Stage
 
     @classmethod
-    def of(
-        cls,
-        data: StandardisedData,
-        quantile: float,
-        designs: Sequence[Design | None],
-        candidates: Sequence[CovariateTerm] = (),
-    ) -> "ThresholdFit":
-        """Fit the ``designs`` of threshold, scale and shape. None is chosen from ``candidates``."""
-        threshold_design, scale_design, shape_design = designs
-        full = Design(tuple(candidates))
-
-        def levels(stage: Stage) -> np.ndarray:
-            return data.matrix(stage.designs[0]) @ stage.fit.coefficients
-
-        def fit_or_choose(fit: partial[Stage], design: Design | None) -> Stage:
-            return eliminate_backward(fit, full) if design is None else fit(design)
+    def of(cls, data: StandardisedData, quantile: float, model: Model) -> "ThresholdFit":
+        """Fit what the ``model`` gives, and choose the rest."""
+        full = Design(tuple(model.candidates))
+        design = model.threshold or full
 
         # A first round gives the local scale, by which the second weighs the threshold's residuals.
-        rough_levels = levels(fit_threshold(data, threshold_design or full, quantile))
-        rough = fit_excesses(data, rough_levels, scale_design or full, Design())
-        scale = np.exp(data.matrix(rough.designs[0]) @ rough.fit.coefficients[:-1])
-        scale = np.clip(scale, np.median(scale) / _WEIGHT_RANGE, np.median(scale) * _WEIGHT_RANGE)
+        def rough_fit(link: Link, pilot: Pilot) -> ThresholdFit:
+            threshold = fit_threshold(data, quantile, link, pilot, design)
+            levels = _levels(data, link, threshold)
+            excesses = fit_excesses(data, levels, model.scale or full, Design())
+            return cls(data, quantile, link, threshold, excesses)
 
-        threshold = fit_or_choose(
-            partial(fit_threshold, data, quantile=quantile, scale=scale), threshold_design
-        )
-        fit_above = partial(fit_excesses, data, levels(threshold))
-        excesses = fit_or_choose(partial(fit_above, shape=shape_design or Design()), scale_design)
-        if shape_design is None:
-            excesses = select_forward(partial(fit_above, excesses.designs[0]), excesses, candidates)
-        return cls(data, quantile, threshold, excesses)
+        # Without terms the links are one model. The log is the safer one to begin with.
+        link = data.link(model.links[-1 if design.terms else 0])
+        rough = rough_fit(link, Pilot.first(data, design, quantile, link))
+        if link.name != model.links[0]:
+            pilot = rough._pilot(quantile)
+            identity, log = (
+                fit_threshold(data, quantile, each, pilot, design, rough.threshold)
+                for each in (Link(), link)
+            )
+            if log.bic > identity.bic - _GAIN_FOR_LOG:
+                rough = rough_fit(Link(), Pilot(_levels(data, Link(), identity), pilot.scale))
+        return rough.refitted(quantile, model, favour=False)
+
+    def refitted(self, quantile: float, model: Model, favour: bool = True) -> "ThresholdFit":
+        """At this ``quantile`` or a higher one, with this link. It may ``favour`` its own terms."""
+        data, link = self.data, self.link
+        favoured = self.designs if favour else (Design(), Design())
+        fit_below = partial(fit_threshold, data, quantile, link, self._pilot(quantile))
+        if model.threshold is None:
+            threshold = select(fit_below, data, model.candidates, favoured[0], self.threshold)
+        else:
+            threshold = fit_below(model.threshold, self.threshold)
+        fit_above = partial(fit_excesses, data, _levels(data, link, threshold))
+
+        def fit_scale(design: Design, near: Stage | None) -> Stage:
+            return fit_above(design, model.shape or Design(), near)
+
+        if model.scale is None:
+            # What multiplies the threshold is likely to multiply the excesses too.
+            (own,) = threshold.designs
+            likely = favoured[1].plus(*(own.terms if link.name == "log" else own.interactions))
+            excesses = select(fit_scale, data, model.candidates, likely, self.excesses)
+        else:
+            excesses = fit_scale(model.scale, self.excesses)
+        if model.shape is None:
+            fit_shape = partial(fit_above, excesses.designs[0])
+            excesses = select_shape(fit_shape, excesses, model.candidates)
+        return ThresholdFit(data, quantile, link, threshold, excesses)
 
     @property
     def designs(self) -> tuple[Design, ...]:
@@ -95,59 +146,76 @@ class ThresholdFit:
     @property
     def misfit(self) -> np.ndarray:
         """The twsMAD of the exceedances, over its value for an adequate fit."""
-        shape = self._predictors[2][self.exceeds]
+        shape = self._parameters[2][self.exceeds]
         return relative_scores(standard_rarity(self._standard_excesses[self.exceeds], shape))
 
-    def coefficients(self, replicates: int, rng: np.random.Generator) -> Coefficients:
+    def coefficients(
+        self, replicates: int, rng: np.random.Generator, blocks: np.ndarray | None
+    ) -> Coefficients:
         """The fit in the response's own unit, followed by its bootstrap replicates."""
-        threshold, gpd = (
-            np.vstack(
-                [stage.fit.coefficients, stage.fit.replicates(stage.likelihood, replicates, rng)]
-            )
-            for stage in (self.threshold, self.excesses)
-        )
+        threshold = self.threshold.with_replicates(replicates, rng, blocks)
+        gpd = self.excesses.with_replicates(replicates, rng, blocks)
         log_scale, shape = self._scale_and_shape(gpd)
-        threshold *= self.data.unit
-        threshold[:, 0] += self.data.origin
+        if self.link.name == "log":
+            threshold *= self.link.curvature
+            threshold[:, 0] += np.log(self.data.origin)
+        else:
+            threshold *= self.data.unit
+            threshold[:, 0] += self.data.origin
         log_scale[:, 0] += np.log(self.data.unit)
         body = np.quantile(self._standard_excesses[~self.exceeds], _BODY_QUANTILES)
         body[-1] = 0  # The body meets the tail at the threshold.
         share = float(self.exceeds.mean())
-        return Coefficients(self.designs, (threshold, log_scale, shape), share, body)
+        values = (threshold, log_scale, shape)
+        return Coefficients(self.designs, values, self.link.name, share, body)
+
+    def _pilot(self, quantile: float) -> Pilot:
+        """What this fit says of the threshold at a ``quantile`` no lower than its own."""
+        threshold, scale, shape = self._parameters
+        rarity = np.log((1 - self.quantile) / (1 - quantile))
+        levels = threshold + scale * standard_level(np.full_like(shape, rarity), shape)
+        return Pilot(levels, scale * np.exp(shape * rarity)).evened(self.link)
 
     def _scale_and_shape(self, coefficients: np.ndarray) -> list[np.ndarray]:
         return np.split(coefficients, [len(self.excesses.designs[0].groups)], axis=-1)
 
     @cached_property
-    def _predictors(self) -> list[np.ndarray]:
-        """Each row's threshold, log scale and shape."""
-        gpd = self._scale_and_shape(self.excesses.fit.coefficients)
-        parts = zip(self.designs, [self.threshold.fit.coefficients, *gpd], strict=True)
-        return [self.data.matrix(design) @ coefficients for design, coefficients in parts]
+    def _parameters(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each row's threshold, scale and shape."""
+        coefficients = self._scale_and_shape(self.excesses.fit.coefficients)
+        parts = zip(self.excesses.designs, coefficients, strict=True)
+        log_scale, shape = (self.data.matrix(design) @ each for design, each in parts)
+        return _levels(self.data, self.link, self.threshold), np.exp(log_scale), shape
 
     @cached_property
     def _standard_excesses(self) -> np.ndarray:
-        threshold, log_scale, _ = self._predictors
-        return (self.data.values - threshold) / np.exp(log_scale)
+        threshold, scale, _ = self._parameters
+        return (self.data.values - threshold) / scale
 
 
-def scan_thresholds(
-    data: StandardisedData, designs: Sequence[Design | None], candidates: Sequence[CovariateTerm]
-) -> tuple[list[ThresholdFit], pd.Series]:
+def _levels(data: StandardisedData, link: Link, threshold: Stage) -> np.ndarray:
+    return link.levels(data.matrix(threshold.designs[0]) @ threshold.fit.coefficients)
+
+
+def scan_thresholds(data: StandardisedData, model: Model) -> tuple[list[ThresholdFit], pd.Series]:
     """The fits at the chosen threshold and some higher ones, and every candidate's misfit."""
 
-    def rising(quantiles: np.ndarray) -> list[ThresholdFit]:
-        """With the terms of the lowest, as far as the exceedances suffice."""
-        fits = [ThresholdFit.of(data, float(quantiles[0]), designs, candidates)]
+    def rising(lowest: ThresholdFit, quantiles: np.ndarray) -> list[ThresholdFit]:
+        """With the terms of the ``lowest``, as far as the exceedances suffice."""
+        threshold, scale, shape = lowest.designs
+        given = replace(model, threshold=threshold, scale=scale, shape=shape)
+        fits = [lowest]
         with suppress(InputError):
             for quantile in quantiles[1:]:
-                fits.append(ThresholdFit.of(data, float(quantile), fits[0].designs))
+                fits.append(fits[-1].refitted(float(quantile), given))
         return fits
 
-    fits = rising(CANDIDATES)
+    fits = rising(ThresholdFit.of(data, float(CANDIDATES[0]), model), CANDIDATES)
     scores = np.array([fit.misfit for fit in fits])
     chosen = int(choose(scores))
     steps = [step for step in chosen + _HIGHER if step < len(fits)]
-    choose_terms_again = None in designs and chosen > 0
-    kept = rising(CANDIDATES[steps]) if choose_terms_again else [fits[step] for step in steps]
+    kept = [fits[step] for step in steps]
+    if model.is_open and chosen > 0:
+        with suppress(InputError):  # Too few exceedances to choose again from all the candidates.
+            kept = rising(kept[0].refitted(kept[0].quantile, model), CANDIDATES[steps])
     return kept, pd.Series(scores, pd.Index(CANDIDATES[: len(fits)], name="threshold_quantile"))

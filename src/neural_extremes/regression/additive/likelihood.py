@@ -1,8 +1,10 @@
-"""The two likelihoods of an additive peaks-over-threshold fit, for :func:`fit_penalised`."""
+"""The likelihoods of an additive peaks-over-threshold fit, for :func:`fit_penalised`."""
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, log_expit
 
+from neural_extremes.regression.additive.links import Link
+from neural_extremes.simulators.gpd import shape_prior
 from neural_extremes.univariate.gpd.scores import gpd_scores
 from neural_extremes.univariate.gpd.shape_limits import LOWEST_ADDITIVE_SHAPE
 
@@ -10,6 +12,8 @@ from neural_extremes.univariate.gpd.shape_limits import LOWEST_ADDITIVE_SHAPE
 _BANDWIDTH = 0.12
 #: A trial step may be wild. This keeps its scale from overflowing.
 _LARGEST_LOG_SCALE = 50
+#: The step of the prior's finite differences.
+_SHAPE_STEP = 1e-3
 
 
 class QuantileLikelihood:
@@ -17,30 +21,62 @@ class QuantileLikelihood:
 
     Residuals are divided by ``scale``, the mean excess over the quantile. Their density there is
     then about ``1 - quantile``, so dividing the loss by ``quantile`` makes its curvature equal
-    the variance of its gradient.
+    the variance of its gradient. ``slopes`` are the ``link``'s, near the optimum.
     """
 
     def __init__(
-        self, values: np.ndarray, matrix: np.ndarray, quantile: float, scale: np.ndarray
+        self,
+        values: np.ndarray,
+        matrix: np.ndarray,
+        quantile: float,
+        scale: np.ndarray,
+        link: Link,
+        slopes: np.ndarray,
     ) -> None:
-        self.values = values / scale
-        self.matrix = matrix / scale[:, None]
+        self.values = values
+        self.matrix = matrix
         self.quantile = quantile
-        self.gram = self.matrix.T @ self.matrix
+        self.scale = scale
+        self.link = link
+        weighted = matrix * (slopes / scale)[:, None]
+        self.gram = weighted.T @ weighted
+
+    def _by_row(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The residuals, how far each counts as positive, and the scores of the predictor."""
+        levels = self.link.levels(self.matrix @ coefficients)
+        residuals = (self.values - levels) / self.scale
+        above = expit(residuals / _BANDWIDTH)
+        weights = self.link.slopes(levels) / (self.scale * self.quantile)
+        return residuals, above, (above - 1 + self.quantile) * weights
 
     def derivatives(self, coefficients: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        residuals = self.values - self.matrix @ coefficients
-        rounding = _BANDWIDTH * np.log1p(np.exp(-np.abs(residuals) / _BANDWIDTH))
+        residuals, above, scores = self._by_row(coefficients)
+        rounding = -_BANDWIDTH * np.log(np.maximum(above, 1 - above))
         loss = np.sum(self.quantile * residuals - np.minimum(residuals, 0) + rounding)
-        above = expit(residuals / _BANDWIDTH)
         # Far from the optimum no residual is near 0, and the floor keeps the step finite.
         density = max(np.mean(above * (1 - above)) / _BANDWIDTH, (1 - self.quantile) / 4)
-        gradient = (above - 1 + self.quantile) @ self.matrix
-        return -loss / self.quantile, gradient / self.quantile, density / self.quantile * self.gram
+        return -loss / self.quantile, scores @ self.matrix, density / self.quantile * self.gram
 
     def scores(self, coefficients: np.ndarray) -> np.ndarray:
-        above = expit((self.values - self.matrix @ coefficients) / _BANDWIDTH)
-        return ((above - 1 + self.quantile) / self.quantile)[:, None] * self.matrix
+        return self._by_row(coefficients)[2][:, None] * self.matrix
+
+
+class OccurrenceLikelihood:
+    """A logistic regression of whether each row ``occurs``."""
+
+    def __init__(self, occurs: np.ndarray, matrix: np.ndarray) -> None:
+        self.occurs = occurs
+        self.matrix = matrix
+
+    def derivatives(self, coefficients: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        logits = self.matrix @ coefficients
+        chance = expit(logits)
+        weighted = self.matrix * np.sqrt(chance * (1 - chance))[:, None]
+        log_likelihood = log_expit(np.where(self.occurs, logits, -logits)).sum()
+        return log_likelihood, (self.occurs - chance) @ self.matrix, weighted.T @ weighted
+
+    def scores(self, coefficients: np.ndarray) -> np.ndarray:
+        return (self.occurs - expit(self.matrix @ coefficients))[:, None] * self.matrix
 
 
 class ExcessLikelihood:
@@ -82,3 +118,22 @@ class ExcessLikelihood:
         return np.hstack(
             [score[:, None] * matrix for score, matrix in zip(scores, self.matrices, strict=True)]
         )
+
+    def supports(self, coefficients: np.ndarray) -> bool:
+        """Whether every excess lies well short of its end point."""
+        return bool(self._by_excess(coefficients)[0].min() > -_LARGEST_LOG_SCALE)
+
+    def prior(self, coefficients: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The shipped estimators' prior, on the excesses' mean shape. Past its bounds it is flat.
+
+        Returns:
+            Its log density, the gradient, and a vector whose outer square is the curvature.
+        """
+        by_scale, by_shape = self.matrices
+        direction = np.append(np.zeros(by_scale.shape[1]), by_shape.mean(axis=0))
+        prior = shape_prior()
+        shapes = direction @ coefficients + _SHAPE_STEP * np.array([-1, 0, 1])
+        below, at, above = np.log(prior.density(np.clip(shapes, prior.low, prior.high)))
+        slope = (above - below) / (2 * _SHAPE_STEP)
+        curvature = max(2 * at - above - below, 0) / _SHAPE_STEP**2
+        return at, slope * direction, np.sqrt(curvature) * direction

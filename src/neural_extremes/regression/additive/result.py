@@ -19,10 +19,11 @@ from neural_extremes.core.result import Result, State
 from neural_extremes.core.status import Findings
 from neural_extremes.regression.additive.tails import PARTS, Coefficients, RowTails
 from neural_extremes.terms.bases import Factor, Periodic
-from neural_extremes.terms.design import Design, as_frame, columns_of
+from neural_extremes.terms.design import CovariateTerm, Design, as_frame, columns_of
 from neural_extremes.terms.extrapolation import warn_of_extrapolation
 
 _EFFECT_POINTS = 100
+_PAIR_POINTS = 40
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +35,7 @@ class RegressionFit(Result):
 
     Attributes:
         response: The column that was fitted.
-        threshold_quantile: As given or chosen.
+        threshold_quantile: As given or chosen: the share of all rows below their thresholds.
         threshold_scores: If it was chosen, each candidate's twsMAD over its adequate value.
         count: The number of exceedances.
         bic: That of the GPD. It compares terms at one threshold.
@@ -59,8 +60,13 @@ class RegressionFit(Result):
 
     @property
     def terms(self) -> Mapping[str, str]:
-        """The formulas of the ``threshold``, the ``scale`` and the ``shape``."""
-        return dict(zip(PARTS, map(str, self._coefficients.designs), strict=True))
+        """The formulas of the ``threshold``, ``scale`` and ``shape``, and of any ``occurrence``."""
+        return {part: str(design) for part, design in self._designs.items()}
+
+    @property
+    def threshold_link(self) -> str:
+        """``"identity"`` if the threshold's terms add, or ``"log"`` if they multiply."""
+        return self._coefficients.link
 
     @property
     def covariates(self) -> list[Any]:
@@ -70,7 +76,7 @@ class RegressionFit(Result):
     def quantile(self, quantile: Any, at: Any = None) -> Estimate:
         """The level that the response stays below with this probability."""
         asked = check_numbers("The quantile", quantile, 0, 1)
-        if asked.min() < self.threshold_quantile:
+        if asked.min() < self._lowest_quantile:
             raise InputError(
                 f"The quantile {asked.min():g} lies below the threshold, at "
                 f"{self.threshold_quantile:g}. Ask for a higher one, or lower threshold_quantile."
@@ -79,7 +85,7 @@ class RegressionFit(Result):
 
     def return_level(self, return_period: Any, at: Any = None) -> Estimate:
         """The level that one row passes in so many years; with ``at``, if that row lasted."""
-        shortest = 1 / (known_rate(self.per_year) * (1 - self.threshold_quantile))
+        shortest = 1 / (known_rate(self.per_year) * (1 - self._lowest_quantile))
         asked = check_return_period(return_period, shortest)
         return self._levels(log_chance_of(asked, self.per_year), asked, "return_period", at)
 
@@ -96,7 +102,10 @@ class RegressionFit(Result):
         return self._estimate(chances, self._mixture, at, _listed(asked, "level"))
 
     def parameters_at(self, at: Any) -> Mapping[str, Estimate]:
-        """The ``threshold``, ``scale`` and ``shape`` in some rows."""
+        """The ``threshold``, ``scale`` and ``shape`` in some rows, and any ``occurrence``.
+
+        That is the chance of passing an atom of the response, such as that of a wet day.
+        """
 
         def estimate(part: str) -> Estimate:
             # A parameter means another thing at another threshold, so the higher fits stay out.
@@ -104,39 +113,63 @@ class RegressionFit(Result):
                 lambda tails: getattr(tails, part)[:, None], [self._coefficients], at, None
             )
 
-        return {part: estimate(part) for part in PARTS}
+        return {part: estimate(part) for part in self._designs}
 
     def effect(self, covariate: Any, parameter: str = "scale") -> Estimate:
-        """What one term adds to the ``threshold``, the log ``scale`` or the ``shape``, by value."""
-        part = PARTS.index(check_choice("parameter", parameter, PARTS))
-        design = self._coefficients.designs[part]
-        covariate = find_column(covariate, self._table.columns)
-        if covariate not in columns_of([design]):
-            raise InputError(
-                f"The {parameter} does not depend on {covariate!r}. Its terms are: {design}."
-            )
-        place = columns_of([design]).index(covariate)
-        term = design.terms[place]
-        if isinstance(term.basis, Factor):
-            values = pd.Index(term.basis.levels, name=covariate)
-        else:
-            seen = self._table[covariate].dropna()
-            stop = (
-                seen.min() + term.basis.period if isinstance(term.basis, Periodic) else seen.max()
-            )
-            values = pd.Index(np.linspace(seen.min(), stop, _EFFECT_POINTS), name=covariate)
-        coefficients = self._coefficients.values[part][:, design.owners == place]
-        effects = coefficients @ term.columns(values.to_frame()).T
-        replicates = (lambda: effects[1:]) if self._replicates else None
-        return bootstrapped(
-            effects[0], replicates, lambda each: pd.Series(each, values), self.confidence
+        """What a covariate adds to a parameter, by value, on average over the other covariates.
+
+        Args:
+            covariate: A column. A list of two gives their joint effect, interaction included, with
+                the first down a DataFrame and the second across.
+            parameter: ``"threshold"``, or its log under that link; the log of the ``"scale"``; the
+                ``"shape"``; or the logit of any ``"occurrence"``.
+        """
+        design = self._designs[check_choice("parameter", parameter, tuple(self._designs))]
+        asked = covariate if isinstance(covariate, list) else [covariate]
+        names = [find_column(each, self._table.columns) for each in asked]
+        if len(set(names)) != len(names) or len(names) not in (1, 2):
+            raise InputError(f"Give one covariate or a list of two, not {covariate!r}.")
+        margins = {term.column: term for term in reversed(design.margins)}
+        for name in names:
+            if name not in margins:
+                raise InputError(
+                    f"The {parameter} does not depend on {name!r}. Its terms are: {design}."
+                )
+        points = _EFFECT_POINTS if len(names) == 1 else _PAIR_POINTS
+        axes = [self._effect_axis(margins[name], points) for name in names]
+        grid = pd.MultiIndex.from_product(axes).to_frame(index=False)
+        coefficients = self._coefficients.values[PARTS.index(parameter)]
+        effects = np.sum(
+            [
+                coefficients[:, design.owners == place] @ term.columns(grid).T
+                for place, term in enumerate(design.terms)
+                if set(term.covariates) <= set(names)
+            ],
+            axis=0,
         )
+
+        def label(values: np.ndarray) -> Any:
+            if len(axes) == 1:
+                return pd.Series(values, axes[0])
+            return pd.DataFrame(values.reshape(len(axes[0]), -1), *axes)
+
+        replicates = (lambda: effects[1:]) if self._replicates else None
+        return bootstrapped(effects[0], replicates, label, self.confidence)
+
+    def _effect_axis(self, term: CovariateTerm, points: int) -> pd.Index:
+        """A factor's levels, or so many values over a covariate's range or period."""
+        if isinstance(term.basis, Factor):
+            return pd.Index(term.basis.levels, name=term.column)
+        seen = self._table[term.column].dropna()
+        stop = seen.min() + term.basis.period if isinstance(term.basis, Periodic) else seen.max()
+        return pd.Index(np.linspace(seen.min(), stop, points), name=term.column)
 
     @cached_property
     def residuals(self) -> pd.Series:
         """Each row's ``-log(survival)``: standard exponential if the fit is right."""
         values = self._table[self.response].to_numpy(float)
-        return pd.Series(-self._margin(self._table).to_log_survival(values)[0], self._table.index)
+        (log_survival,) = self._margin(self._table).observed_log_survival(values)
+        return pd.Series(-log_survival, self._table.index)
 
     def _margin(self, at: Any) -> RowTails:
         """The response's distribution in some rows, as ``fit_conditional`` takes it."""
@@ -147,12 +180,12 @@ class RegressionFit(Result):
             f"Regression of {self.response!r}: {self.count:,} exceedances of the "
             f"{self.threshold_quantile:g} quantile"
         )
-        return "\n  ".join(
-            [title, *(f"{part}: {terms}" for part, terms in self.terms.items()), *self.notes]
-        )
+        formulas = [f"{part}: {terms}" for part, terms in self.terms.items()]
+        if self.threshold_link == "log":
+            formulas[0] += " (log link)"
+        return "\n  ".join([title, *formulas, *self.notes])
 
     def _state(self) -> State:
-        designs = zip(PARTS, self._coefficients.designs, strict=True)
         return {
             "response": self.response,
             "data": self._table,
@@ -161,7 +194,7 @@ class RegressionFit(Result):
             "threshold_scores": self.threshold_scores,
             "exceedances": self.count,
             "bic": self.bic,
-            "terms": {part: design.state() for part, design in designs},
+            "terms": {part: design.state() for part, design in self._designs.items()},
             "fits": [each.state() for each in (self._coefficients, *self._higher)],
             "confidence": self.confidence,
             "findings": self._findings.state(),
@@ -169,7 +202,8 @@ class RegressionFit(Result):
 
     @classmethod
     def _from_state(cls, state: State) -> Self:
-        designs = tuple(Design.from_state(state["terms"][part]) for part in PARTS)
+        terms = state["terms"]
+        designs = tuple(Design.from_state(terms[part]) for part in PARTS if part in terms)
         chosen, *higher = (Coefficients.from_state(each, designs) for each in state["fits"])
         return cls(
             response=state["response"],
@@ -184,6 +218,15 @@ class RegressionFit(Result):
             _coefficients=chosen,
             _higher=tuple(higher),
         )
+
+    @property
+    def _designs(self) -> dict[str, Design]:
+        return dict(zip(PARTS, self._coefficients.designs, strict=False))
+
+    @property
+    def _lowest_quantile(self) -> float:
+        """With an atom, the threshold's quantile differs from row to row, and the body serves."""
+        return self.threshold_quantile if self._coefficients.base is None else 0.0
 
     @property
     def _replicates(self) -> int:

@@ -1,5 +1,6 @@
 """A simulator made from a fitted regression (Richards et al. 2024, section 2.2)."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -62,6 +63,8 @@ class RegressionSimulator:
         matrices = fit._coefficients.matrices(fit._table)
         rng = np.random.default_rng(seed)
         self._size = len(fit._table)
+        base = fit._coefficients.base
+        self._atom = -np.inf if base is None else base[-1]
         self._ranks = statistic_ranks(np.array(max(self._size // 10, 40)))
         self.observed = np.sort(fit._table[fit.response].to_numpy(float))[-self._ranks][None]
         last_rarity = max(np.log(self._size), -target) + _RARITY_MARGIN
@@ -81,10 +84,9 @@ class RegressionSimulator:
     def sample(self, count: int, size: int, rng: np.random.Generator) -> Simulation:
         draws = rng.integers(len(self._targets), size=count)
         rarity = order_rarities(self._ranks, self._size, count, rng)
-        return Simulation(
-            interpolate(rarity, self._rarities[draws], self._levels[draws])[:, None],
-            {"quantile": self._targets[draws]},
-        )
+        records = interpolate(rarity, self._rarities[draws], self._levels[draws])
+        records = np.maximum(records, self._atom)
+        return Simulation(records[:, None], {"quantile": self._targets[draws]})
 
 
 def _shuffled(pool: RowTails, count: int, rng: np.random.Generator) -> RowTails:
@@ -93,7 +95,9 @@ def _shuffled(pool: RowTails, count: int, rng: np.random.Generator) -> RowTails:
         each.ravel()[rng.integers(each.size, size=(count, each.shape[1]))]
         for each in (pool.threshold, pool.scale, pool.shape)
     )
-    return RowTails(threshold, scale, shape, pool.share[:1].repeat(count, 0), pool.body)
+    shuffled = replace(pool, threshold=threshold, scale=scale, shape=shape)
+    occurrence = None if pool.occurrence is None else pool.occurrence[:1].repeat(count, 0)
+    return replace(shuffled, share=pool.share[:1].repeat(count, 0), occurrence=occurrence)
 
 
 def _quantile_curves(tails: RowTails, last_rarity: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,27 +1,36 @@
 """The distribution of the response in any row, under a fit and under its bootstrap replicates."""
 
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from neural_extremes.core.chunks import map_slices
 from neural_extremes.core.result import State
 from neural_extremes.distributions.spliced import Spliced, where
 from neural_extremes.terms.design import Design
 
-PARTS = ("threshold", "scale", "shape")
-_STATE_KEYS = ("threshold", "log_scale", "shape")
+#: The last is fitted only to a response with an atom.
+PARTS = ("threshold", "scale", "shape", "occurrence")
+_STATE_KEYS = ("threshold", "log_scale", "shape", "logit_occurrence")
+#: The range of a float, and how near to 0 or 1 a chance may come.
+_LARGEST_LOG = 700
+_LARGEST_LOGIT = 30
 
 
 @dataclass(frozen=True)
 class RowTails(Spliced):
     """A GPD above each row's threshold, and below it the standardised residuals' own distribution.
 
-    ``threshold``, ``scale`` and ``shape`` are ``(replicates, rows)``; ``share`` ``(replicates, 1)``
-    is the chance of passing the threshold; ``body`` holds evenly spaced quantiles of
-    ``(value - threshold) / scale`` below it.
+    Attributes:
+        threshold: ``(replicates, rows)``, as are ``scale`` and ``shape``.
+        share: The chance of passing the threshold. Without an atom it is ``(replicates, 1)``.
+        body: Evenly spaced quantiles of ``(value - threshold) / scale`` below the threshold.
+        occurrence: If the response has an atom, the chance of passing it. The body lies above it.
+        base: Then, evenly spaced quantiles of the other values. The last is the atom.
     """
 
     threshold: np.ndarray
@@ -29,15 +38,19 @@ class RowTails(Spliced):
     shape: np.ndarray
     share: np.ndarray
     body: np.ndarray
+    occurrence: np.ndarray | None = None
+    base: np.ndarray | None = None
 
     def state(self) -> State:
-        return {
+        state = {
             "threshold": self.threshold,
             "scale": self.scale,
             "shape": self.shape,
             "exceedance_share": self.share,
             "body_quantiles": self.body,
         }
+        atom = {"occurrence": self.occurrence, "base_quantiles": self.base}
+        return state if self.base is None else state | atom
 
     @classmethod
     def from_state(cls, state: State) -> "RowTails":
@@ -47,32 +60,67 @@ class RowTails(Spliced):
             state["shape"],
             state["exceedance_share"],
             state["body_quantiles"],
+            state.get("occurrence"),
+            state.get("base_quantiles"),
         )
 
     @property
     def _shares(self) -> np.ndarray:
         return np.linspace(1e-5, 1, len(self.body))
 
+    def _chances_below(self, low: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """At the ``low`` places, the chances of a value in the base and of one in the body."""
+        occurrence = np.ones(()) if self.occurrence is None else self.occurrence
+        return where(1 - occurrence, low), where(occurrence - self.share, low)
+
     def _body_log_survival(self, values: np.ndarray, low: np.ndarray) -> np.ndarray:
-        below = np.interp(
-            where((values - self.threshold) / self.scale, low), self.body, self._shares
-        )
-        return np.log1p(-below * where(1 - self.share, low))
+        in_base, in_body = self._chances_below(low)
+        residuals = where((values - self.threshold) / self.scale, low)
+        below = in_base + in_body * np.interp(residuals, self.body, self._shares)
+        if self.base is not None:
+            values = where(values, low)
+            within = np.searchsorted(self.base, values, "right") / len(self.base)
+            below = np.where(values > self.base[-1], below, in_base * within)
+        return np.log1p(-below)
 
     def _body_values(self, log_survival: np.ndarray, low: np.ndarray) -> np.ndarray:
-        below = where(-np.expm1(log_survival) / (1 - self.share), low)
-        residual = np.interp(below, self._shares, self.body)
-        return where(self.threshold, low) + where(self.scale, low) * residual
+        in_base, in_body = self._chances_below(low)
+        below = where(-np.expm1(log_survival), low)
+        residuals = np.interp((below - in_base) / in_body, self._shares, self.body)
+        values = where(self.threshold, low) + where(self.scale, low) * residuals
+        if self.base is None:
+            return values
+        within = np.interp(below / in_base, np.linspace(0, 1, len(self.base)), self.base)
+        return np.where(below > in_base, np.maximum(values, self.base[-1]), within)
+
+    def observed_log_survival(self, values: np.ndarray) -> np.ndarray:
+        """Of each row's own value, so that minus it is standard exponential if the fit is right.
+
+        A value at the atom gets a random place within the atom's probability. Otherwise a dry day
+        in a dry season would seem rare. The values themselves are the seed.
+        """
+        log_survival = self.to_log_survival(values)
+        if self.base is None or self.occurrence is None:
+            return log_survival
+        atom = self.base[-1]
+        rng = np.random.default_rng(zlib.crc32(values.tobytes()))
+        within = rng.uniform(np.mean(self.base < atom), 1, values.shape)
+        return np.where(values == atom, np.log1p(-within * (1 - self.occurrence)), log_survival)
+
+    def _mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "RowTails":
+        """With a ``change`` to each field that has an axis of replicates."""
+        return replace(
+            self,
+            threshold=change(self.threshold),
+            scale=change(self.scale),
+            shape=change(self.shape),
+            share=change(self.share),
+            occurrence=None if self.occurrence is None else change(self.occurrence),
+        )
 
     def take(self, rows: np.ndarray) -> "RowTails":
         """Of a single replicate, at an array of rows of any shape."""
-        return RowTails(
-            self.threshold[0, rows],
-            self.scale[0, rows],
-            self.shape[0, rows],
-            np.ravel(self.share)[:1],
-            self.body,
-        )
+        return self._mapped(lambda field: field[0, rows if field.shape[1] > 1 else 0])
 
     def overall_log_survival(self, level: np.ndarray) -> np.ndarray:
         """The log of the chance that a random row passes ``level``, one for each replicate."""
@@ -91,16 +139,14 @@ class RowTails(Spliced):
 
         def gap(position: np.ndarray, which: np.ndarray) -> np.ndarray:
             k = which.astype(np.intp)
-            some = RowTails(
-                self.threshold[k], self.scale[k], self.shape[k], self.share[k], self.body
-            )
+            some = self._mapped(lambda field: field[k])
             found = some.overall_log_survival(low[k] + position * span[k])
             return np.maximum(found, floor) - log_survival
 
         root = find_root(
             gap, (-0.01, 1.01), args=(np.arange(len(low)),), tolerances={"xatol": 1e-7}
         )
-        return low + span * root.x
+        return low + span * np.maximum(root.x, 0)
 
 
 @dataclass(frozen=True)
@@ -108,44 +154,67 @@ class Coefficients:
     """A fit and its bootstrap replicates, from which any row gets its :class:`RowTails`.
 
     Attributes:
-        designs: Of the threshold, the log scale and the shape.
+        designs: Of the threshold, the log scale, the shape, and perhaps the logit of occurrence.
         values: For each design, ``(1 + replicates, columns)`` with the fit first.
-        share: The chance of passing the threshold.
-        body: As in :class:`RowTails`.
+        link: The threshold's, ``"identity"`` or ``"log"``.
+        share: The chance of passing the threshold, for a value above any atom.
+        body: As in :class:`RowTails`, and so is ``base``.
     """
 
     designs: tuple[Design, ...]
     values: tuple[np.ndarray, ...]
+    link: str
     share: float
     body: np.ndarray
+    base: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.values[0])
 
     def state(self) -> State:
         """Without the designs, which the fits at several thresholds share."""
-        return {
-            "coefficients": dict(zip(_STATE_KEYS, self.values, strict=True)),
+        state = {
+            "coefficients": dict(zip(_STATE_KEYS, self.values, strict=False)),
+            "threshold_link": self.link,
             "exceedance_share": self.share,
             "body_quantiles": self.body,
         }
+        return state if self.base is None else state | {"base_quantiles": self.base}
 
     @classmethod
     def from_state(cls, state: State, designs: tuple[Design, ...]) -> "Coefficients":
-        values = tuple(state["coefficients"][key] for key in _STATE_KEYS)
-        return cls(designs, values, state["exceedance_share"], state["body_quantiles"])
+        return cls(
+            designs,
+            tuple(state["coefficients"][key] for key in _STATE_KEYS[: len(designs)]),
+            state.get("threshold_link", "identity"),
+            state["exceedance_share"],
+            state["body_quantiles"],
+            state.get("base_quantiles"),
+        )
 
     def matrices(self, table: pd.DataFrame) -> list[np.ndarray]:
         return [design.matrix(table) for design in self.designs]
 
     def tails(self, matrices: list[np.ndarray], part: slice | np.ndarray = slice(0, 1)) -> RowTails:
         """Of the rows of the ``matrices``, under the fit or under a ``part`` of the replicates."""
-        threshold, log_scale, shape = (
+        threshold, log_scale, shape, *logits = (
             each[part] @ matrix.T for each, matrix in zip(self.values, matrices, strict=True)
         )
-        scale = np.exp(np.clip(log_scale, -700, 700))  # The range of a float.
+        if self.link == "log":
+            threshold = np.exp(np.minimum(threshold, _LARGEST_LOG))
+        scale = np.exp(np.clip(log_scale, -_LARGEST_LOG, _LARGEST_LOG))
         share = np.full((len(threshold), 1), self.share)
-        return RowTails(threshold, scale, np.maximum(shape, -1), share, self.body)
+        tails = RowTails(threshold, scale, np.maximum(shape, -1), share, self.body)
+        if self.base is None:
+            return tails
+        occurrence = expit(np.clip(logits[0], -_LARGEST_LOGIT, _LARGEST_LOGIT))
+        return replace(
+            tails,
+            threshold=np.maximum(threshold, self.base[-1]),
+            share=share * occurrence,
+            occurrence=occurrence,
+            base=self.base,
+        )
 
     def evaluate(
         self, quantity: Callable[[RowTails], np.ndarray], matrices: list[np.ndarray]
