@@ -184,8 +184,8 @@ def stationary(count=100, seed=622):
     rng, rows = np.random.default_rng(seed), []
     for name, law in LAWS.items():
         tables = (pd.DataFrame({"y": law.rvs(10_000, random_state=rng)}) for _ in range(count))
-        levels = [nex.fit_regression(table, "y").quantile(LEVEL) for table in tables]
-        value, lower, upper = np.array([[e.value, e.lower, e.upper] for e in levels]).T
+        levels = [nex.fit_regression(each, "y").quantile(LEVEL, each[:1]) for each in tables]
+        value, lower, upper = np.hstack([[e.value, e.lower, e.upper] for e in levels])
         truth = law.ppf(LEVEL)
         rows.append(
             {
@@ -207,7 +207,7 @@ def cities(count=10):
     rows = []
     for city in np.random.default_rng(623).choice(complete, count, replace=False):
         days = rain[city].dropna()
-        table = pd.DataFrame({"rain": days, "day": days.index.dayofyear})
+        table = pd.DataFrame({"rain": days, "day": days.index.day_of_year})
         fitted, later = table[table.index.year % 2 == 0], table[table.index.year % 2 == 1]
         fit = nex.fit_regression(fitted, "rain", cyclic={"day": 365.25}, per_year=365.25)
         passed = later.rain > fit.quantile(0.999, later).value

@@ -1,6 +1,7 @@
 """``fit_regression``: check the table, choose what was left open, and fit."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,13 @@ from neural_extremes.regression.additive.stages import LEAST_EXCEEDANCES, Standa
 from neural_extremes.regression.additive.tails import Coefficients
 from neural_extremes.regression.additive.ties import highest_atom, spread_ties
 from neural_extremes.terms.bases import numbers
-from neural_extremes.terms.design import CovariateTerm, as_frame, check_independent, columns_of
+from neural_extremes.terms.design import (
+    CovariateTerm,
+    Design,
+    as_frame,
+    check_independent,
+    columns_of,
+)
 from neural_extremes.terms.formula import parse
 
 _LEAST_ROWS = 100
@@ -115,10 +122,13 @@ def fit_regression(
     _check_values_above(values[occurs], atom, response)
     spread = values.copy()
     spread[occurs] = spread_ties(values[occurs], covariates[occurs])
-    model = model if occurs.all() else model.shrunk()
+    occurrence = None
+    if not occurs.all():
+        model = model.shrunk()
+        occurrence = Occurrence.of(covariates, values, atom, model)
+        model = replace(model, likely=Design(tuple(occurrence.stage.designs[0].margins)))
     data = StandardisedData(covariates[occurs], spread[occurs])
     (fit, *higher), quantile, scores = _fit_tail(data, model, threshold_quantile, occurs.mean())
-    occurrence = None if occurs.all() else Occurrence.of(covariates, values, atom, model)
     if scores is not None:
         found.append(CHOSEN_THRESHOLD.about(quantile=quantile))
     if occurrence:
@@ -136,7 +146,7 @@ def fit_regression(
     if blocks is not None:
         found.insert(0, CLUSTERED)
     settled = occurrence is None or occurrence.stage.fit.converged
-    if not (settled and all(each.converged for each in (fit, *higher))):
+    if not (settled and fit.converged):
         found.insert(0, NOT_CONVERGED)
     used = columns_of(point.designs)
     if incomplete := covariates[used].isna().any(axis=1).sum():

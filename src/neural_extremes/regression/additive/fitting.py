@@ -5,7 +5,7 @@ The model is that of Richards et al. (2024), section 2.1, with a link for the th
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -27,9 +27,11 @@ from neural_extremes.terms.design import CovariateTerm, Design
 from neural_extremes.univariate.gpd.threshold_choice import CANDIDATES, choose, relative_scores
 
 _BODY_QUANTILES = np.linspace(0, 1, 201)
-#: The candidates that share the bootstrap: the chosen one, and those with about a half and a
-#: quarter of its exceedances. No test of fit can see a bias as small as the standard error.
-_HIGHER = np.array([0, 2, 4])
+#: The candidates that share the bootstrap: the chosen one, and those with about a half, a quarter
+#: and an eighth of its exceedances. No test of fit can see a bias as small as the standard error.
+_HIGHER = np.array([0, 2, 4, 6])
+#: The formula for the shape's bias has a pole at -1/3, so it is taken no lower than this.
+_LOWEST_BIAS_SHAPE = -0.2
 #: A near tie goes to the identity. The log link must gain this much in the BIC.
 _GAIN_FOR_LOG = 2
 
@@ -42,6 +44,7 @@ class Model:
         threshold: Its design, or None to choose it. So too ``scale`` and ``shape``.
         candidates: The richest term of each covariate.
         links: The names of those that the threshold may have.
+        likely: Terms that need only pass the AIC, since they matter to the chance of occurrence.
     """
 
     threshold: Design | None
@@ -49,6 +52,7 @@ class Model:
     shape: Design | None
     candidates: Sequence[CovariateTerm]
     links: Sequence[str]
+    likely: Design = field(default_factory=Design)
 
     @property
     def is_open(self) -> bool:
@@ -102,7 +106,8 @@ class ThresholdFit:
     def refitted(self, quantile: float, model: Model, favour: bool = True) -> "ThresholdFit":
         """At this ``quantile`` or a higher one, with this link. It may ``favour`` its own terms."""
         data, link = self.data, self.link
-        favoured = self.designs if favour else (Design(), Design())
+        earlier = self.designs[:2] if favour else (Design(), Design())
+        favoured = [each.plus(*model.likely.terms) for each in earlier]
         fit_below = partial(fit_threshold, data, quantile, link, self._pilot(quantile))
         if model.threshold is None:
             threshold = select(fit_below, data, model.candidates, favoured[0], self.threshold)
@@ -153,8 +158,9 @@ class ThresholdFit:
         self, replicates: int, rng: np.random.Generator, blocks: np.ndarray | None
     ) -> Coefficients:
         """The fit in the response's own unit, followed by its bootstrap replicates."""
-        threshold = self.threshold.with_replicates(replicates, rng, blocks)
+        threshold = self.threshold.with_replicates(replicates, rng, blocks, robust=True)
         gpd = self.excesses.with_replicates(replicates, rng, blocks)
+        gpd[1:] += self._shape_correction(gpd[1:])
         log_scale, shape = self._scale_and_shape(gpd)
         if self.link.name == "log":
             threshold *= self.link.curvature
@@ -168,6 +174,26 @@ class ThresholdFit:
         share = float(self.exceeds.mean())
         values = (threshold, log_scale, shape)
         return Coefficients(self.designs, values, self.link.name, share, body)
+
+    def _shape_correction(self, replicates: np.ndarray) -> np.ndarray:
+        """What turns the GPD's normal replicates into what the truth may be.
+
+        From n exceedances the shape's estimate is too low by ``(1 + shape) (3 + shape) / (n (1 + 3
+        shape))``, to first order. Its error is in proportion to ``1 + shape``, so it is the log of
+        that which is normal, and the truth lies further above the estimate than below.
+        """
+        fit = self.excesses.fit
+        intercept = len(self.excesses.designs[0].groups)
+        mean_row = self.data.matrix(self.excesses.designs[1], self.excesses.places).mean(axis=0)
+        direction = np.append(np.zeros(intercept), mean_row)
+        shape = max(direction @ fit.coefficients, _LOWEST_BIAS_SHAPE)
+        bias = (1 + shape) * (3 + shape) / (self.excesses.rows * (1 + 3 * shape))
+        # The scale moves with the shape, as their covariance says.
+        along = fit.covariance @ direction
+        correction = np.tile(bias * along / (direction @ along), (len(replicates), 1))
+        errors = (replicates - fit.coefficients) @ direction + bias
+        correction[:, intercept] += (1 + shape) * np.expm1(errors / (1 + shape)) - errors
+        return correction
 
     def _pilot(self, quantile: float) -> Pilot:
         """What this fit says of the threshold at a ``quantile`` no lower than its own."""
@@ -213,9 +239,10 @@ def scan_thresholds(data: StandardisedData, model: Model) -> tuple[list[Threshol
     fits = rising(ThresholdFit.of(data, float(CANDIDATES[0]), model), CANDIDATES)
     scores = np.array([fit.misfit for fit in fits])
     chosen = int(choose(scores))
-    steps = [step for step in chosen + _HIGHER if step < len(fits)]
+    steps = np.unique(np.minimum(chosen + _HIGHER, len(fits) - 1))
     kept = [fits[step] for step in steps]
     if model.is_open and chosen > 0:
         with suppress(InputError):  # Too few exceedances to choose again from all the candidates.
             kept = rising(kept[0].refitted(kept[0].quantile, model), CANDIDATES[steps])
+    kept[1:] = [fit for fit in kept[1:] if fit.converged]
     return kept, pd.Series(scores, pd.Index(CANDIDATES[: len(fits)], name="threshold_quantile"))

@@ -81,6 +81,12 @@ class PenalisedFit:
         freedom = _group_sums(self.freedom, groups)
         return self.penalty * np.clip(freedom / _FREEDOM_TO_RESTART, 1e-7, 1)
 
+    def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """``(count, coefficients)`` from the normal approximation to the posterior."""
+        variances, axes = np.linalg.eigh(self.covariance)
+        noise = rng.standard_normal((count, len(variances))) * np.sqrt(np.maximum(variances, 0))
+        return self.coefficients + noise @ axes.T
+
     def replicates(
         self,
         likelihood: Likelihood,

@@ -89,12 +89,20 @@ class Stage:
         return self.fit.bic(self.rows)
 
     def with_replicates(
-        self, count: int, rng: np.random.Generator, blocks: np.ndarray | None
+        self, count: int, rng: np.random.Generator, blocks: np.ndarray | None, robust: bool = False
     ) -> np.ndarray:
-        """``(1 + count, coefficients)``. ``blocks`` joins rows of the data that are dependent."""
-        own = None if blocks is None else blocks[self.places]
-        replicates = self.fit.replicates(self.likelihood, count, rng, own) if count else []
-        return np.vstack([self.fit.coefficients, *replicates])
+        """``(1 + count, coefficients)``. ``blocks`` joins rows of the data that are dependent.
+
+        Independent rows need a bootstrap only if they are to be ``robust`` to the likelihood. It is
+        avoided otherwise: a sample whose tail is short by chance has small scores too, so its
+        bootstrap is narrowest just where its shape is too low.
+        """
+        if count and (robust or blocks is not None):
+            own = None if blocks is None else blocks[self.places]
+            replicates = self.fit.replicates(self.likelihood, count, rng, own)
+        else:
+            replicates = self.fit.draws(count, rng)
+        return np.vstack([self.fit.coefficients, replicates])
 
 
 @dataclass(frozen=True)
