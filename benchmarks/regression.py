@@ -270,19 +270,23 @@ def effects(count=30):
     show([dict(zip(["effect", "shape"], np.mean(found, 0), strict=True))], 2)
 
 
-def thresholds():
+def thresholds(laws=LAWS, seed=603):
     """fit_gpd on 5,000 values: the mean error of the log 0.9999 quantile by choice of threshold."""
-    rng, rows = np.random.default_rng(603), []
-    for name, law in LAWS.items():
+    rng, rows = np.random.default_rng(seed), []
+    for name, law in laws.items():
         data, row = law.rvs((5000, 200), random_state=rng), {"law": name}
         for choice in (0.6, 0.8, 0.9, 0.97, "auto"):
             fit = nex.fit_gpd(data, threshold_quantile=choice)
             row[str(choice)] = np.abs(np.log(fit.quantile(LEVEL).value / law.ppf(LEVEL))).mean()
+        level = fit.quantile(LEVEL)
+        by_likelihood = nex.fit_gpd(data, threshold_quantile="auto", method="mle")
         rows.append(
             row
             | {
                 "median choice": 1 - np.median(fit.count) / 5000,
-                "auto coverage": covers(fit.quantile(LEVEL), law.ppf(LEVEL)),
+                "auto coverage": covers(level, law.ppf(LEVEL)),
+                "width": np.median(level.upper - level.lower) / law.ppf(LEVEL),
+                "by likelihood": covers(by_likelihood.quantile(LEVEL), law.ppf(LEVEL)),
             }
         )
     show(rows)

@@ -21,7 +21,7 @@ from neural_extremes.core.numerals import bounds, with_interval
 if TYPE_CHECKING:
     from neural_extremes.io.table import Table
 
-_TERMS = "such as 'Season + s(Speed)'. [default: chosen by BIC]"
+_TERMS = "such as 'Season + s(Speed)' or 's(Speed):Season'. [default: chosen by BIC]"
 
 
 @reads_file
@@ -38,6 +38,9 @@ def regress(
         list[str] | None, typer.Option(help="COLUMN=PERIOD, such as Direction=360.")
     ] = None,
     threshold_quantile: Annotated[str, typer.Option(help="Such as 0.9, or auto.")] = "auto",
+    threshold_link: Annotated[
+        str, typer.Option(help="identity if the threshold's terms add, log if they multiply.")
+    ] = "auto",
     quantile: Annotated[
         list[float] | None, typer.Option(help="Repeat for several. [default: 0.999, 0.9999]")
     ] = None,
@@ -68,6 +71,7 @@ def regress(
         shape_terms=shape_terms,
         cyclic=named_numbers("--cyclic", cyclic, data),
         threshold_quantile=threshold_quantile,
+        threshold_link=threshold_link,
         per_year=per_year,
         sampling=sampling.value,
         bootstrap=bootstrap,
@@ -98,7 +102,9 @@ def regress(
         summary = {
             "response": fit.response,
             "threshold_quantile": fit.threshold_quantile,
+            "threshold_link": fit.threshold_link,
             "terms": fit.terms,
+            "status": fit.status,
         }
         print_json(summary | {"levels": answers, "notes": fit.notes} | time)
         return {"fit": fit, "return_period": return_period or None}

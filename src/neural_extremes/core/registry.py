@@ -42,6 +42,7 @@ SERIES_POSTERIORS = {
     "index_flood": "univariate.gev.lmoments.index_flood.IndexFlood",
     "mixture": "univariate.gev.regional.posterior.MixturePosterior",
     "trend_profile": "univariate.gev.trend_likelihood.TrendLikelihood",
+    "two_thresholds": "univariate.gpd.two_thresholds.TwoThresholds",
 }
 
 #: By its name in ``fit_copula``, each family's class in ``multivariate.copulas.families``.

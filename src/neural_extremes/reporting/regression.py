@@ -4,19 +4,32 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+from scipy.stats import poisson
 
+from neural_extremes.core.estimate import Estimate
+from neural_extremes.regression.additive.calibration import Calibration, Classes
 from neural_extremes.regression.additive.result import RegressionFit
 from neural_extremes.reporting.axes import axes_or_new, band, exponential_qq_axes, plain
+from neural_extremes.terms.bases import Factor
 
 _MOST_LEVELS = 60
+_MOST_POINTS = 1000
+#: Of the levels that a fit is checked at, the one that a fifth of the exceedances pass.
+_SHOWN_DEPTH = 1
 
 
 def effect(
     fit: RegressionFit, covariate: Any, parameter: str = "scale", *, ax: Axes | None = None
 ) -> Axes:
-    """What a covariate adds to the ``threshold``, the log ``scale`` or the ``shape``."""
+    """What a covariate, or a list of two together, adds to a parameter: see ``fit.effect``."""
     estimate = fit.effect(covariate, parameter)
     values = estimate.value
+    logged = parameter == "scale" or (parameter == "threshold" and fit.threshold_link == "log")
+    link = "logit of " if parameter == "occurrence" else "log " * logged
+    label = f"Effect on the {link}{parameter}"
+    if values.ndim == 2:
+        return _joint_effect(fit, estimate, label, axes_or_new(ax))
     covariate = values.index.name
     ax = axes_or_new(ax)
     if len(values) <= _MOST_LEVELS:
@@ -39,10 +52,60 @@ def effect(
         )
         ax.legend(frameon=False)
     ax.axhline(0, color="grey", linestyle=":", linewidth=1)
-    ax.set(
-        xlabel=plain(covariate),
-        ylabel=f"Effect on the {'log ' * (parameter == 'scale')}{parameter}",
+    ax.set(xlabel=plain(covariate), ylabel=label)
+    return ax
+
+
+def _joint_effect(fit: RegressionFit, estimate: Estimate, label: str, ax: Axes) -> Axes:
+    """A curve for each level of a factor, or a map of two numbers."""
+    margins = [term for design in fit._designs.values() for term in design.margins]
+    factors = {term.column for term in margins if isinstance(term.basis, Factor)}
+    if estimate.value.columns.name not in factors and estimate.value.index.name in factors:
+        estimate = estimate.map(lambda table: table.T)
+    values = estimate.value
+    first, second = values.index, values.columns
+    if second.name in factors:
+        x = [plain(level) for level in first] if first.name in factors else first
+        for level in second:
+            (line,) = ax.plot(x, values[level], label=plain(level))
+            if estimate.lower is not None:
+                bounds = estimate.lower[level], estimate.upper[level]
+                ax.fill_between(x, *bounds, color=line.get_color(), alpha=0.2, linewidth=0)
+        ax.legend(title=plain(second.name), frameon=False)
+        ax.set(xlabel=plain(first.name), ylabel=label)
+        return ax
+    filled = ax.contourf(first, second, values.T, 12, cmap="RdBu_r", norm=CenteredNorm())
+    ax.figure.colorbar(filled, ax=ax, label=label)
+    seen = fit._table[:: 1 + len(fit._table) // _MOST_POINTS]
+    ax.plot(seen[first.name], seen[second.name], ".", color="black", markersize=1.5, alpha=0.4)
+    ax.set(xlabel=plain(first.name), ylabel=plain(second.name))
+    return ax
+
+
+def calibration(fit: RegressionFit, covariate: Any, *, ax: Axes | None = None) -> Axes:
+    """In each class of a covariate, the rows that pass a rare level, over the number expected."""
+    classes = Classes.of(fit._table[covariate])
+    assert classes is not None  # Every covariate of a term varies.
+    checked = Calibration.of(fit._margin(fit._table), fit._table[fit.response].to_numpy(float))
+    observed, expected = (
+        classes.sums(each)[:-1, _SHOWN_DEPTH] for each in (checked.observed, checked.expected)
     )
+    names = [plain(low) for low in classes.lows]
+    if classes.highs is not None:
+        pairs = zip(classes.lows, classes.highs, strict=True)
+        names = [f"{low:.3g}" + f"\nto\n{high:.3g}" * bool(high > low) for low, high in pairs]
+    places = np.arange(len(names))
+    lower, upper = np.array(poisson.interval(fit.confidence, expected)) / expected
+    ax = axes_or_new(ax)
+    sampling = f"{fit.confidence * 100:g}% range if the fit is right"
+    ax.bar(places, upper - lower, bottom=lower, alpha=0.2, label=sampling)
+    ax.plot(places, observed / expected, "o", color="black", label="Observed")
+    ax.axhline(1, color="grey", linestyle=":", linewidth=1)
+    ax.set_xticks(places, names, fontsize="small")
+    ax.set(xlabel=plain(covariate), ylabel="Exceedances over those expected")
+    ax.use_sticky_edges = False
+    ax.margins(y=0.2)
+    ax.legend(frameon=False, ncols=2, loc="upper center")
     return ax
 
 

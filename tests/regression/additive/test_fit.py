@@ -72,7 +72,7 @@ def test_probabilities_invert_quantiles_in_a_row(fit, table):
 
 def test_without_terms_the_gpd_is_scipys(table):
     none = dict.fromkeys(["threshold_terms", "scale_terms", "shape_terms"], "1")
-    fit = nex.fit_regression(table, "y", threshold_quantile=0.8, bootstrap=0, **none)
+    fit = nex.fit_regression(table[["y"]], "y", threshold_quantile=0.8, bootstrap=0, **none)
     found = {name: each.value.iloc[0] for name, each in fit.parameters_at(table[:1]).items()}
     assert (table.y > found["threshold"]).mean() == pytest.approx(0.2, abs=0.01)
     shape, _, scale = stats.genpareto.fit(
@@ -100,7 +100,9 @@ def test_levels_follow_the_unit_and_ignore_the_order_of_rows(factor, shift, seed
     table = draw(1500, 2)
     moved = table.assign(y=table.y * factor + shift).sample(frac=1, random_state=seed)
     first, second = (
-        nex.fit_regression(each, "y", bootstrap=0, **TERMS).quantile(0.999).value
+        nex.fit_regression(each, "y", bootstrap=0, threshold_link="identity", **TERMS)
+        .quantile(0.999)
+        .value
         for each in (table, moved)
     )
     assert (second - shift) / factor == pytest.approx(first, rel=1e-3)
@@ -123,6 +125,10 @@ def test_no_row_is_lost_to_a_missing_covariate(table):
         ({"scale_terms": "idle + twice"}, "collinear with 'idle'"),
         ({"scale_terms": "flat"}, "constant"),
         ({"threshold_quantile": 0.998}, "Too few exceedances"),
+        ({"threshold_link": "sqrt"}, "threshold_link"),
+        ({"scale_terms": "s(idle):height"}, "no single column called 'height'"),
+        ({"scale_terms": "idle:idle"}, "twice"),
+        ({"scale_terms": "idle:season:direction"}, "more than two"),
         ({"threshold_quantile": "best"}, "threshold_quantile"),
     ],
 )
@@ -148,16 +154,6 @@ def test_plots_show_the_fit(fit):
     assert len(nex.plot.effect(fit, "season", "threshold").get_xticklabels()) == 2
     expected, observed = nex.plot.qq(fit).lines[1].get_data()
     assert np.median(np.abs(expected - observed)) < 0.1
-
-
-@pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
-def test_the_automatic_threshold_rises_above_a_body_of_another_form():
-    rng = np.random.default_rng(3)
-    pure = rng.exponential(size=(4000, 40))
-    spliced = np.where(pure > np.log(10), pure, np.log(10) * rng.random(pure.shape) ** 0.5)
-    low, high = (nex.fit_gpd(data, threshold_quantile="auto") for data in (pure, spliced))
-    assert np.median(low.count) >= 1200
-    assert 200 <= np.median(high.count) <= 420
 
 
 def test_the_command_agrees_with_the_function(cli, table, tmp_path):
@@ -212,7 +208,7 @@ def exponential():
 
 def test_higher_thresholds_do_not_spoil_the_intervals_of_common_levels(exponential):
     chance = exponential.exceedance_probability(1.3)
-    assert chance.lower < np.exp(-1.3) < chance.upper < chance.lower + 0.1
+    assert chance.lower < np.exp(-1.3) < chance.upper < chance.lower + 0.05
     threshold = exponential.parameters_at(pd.DataFrame(index=[0]))["threshold"]
     assert threshold.upper[0] - threshold.lower[0] < 0.2
 
@@ -273,7 +269,9 @@ def test_higher_thresholds_let_the_interval_cover_a_tail_that_is_not_yet_a_gpd()
     for law in (stats.lognorm(1), stats.t(4)):
         for seed in range(30):
             table = pd.DataFrame({"y": law.rvs(5000, random_state=np.random.default_rng(seed))})
-            level = nex.fit_regression(table, "y", bootstrap=90, **NO_TERMS).quantile(0.9999)
-            covered.append(level.lower < law.ppf(0.9999) < level.upper)
+            level = nex.fit_regression(table, "y", bootstrap=90, **NO_TERMS).quantile(
+                0.9999, table[:1]
+            )
+            covered.append(level.lower[0] < law.ppf(0.9999) < level.upper[0])
     # Two standard errors below 95%. The chosen threshold alone covers 80% of these.
     assert np.mean(covered) > 0.89

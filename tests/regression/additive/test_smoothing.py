@@ -2,12 +2,18 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from neural_extremes.regression.additive.likelihood import ExcessLikelihood, QuantileLikelihood
+from neural_extremes.regression.additive.likelihood import (
+    ExcessLikelihood,
+    OccurrenceLikelihood,
+    QuantileLikelihood,
+)
+from neural_extremes.regression.additive.links import Link
 from neural_extremes.regression.additive.smoothing import fit_penalised
 
 RNG = np.random.default_rng(0)
 MATRIX = np.column_stack([np.ones(4000), RNG.uniform(-1, 1, (4000, 2))])
 VALUES = RNG.exponential(size=4000)
+SCALE = np.exp(MATRIX[:, 1])
 
 
 class Gaussian:
@@ -29,7 +35,9 @@ class Gaussian:
 @pytest.mark.parametrize(
     ("likelihood", "point"),
     [
-        (QuantileLikelihood(VALUES, MATRIX, 0.8, np.exp(MATRIX[:, 1])), [1.5, 0.2, -0.1]),
+        (QuantileLikelihood(VALUES, MATRIX, 0.8, SCALE, Link(), SCALE), [1.5, 0.2, -0.1]),
+        (QuantileLikelihood(VALUES, MATRIX, 0.8, SCALE, Link(0.7), SCALE), [1.0, 0.2, -0.1]),
+        (OccurrenceLikelihood(VALUES > 1, MATRIX), [0.5, 0.2, -0.1]),
         (ExcessLikelihood(VALUES, MATRIX, MATRIX[:, :2]), [0.1, 0.2, -0.1, 0.2, 0.05]),
     ],
 )
@@ -70,3 +78,18 @@ def test_the_shapes_replicates_have_its_asymptotic_standard_error():
     fit = fit_penalised(likelihood, np.array([0, 0.1]), np.array([-1, -1]))
     shapes = fit.replicates(likelihood, 1000, np.random.default_rng(0))[:, 1]
     assert shapes.std() == pytest.approx(1.2 / np.sqrt(4000), rel=0.1)
+
+
+def test_the_fit_of_few_excesses_is_the_mode_under_the_shipped_prior():
+    excesses = stats.genpareto.ppf((np.arange(30) + 0.5) / 30, 0.4)
+
+    def loss(point):
+        prior = 0.7 * stats.truncnorm.pdf(point[1], -2.8, 4.8, scale=0.25) + 0.3 / 1.9
+        return -stats.genpareto.logpdf(excesses, point[1], 0, np.exp(point[0])).sum() - np.log(
+            prior
+        )
+
+    likelihood = ExcessLikelihood(excesses, MATRIX[:30, :1], MATRIX[:30, :1])
+    fit = fit_penalised(likelihood, np.array([0, 0.1]), np.array([-1, -1]), prior=likelihood.prior)
+    assert fit.coefficients == pytest.approx(optimize.minimize(loss, [0, 0.1]).x, abs=0.01)
+    assert fit.coefficients[1] < stats.genpareto.fit(excesses, floc=0)[0] - 0.1

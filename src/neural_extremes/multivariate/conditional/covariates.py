@@ -183,7 +183,7 @@ def split_covariates(
     for place, fit in zip(positions(list(variables), list(fits)), fits.values(), strict=True):
         name = variables.columns[place]
         margins[place] = fit._margin(table)
-        log_survival = margins[place].to_log_survival(variables[name].to_numpy(float)[None])[0]
+        (log_survival,) = margins[place].observed_log_survival(variables[name].to_numpy(float))
         # The fitted body and tail may end short of a value, which must stay finite.
         least = 0.5 / len(table)
         log_survival[np.isneginf(log_survival)] = np.log(least)

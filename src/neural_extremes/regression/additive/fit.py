@@ -165,7 +165,9 @@ def fit_regression(
         _findings=findings,
         _table=table[[response, *used]],
         _coefficients=coefficients(fit, bootstrap, blocks),
-        _higher=tuple(coefficients(each, replicates_each, blocks) for each in higher),
+        _higher=tuple(
+            replace(coefficients(each, replicates_each, blocks), tail_only=True) for each in higher
+        ),
     )
 
 

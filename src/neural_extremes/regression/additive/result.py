@@ -99,7 +99,7 @@ class RegressionFit(Result):
                 return np.exp(np.stack([tails.overall_log_survival(each) for each in levels], 1))
             return np.exp(np.stack([tails.to_log_survival(each[:, None]) for each in levels], 1))
 
-        return self._estimate(chances, self._mixture, at, _listed(asked, "level"))
+        return self._estimate(chances, at, _listed(asked, "level"), lambda value: value)
 
     def parameters_at(self, at: Any) -> Mapping[str, Estimate]:
         """The ``threshold``, ``scale`` and ``shape`` in some rows, and any ``occurrence``.
@@ -109,9 +109,7 @@ class RegressionFit(Result):
 
         def estimate(part: str) -> Estimate:
             # A parameter means another thing at another threshold, so the higher fits stay out.
-            return self._estimate(
-                lambda tails: getattr(tails, part)[:, None], [self._coefficients], at, None
-            )
+            return self._estimate(lambda tails: getattr(tails, part)[:, None], at, None)
 
         return {part: estimate(part) for part in self._designs}
 
@@ -265,22 +263,24 @@ class RegressionFit(Result):
                 [tails.from_log_survival(np.full_like(tails.share, each)) for each in targets], 1
             )
 
-        return self._estimate(levels, self._mixture, at, _listed(asked, name))
+        chance = np.exp(log_survival).reshape(-1 if at is None else (-1, 1))
+        return self._estimate(levels, at, _listed(asked, name), lambda _: chance)
 
     def _estimate(
         self,
         quantity: Callable[[RowTails], np.ndarray],
-        fits: list[Coefficients],
         at: Any,
         listed: pd.Index | None,
+        chance_of: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> Estimate:
-        """A quantity, with the interval that the replicates of the ``fits`` give it.
+        """A quantity, with the interval that the replicates give it.
 
         Args:
             quantity: Gives ``(replicates, questions)``, and with ``at`` a last axis of rows.
-            fits: At one threshold or several.
             at: The rows, or None for the whole table.
             listed: The questions, if they came as a list.
+            chance_of: From the estimate, the chance of passing the level that it is about. With
+                this the higher thresholds join in, for the levels that lie above them.
         """
         rows = self._table if at is None else self._checked_rows(at)
         matrices = self._coefficients.matrices(rows)
@@ -291,7 +291,19 @@ class RegressionFit(Result):
             return values if at is None else pd.DataFrame(values, listed, rows.index)
 
         def replicates() -> np.ndarray:
-            return np.concatenate([fit.evaluate(quantity, matrices)[1:] for fit in fits])
+            if chance_of is None:
+                return self._coefficients.evaluate(quantity, matrices)[1:]
+            own, *higher = self._mixture
+            found = [own.evaluate(quantity, matrices)[1:]]
+            for fit in higher:
+                answers = fit.evaluate(quantity, matrices)[1:]
+                share = fit.tails(matrices).share[0]
+                common = chance_of(value) > (share.mean() if at is None else share)
+                if fit.tail_only and common.any():
+                    spare = self._coefficients.after(sum(map(len, found))).first(len(answers) - 1)
+                    answers = np.where(common, spare.evaluate(quantity, matrices), answers)
+                found.append(answers)
+            return np.concatenate(found)
 
         (value,) = quantity(self._coefficients.tails(matrices))
         return bootstrapped(value, replicates if self._replicates else None, label, self.confidence)

@@ -159,6 +159,7 @@ class Coefficients:
         link: The threshold's, ``"identity"`` or ``"log"``.
         share: The chance of passing the threshold, for a value above any atom.
         body: As in :class:`RowTails`, and so is ``base``.
+        tail_only: The replicates serve only for levels above the threshold.
     """
 
     designs: tuple[Design, ...]
@@ -167,6 +168,7 @@ class Coefficients:
     share: float
     body: np.ndarray
     base: np.ndarray | None = None
+    tail_only: bool = False
 
     def __len__(self) -> int:
         return len(self.values[0])
@@ -176,6 +178,7 @@ class Coefficients:
         state = {
             "coefficients": dict(zip(_STATE_KEYS, self.values, strict=False)),
             "threshold_link": self.link,
+            "tail_only": self.tail_only,
             "exceedance_share": self.share,
             "body_quantiles": self.body,
         }
@@ -190,6 +193,7 @@ class Coefficients:
             state["exceedance_share"],
             state["body_quantiles"],
             state.get("base_quantiles"),
+            state.get("tail_only", False),
         )
 
     def matrices(self, table: pd.DataFrame) -> list[np.ndarray]:
@@ -231,6 +235,10 @@ class Coefficients:
     def first(self, replicates: int) -> "Coefficients":
         """The fit, and so many of its replicates."""
         return replace(self, values=tuple(each[: 1 + replicates] for each in self.values))
+
+    def after(self, replicates: int) -> "Coefficients":
+        """The replicates that follow so many, without the fit."""
+        return replace(self, values=tuple(each[1 + replicates :] for each in self.values))
 
     def widened(self, factor: float) -> "Coefficients":
         """The replicates alone, that many times as far from the fit."""

@@ -18,6 +18,7 @@ from neural_extremes.reporting.contents.base import (
     in_words,
     title_of,
 )
+from neural_extremes.reporting.regression import calibration
 
 
 @contents.register
@@ -29,11 +30,19 @@ def _(fit: RegressionFit, question: ReportRequest) -> Contents:
         names = [f"{each:,.10g}-year level" for each in question.periods]
         levels = fit.return_level(question.periods)
     plots: list[Plot] = [(f"Exceedances on the exponential scale. {QQ}", partial(plot.qq, fit))]
-    for part, design in zip(fit.terms, fit._coefficients.designs, strict=True):
+    plots += [
+        (
+            f"Along {name}, how often the rows pass the level that a fifth of the exceedances "
+            "should. Points far outside the bars speak against the terms.",
+            partial(calibration, fit, name),
+        )
+        for name in fit.covariates
+    ]
+    for part, design in fit._designs.items():
         plots += [
             (
-                f"The effect of {term.column} on the {part}.",
-                partial(plot.effect, fit, term.column, part),
+                f"The effect of {' and '.join(map(str, term.covariates))} on the {part}.",
+                partial(plot.effect, fit, list(term.covariates), part),
             )
             for term in design.terms
         ]
@@ -46,6 +55,7 @@ def _(fit: RegressionFit, question: ReportRequest) -> Contents:
         settings
         | {
             "threshold_quantile": fit.threshold_quantile,
+            "threshold_link": fit.threshold_link,
             "bootstrap": fit._replicates,
             "confidence": fit.confidence,
         },

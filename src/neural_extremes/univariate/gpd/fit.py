@@ -1,5 +1,6 @@
 """Peaks over a threshold."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,15 @@ from neural_extremes.univariate.fit import Fit
 from neural_extremes.univariate.fitted_rows import FittedRows
 from neural_extremes.univariate.frequency import Frequency
 from neural_extremes.univariate.gpd.family import GPDFamily
-from neural_extremes.univariate.gpd.threshold_choice import stationary_thresholds
+from neural_extremes.univariate.gpd.threshold_choice import LEAST_EXCEEDANCES, stationary_thresholds
+from neural_extremes.univariate.gpd.two_thresholds import TwoThresholds
 from neural_extremes.univariate.lazy import stays_lazy
 from neural_extremes.univariate.sample_fitting import SampleFitter, describe_sample
-from neural_extremes.univariate.screening import at_rank
+from neural_extremes.univariate.screening import at_rank, from_top
 from neural_extremes.univariate.steadiness import TrendTest
+
+#: The share of a chosen threshold's exceedances that are fitted alone too, for the intervals.
+_HIGHER_SHARE = 0.2
 
 
 @stays_lazy
@@ -47,8 +52,8 @@ def fit_gpd(
         data: One series or a batch: array, tensor, pandas or xarray object. NaN is missing.
         threshold: One number, or one per series.
         threshold_quantile: Instead, the sample quantile to use. For the lower tail, 0.05 and
-            0.95 both leave the lowest 5%. ``"auto"`` chooses it by twsMAD; the intervals then leave
-            out the uncertainty of that choice, which those of :func:`fit_tail` hold.
+            0.95 both leave the lowest 5%. ``"auto"`` chooses it by twsMAD, and widens the
+            intervals of levels and probabilities to hold those of a higher threshold.
         per_year: Observations a year. Without it the rate comes from a time index.
         sampling: How to read the times. ``"regular"``: readings, whose gaps were not observed,
             though routine breaks such as weekends were. ``"events"``: a list of events, whose
@@ -109,7 +114,10 @@ def fit_gpd(
         masks[found.NO_EXCEEDANCES] = columns["events"] == 0
         masks[found.FEW_EXCEEDANCES] = columns["events"] < fitter.least
         facts["threshold"] = record.sign * columns["origin"]
-        return fitter(columns, masks, facts)
+        parts, findings = fitter(columns, masks, facts)
+        if automatic:
+            parts = [_with_higher_threshold(part, columns, fitter) for part in parts]
+        return parts, findings
 
     parts, findings = fit_in_blocks(record, extract, solve, TrendTest.of(record))
     peaks = np.maximum(findings.facts["events"], 1)
@@ -134,6 +142,38 @@ def fit_gpd(
         _estimator=network,
         _detects_storms=declustering.detect,
     )
+
+
+def _with_higher_threshold(part: FittedRows, columns: Columns, fitter: SampleFitter) -> FittedRows:
+    """The ``part``, with the same method's fit to its top exceedances beside its own."""
+    sample, count, step = (columns[name][part.rows] for name in ("sample", "events", "step"))
+    least = max(LEAST_EXCEEDANCES, fitter.least)
+    wanted = np.maximum(_HIGHER_SHARE * count, least).astype(np.intp)
+    smallest = from_top(sample, count, wanted[:, None])
+    following = np.fmax.reduce(np.where(sample < smallest, sample, np.nan), axis=1)
+    # Too few exceedances, or ties at the top, leave the threshold where it is.
+    rises = ~np.isnan(following) & (smallest[:, 0] < np.nanmax(sample, axis=1))
+    origin = np.where(rises, (smallest[:, 0] + following) / 2, columns["origin"][part.rows])
+    above = Exceedances.of(sample, origin)
+    passed = above.count / columns["observations"][part.rows]
+    top = {
+        "sample": above.values,
+        "events": above.count,
+        "step": step,
+        "origin": origin,
+        "start": _first_cell(above.values[:, 0] - origin, step),
+        "rate_error": np.sqrt((1 - passed) / above.count),
+    }
+    network = fitter.estimator if part.posterior.method == "neural" else None
+    (higher,), _ = SampleFitter(fitter.family, network)(top, {}, {})
+    posterior = TwoThresholds(
+        part.posterior,
+        higher.posterior,
+        origin=(higher.origin - part.origin) / part.unit,
+        unit=higher.unit / part.unit,
+        rarity=np.log(count / above.count)[:, None],
+    )
+    return replace(part, posterior=posterior)
 
 
 def _first_cell(smallest: np.ndarray, step: np.ndarray) -> np.ndarray:

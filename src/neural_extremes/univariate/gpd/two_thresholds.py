@@ -1,0 +1,87 @@
+"""Intervals that allow for the choice of a threshold.
+
+A test of fit cannot see a bias as large as the standard error, so the lowest threshold that passes
+one is often too low. The top few of its exceedances are therefore fitted alone too.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from neural_extremes.core.result import State
+from neural_extremes.univariate.posteriors.base import (
+    SeriesPosterior,
+    posterior_from_state,
+    posterior_state,
+)
+from neural_extremes.univariate.quantities import Level, LogRate, Quantity
+
+if TYPE_CHECKING:
+    from neural_extremes.univariate.family import Family
+
+
+@dataclass(frozen=True)
+class TwoThresholds(SeriesPosterior):
+    """The estimates of the ``chosen`` fit, in intervals that also hold those of a ``higher`` one.
+
+    A parameter means another thing at another threshold, so it is the chosen fit's alone.
+
+    Attributes:
+        origin: Where the higher fit's scale begins on the chosen one's, ``(series, 1)``.
+        unit: The length of its unit there.
+        rarity: That of the higher threshold, among the chosen one's exceedances.
+    """
+
+    kind = "two_thresholds"
+
+    chosen: SeriesPosterior
+    higher: SeriesPosterior
+    origin: np.ndarray
+    unit: np.ndarray
+    rarity: np.ndarray
+
+    @property
+    def method(self) -> str:
+        return self.chosen.method
+
+    @property
+    def without_bootstrap(self) -> SeriesPosterior:
+        return self.chosen
+
+    def quantiles(self, quantity: Quantity, probabilities: Sequence[float]) -> np.ndarray:
+        own = self.chosen.quantiles(quantity, probabilities)
+        side = np.sign(np.array(probabilities) - 0.5)[:, None, None]
+        if not side.any():
+            return own
+        # Below its threshold the higher fit says only that levels are lower, and rates higher.
+        match quantity:
+            case Level(rarity):
+                beyond = Level(np.maximum(rarity - self.rarity, 0))
+                other = self.origin + self.unit * self.higher.quantiles(beyond, probabilities)
+                raises = rarity > self.rarity
+                lowers = np.ones_like(raises)
+            case LogRate(level):
+                above = LogRate(np.maximum(level - self.origin, 0) / self.unit)
+                other = np.minimum(self.higher.quantiles(above, probabilities), 0) - self.rarity
+                lowers = level > self.origin
+                raises = np.ones_like(lowers)
+            case _:
+                return own
+        wider = np.where(other > own, (side > 0) & raises, (side < 0) & lowers)
+        return np.where(wider, other, own)
+
+    def state(self) -> State:
+        return {
+            "chosen": posterior_state(self.chosen),
+            "higher": posterior_state(self.higher),
+            "origin": self.origin,
+            "unit": self.unit,
+            "rarity": self.rarity,
+        }
+
+    @classmethod
+    def from_state(cls, state: State, family: "Family") -> Self:
+        chosen, higher = (posterior_from_state(state[key], family) for key in ("chosen", "higher"))
+        return cls(chosen, higher, state["origin"], state["unit"], state["rarity"])
