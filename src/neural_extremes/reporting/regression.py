@@ -93,7 +93,7 @@ def calibration(fit: RegressionFit, covariate: Any, *, ax: Axes | None = None) -
     names = [plain(low) for low in classes.lows]
     if classes.highs is not None:
         pairs = zip(classes.lows, classes.highs, strict=True)
-        names = [f"{low:.3g}" + f"\nto\n{high:.3g}" * bool(high > low) for low, high in pairs]
+        names = [f"{low:.3g}" + f" to {high:.3g}" * bool(high > low) for low, high in pairs]
     places = np.arange(len(names))
     lower, upper = np.array(poisson.interval(fit.confidence, expected)) / expected
     ax = axes_or_new(ax)
@@ -101,7 +101,7 @@ def calibration(fit: RegressionFit, covariate: Any, *, ax: Axes | None = None) -
     ax.bar(places, upper - lower, bottom=lower, alpha=0.2, label=sampling)
     ax.plot(places, observed / expected, "o", color="black", label="Observed")
     ax.axhline(1, color="grey", linestyle=":", linewidth=1)
-    ax.set_xticks(places, names, fontsize="small")
+    ax.set_xticks(places, names, fontsize="small", rotation=30, ha="right")
     ax.set(xlabel=plain(covariate), ylabel="Exceedances over those expected")
     ax.use_sticky_edges = False
     ax.margins(y=0.2)

@@ -13,7 +13,6 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from neural_extremes.core.chunks import row_slices
 from neural_extremes.numerics.scoring import ascend
 
 #: The penalty of a coefficient that has none. It keeps the information invertible.
@@ -83,9 +82,7 @@ class PenalisedFit:
 
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """``(count, coefficients)`` from the normal approximation to the posterior."""
-        variances, axes = np.linalg.eigh(self.covariance)
-        noise = rng.standard_normal((count, len(variances))) * np.sqrt(np.maximum(variances, 0))
-        return self.coefficients + noise @ axes.T
+        return self.coefficients + _normal(self.covariance, count, rng)
 
     def replicates(
         self,
@@ -96,17 +93,23 @@ class PenalisedFit:
     ) -> np.ndarray:
         """Bootstrap coefficients ``(count, coefficients)``, each one scoring step from the fit.
 
-        Rows get random weights, which those in one of the ``blocks`` share. The penalty gets noise
-        too, as the prior does, which carries the uncertainty about what smoothing has removed.
+        Rows get normal weights, which those in one of the ``blocks`` share, so the gradient is
+        normal and is drawn at once. The penalty and the prior get noise too, which carries the
+        uncertainty about what they have removed.
         """
         scores = likelihood.scores(self.coefficients)
         if blocks is not None:
             scores = pd.DataFrame(scores).groupby(blocks).sum().to_numpy()
-        gradients = np.sqrt(self.penalty) * rng.standard_normal((count, len(self.penalty)))
-        gradients += self.prior_root * rng.standard_normal((count, 1))
-        for part in row_slices(len(scores), count, 2**21):
-            gradients += (rng.standard_exponential((len(scores[part]), count)) - 1).T @ scores[part]
-        return self.coefficients + gradients @ self.covariance
+        scores = np.vstack([scores, self.prior_root])
+        variance = scores.T @ scores + np.diag(self.penalty)
+        return self.coefficients + _normal(self.covariance @ variance @ self.covariance, count, rng)
+
+
+def _normal(covariance: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Centred draws. The symmetric root serves a singular matrix, and has no arbitrary signs."""
+    variances, axes = np.linalg.eigh(covariance)
+    root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
+    return rng.standard_normal((count, len(root))) @ root
 
 
 def fit_penalised(
