@@ -52,8 +52,8 @@ class Classes:
     def of(cls, column: pd.Series) -> "Classes | None":
         """None for a column that says nothing of a row, such as a constant or a label."""
         numeric = column.dtype.kind in "fiu"
-        values = pd.Series(column.to_numpy(float) if numeric else column.to_numpy(object))
-        keys = values.astype(str).where(values.notna()) if not numeric else values
+        values = pd.Series(column.to_numpy(float if numeric else object, na_value=np.nan))
+        keys = values if numeric else values.astype(str).where(values.notna())
         different = keys.nunique()
         if different < 2 or (not numeric and different > _MOST_LEVELS):
             return None

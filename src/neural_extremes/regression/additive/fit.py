@@ -181,7 +181,8 @@ def _fit_tail(
     """
 
     def among_all(quantile: float) -> float:
-        return round(float(1 - occurring * (1 - quantile)), 4)
+        share = float(f"{occurring * (1 - quantile):.3g}")
+        return round(1 - share, 12)
 
     if isinstance(asked, str) and asked == "auto":
         fits, scores = scan_thresholds(data, model)

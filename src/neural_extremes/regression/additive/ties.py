@@ -38,7 +38,8 @@ def spread_ties(values: np.ndarray, covariates: pd.DataFrame) -> np.ndarray:
     step = np.median(np.repeat(np.diff(distinct), counts[:-1]))
     keys = [which]
     if covariates.shape[1]:
-        keys.insert(0, pd.util.hash_pandas_object(covariates.astype(str), index=False).to_numpy())
+        hashable = covariates.apply(lambda each: each.astype(str) if each.dtype == object else each)
+        keys.insert(0, pd.util.hash_pandas_object(hashable, index=False).to_numpy())
     position = np.empty(len(values))
     position[np.lexsort(keys)] = (np.arange(1, len(values) + 1) * _GOLDEN_RATIO) % 1
     return values + step * (position - 0.5)
