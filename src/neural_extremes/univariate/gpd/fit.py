@@ -165,7 +165,7 @@ def _with_higher_threshold(part: FittedRows, columns: Columns, fitter: SampleFit
         "rate_error": np.sqrt((1 - passed) / above.count),
     }
     network = fitter.estimator if part.posterior.method == "neural" else None
-    (higher,), _ = SampleFitter(fitter.family, network)(top, {}, {})
+    (higher,), _ = SampleFitter(fitter.family, network, fitter.confidence)(top, {}, {})
     posterior = TwoThresholds(
         part.posterior,
         higher.posterior,
