@@ -270,7 +270,7 @@ def effects(count=30):
     show([dict(zip(["effect", "shape"], np.mean(found, 0), strict=True))], 2)
 
 
-def thresholds(laws=LAWS, seed=603):
+def thresholds(laws=LAWS, seed=624):
     """fit_gpd on 5,000 values: the mean error of the log 0.9999 quantile by choice of threshold."""
     rng, rows = np.random.default_rng(seed), []
     for name, law in laws.items():

@@ -26,7 +26,7 @@ from neural_extremes.univariate.screening import at_rank, from_top
 from neural_extremes.univariate.steadiness import TrendTest
 
 #: The share of a chosen threshold's exceedances that are fitted alone too, for the intervals.
-_HIGHER_SHARE = 0.2
+_HIGHER_SHARE = 1 / 3
 
 
 @stays_lazy
