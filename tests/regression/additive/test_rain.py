@@ -151,7 +151,11 @@ def test_joint_effects_are_drawn(crossed_fit):
 def test_a_range_that_the_terms_miss_is_named():
     table, rng = covariates(8000, 6)
     table["y"] = rng.exponential(np.where(table.v > 0.8, 1.6, 1))
-    terms = {"threshold_terms": "u", "scale_terms": "u", "shape_terms": "1"}
+    terms = {"threshold_terms": "u", "scale_terms": "u"}
+    # With every formula given, the column may be another response.
+    given = nex.fit_regression(table, "y", bootstrap=0, shape_terms="1", **terms)
+    assert given.status == "ok"
+    assert "Where 'v' is" in repr(given)
     with pytest.warns(nex.FitWarning, match=r"Where 'v' is from 0\.[78].* too low"):
         assert nex.fit_regression(table, "y", bootstrap=0, **terms).status == "miscalibrated"
 

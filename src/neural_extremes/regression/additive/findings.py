@@ -34,6 +34,12 @@ MISCALIBRATED = Finding(
     "{expected:,.1f} to pass, so its answers there are too {side}. Give that covariate a smooth, a "
     "factor or an interaction, or fit those rows apart.",
 )
+RELATED_COLUMN = Finding(
+    "related_column",
+    Severity.NOTE,
+    "Where {column!r} is {where}, {observed:,} rows pass a level that the fit expects "
+    "{expected:,.1f} to pass. If that column is a covariate, add it to the terms.",
+)
 UNUSED_COVARIATE = Finding(
     "unused_covariate", Severity.DOUBT, "{reason}, so it was not considered."
 )

@@ -25,6 +25,7 @@ from neural_extremes.regression.additive.findings import (
     MISSING_COVARIATE,
     MISSING_RESPONSE,
     NOT_CONVERGED,
+    RELATED_COLUMN,
     UNUSED_COVARIATE,
     diagnose,
 )
@@ -151,7 +152,12 @@ def fit_regression(
     used = columns_of(point.designs)
     if incomplete := covariates[used].isna().any(axis=1).sum():
         found.append(MISSING_COVARIATE.about(rows=incomplete))
-    worst = calibration.worst(covariates, blocks)
+    # A number that no formula names, when none is left open, may be another response.
+    numeric = covariates.select_dtypes("number").columns
+    others = [] if None in designs else [each for each in numeric if each not in (*used, *periods)]
+    if related := calibration.worst(covariates[others], blocks):
+        found.append(RELATED_COLUMN.about(**vars(related)))
+    worst = calibration.worst(covariates.drop(columns=others), blocks)
     findings = Findings.single([*found, *diagnose(fit, values, worst)])
     findings.report(None)
     return RegressionFit(
