@@ -2,7 +2,7 @@
 
 A law draws ``(variables, rows)`` on any margins, and gives the probability of a box whose limits
 are on exponential margins. ``JUDGED`` holds the laws of the targets. The prior was chosen on
-``TUNING``, with the one exception that docs/benchmarks.md gives.
+``TUNING``, with the one exception that docs/benchmarks/joint.md gives.
 """
 
 from decimal import Decimal, localcontext

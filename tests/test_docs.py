@@ -15,7 +15,10 @@ from neural_extremes.neural.checkpoint import shipped_path
 from neural_extremes.simulators.copulas import Logistic
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.stem: path for path in [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]}
+DOCS = ROOT / "docs"
+PAGES = {path.stem: path for path in ROOT.glob("*.md")} | {
+    path.relative_to(DOCS).with_suffix("").as_posix(): path for path in DOCS.rglob("*.md")
+}
 pytestmark = pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
 
 
