@@ -15,8 +15,7 @@ from safetensors.numpy import save
 
 from neural_extremes._version import __version__
 from neural_extremes.core.errors import InputError
-
-PathLike = str | os.PathLike[str]
+from neural_extremes.core.types import PathLike
 
 _METADATA_KEY = "neural_extremes"
 _FIRST_VERSION_WITH_CHECKSUM = 2

@@ -4,11 +4,17 @@ needed.
 
 from typing import TYPE_CHECKING, Any
 
+from typing_extensions import TypeAliasType
+
 from neural_extremes.core.checks import check_choice
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.types import PathLike
 
 if TYPE_CHECKING:
     from neural_extremes.neural.estimator import Estimator
+
+EstimatorLike = TypeAliasType("EstimatorLike", "Estimator | PathLike")
+"""A trained ``Estimator``, or the path of its checkpoint."""
 
 
 def estimator_for(
