@@ -12,7 +12,7 @@ from neural_extremes.series.record import Record, Rows
 
 @dataclass(frozen=True)
 class Years:
-    """A record's division into years.
+    """A record's division into years. Its methods take rows that are ``apart``.
 
     Attributes:
         names: The calendar year in which each starts, or its number if there are no times.
@@ -38,7 +38,7 @@ class Years:
         elif start_month != 1:
             raise InputError("start_month needs a time index. Add one, or leave start_month out.")
         else:
-            year = (np.arange(record.values.shape[1]) // record.per_year[0]).astype(int) + 1
+            year = (np.arange(record.steps) // record.per_year[0]).astype(int) + 1
         return cls(record, *np.unique(year, return_index=True), min_coverage, start_month)
 
     def maxima(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:

@@ -123,6 +123,22 @@ def decode_times(variable: Any) -> tuple[Any, np.ndarray]:
     return (xarray.CFTimeIndex if times.dtype == object else pd.DatetimeIndex)(times), known
 
 
+def calendar_of(times: Any) -> str:
+    """Of a DatetimeIndex or a CFTimeIndex. All that follow the real year are ``standard``."""
+    calendar = getattr(times, "calendar", "standard")
+    return "standard" if calendar in _REAL_CALENDARS else calendar
+
+
+def in_one_calendar(indexes: list[Any]) -> list[np.ndarray]:
+    """Times that can be compared. xarray decodes the far future to another type than the near."""
+    calendars = [getattr(index, "calendar", None) for index in indexes]
+    if len(set(calendars)) == 1:
+        return [index.to_numpy() for index in indexes]
+    calendar = next(filter(None, calendars))
+    made = type(indexes[calendars.index(calendar)][0])
+    return [np.array([made(*time.timetuple()[:6]) for time in index]) for index in indexes]
+
+
 def best_times(variables: list[Any]) -> Any:
     """Of several variables of times, the one that says when the values were observed."""
 

@@ -75,22 +75,32 @@ class Declustering:
         self, rows: Rows, above: Exceedances, chosen: np.ndarray
     ) -> tuple[Exceedances, np.ndarray]:
         """Storm peaks for the ``chosen`` series, all exceedances for the rest, and the run used."""
+        clock = self._clock_of(rows.members)
         run = np.full(len(chosen), np.nan if self.run is None else self.run)
         if chosen.any() and self.run is None:
             # A series may be sampled more coarsely than the table that holds it.
-            closest = np.fmin.reduce(above.spacings(self.clock), axis=1, initial=np.inf)
+            closest = np.fmin.reduce(above.spacings(clock), axis=1, initial=np.inf)
             step = np.clip(
                 closest, self.step, self.step * rows.present.shape[1] / np.maximum(rows.count, 1)
             )
             run = automatic_run(above.observed_spacings(rows.present)) * step
-            if rows.exposure is not None and self.clock is not None and rows.dense.any():
+            if rows.exposure is not None and clock is not None and rows.dense.any():
                 # Count in the steps of calm weather, however many readings a flood puts in one.
                 step = self.step * np.maximum(np.rint(rows.exposure.step / self.step), 1)
-                ticks = np.floor(self.clock[above.places] / step[:, None]) + 0 * above.columns
+                ticks = np.floor(clock[above.places] / step[:, None]) + 0 * above.columns
                 spacings = np.diff(ticks, axis=1)
                 spacings[spacings == 0] = np.nan
                 run = np.where(rows.dense, automatic_run(spacings) * step, run)
         run = np.where(chosen, run, np.nan)
         if not chosen.any():
             return above, run
-        return above.peaks(~(above.spacings(self.clock) <= run[:, None] * (1 + 1e-9))), run
+        parted = ~(above.spacings(clock) <= run[:, None] * (1 + 1e-9))
+        if rows.members > 1:
+            parted |= np.diff(above.places // rows.apart.values.shape[1], axis=1) > 0
+        return above.peaks(parted), run
+
+    def _clock_of(self, members: int) -> np.ndarray | None:
+        """It runs on from each member of an ensemble through the next."""
+        if self.clock is None or members == 1:
+            return self.clock
+        return (self.clock + (self.clock[-1] + self.step) * np.arange(members)[:, None]).ravel()

@@ -58,6 +58,14 @@ class Exposure:
             months[gappy] = 12 * by_month @ np.eye(12)[times.months[starts] % 12]
         return months
 
+    def joined(self, members: int) -> "Exposure":
+        """Of records that each consist of so many of these series in turn."""
+        each = map_arrays(self, lambda field: field.reshape(len(field) // members, members, -1))
+        times = {name: getattr(each, name).sum(axis=(1, 2)) for name in ("years", "span", "lost")}
+        flags = {name: getattr(each, name).any(axis=(1, 2)) for name in _FLAGS}
+        covered = each.covered.reshape(len(each.covered), -1)
+        return Exposure(covered=covered, step=each.step.max(axis=(1, 2)), **times, **flags)
+
     def evenly(self, values: np.ndarray) -> np.ndarray:
         """``values`` with one reading a step left in the ``dense`` series, to weigh time evenly."""
         if not self.dense.any():
@@ -117,6 +125,11 @@ class Observer:
                 "column with --by."
             )
 
+    @property
+    def judges_values(self) -> bool:
+        """Whether it may take the values, and not the gaps alone, to tell readings from events."""
+        return self.sampling == "auto" and not self.known_regular
+
     def _allows_ties(self) -> bool:
         if self.sampling != "auto" or not self.times.seconds[-1]:
             return self.sampling == "events" and self.times.seconds[-1] > 0
@@ -169,7 +182,7 @@ class Observer:
         shared = present.all()
         pattern = self._whole if shared else _Pattern(self.times, present, self.known_regular)
         stamps, schedule, none = pattern.stamps, pattern.schedule, np.zeros(len(values), bool)
-        choosing = self.sampling == "auto" and not self.known_regular
+        choosing = self.judges_values
 
         events = none | (self.sampling == "events") | (choosing & pattern.like_events)
         undecided = ~events & choosing & (schedule.broken | ~schedule.regular)

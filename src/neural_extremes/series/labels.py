@@ -1,8 +1,10 @@
 """Any input as ``(series, observations)``, and results back in the input's form."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from decimal import Decimal
+from math import prod
 from numbers import Real
 from typing import Any
 
@@ -11,6 +13,9 @@ import numpy as np
 from neural_extremes.core.arrays import as_pandas, is_instance, units_of, unmasked
 from neural_extremes.core.errors import InputError
 from neural_extremes.series.cf_times import index_along
+from neural_extremes.series.times import has_times
+
+_LEAD_NAME = re.compile("lead|step|forecast_period", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -159,25 +164,50 @@ def as_numbers(data: Any, where: str = "The data") -> np.ndarray:
     return array if array.dtype in (np.float32, np.float64) else array.astype(np.float64)
 
 
+def observation_dims(data: Any, dim: Any) -> tuple[Any, ...]:
+    """The dimensions that ``dim`` names: those of an ensemble's members if any, then time's.
+
+    That is the last one named, unless only another has times and it is no forecast's lead.
+    """
+    dim = data.dims[0] if dim is None and data.ndim == 1 else dim
+    dims = list(dim) if isinstance(dim, list | tuple) and dim not in data.dims else [dim]
+    if not dims or any(each not in data.dims or dims.count(each) > 1 for each in dims):
+        raise InputError(
+            f"Name the dimension of the observations with dim=, one of {data.dims}. To join the "
+            'members of an ensemble, name theirs too, as in dim=["member", "time"].'
+        )
+    timed = [each for each in dims if has_times(data.indexes.get(each))]
+    is_lead = data[dims[-1]].dtype.kind == "m" or _LEAD_NAME.search(str(dims[-1]))
+    time = timed[-1] if timed and not is_lead else dims[-1]
+    return (*(each for each in dims if each != time), time)
+
+
 def grid_labels(data: Any, dim: Any) -> Labels:
     """Of a DataArray, without reading its values."""
-    if dim not in data.dims:
-        raise InputError(f"Name the dimension of the observations with dim=, one of {data.dims}.")
-    sizes = {name: size for name, size in data.sizes.items() if name != dim}
-    coords = {key: coord.variable for key, coord in data.coords.items() if dim not in coord.dims}
+    along = set(observation_dims(data, dim))
+    sizes = {name: size for name, size in data.sizes.items() if name not in along}
+    coords = {
+        key: each.variable for key, each in data.coords.items() if along.isdisjoint(each.dims)
+    }
     return Labels(tuple(sizes.values()), None, tuple(sizes), coords, data.name, units_of(data))
 
 
 def as_batch(data: Any, axis: int = 0, dim: Any = None) -> tuple[np.ndarray, Labels, Any]:
-    """``(series, observations)`` values, their labels, and the index along the observations."""
+    """``(series, observations)`` values, their labels, and the index along the observations.
+
+    The members of an ensemble are laid end to end, and the index is that of each.
+    """
     data = as_pandas(data)
     index = None
+    joined = 1
     extra = dict[str, Any](units=units_of(data))
     if is_instance(data, "xarray", "DataArray"):
-        dim = data.dims[0] if dim is None and data.ndim == 1 else dim
+        along = observation_dims(data, dim)
         extra = vars(grid_labels(data, dim)).copy()
-        axis = data.get_axis_num(dim)
-        index = index_along(data, dim)
+        data = data.transpose(..., *along)
+        axis = -1
+        joined = len(along)
+        index = index_along(data, along[-1])
         _ = extra.pop("shape")
     elif is_instance(data, "xarray", "Dataset"):
         raise InputError(
@@ -203,4 +233,5 @@ def as_batch(data: Any, axis: int = 0, dim: Any = None) -> tuple[np.ndarray, Lab
     if not isinstance(axis, int | np.integer) or not -array.ndim <= axis < array.ndim:
         raise InputError(f"axis must be one of the data's {array.ndim} axes, not {axis!r}.")
     array = np.moveaxis(array, axis, -1)
-    return array.reshape(-1, array.shape[-1]), Labels(array.shape[:-1], **extra), index
+    shape = array.shape[:-joined]
+    return array.reshape(prod(shape), -1), Labels(shape, **extra), index

@@ -8,7 +8,7 @@ import numpy as np
 from neural_extremes.core.checks import check_choice, check_numbers, in_units
 from neural_extremes.core.errors import InputError
 from neural_extremes.series.exposure import SAMPLINGS, Exposure, Observer, uneven_seasons
-from neural_extremes.series.labels import Labels, as_batch
+from neural_extremes.series.labels import Labels, as_batch, observation_dims
 from neural_extremes.series.times import Timeline, timeline
 
 
@@ -24,6 +24,7 @@ class Rows:
         infinite: Which series had an infinite value.
         uneven: In which the gaps favour a season.
         exposure: How the times were read; None without times, or with a stated rate.
+        runs: For an ensemble, the same with a row for each member of each series.
     """
 
     values: np.ndarray
@@ -33,6 +34,16 @@ class Rows:
     infinite: np.ndarray
     uneven: np.ndarray
     exposure: Exposure | None
+    runs: "Rows | None" = None
+
+    @property
+    def apart(self) -> "Rows":
+        """With a row for each unbroken run, which is a series unless it joins several members."""
+        return self.runs or self
+
+    @property
+    def members(self) -> int:
+        return len(self.apart.count) // len(self.count)
 
     @property
     def dense(self) -> np.ndarray:
@@ -48,6 +59,28 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class Batch:
+    """An input, taken apart. The fields are those of :class:`Record`."""
+
+    values: np.ndarray
+    labels: Labels
+    index: Any
+    times: Timeline | None
+    members: int
+
+    @classmethod
+    def of(cls, data: Any, axis: int, dim: Any) -> "Batch":
+        """The tiles of a lazy grid come as batches already, so that its times are read once."""
+        if isinstance(data, Batch):
+            return data
+        values, labels, index = as_batch(data, axis, dim)
+        members = 1
+        if labels.dims is not None:
+            members = values.shape[1] // data.sizes[observation_dims(data, dim)[-1]]
+        return cls(values, labels, index, timeline(index), members)
+
+
+@dataclass(frozen=True)
 class Record:
     """A batch of series with their times.
 
@@ -59,6 +92,8 @@ class Record:
         per_year: Observations a year for each series, if stated.
         observer: What finds the time observed; None without times.
         index: The labels of the observations, as given; None for an array.
+        members: How many runs of an ensemble lie end to end in each series. ``times`` and
+            ``index`` are those of each run.
     """
 
     values: np.ndarray
@@ -68,6 +103,12 @@ class Record:
     per_year: np.ndarray | None
     observer: Observer | None
     index: Any = None
+    members: int = 1
+
+    @property
+    def steps(self) -> int:
+        """The number of observations in each run."""
+        return self.values.shape[1] // self.members
 
     @classmethod
     def of(
@@ -80,19 +121,24 @@ class Record:
         sampling: str = "auto",
     ) -> "Record":
         sign = 1.0 if check_choice("tail", tail, ("upper", "lower")) == "upper" else -1.0
-        values, labels, index = as_batch(data, axis, dim)
+        batch = Batch.of(data, axis, dim)
+        values, labels, times = batch.values, batch.labels, batch.times
         rate = None if per_year is None else per_series("per_year", per_year, labels, above=0)
-        times = timeline(index)
         check_sampling(sampling, times is not None, per_year is not None)
-        if times is None:
-            return cls(values, labels, None, sign, rate, None, index)
-        # A table that joins lists of events has no row that is empty in every column.
-        marks_missing = labels.columns is None or bool(np.isnan(np.fmax.reduce(values)).any())
-        observer = Observer(times, sampling, marks_missing)
-        return cls(values, labels, times, sign, rate, observer, index)
+        observer = None
+        if times is not None:
+            # A table that joins lists of events has no row that is empty in every column.
+            marks_missing = labels.columns is None or bool(np.isnan(np.fmax.reduce(values)).any())
+            observer = Observer(times, sampling, marks_missing)
+        return cls(values, labels, times, sign, rate, observer, batch.index, batch.members)
 
     def rows(self, part: slice) -> Rows:
         values = np.multiply(self.values[part], self.sign, dtype=np.float64, order="C")
+        per_year = None if self.per_year is None else self.per_year[part].repeat(self.members)
+        runs = self._runs(values.reshape(-1, self.steps), per_year)
+        return runs if self.members == 1 else _joined(runs, self.members)
+
+    def _runs(self, values: np.ndarray, per_year: np.ndarray | None) -> Rows:
         if self.times is not None and self.times.order is not None:
             values = values.take(self.times.order, axis=1)
         present = np.isfinite(values)
@@ -106,13 +152,30 @@ class Record:
         years = np.full(len(values), np.nan)
         uneven = np.zeros(len(values), bool)
         exposure = None
-        if self.per_year is not None:
-            years = count / self.per_year[part]
+        if per_year is not None:
+            years = count / per_year
         elif self.observer is not None:
             exposure = self.observer(values, present)
             years = exposure.years
-            uneven = uneven_seasons(exposure.months(self.observer.times))
+            months = exposure.months(self.observer.times).reshape(-1, self.members, 12)
+            uneven = uneven_seasons(months.sum(axis=1)).repeat(self.members)
         return Rows(values, present, count, years, infinite, uneven, exposure)
+
+
+def _joined(runs: Rows, members: int) -> Rows:
+    def by_series(field: np.ndarray) -> np.ndarray:
+        return field.reshape(len(field) // members, -1)
+
+    return Rows(
+        values=by_series(runs.values),
+        present=by_series(runs.present),
+        count=by_series(runs.count).sum(axis=1),
+        years=by_series(runs.years).sum(axis=1),
+        infinite=by_series(runs.infinite).max(axis=1),
+        uneven=by_series(runs.uneven).max(axis=1),
+        exposure=None if runs.exposure is None else runs.exposure.joined(members),
+        runs=runs,
+    )
 
 
 def check_sampling(sampling: str, timed: bool, rated: bool) -> None:

@@ -92,7 +92,8 @@ def block_maxima(
     """Annual maxima (minima for the lower tail), by the calendar year in which each year starts.
 
     A year with under ``min_coverage`` of its time observed is dropped, and listed in a warning.
-    One series gives a pandas Series without such years; in a batch they are NaN.
+    One series gives a pandas Series without such years; in a batch they are NaN. Joined members
+    give their years one member after another.
 
     Args:
         data: Series with a time index, or ``per_year`` consecutive values to a year.
@@ -106,9 +107,11 @@ def block_maxima(
 
     def reduce(part: slice) -> list[np.ndarray]:
         rows = _finite_rows(record, part)
-        return [*years.maxima(rows), years.empty(rows)]
+        found = *years.maxima(rows.apart), years.empty(rows.apart)
+        return [each.reshape(len(rows.count), -1) for each in found]
 
     maxima, dropped, empty = map_slices(reduce, *record.values.shape)
+    names = np.tile(years.names, record.members)
     if empty.any():
         warn(
             f"The times were taken as a list of events, and up to {empty.max():.0f} years hold "
@@ -117,12 +120,12 @@ def block_maxima(
         )
     if dropped.any():
         where = "" if record.labels.single else f" in {dropped.any(axis=1).sum():,} series"
-        listed = years.listed(dropped.max(axis=0)[None])[0]
+        listed = years.listed(dropped.reshape(-1, len(years.names)).max(axis=0)[None])[0]
         warn(
             f"Years with under {min_coverage:.0%} of their time observed were dropped{where}: "
             f"{listed}."
         )
     if record.labels.single:
-        index = pd.Index(years.names, name="year")
+        index = pd.Index(names, name="year")
         return pd.Series(record.sign * maxima[0], index, name=record.labels.name).dropna()
-    return record.labels.wrap(record.sign * maxima.T, years.names, "year")
+    return record.labels.wrap(record.sign * maxima.T, names, "year")

@@ -7,36 +7,37 @@ import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from operator import attrgetter, methodcaller
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from neural_extremes.core.arrays import plain_grid
 from neural_extremes.core.checks import in_units, is_asked_for
 from neural_extremes.core.chunks import map_arrays
 from neural_extremes.core.errors import FitWarning, InputError, held_warnings, warn
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.status import Findings, Severity
-from neural_extremes.series.cf_times import index_along
-from neural_extremes.series.labels import Labels, grid_labels
+from neural_extremes.series.labels import Labels, observation_dims
+from neural_extremes.series.lazy_grid import LazyGrid, Steps
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.batching import Columns, join_columns
 from neural_extremes.univariate.fit import Fit
 
 Function = TypeVar("Function", bound=Callable[..., Fit])
 
-_CHUNK_VALUES = 2**24
 _PER_CELL = ("threshold", "per_year")
+_OF_YEARS = ("tail", "per_year", "sampling", "start_month")
 _TEXT = "<U16"
 _DOUBTFUL = "Some cells could not be fitted and got NaN, or are doubtful. See .status."
 #: Starts a warning about cells whose status is sound.
 NOTICE = "In some cells: "
 
 
-def is_lazy(data: Any) -> bool:
+def is_lazy(data: Any, dim: Any) -> bool:
     """Whether the data are a Dask-backed DataArray of several series."""
     chunked = getattr(data, "chunks", None) is not None
-    return chunked and hasattr(data, "dims") and getattr(data, "ndim", 0) >= 2
+    if not (chunked and hasattr(data, "dims") and getattr(data, "ndim", 0) >= 2):
+        return False
+    return data.ndim > len(observation_dims(data, dim))
 
 
 def stays_lazy(function: Function) -> Function:
@@ -47,7 +48,7 @@ def stays_lazy(function: Function) -> Function:
 
     @functools.wraps(function)
     def fit(data: Any, *arguments: Any, **options: Any) -> Any:
-        if not is_lazy(data) or is_asked_for(options.get("pool")):
+        if not is_lazy(data, options.get("dim")) or is_asked_for(options.get("pool")):
             return function(data, *arguments, **options)
         given = inspect.signature(function).bind(data, *arguments, **options).arguments
         return _lazy_fit(fit, given.pop("data"), given)
@@ -66,18 +67,6 @@ def _tell(message: str) -> None:
         distributed.warn(message, FitWarning)
 
 
-def _cells(values: np.ndarray, index: Any, units: str | None = None) -> Any:
-    """``(cells, observations)`` under names of our own, which no name in the input can upset."""
-    import xarray
-
-    # The levels of a stacked dimension are no times, and could have those names.
-    timed = index is not None and index.nlevels == 1
-    coords = {"time": index.rename("time")} if timed else {}
-    return xarray.DataArray(
-        values, coords, ("cell", "time"), attrs={"units": units} if units else {}
-    )
-
-
 def _tell_findings(findings: Findings) -> None:
     for finding, mask in findings.up_to(Severity.NOTICE).items():
         if finding.severity == Severity.NOTICE:
@@ -86,15 +75,18 @@ def _tell_findings(findings: Findings) -> None:
         _tell(_DOUBTFUL)
 
 
-def _fit_chunk(values: np.ndarray, task: tuple[Any, ...], *per_cell: np.ndarray) -> np.ndarray:
-    options, function, index, names = task
-    series = _cells(values.reshape(-1, values.shape[-1]), index)
+def _fit_chunk(
+    blocks: list[np.ndarray], task: tuple[Any, ...], *per_cell: np.ndarray
+) -> np.ndarray:
+    (values,) = blocks
+    options, function, steps, names = task
+    series = steps.tile(values)
     own = {name: each.ravel() for name, each in zip(names, per_cell, strict=True)}
-    return _as_chunk(lambda: function(series, **options | own | {"dim": "time"}), values.shape[:-1])
+    return _as_chunk(lambda: function(series, **options | own), values.shape[:-1])
 
 
-def _read_chunk(values: np.ndarray, read: Callable[[Any], Columns], index: Any) -> Columns:
-    return read(_cells(values.reshape(-1, values.shape[-1]), index))
+def _read_chunk(values: np.ndarray, read: Callable[[Any], Columns], steps: Steps) -> Columns:
+    return read(steps.tile(values))
 
 
 def _fit_whole(
@@ -301,56 +293,31 @@ class LazyFit:
         return Estimate(value, bounds[0], bounds[1], answer.confidence) if bounded else value
 
 
-def computed(fit: Fit | LazyFit, answers: Any) -> tuple[Any, tuple[str, ...]]:
+def computed(fit: Fit | LazyFit, answers: Any, **options: Any) -> tuple[Any, tuple[str, ...]]:
     """A Dataset of a fit's answers in memory, and its notes, with each chunk fitted only once."""
     if isinstance(fit, Fit):
         return answers.compute(), fit.notes
     findings = fit._fits.map_blocks(_chunk_findings, meta=fit._fits._meta)
     axes = [f"chunk axis {axis}" for axis in range(findings.ndim)]
-    answers = answers.assign({"chunk findings": (axes, findings)}).compute()
+    answers = answers.assign({"chunk findings": (axes, findings)}).compute(**options)
     joined = fit._joined(list(answers["chunk findings"].to_numpy().flat))
     return answers.drop_vars("chunk findings"), tuple(joined.summary(fit._labels.describe))
 
 
-class LazyGrid(NamedTuple):
-    """A Dask-backed DataArray, taken apart.
-
-    Attributes:
-        array: With the observations last, and in one chunk along them.
-        index: That of the observations.
-        empty: One cell with no values, whose observations lie along ``"time"``.
-    """
-
-    array: Any
-    labels: Labels
-    index: Any
-    empty: Any
-
-    @classmethod
-    def of(cls, data: Any, dim: Any) -> "LazyGrid":
-        data = plain_grid(data)
-        labels, index = grid_labels(data, dim), index_along(data, dim)
-        if not data.size:
-            raise InputError("The data are empty. Pass a series of observations.")
-        array = data.transpose(..., dim).data
-        if array.numblocks[-1] > 1 or np.prod(array.chunksize) > 2 * _CHUNK_VALUES:
-            array = array.rechunk(
-                (*["auto"] * (array.ndim - 1), -1), block_size_limit=_CHUNK_VALUES * array.itemsize
-            )
-        empty = _cells(np.full((1, data.sizes[dim]), np.nan), index, labels.units)
-        return cls(array, labels, index, empty)
-
-
 def lazy_whole_fit(
-    grid: LazyGrid, read: Callable[[Any], Columns], solve: Callable[[Columns], Fit], probe: Fit
+    grid: LazyGrid,
+    series: Any,
+    read: Callable[[Any], Columns],
+    solve: Callable[[Columns], Fit],
+    probe: Fit,
 ) -> LazyFit:
     """For cells that depend on each other: ``read`` reduces each chunk, and ``solve`` fits all."""
     import dask.array
 
-    chunks = grid.array.chunks[:-1]
-    index = dask.delayed(grid.index, traverse=False)
-    blocks = grid.array.to_delayed().flat
-    pieces = [dask.delayed(_read_chunk)(block, read, index) for block in blocks]
+    chunks = series.chunks[:-1]
+    steps = dask.delayed(grid.steps, traverse=False)
+    blocks = series.to_delayed().flat
+    pieces = [dask.delayed(_read_chunk)(block, read, steps) for block in blocks]
     meta = np.empty([0] * len(chunks), object)
     whole = dask.delayed(_fit_whole)(pieces, chunks, solve)
     fits = dask.array.from_delayed(whole, [1] * len(chunks), meta=meta)
@@ -361,18 +328,25 @@ def _lazy_fit(function: Callable[..., Fit], data: Any, options: dict[str, Any]) 
     import dask.array
     import xarray
 
-    array, labels, index, empty = LazyGrid.of(data, options.pop("dim", None))
+    grid = LazyGrid.of(data, options.pop("dim", None))
+    labels = grid.labels
     for name in options.keys() & _PER_CELL:
         options[name] = in_units(name, options[name], labels.units if name == "threshold" else None)
     per_cell = {name: options.pop(name) for name in _PER_CELL if np.ndim(options.get(name, 0))}
     with held_warnings():
-        probe = function(empty, **options | dict.fromkeys(per_cell, 365.0) | {"dim": "time"})
+        probe = function(grid.empty, **options | dict.fromkeys(per_cell, 365.0))
     if isinstance(options.get("estimator"), str | os.PathLike):
         from neural_extremes.neural.checkpoint import load_estimator
 
         # Read here once, since workers need not see the file.
         options["estimator"] = load_estimator(options["estimator"])
 
+    if probe._family.event == "year" and not per_cell:
+        array = grid.series_for_maxima(
+            **{name: options[name] for name in options.keys() & _OF_YEARS}
+        )
+    else:
+        array = grid.series()
     cells = xarray.DataArray(dask.array.zeros(labels.shape), labels.coords, labels.dims)
     extras = []
     axes = tuple(range(array.ndim - 1))
@@ -394,7 +368,7 @@ def _lazy_fit(function: Callable[..., Fit], data: Any, options: dict[str, Any]) 
                 f"{name} must be one number, or one per cell with shape {labels.shape}."
             ) from None
     # Older Dask would call a function at the head of a tuple.
-    task = dask.delayed((options, function, index, list(per_cell)), traverse=False)
+    task = dask.delayed((options, function, grid.steps, list(per_cell)), traverse=False)
     fits = dask.array.blockwise(
         _fit_chunk,
         axes,
@@ -403,7 +377,6 @@ def _lazy_fit(function: Callable[..., Fit], data: Any, options: dict[str, Any]) 
         task,
         None,
         *extras,
-        concatenate=True,
         adjust_chunks=dict.fromkeys(axes, 1),
         meta=np.empty([0] * len(axes), object),
     )

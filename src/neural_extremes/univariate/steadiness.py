@@ -59,12 +59,13 @@ class TrendTest:
 
     def __call__(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """Each series' highest value, and its :func:`trend_correlation`."""
-        values = rows.values if self.order is None else rows.values[:, self.order]
-        if len(self.starts) == values.shape[1]:
-            return np.fmax.reduce(values, axis=1), trend_correlation(values, self.years)
-        maxima = np.fmax.reduceat(values, self.starts, axis=1)
-        comparable = np.where(self._comparable(rows), maxima, np.nan)
-        return np.fmax.reduce(maxima, axis=1), trend_correlation(comparable, self.years)
+        runs = rows.apart
+        maxima = comparable = runs.values if self.order is None else runs.values[:, self.order]
+        if len(self.starts) < maxima.shape[1]:
+            maxima = np.fmax.reduceat(maxima, self.starts, axis=1)
+            comparable = np.where(self._comparable(runs), maxima, np.nan)
+        highest = np.fmax.reduce(maxima.reshape(len(rows.count), -1), axis=1)
+        return highest, ensemble_trend(comparable, self.years, rows.members)
 
     def _comparable(self, rows: Rows) -> np.ndarray:
         """Which years hold about the usual number of values. Fewer have a lower maximum."""
@@ -143,6 +144,21 @@ def trend_correlation(maxima: np.ndarray, years: np.ndarray) -> np.ndarray:
         statistic = np.sqrt(freedom * explained / np.maximum(1 - explained, 1e-12))
         trending[trending] = 2 * stdtr(freedom, -statistic) < _SIGNIFICANCE
     return np.where(trending, correlation, 0.0)
+
+
+def ensemble_trend(maxima: np.ndarray, years: np.ndarray, members: int) -> np.ndarray:
+    """:func:`trend_correlation` of series that each have so many rows of ``maxima``.
+
+    Members may share good and bad years, so it is their mean rank in each year that must drift
+    significantly. That mean is steadier than any member, so the size is judged on them all.
+    """
+    if members == 1:
+        return trend_correlation(maxima, years)
+    ranks = mid_ranks(maxima.reshape(-1, members * len(years))).reshape(-1, members, len(years))
+    count = (~np.isnan(ranks)).sum(axis=1)
+    mean_rank = np.nansum(ranks, axis=1) / np.where(count > 0, count, np.nan)
+    overall = trend_correlation(ranks.reshape(len(ranks), -1), np.tile(years, members))
+    return np.where(trend_correlation(mean_rank, years) != 0, overall, 0.0)
 
 
 def _lag_one_correlation(residuals: np.ndarray) -> np.ndarray:

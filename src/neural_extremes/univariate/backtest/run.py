@@ -126,6 +126,8 @@ def backtest(
     periods = np.unique(check_return_period(return_period, 1))
     forward = check_choice("split", split, ("random", "forward")) == "forward"
     record = Record.of(data, axis, dim, tail, per_year, sampling)
+    if record.members > 1:
+        raise InputError("A backtest takes one run of years. Select one member of the ensemble.")
     history, of_data = _read(MaximaReader.of(record, start_month, min_coverage, by_year=True))
     total = len(history.years)
     if total < years + FEWEST_YEARS:

@@ -55,13 +55,14 @@ class Covariate:
                 "Give one that varies, or leave trend out."
             )
         last = known[::-1][reader.names[known][::-1].argmax()]
-        return cls(name, scaling, reader.names, values, float(values[last]))
+        years, along = np.tile([reader.names, values], reader.record.members)
+        return cls(name, scaling, years, along, float(values[last]))
 
     def along(self, maxima: np.ndarray) -> Trend:
         """The trend of ``(series, years)`` maxima, all of whose years must have a covariate."""
         lacking = np.isnan(self.values) & ~np.isnan(maxima).all(axis=0)
         if lacking.any():
-            years = [f"{year:g}" for year in self.years[lacking]]
+            years = [f"{year:g}" for year in np.unique(self.years[lacking])]
             listed = ", ".join(years[:_MOST_LISTED]) + ", ..." * (len(years) > _MOST_LISTED)
             raise InputError(
                 f"The covariate is missing in {len(years)} year(s) that have a maximum: {listed}. "
@@ -134,7 +135,7 @@ def _by_position(values: np.ndarray, reader: MaximaReader) -> np.ndarray:
     blocks = reader.blocks
     if values.ndim != 1:
         raise InputError(f"{_KINDS}, not of shape {values.shape}. All series share one covariate.")
-    rows = reader.record.values.shape[1]
+    rows = reader.record.steps
     years = reader.names[reader.recorded]
     if blocks is None and len(values) == rows:
         return values

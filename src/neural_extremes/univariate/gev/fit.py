@@ -11,6 +11,7 @@ from neural_extremes.core.errors import InputError, held_warnings
 from neural_extremes.core.status import Findings
 from neural_extremes.neural.choice import estimator_for
 from neural_extremes.series.labels import Labels
+from neural_extremes.series.lazy_grid import LazyGrid
 from neural_extremes.series.record import Record
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.batching import Columns, fit_in_blocks, read_columns
@@ -23,7 +24,7 @@ from neural_extremes.univariate.gev.joint_fitting import JointFitter
 from neural_extremes.univariate.gev.lmoments.fitting import LMomentFitter
 from neural_extremes.univariate.gev.maxima import MaximaReader
 from neural_extremes.univariate.gev.pools import Pooling, Pools
-from neural_extremes.univariate.lazy import LazyGrid, is_lazy, lazy_whole_fit, stays_lazy
+from neural_extremes.univariate.lazy import is_lazy, lazy_whole_fit, stays_lazy
 from neural_extremes.univariate.sample_fitting import SampleFitter
 
 if TYPE_CHECKING:
@@ -85,9 +86,9 @@ def fit_gev(
         >>> nex.fit_gev(maxima, trend=warming, trend_form="scale", pool=True).at(2.0)
     """
     confidence = check_confidence(confidence)
-    grid = LazyGrid.of(data, dim) if is_lazy(data) else None
+    grid = LazyGrid.of(data, dim) if is_lazy(data, dim) else None
     if grid is not None:
-        data, dim = grid.empty, "time"
+        data = grid.empty
     record = Record.of(data, axis, dim, tail, per_year, sampling)
     labels = record.labels if grid is None else grid.labels
     pooling = Pooling.of(pool, sites, labels)
@@ -110,7 +111,8 @@ def fit_gev(
     with held_warnings():
         probe = plan.fit(pooling and Pooling(_apart), record.labels, _read(reader))
     read = partial(_read_cells, tail, per_year, sampling, start_month, min_coverage)
-    return cast(Fit, lazy_whole_fit(grid, read, partial(plan.fit, pooling, labels), probe))
+    series = grid.series_for_maxima(tail, per_year, sampling, start_month)
+    return cast(Fit, lazy_whole_fit(grid, series, read, partial(plan.fit, pooling, labels), probe))
 
 
 def _fit_alone(
@@ -210,7 +212,7 @@ def _read_cells(
     tail: str, per_year: Any, sampling: str, start_month: int, min_coverage: float, cells: Any
 ) -> Columns:
     """The maxima of one chunk of a lazy grid."""
-    record = Record.of(cells, 0, "time", tail, per_year, sampling)
+    record = Record.of(cells, 0, None, tail, per_year, sampling)
     return _read(MaximaReader.of(record, start_month, min_coverage, by_year=True))
 
 

@@ -14,7 +14,7 @@ from neural_extremes.series.times import numeric_labels
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.batching import Columns, common_findings, exposure_findings
 from neural_extremes.univariate.sample_fitting import describe_sample
-from neural_extremes.univariate.steadiness import TrendTest, trend_correlation
+from neural_extremes.univariate.steadiness import TrendTest, ensemble_trend
 
 #: More values than this, without times, are seldom one a year.
 MOST_UNDATED = 1000
@@ -61,7 +61,7 @@ class MaximaReader:
 
     @cached_property
     def names(self) -> np.ndarray:
-        """The year of each column of the maxima."""
+        """The year of each column of the maxima, or of each member's columns."""
         record = self.record
         if self.blocks is not None:
             # A dated maximum may belong to the water year before or after that of its date.
@@ -69,7 +69,7 @@ class MaximaReader:
         if record.times is not None:
             return (record.times.months // 12).astype(float)
         labels = numeric_labels(record.index)
-        return np.arange(record.values.shape[1], dtype=float) if labels is None else labels
+        return np.arange(record.steps, dtype=float) if labels is None else labels
 
     @cached_property
     def recorded(self) -> np.ndarray:
@@ -108,8 +108,12 @@ class MaximaReader:
     def _reduced(self, rows: Rows) -> tuple[np.ndarray, Columns]:
         """The maxima of each series, filled out with NaN, and what became of its years."""
         assert self.blocks is not None
+        members = rows.members
+        rows = rows.apart
         maxima, dropped = self.blocks.maxima(rows)
-        trend = {"trend": trend_correlation(maxima, self.blocks.names)} if self._trend_test else {}
+        trend = {}
+        if self._trend_test:
+            trend["trend"] = ensemble_trend(maxima, self.blocks.names, members)
         as_given = np.zeros(len(maxima), bool) if rows.exposure is None else rows.exposure.annual
         if self.by_year:
             in_blocks = maxima
@@ -122,10 +126,11 @@ class MaximaReader:
             given = np.sort(rows.values[as_given], axis=1)[:, : rows.count[as_given].max()]
             order = np.argsort(np.argsort(as_given, kind="stable"))
             maxima = join_padded([maxima[~as_given], given])[order]
-        return maxima, trend | {
-            "as_given": as_given,
-            "dropped": self.blocks.listed(dropped & ~as_given[:, None]),
-            "empty": self.blocks.empty(rows) * ~as_given,
+        dropped = (dropped & ~as_given[:, None]).reshape(-1, members, dropped.shape[1])
+        return maxima.reshape(len(dropped), -1), trend | {
+            "as_given": as_given.reshape(-1, members).any(axis=1),
+            "dropped": self.blocks.listed(dropped.any(axis=1)),
+            "empty": (self.blocks.empty(rows) * ~as_given).reshape(-1, members).sum(axis=1),
         }
 
     def _in_own_years(self, values: np.ndarray) -> np.ndarray:

@@ -66,7 +66,8 @@ def fit_gpd(
             the longest calm within one storm.
         tail: ``"upper"`` or ``"lower"``.
         axis: That of the observations in an array.
-        dim: That of the observations in an xarray object.
+        dim: That of the observations in an xarray object. ``["member", "time"]`` joins the
+            members of an ensemble into one record, in which no storm runs from one into the next.
         estimator: Your own, or the path of its checkpoint.
         device: The torch device for the network.
     """

@@ -1,0 +1,164 @@
+"""A lazy grid reduced, as it is read, to all that a fit of annual maxima asks of it.
+
+That is each year's highest value, its two lowest (which show a sentinel, or a constant series),
+and which of its steps are missing: 4% of daily data. A tile's series are then laid out again from
+those, so that the code which judges years in memory judges these too, and finds the same.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from neural_extremes.core.regrouping import regrouped
+from neural_extremes.core.tiling import Chunks, even_sizes, spans
+from neural_extremes.series.blocks import Years
+from neural_extremes.series.codes import is_code
+from neural_extremes.series.record import Record
+
+#: A longer year is cut into periods, so that the digest of one is small beside a slab.
+_LONGEST_PERIOD = 366
+#: A digest of shorter periods saves too little.
+_SHORTEST_MEAN_PERIOD = 24
+_VALUES = ("lowest", "second", "highest")
+
+
+def periods_of(record: Record, start_month: int) -> tuple[int, ...] | None:
+    """The lengths of the periods to digest, none of which crosses into another year.
+
+    None if the record is not worth digesting, or if it takes its values to tell how it was sampled.
+    """
+    observer = record.observer
+    if record.per_year is None and (observer is None or observer.judges_values):
+        return None
+    if record.times is not None and record.times.order is not None:
+        return None
+    if record.per_year is not None and (record.per_year == 1).all():
+        return None
+    years = np.diff(Years.of(record, start_month, 0).starts, append=record.steps)
+    if years.mean() < _SHORTEST_MEAN_PERIOD:
+        return None
+    periods = [size for year in years.tolist() for size in even_sizes(year, _LONGEST_PERIOD)]
+    return tuple(periods) * record.members
+
+
+def _kind(values: np.dtype, steps: int) -> np.dtype:
+    """``gaps`` has a bit for each missing step, in a period that has both values and gaps."""
+    return np.dtype([*((name, values) for name in _VALUES), ("gaps", np.uint8, (-(-steps // 8),))])
+
+
+def _extremes(values: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """The digest of ``(*cells, n)`` values but for its gaps, and which cells have a NaN."""
+    digest = np.zeros(values.shape[:-1], _kind(values.dtype, steps))
+    highest = np.fmax.reduce(values, axis=-1)
+    lowest = np.minimum.reduce(values, axis=-1)
+    gappy = np.isnan(lowest) & ~np.isnan(highest)
+    if gappy.any():
+        lowest = np.fmin.reduce(values, axis=-1)
+    digest["lowest"] = lowest
+    digest["second"] = digest["highest"] = highest
+    # The second lowest matters only beside a code.
+    coded = is_code(lowest) & (lowest < highest)
+    if coded.any():
+        others = np.where(values[coded] > lowest[coded, None], values[coded], np.nan)
+        digest["second"][coded] = np.fmin.reduce(others, axis=-1)
+    return digest, gappy
+
+
+def _digest(sign: float, steps: slice, slab: np.ndarray) -> np.ndarray:
+    """Of the part of a period that lies in one slab."""
+    values = slab[..., steps] if sign > 0 else -slab[..., steps]
+    digest, gappy = _extremes(values, values.shape[-1])
+    if gappy.any():
+        digest["gaps"][gappy] = np.packbits(np.isnan(values)[gappy], axis=-1)
+    return digest
+
+
+def _missing(digest: np.ndarray, steps: int) -> np.ndarray:
+    gaps = np.unpackbits(digest["gaps"], axis=-1, count=steps).view(bool)
+    return gaps | np.isnan(digest["highest"])[..., None]
+
+
+def _combined(lengths: Sequence[int], longest: int, *parts: np.ndarray) -> np.ndarray:
+    """The digest of a period, ``(*cells, 1)``, from those of its parts."""
+    values = np.stack([part[name] for part in parts for name in _VALUES])
+    digest, gappy = _extremes(np.moveaxis(values, 0, -1), longest)
+    for part in parts:
+        gappy |= part["gaps"].any(axis=-1)
+    if gappy.any():
+        missing = [_missing(part[gappy], n) for part, n in zip(parts, lengths, strict=True)]
+        gaps = np.packbits(np.hstack(missing), axis=-1)
+        digest["gaps"][gappy, : gaps.shape[1]] = gaps
+    return digest[..., None]
+
+
+def _laid_out(digests: np.ndarray, periods: Sequence[int], sign: float) -> np.ndarray:
+    """Series with the same digests. A period has its two lowest values first, then its highest.
+
+    So where a list of dated maxima has two in one period, the lower is taken as the earlier.
+    """
+    cells = digests.reshape(-1, len(periods))
+    lowest, second, highest = (sign * cells[name] for name in _VALUES)
+    starts = np.cumsum(periods) - periods
+    values = np.repeat(highest, periods, axis=1)
+    values[:, np.minimum(starts + 1, values.shape[1] - 1)] = second
+    values[:, starts] = lowest
+    gappy = cells["gaps"].max(axis=-1) > 0
+    for period in np.flatnonzero(gappy.any(axis=0)).tolist():
+        rows = gappy[:, period]
+        length = periods[period]
+        missing = _missing(cells[rows, period], length)
+        place = np.cumsum(~missing, axis=1, dtype=np.int16)
+        choices = [np.nan, lowest[rows, period, None], second[rows, period, None]]
+        values[rows, starts[period] : starts[period] + length] = np.select(
+            [missing, place == 1, place == 2], choices, highest[rows, period, None]
+        )
+    return values.reshape(*digests.shape[:-1], -1)
+
+
+def digested(array: Any, periods: tuple[int, ...], sign: float, tiles: Chunks) -> Any:
+    """Whole series in ``tiles``, with the annual extremes and the gaps of those of ``array``.
+
+    Args:
+        array: A Dask array of floats, with the observations last.
+        periods: From :func:`periods_of`.
+        sign: -1 for the lower tail.
+        tiles: The chunks of the cells.
+    """
+    import dask.array
+    from dask.base import tokenize
+    from dask.highlevelgraph import HighLevelGraph
+
+    token = tokenize(array, periods, sign)
+    name, longest = f"digest-{token}", max(periods)
+    slabs = spans(array.chunks[-1])
+    ends = np.cumsum(array.chunks[-1])
+    tasks: dict[Any, Any] = {}
+    for number, period in enumerate(spans(periods)):
+        first, last = np.searchsorted(ends, [period.start, period.stop - 1], side="right").tolist()
+        cuts = {
+            k: slice(max(period.start - slab.start, 0), min(period.stop, slab.stop) - slab.start)
+            for k, slab in enumerate(slabs[first : last + 1], first)
+        }
+        combine = partial(_combined, [cut.stop - cut.start for cut in cuts.values()], longest)
+        for column in np.ndindex(array.numblocks[:-1]):
+            parts = {
+                (f"digest-part-{token}", *column, number, k): (
+                    partial(_digest, sign, cut),
+                    (array.name, *column, k),
+                )
+                for k, cut in cuts.items()
+            }
+            tasks |= parts | {(name, *column, number): (combine, *parts)}
+    digests = dask.array.Array(
+        HighLevelGraph.from_collections(name, tasks, [array]),
+        name,
+        (*array.chunks[:-1], (1,) * len(periods)),
+        meta=np.empty([0] * array.ndim, _kind(array.dtype, longest)),
+    )
+    return regrouped(digests, tiles).map_blocks(
+        partial(_laid_out, periods=periods, sign=sign),
+        chunks=(*tiles, array.shape[-1:]),
+        meta=np.empty([0] * array.ndim, array.dtype),
+    )

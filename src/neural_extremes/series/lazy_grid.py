@@ -1,0 +1,92 @@
+"""A Dask-backed DataArray, taken apart and cut into tiles of whole series."""
+
+from dataclasses import dataclass
+from math import prod
+from typing import Any, Self
+
+import numpy as np
+
+from neural_extremes.core.arrays import plain_grid
+from neural_extremes.core.errors import InputError
+from neural_extremes.core.regrouping import regrouped
+from neural_extremes.core.tiling import SLAB_VALUES, fits_a_task, merged, tiles_of
+from neural_extremes.series.cf_times import index_along
+from neural_extremes.series.digest import digested, periods_of
+from neural_extremes.series.labels import Labels, as_numbers, grid_labels, observation_dims
+from neural_extremes.series.record import Batch, Record
+from neural_extremes.series.times import Timeline, timeline
+
+
+@dataclass(frozen=True)
+class Steps:
+    """What the series of a grid share: the ``index`` and ``times`` of each of their ``members``."""
+
+    index: Any
+    times: Timeline | None
+    members: int
+
+    @classmethod
+    def of(cls, index: Any, members: int) -> Self:
+        return cls(index, timeline(index), members)
+
+    def tile(self, values: np.ndarray, units: str | None = None) -> Batch:
+        """``(*cells, observations)`` values, as a fit takes them."""
+        values = as_numbers(values).reshape(-1, values.shape[-1])
+        labels = Labels(values.shape[:1], dims=("cell",), units=units)
+        return Batch(values, labels, self.index, self.times, self.members)
+
+
+@dataclass(frozen=True)
+class LazyGrid:
+    """``slabs`` is a Dask array with the observations last, in the input's chunks or larger."""
+
+    slabs: Any
+    labels: Labels
+    steps: Steps
+
+    @classmethod
+    def of(cls, data: Any, dim: Any) -> Self:
+        import dask.array
+
+        *members, time = observation_dims(data, dim)
+        if not data.size:
+            raise InputError("The data are empty. Pass a series of observations.")
+        # A chunk for each time step would make every later stage a swarm of tiny tasks.
+        axis = data.get_axis_num(time)
+        sizes = merged(data.chunks, [axis], SLAB_VALUES)[axis]
+        if isinstance(data.data, dask.array.Array):
+            data = data.copy(deep=False, data=data.data.rechunk({axis: sizes}, method="tasks"))
+        data = plain_grid(data)
+        slabs = data.transpose(..., *members, time).data
+        ensemble = [data.sizes[name] for name in members]
+        if members:
+            runs = [slabs[(..., *member, slice(None))] for member in np.ndindex(*ensemble)]
+            slabs = dask.array.concatenate(runs, axis=-1)
+        steps = Steps.of(index_along(data, time), prod(ensemble))
+        return cls(slabs, grid_labels(data, dim), steps)
+
+    @property
+    def empty(self) -> Batch:
+        """A tile of one cell with no values."""
+        return self.steps.tile(np.full((1, self.slabs.shape[-1]), np.nan), self.labels.units)
+
+    def series(self) -> Any:
+        """The values, in chunks that hold whole series."""
+        return regrouped(self.slabs, tiles_of(self.slabs.chunks))
+
+    def series_for_maxima(
+        self,
+        tail: str = "upper",
+        per_year: Any = None,
+        sampling: str = "auto",
+        start_month: int = 1,
+    ) -> Any:
+        """As :meth:`series`, but only the annual extremes and the gaps need be the data's own."""
+        chunks = self.slabs.chunks
+        if fits_a_task(chunks) or len(chunks[-1]) == 1:
+            return self.series()
+        record = Record.of(self.empty, 0, None, tail, per_year, sampling)
+        periods = periods_of(record, start_month)
+        if periods is None:
+            return self.series()
+        return digested(self.slabs, periods, record.sign, tiles_of(chunks))
