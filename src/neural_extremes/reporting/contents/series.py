@@ -11,7 +11,6 @@ from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.result import frame_of
 from neural_extremes.reporting import plot
-from neural_extremes.reporting.axes import plain
 from neural_extremes.reporting.contents.base import (
     QQ,
     Contents,
@@ -23,10 +22,13 @@ from neural_extremes.reporting.contents.base import (
     said,
     title_of,
 )
+from neural_extremes.reporting.maps import Map
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.fit import Fit
 
 _MOST_PLOTTED = 4
+#: A longer table of cells would only push their maps down the page.
+_MOST_LISTED = 50
 _MOST_PROFILED = 30
 _METHODS = {"neural": "the neural estimator", "mle": "the likelihood", "lmoments": "L-moments"}
 
@@ -66,9 +68,10 @@ def _(fit: Fit, question: ReportRequest) -> Contents:
     else:
         answer = f"{what} {range_of(rarest)}."
         table = frame_of(rows | dict(fit._estimates()), labels.index)
-        plots.append(
-            (f"{what} over all series.", partial(_overview, rarest, labels.dims, names[-1]))
-        )
+        places = Map.of(labels)
+        if places is not None and len(table) > _MOST_LISTED:
+            table = _over_cells(table)
+        plots += _overview(fit, places, headline.map(partial(_row, -1)), what, names[-1])
     if fit._findings.holds(found.POOLED).any():
         draw = partial(plot.pooling, fit, return_period=question.periods[-1])
         plots.append(("The sites' levels before and after pooling.", draw))
@@ -168,13 +171,29 @@ def _row(position: int, values: Any) -> np.ndarray:
     return np.asarray(values)[position]
 
 
-def _overview(values: np.ndarray, dims: Any, name: str, ax: Any) -> None:
-    if values.ndim == 2:
-        ax.figure.colorbar(ax.pcolormesh(values), label=name)
-        ax.set(
-            ylabel=plain(f"Position in {dims[0] if dims else 'axis 0'}"),
-            xlabel=plain(f"Position in {dims[1] if dims else 'axis 1'}"),
-        )
-    else:
-        ax.hist(values[np.isfinite(values)], 20)
-        ax.set(xlabel=name, ylabel="Series")
+def _over_cells(table: pd.DataFrame) -> pd.DataFrame:
+    spread = table.select_dtypes("number").agg(["min", "median", "max"]).T
+    return spread.set_axis(["least", "median", "most"], axis=1).rename_axis(
+        columns="over the cells"
+    )
+
+
+def _overview(fit: Fit, places: Map | None, level: Estimate, what: str, name: str) -> list[Plot]:
+    """Maps of a batch whose series have places, and otherwise a histogram."""
+    values = np.asarray(level.value)
+    if places is None:
+        return [(f"{what} over all series.", partial(_histogram, values, name))]
+    unit = f" ({fit._labels.units})" if fit._labels.units else ""
+    plots = [(f"{what}{places.where}.", partial(places.values, values, name + unit, "viridis"))]
+    if level.lower is not None:
+        width = np.asarray(level.upper) - np.asarray(level.lower)
+        interval = f"{100 * fit.confidence:g}% interval"
+        draw = partial(places.values, width, f"Width of the {interval}{unit}", "magma_r")
+        plots.append((f"The width of its {interval}{places.where}.", draw))
+    statuses = partial(places.statuses, fit._findings.codes())
+    return [*plots, (f"The status of each fit{places.where}.", statuses)]
+
+
+def _histogram(values: np.ndarray, name: str, ax: Any) -> None:
+    ax.hist(values[np.isfinite(values)], 20)
+    ax.set(xlabel=name, ylabel="Series")
