@@ -64,6 +64,8 @@ def readers_files(tmp_path, monkeypatch):
         rng.gamma(2, size=(len(days), 2, 2)), {"time": days.values}, ("time", "y", "x")
     )
     grid.to_dataset(name="pr").to_netcdf("grid.nc", engine="h5netcdf")
+    run = grid.to_dataset(name="pr").assign_attrs(variant_label="r1i1p1f1")
+    run.to_netcdf("pr_day_model_historical_r1i1p1f1.nc", engine="h5netcdf")
     Path("runs/gpd").mkdir(parents=True)
     Path("runs/gpd/estimator.safetensors").write_bytes(shipped_path("gpd").read_bytes())
 

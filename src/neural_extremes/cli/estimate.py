@@ -130,8 +130,13 @@ def estimate(
     ] = None,
     estimator: Annotated[str | None, typer.Option(help="Your own checkpoint.")] = None,
     variable: Annotated[str | None, typer.Option(help="The variable of a NetCDF file.")] = None,
+    members: Annotated[
+        str | None,
+        typer.Option(help="Join an ensemble: the dimension or attribute that names its members."),
+    ] = None,
     output: Annotated[
-        str | None, typer.Option(help="Write the levels: a grid's to .nc, a table's as CSV.")
+        str | None,
+        typer.Option(help="Write the levels: a grid's to .nc or .zarr, a table's as CSV."),
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(help="The address of a Dask cluster, for a grid.")

@@ -1,14 +1,18 @@
-"""``estimate`` on a NetCDF grid, on this machine or on a Dask cluster."""
+"""``estimate`` on a grid, on this machine or on a Dask cluster."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.questions import Questions
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.progress import progress_bar
+from neural_extremes.io.extras import is_zarr, need
+from neural_extremes.io.paths import find_files, is_pattern
 
 if TYPE_CHECKING:
     from neural_extremes.io.grid import Grid
@@ -18,17 +22,41 @@ _TOO_MANY_YEARS = 1000
 
 
 def grid_if_asked(reading: dict[str, Any], options: dict[str, Any]) -> "Grid | None":
-    """A NetCDF output makes the input a grid. Otherwise it is read as a table."""
-    output, variable = options["output"] or "", options["variable"]
-    if not output.lower().endswith((".nc", ".nc4")):
-        if options["scheduler"]:
-            raise InputError(
-                "--scheduler is for grids, whose levels go to a file. Add --output levels.nc."
-            )
+    """An output in NetCDF or Zarr makes the input a grid. Otherwise it is read as a table."""
+    given = [reading["file"], *reading["more_files"]]
+    output = options["output"] or ""
+    if Path(output).suffix.lower() not in (".nc", ".nc4", ".zarr"):
+        _check_table(given, options)
         return None
-    from neural_extremes.io.grid import open_grid
+    from neural_extremes.io.archive import open_archive
+    from neural_extremes.io.levels import check_output
+    from neural_extremes.io.writing import check_not_input
 
-    return open_grid(reading["file"], variable, reading["time"], reading["na"] or ())
+    files = find_files(given)
+    check_output(output, files)
+    for file in files if options["report"] else ():
+        check_not_input(options["report"], file)
+    opening = progress_bar("Opening the files", len(files) > 1)
+    na = reading["na"] or ()
+    return open_archive(
+        files, options["variable"], reading["time"], na, options["members"], opening
+    )
+
+
+def _check_table(given: list[str], options: dict[str, Any]) -> None:
+    """Refuse what only a grid can take."""
+    of_grids = {
+        "--scheduler is": options["scheduler"],
+        "--members is": options["members"],
+        "Several files are": len(given) > 1,
+        "A pattern is": is_pattern(given[0]) and find_files(given),
+        "A Zarr store is": is_zarr(given[0]),
+    }
+    for what, asked in of_grids.items():
+        if asked:
+            raise InputError(
+                f"{what} for grids, whose levels go to a file. Add --output levels.nc."
+            )
 
 
 @contextmanager
@@ -36,8 +64,6 @@ def _scheduler(address: str | None) -> Iterator[None]:
     if address is None:
         yield
         return
-    from neural_extremes.io.extras import need
-
     try:
         client = need("distributed", "A cluster", "grid").Client(address, timeout=10)
     except (OSError, ValueError) as error:
@@ -104,6 +130,7 @@ def estimate_grid(
     import numpy as np
     import xarray
 
+    from neural_extremes.cli.progress import shown_progress
     from neural_extremes.io.levels import ENDS, FACTS, as_cf, write_levels
     from neural_extremes.univariate.lazy import NOTICE, computed
 
@@ -113,10 +140,10 @@ def estimate_grid(
             f"The {steps:,} steps along {grid.dim!r} have no times. Give --per-year (365 for daily "
             "values, 1 for annual maxima), or give them units such as 'days since 1950-01-01'."
         )
-    with _scheduler(scheduler), warnings.catch_warnings():
+    with _scheduler(scheduler), shown_progress() as shown, warnings.catch_warnings():
         warnings.filterwarnings("ignore", NOTICE)  # The notes say it once, for the whole grid.
-        fit = questions.in_climate(fitting(grid.data, dim=grid.dim))
-        fit = fit.compute() if gather and hasattr(fit, "compute") else fit
+        fit = questions.in_climate(fitting(grid.data, dim=grid.along))
+        fit = fit.compute(**shown) if gather and hasattr(fit, "compute") else fit
         estimates = {
             "return_level": fit.return_level(periods, **questions.choice),
             **{
@@ -143,7 +170,8 @@ def estimate_grid(
                 for name, each in questions.about(fit).items()
             },
         }
-        levels, notes = computed(fit, xarray.Dataset(variables | facts, attrs=about))
+        about |= {"comment": " ".join(grid.notes)} if grid.notes else {}
+        levels, notes = computed(fit, xarray.Dataset(variables | facts, attrs=about), **shown)
     if levels["return_level"].isnull().all():
         codes = ", ".join(np.unique(levels["status"]))
         cause = notes[0] if notes else "Check the variable."

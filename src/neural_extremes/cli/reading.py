@@ -75,6 +75,20 @@ def _read(
     )
 
 
+_MORE_FILES = inspect.Parameter(
+    "more_files",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=None,
+    annotation=Annotated[
+        list[str] | None,
+        typer.Argument(
+            help="A grid may come in several files, a quoted pattern or a Zarr store.",
+            metavar="[FILE]...",
+        ),
+    ],
+)
+
+
 def _arranged(table: Any, reading: dict[str, Any], options: dict[str, Any]) -> Any:
     """A long table in the form that the command can use."""
     from neural_extremes.io.table import Table, for_one_model, with_factors
@@ -115,8 +129,8 @@ def _signed(run: Callable[..., Any], parameters: list[inspect.Parameter]) -> Cal
 def reads_file(command: Command, other: Callable[..., Any] | None = None) -> Callable[..., None]:
     """Give a command FILE and its options in place of its first parameter, a ``Table``.
 
-    ``other(reading, options)`` may open the file in another way. What the command returns goes to
-    ``nex.report``, if ``--report`` asks for one.
+    ``other(reading, options)`` may open the file, and any ``more_files``, in another way. What
+    the command returns goes to ``nex.report``, if ``--report`` asks for one.
     """
     shared, own = _parameters(_read), _parameters(command)[1:]
     takes_report = "report" in [each.name for each in own]
@@ -127,12 +141,13 @@ def reads_file(command: Command, other: Callable[..., Any] | None = None) -> Cal
         from neural_extremes.io.writing import check_not_input
 
         reading = {each.name: options.pop(each.name) for each in shared}
+        more_files = options.pop(_MORE_FILES.name, None) or []
         report = options["report"] if takes_report else options.pop("report")
         for target in filter(None, (report, options.get("output"))):
             for source in (reading["file"], *map(options.get, _OTHER_INPUTS)):
                 if isinstance(source, str):
                     check_not_input(target, source)
-        table = (other and other(reading, options)) or _read(**reading)
+        table = (other and other(reading | {"more_files": more_files}, options)) or _read(**reading)
         table = _arranged(table, reading, options)
         outcome = command(table, **_with_stated_rate(table, options))
         for note in table.notes:
@@ -152,7 +167,10 @@ def reads_file(command: Command, other: Callable[..., Any] | None = None) -> Cal
     extra = inspect.Parameter(
         "report", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Report
     )
-    return _signed(run, [shared[0], *own, *[extra] * (not takes_report), *shared[1:]])
+    return _signed(
+        run,
+        [shared[0], *[_MORE_FILES] * bool(other), *own, *[extra] * (not takes_report), *shared[1:]],
+    )
 
 
 def reads_table(command: Command) -> Callable[..., None]:

@@ -1,6 +1,7 @@
 """What the readers of binary formats share: optional packages, damage and size."""
 
 import importlib
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
@@ -17,6 +18,11 @@ def need(module: str, kind: str, extra: str) -> ModuleType:
         raise InputError(
             f'Reading {kind} needs more packages. Run: pip install "neural-extremes[{extra}]"'
         ) from None
+
+
+def is_zarr(path: str | os.PathLike[str]) -> bool:
+    """Whether a path is a Zarr store, of format 2 or 3."""
+    return any(os.path.isfile(os.path.join(path, name)) for name in (".zgroup", "zarr.json"))
 
 
 @contextmanager

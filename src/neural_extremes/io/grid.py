@@ -1,4 +1,4 @@
-"""NetCDF grids, opened without being read."""
+"""The grid of one NetCDF file or Zarr store, opened without being read."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -10,7 +10,8 @@ from typing import Any
 from neural_extremes.core.checks import check_numbers
 from neural_extremes.core.columns import find_column
 from neural_extremes.core.errors import InputError
-from neural_extremes.io.extras import decoding, need
+from neural_extremes.io.chunks import in_stored_chunks
+from neural_extremes.io.extras import decoding, is_zarr
 from neural_extremes.io.levels import RESERVED, described_cells
 from neural_extremes.io.netcdf import Axis, along_time, find_axis, named_by, open_groups
 
@@ -21,6 +22,8 @@ class Grid:
 
     Attributes:
         companions: The cell bounds and grid mappings that its attributes name, as Variables.
+        attributes: The file's global ones.
+        members: The dimension of an ensemble's members, if they are to be joined.
     """
 
     source: str
@@ -28,10 +31,22 @@ class Grid:
     dim: Any
     notes: tuple[str, ...] = ()
     companions: Mapping[str, Any] = field(default_factory=dict)
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+    members: str | None = None
+
+    @property
+    def times(self) -> Any:
+        """The index along ``dim``; None if there is none."""
+        return self.data.indexes.get(self.dim)
+
+    @property
+    def along(self) -> Any:
+        """What a fit takes as ``dim``."""
+        return self.dim if self.members is None else [self.members, self.dim]
 
     @property
     def timed(self) -> bool:
-        index = self.data.indexes.get(self.dim)
+        index = self.times
         return index is not None and (index.dtype.kind == "M" or hasattr(index, "calendar"))
 
 
@@ -85,35 +100,35 @@ def _fixed_coordinates(dataset: Any, dim: str) -> Any:
     return dataset
 
 
-def _whole_series(data: Any, dim: str) -> Any:
-    """A Variable in chunks that hold whole series, so that memory does not grow with the grid."""
-    # Integers take up to four times the room once they are unpacked.
-    size = "64MiB" if data.dtype.kind == "f" else "16MiB"
-    with need("dask", "NetCDF", "grid").config.set({"array.chunk-size": size}):
-        return data.chunk(dict.fromkeys(data.dims, "auto") | {dim: -1})
+def open_grid(
+    path: str, variable: str | None, time: str | None, na: Sequence[str], files: int = 1
+) -> Grid:
+    """One variable, with NaN for all that is missing, and no name that the output needs.
 
-
-def open_grid(path: str, variable: str | None, time: str | None, na: Sequence[str]) -> Grid:
-    """One variable, with NaN for all that is missing, and no name that the output needs."""
-    if not Path(path).is_file():
+    ``files`` says how many such files hold the record.
+    """
+    if not (Path(path).is_file() or is_zarr(path)):
         raise InputError(
-            f"There is no file at {path}. A grid must be a file, and not standard input."
+            f"There is no file at {path}. A grid must be a file or a Zarr store, and not standard "
+            "input."
         )
     codes = check_numbers("--na", list(na)).tolist()
     notes: list[str] = []
-    with decoding("NetCDF"):
+    with decoding("Zarr" if is_zarr(path) else "NetCDF"):
         # The file is read when the levels are computed, so it stays open.
-        dataset, name, axis = _choose(open_groups(path, ExitStack()), variable, time, notes)
+        groups = open_groups(path, ExitStack())
+        dataset, name, axis = _choose(groups, variable, time, notes)
         if not dataset[name].size:
             raise InputError(f"The variable {name!r} is empty. Check the export that made it.")
-        dataset = _fixed_coordinates(dataset, axis.dim)
-        dataset = dataset.assign({name: _whole_series(dataset[name].variable, axis.dim)})
+        group = next(prefix for prefix, each in groups.items() if each is dataset)
+        stored = in_stored_chunks(dataset[name].variable, axis.dim, path, group + name, files)
+        dataset = _fixed_coordinates(dataset, axis.dim).assign({name: stored})
         dataset, dim = along_time(dataset, axis, [name], codes, notes)
         if name not in dataset:
             raise InputError(f"{name!r} is not one series for each station. Choose another.")
         data, companions = described_cells(dataset, name, dim)
     if data.chunks is None:
-        data = data.copy(data=_whole_series(data.variable, dim).data)
+        data = data.copy(data=data.variable.chunk().data)
     if data.sizes.get("expver", 1) > 1 and dim != "expver":
         versions = (data.isel(expver=k, drop=True) for k in range(data.sizes["expver"]))
         data = reduce(lambda final, early: final.fillna(early), versions)
@@ -126,4 +141,5 @@ def open_grid(path: str, variable: str | None, time: str | None, na: Sequence[st
     ]
     for each in companions.values():
         each.dims = tuple(taken.get(key, key) for key in each.dims)
-    return Grid(path, data.rename(taken), taken.get(dim, dim), tuple(notes), companions)
+    attributes = groups[""].attrs
+    return Grid(path, data.rename(taken), taken.get(dim, dim), tuple(notes), companions, attributes)

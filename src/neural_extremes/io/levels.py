@@ -1,15 +1,21 @@
-"""A grid's return levels as NetCDF that follows the CF conventions."""
+"""A grid's return levels as NetCDF or Zarr that follows the CF conventions."""
 
+import os
 import re
-from collections.abc import Mapping
+import shutil
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from neural_extremes._version import __version__
+from neural_extremes.core.errors import InputError
 from neural_extremes.core.packing import ATTRIBUTES, unpacked
 from neural_extremes.core.storage import PathLike, replacing
-from neural_extremes.io.extras import need
+from neural_extremes.io.extras import is_zarr, need
+from neural_extremes.io.writing import check_not_input
 from neural_extremes.series.cf_times import as_text
 from neural_extremes.univariate.findings import ORDER
 
@@ -153,13 +159,53 @@ def as_cf(levels: Any, data: Any, companions: Mapping[str, Any]) -> Any:
     )
 
 
+def _as_zarr(path: PathLike) -> bool:
+    return Path(path).suffix.lower() == ".zarr"
+
+
+def check_output(output: PathLike, inputs: Sequence[str]) -> None:
+    """Before a long run: refuse a place that cannot be written, or whose content would be lost."""
+    path = Path(output).resolve()
+    if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+        raise InputError(f"Cannot write {output}. Check that its folder exists and may be written.")
+    for source in inputs:
+        check_not_input(output, source)
+        source_path = Path(source).resolve()
+        if source_path.is_relative_to(path) or path.is_relative_to(source_path):
+            raise InputError(f"One of {output} and the input {source} holds the other. Part them.")
+    if _as_zarr(output):
+        need("zarr", "Zarr", "grid")
+    if path.is_dir() and not (_as_zarr(output) and is_zarr(path)) and any(path.iterdir()):
+        raise InputError(f"{output} is a folder with other content. Choose another name.")
+
+
 def write_levels(dataset: Any, path: PathLike) -> None:
     """Whole or not at all."""
-    need("h5netcdf", "NetCDF", "grid")
     # With a cluster's client at hand, xarray would lock the write through its scheduler.
-    with (
-        need("dask", "NetCDF", "grid").config.set(scheduler="synchronous"),
-        replacing(path) as temporary,
-    ):
-        # In memory first: HDF5 does not fail cleanly on a full disk.
-        temporary.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
+    with need("dask", "NetCDF", "grid").config.set(scheduler="synchronous"):
+        if _as_zarr(path):
+            _write_zarr(dataset, Path(path))
+            return
+        need("h5netcdf", "NetCDF", "grid")
+        with replacing(path) as temporary:
+            # In memory first: HDF5 does not fail cleanly on a full disk.
+            temporary.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
+
+
+def _write_zarr(dataset: Any, path: Path) -> None:
+    """In format 2, which every reader knows, and which alone has a standard for text."""
+    try:
+        folder = Path(tempfile.mkdtemp(prefix=f".{path.name}.", dir=path.parent))
+        try:
+            dataset.to_zarr(folder / "new", zarr_format=2)
+            if path.exists():
+                path.rename(folder / "old")
+            (folder / "new").rename(path)
+        finally:
+            if (folder / "old").exists() and not path.exists():
+                (folder / "old").rename(path)
+            shutil.rmtree(folder, ignore_errors=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Check that its folder has room."
+        ) from error

@@ -13,7 +13,7 @@ import pandas as pd
 
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.packing import unpacked
-from neural_extremes.io.extras import check_size, decoding, need
+from neural_extremes.io.extras import check_size, decoding, is_zarr, need
 from neural_extremes.io.numbers import tidy
 from neural_extremes.io.stations import orthogonal, owners, shared_times, station_names
 from neural_extremes.series.cf_times import as_text, best_times, decode_times, holds_times
@@ -44,27 +44,35 @@ def _open_cdf5(source: str | bytes) -> Any:
     return xarray.backends.NetCDF4DataStore.open(source)
 
 
+def _stored_groups(source: str | bytes) -> dict[str, Any]:
+    xarray, _ = (need(name, "NetCDF", "grid") for name in ("xarray", "cftime"))
+    raw = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False}
+    file: Any = source
+    if isinstance(source, bytes):
+        start, file = source[:4], io.BytesIO(source)
+    elif is_zarr(source):
+        need("zarr", "Zarr", "grid")
+        # Consolidated metadata only save time on a remote store, and may be out of date.
+        return xarray.open_groups(source, engine="zarr", consolidated=False, **raw)
+    else:
+        with open(source, "rb") as opened:
+            start = opened.read(4)
+    if start == b"CDF\x05":
+        return {"/": xarray.open_dataset(_open_cdf5(source), **raw)}
+    if start.startswith(b"CDF"):
+        return {"/": xarray.open_dataset(file, engine="scipy", **raw)}
+    need("h5netcdf", "NetCDF", "grid")
+    return xarray.open_groups(file, engine="h5netcdf", **raw)
+
+
 def open_groups(source: str | bytes, files: ExitStack) -> dict[str, Any]:
     """A Dataset of stored numbers for each group, by the prefix of its variables' names.
 
-    ``source`` is a path or a file's content. It stays open until ``files`` is closed.
+    ``source`` is a file's content, or the path of a file or a Zarr store. It stays open until
+    ``files`` is closed.
     """
-    xarray, _ = (need(name, "NetCDF", "grid") for name in ("xarray", "cftime"))
-    if isinstance(source, bytes):
-        start, file = source[:4], io.BytesIO(source)
-    else:
-        # A cluster's workers may have another working directory.
-        source = file = os.path.abspath(source)  # type: ignore[assignment]
-        with open(source, "rb") as opened:
-            start = opened.read(4)
-    raw = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False}
-    if start == b"CDF\x05":
-        groups = {"/": xarray.open_dataset(_open_cdf5(source), **raw)}
-    elif start.startswith(b"CDF"):
-        groups = {"/": xarray.open_dataset(file, engine="scipy", **raw)}
-    else:
-        need("h5netcdf", "NetCDF", "grid")
-        groups = xarray.open_groups(file, engine="h5netcdf", **raw)
+    # A cluster's workers may have another working directory.
+    groups = _stored_groups(source if isinstance(source, bytes) else os.path.abspath(source))
     found: dict[str, Any] = {}
     for path, dataset in sorted(groups.items()):
         files.callback(dataset.close)
