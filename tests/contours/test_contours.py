@@ -5,6 +5,7 @@ from scipy import integrate, stats
 from neural_extremes.contours.density import Density
 from neural_extremes.contours.rays import constant_exceedance, direct_sampling, directions
 from neural_extremes.contours.sample import Sample
+from neural_extremes.contours.score_density import ScoreDensity, score_knots
 
 RHO = 0.6
 ROOT = np.linalg.cholesky([[1, RHO], [RHO, 1]])
@@ -65,3 +66,24 @@ def test_two_modes_give_two_pieces(normal):
     )
     density = Density.of(apart, 1e-2, 256)
     assert len(density.pieces(density.levels(LOCK, np.array([[0.01]])).item())) == 2
+
+
+def test_a_density_on_scores_finds_the_contour_of_a_thin_skewed_cloud():
+    # Log-normal margins, less their medians, with a correlation of 0.95 in the scores.
+    normal = stats.multivariate_normal(cov=[[1, 0.95], [0.95, 1]])
+    scores = normal.rvs(200_000, random_state=0)
+    # Twice the spread, with weights, reaches the low end, where the scores have little density.
+    weights = 4 * np.exp(normal.logpdf(2 * scores) - normal.logpdf(scores))
+
+    def log_density(points):
+        return normal.logpdf(2 * np.log1p(points)) - np.log1p(points).sum(axis=1)
+
+    points = np.expm1(scores / 2)
+    sample = Sample(np.expm1(scores).T[None], weights[None] / len(weights))
+    knots = score_knots(1e-4)
+    density = ScoreDensity.of(sample, knots, np.tile(np.expm1(knots / 2), (1, 2, 1)), 0.25, 160)
+    level = density.levels(np.zeros((1, 1, 2)), np.array([[0.01]]))
+    truth = np.quantile(log_density(points), 0.01)
+    rays = directions(np.linspace(0, 6, 30))[None]
+    assert log_density(density.pieces(level.item())[0]) == pytest.approx(truth, abs=0.4)
+    assert log_density(density.outermost(level, rays)[0, 0]) == pytest.approx(truth, abs=0.4)

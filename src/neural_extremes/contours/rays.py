@@ -28,9 +28,7 @@ def direct_sampling(
     ``rays`` are unit vectors from the origin, ``(levels, rays, 2)``.
     """
     normals = directions(np.linspace(0, 2 * np.pi, tangents, endpoint=False))
-    tables = SurvivalTables.of(
-        sample, tangents, lambda rows, k: (normals[k, None] @ sample.points[rows])[:, 0]
-    )
+    tables = SurvivalTables.of_projections(sample, normals)
     if probabilities is None:
         rarities = tables.rarities(normals @ locks.mT).max(axis=1)
     else:
@@ -58,12 +56,7 @@ def constant_exceedance(
     contours = []
     for level, own in enumerate(rays):
         reference = np.column_stack([np.full(len(locks), least), locks[:, level, 1]])
-        offsets = sample.points - reference[..., None]
-        tables = SurvivalTables.of(
-            sample,
-            len(own),
-            lambda rows, k, own=own, offsets=offsets: (offsets[rows] / own[k, :, None]).min(axis=1),  # type: ignore[misc]
-        )
+        tables = _quadrant_tables(sample, reference, own)
         if probabilities is None:
             # The flattest ray on each side runs through the lock point.
             at_lock = tables.rarities((locks[:, level, 0] - least)[:, None, None] + 0 * own[:, :1])
@@ -73,3 +66,13 @@ def constant_exceedance(
             rarities = -np.log(probabilities[:, level, None, None])
         contours.append(reference[:, None] + np.maximum(tables.levels(rarities), 0) * own)
     return np.stack(contours, axis=1)
+
+
+def _quadrant_tables(sample: Sample, reference: np.ndarray, rays: np.ndarray) -> SurvivalTables:
+    """For each point, how far a quadrant's corner can move along each ray and still hold it."""
+    precision = sample.points.dtype
+    x, y = (sample.points - reference[..., None].astype(precision)).swapaxes(0, 1)[:, :, None]
+    across, up = (1 / rays).astype(precision).T[..., None]
+    return SurvivalTables.of(
+        sample, len(rays), lambda rows, k: np.minimum(x[rows] * across[k], y[rows] * up[k])
+    )

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neural_extremes.core.chunks import map_slices
+from neural_extremes.core.chunks import map_slices, row_slices
 from neural_extremes.numerics.lookup import interpolate
 
 _CELLS = 800
 #: Values are tabulated in ``t / (_BEND + |t|)``: finely near the data, and without an upper end.
 _BEND = 8.0
 _LOWEST = -0.2
+_CHUNK_VALUES = 2**16
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,13 @@ class Sample:
             np.clip((self.points - centre[:, None]) / unit[:, None], -1e9, 1e9), self.weights
         )
 
+    def counted(self) -> "Sample":
+        """Without most points of no weight, and in single precision, which serves for tables."""
+        most = np.count_nonzero(self.weights, axis=1).max()
+        kept = np.argsort(self.weights == 0, axis=1, kind="stable")[:, :most]
+        points = np.take_along_axis(self.points, kept[:, None], 2)
+        return Sample(points.astype(np.float32), np.take_along_axis(self.weights, kept, 1))
+
 
 @dataclass(frozen=True)
 class SurvivalTables:
@@ -45,25 +53,34 @@ class SurvivalTables:
 
     @classmethod
     def of(
-        cls, sample: Sample, count: int, values: Callable[[np.ndarray, np.ndarray], np.ndarray]
+        cls, sample: Sample, count: int, values: Callable[[slice, slice], np.ndarray]
     ) -> "SurvivalTables":
-        """``values(replicates, functions)`` gives ``(len(replicates), n)`` values of about 1."""
+        """``values(replicates, functions)`` gives ``(replicates, functions, n)``, each about 1."""
+        size = sample.weights.shape[1]
 
-        def tabulate(part: slice) -> list[np.ndarray]:
-            replicates, functions = np.divmod(np.arange(part.start, part.stop), count)
-            cells = np.clip(_position(values(replicates, functions)), 0, _CELLS - 1).astype(np.intp)
-            cells += _CELLS * np.arange(len(cells))[:, None]
-            mass = np.bincount(
-                cells.ravel(), sample.weights[replicates].ravel(), len(cells) * _CELLS
-            )
-            above = mass.reshape(-1, _CELLS)[:, ::-1].cumsum(axis=1)[:, ::-1]
+        def mass(replicates: slice, functions: slice) -> np.ndarray:
+            positions = _position(values(replicates, functions))
+            cells = np.clip(positions, 0, _CELLS - 1, out=positions).astype(np.intp)
+            tables = cells.shape[:2]
+            cells += _CELLS * np.arange(np.prod(tables)).reshape(*tables, 1)
+            weights = np.broadcast_to(sample.weights[replicates, None], cells.shape)
+            found = np.bincount(cells.ravel(), weights.ravel(), np.prod(tables) * _CELLS)
+            return found.reshape(*tables, _CELLS)
+
+        def tabulate(replicates: slice) -> list[np.ndarray]:
+            parts = row_slices(count, size, _CHUNK_VALUES)
+            masses = np.hstack([mass(replicates, functions) for functions in parts])
+            above = masses[..., ::-1].cumsum(axis=2)[..., ::-1]
             # The tilt keeps the table rising, and so invertible, where there are no points.
             return [1e-9 * np.arange(_CELLS) - np.log(above + 1e-300)]
 
-        (rarity,) = map_slices(
-            tabulate, len(sample) * count, sample.weights.shape[1], 2**17, parallel=True
-        )
-        return cls(rarity.reshape(len(sample), count, _CELLS))
+        return cls(*map_slices(tabulate, len(sample), count * size, _CHUNK_VALUES, parallel=True))
+
+    @classmethod
+    def of_projections(cls, sample: Sample, normals: np.ndarray) -> "SurvivalTables":
+        """For the points' distances along each of ``(functions, 2)`` unit vectors."""
+        normals = normals.astype(sample.points.dtype)
+        return cls.of(sample, len(normals), lambda rows, k: normals[k] @ sample.points[rows])
 
     def rarities(self, levels: np.ndarray) -> np.ndarray:
         """At ``(replicates, functions, m)`` levels."""
@@ -82,4 +99,9 @@ class SurvivalTables:
 
 def _position(values: np.ndarray) -> np.ndarray:
     """Where values fall in the table, in cells."""
-    return (values / (_BEND + np.abs(values)) - _LOWEST) * (_CELLS / (1 - _LOWEST))
+    position = np.abs(values)
+    position += _BEND
+    np.divide(values, position, out=position)
+    position -= _LOWEST
+    position *= _CELLS / (1 - _LOWEST)
+    return position
