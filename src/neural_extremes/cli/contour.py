@@ -70,8 +70,12 @@ def _contour(
         float | None, typer.Option(help="The time observed, if the rows are storm peaks already.")
     ] = None,
     sampling: Annotated[str | None, typer.Option(help=f"{SAMPLING_HELP} [default: auto]")] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(help="posterior, or mle for the paper's own fit. [default: posterior]"),
+    ] = None,
     bootstrap: Annotated[
-        int | None, typer.Option(help="Replicates; 0 for none. [default: 100]")
+        int | None, typer.Option(help="Draws behind the bands; 0 for no intervals. [default: 100]")
     ] = None,
     confidence: Annotated[
         float | None, typer.Option(help="Of every interval. [default: 0.95]")
@@ -196,4 +200,4 @@ def _write(
             write_csv(content, folder / name)
         else:
             with replacing(folder / name) as temporary:
-                content.savefig(temporary, dpi=90)
+                content.savefig(temporary, dpi=90, pil_kwargs={"compress_level": 3})

@@ -10,8 +10,9 @@ from neural_extremes.core.checks import check_choice
 from neural_extremes.core.columns import positions
 from neural_extremes.core.errors import InputError
 from neural_extremes.distributions.margins import to_log_survival
-from neural_extremes.regression.binned.fitting import DEPENDENCE
+from neural_extremes.regression.binned.fitting import DEPENDENCE, FittedBins
 from neural_extremes.regression.binned.result import MARGIN, BinnedFit
+from neural_extremes.regression.binned.uncertainty import Uncertainty
 from neural_extremes.reporting.axes import axes_or_new, exponential_qq_axes, plain
 
 _DOTS: dict[str, Any] = {
@@ -58,23 +59,25 @@ def storms_in_bin(
     return ax
 
 
-def _replicates(model: BinnedFit, name: str, variable: Any, reflected: bool) -> np.ndarray:
+def _draws(fit: BinnedFit) -> Uncertainty:
+    if not fit._uncertainty.replicates:
+        raise InputError("This plot shows the draws behind the intervals. Fit with bootstrap=100.")
+    return fit._uncertainty
+
+
+def _parameter(fit: BinnedFit, fits: FittedBins, name: str, variable: Any) -> np.ndarray:
     """``(replicates, bins)`` of a margin's parameter, or of one given the main variable."""
-    if not model._bootstrap.replicates:
-        raise InputError("This plot shows the bootstrap. Fit with bootstrap=100.")
-    fitted = model._bootstrap.run()
-    fits = fitted.draws if reflected else fitted.refits
     if check_choice("parameter", name, [*MARGIN, *DEPENDENCE]) in DEPENDENCE:
-        pair, _ = model._bootstrap.plan.pairs_of(model._variable(variable, 1))
+        pair, _ = fit._uncertainty.plan.pairs_of(fit._variable(variable, 1))
         return fits.dependence[:, pair, DEPENDENCE.index(name)]
-    return getattr(fits.margin, name)[:, model._variable(variable, 0)]
+    return getattr(fits.margin, name)[:, fit._variable(variable, 0)]
 
 
 def bin_parameter(
     fit: BinnedFit, parameter: str, variable: Any = None, *, ax: Axes | None = None
 ) -> Axes:
-    """A parameter by bin with its interval; or its bootstrap histogram, if all bins share it."""
-    draws = _replicates(fit, parameter, variable, reflected=True)
+    """A parameter by bin with its interval; or a histogram of its draws, if all bins share it."""
+    draws = _parameter(fit, _draws(fit).draws(), parameter, variable)
     ax = axes_or_new(ax)
     column = _column(fit, variable, int(parameter in DEPENDENCE))
     own = (
@@ -87,7 +90,7 @@ def bin_parameter(
     if (draws == draws[:, :1]).all():
         ax.hist(draws[:, 0], 15, alpha=0.5)
         ax.axvline(own.value.iloc[0], color="black")
-        ax.set_ylabel("Replicates")
+        ax.set_ylabel("Draws")
     else:
         errors = [own.value - own.lower, own.upper - own.value]
         ax.errorbar(
@@ -101,14 +104,14 @@ def bin_parameter(
 def threshold_stability(
     fit: BinnedFit, parameter: str = "shape", variable: Any = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Each replicate's parameter, averaged over bins, by its threshold. It should not drift."""
-    draws = _replicates(fit, parameter, variable, reflected=False)
-    fits = fit._bootstrap.run().refits
+    """Each draw's parameter, averaged over bins, by its threshold. It should not drift."""
+    fits = _draws(fit).refits()
+    draws = _parameter(fit, fits, parameter, variable)
     ax = axes_or_new(ax)
     quantiles = (
-        -np.expm1(to_log_survival(fits.threshold, fit._bootstrap.plan.margins))
+        -np.expm1(to_log_survival(fits.threshold, fit._uncertainty.plan.margins))
         if parameter in DEPENDENCE
-        else fits.margin.quantile[:, fit._variable(variable, 0), 0]
+        else fits.margin.quantile[:, fit._variable(variable, 0)].mean(axis=1)
     )
     ax.plot(quantiles, draws.mean(axis=1), **_DOTS)
     ax.set(
@@ -120,19 +123,20 @@ def threshold_stability(
 
 def qq(fit: BinnedFit, variable: Any = None, *, ax: Axes | None = None) -> Axes:
     """A variable's storms on the exponential scale of their bins' margins."""
-    standard = fit._bootstrap.point.standard[0, fit._variable(variable, 0)]
-    rarities = -to_log_survival(standard, fit._bootstrap.plan.margins)
+    standard = fit._uncertainty.point.standard[0, fit._variable(variable, 0)]
+    rarities = -to_log_survival(standard, fit._uncertainty.plan.margins)
     rarities = rarities[~np.isnan(rarities)]
     return exponential_qq_axes(ax, rarities, len(rarities), fit.confidence)
 
 
 def cross_validation(fit: BinnedFit, *, ax: Axes | None = None) -> Axes:
-    """The held-out likelihood against the roughness penalty, with a dot at each choice."""
+    """The held-out or marginal likelihood against the penalty, with a dot at each choice."""
     ax = axes_or_new(ax)
     for label, scores in fit.cross_validation.items():
         chosen = [scores.index.get_loc(fit.penalties[label])]
         ax.plot(scores.index, scores, marker="o", markevery=chosen, label=plain(label))
-    ax.set(xscale="log", xlabel="Penalty", ylabel="Held-out log-likelihood, less its best")
+    score = {"mle": "Held-out", "posterior": "Marginal"}[fit.method]
+    ax.set(xscale="log", xlabel="Penalty", ylabel=f"{score} log-likelihood, less its best")
     if ax.lines:
         ax.legend(frameon=False, fontsize="small")
     return ax
@@ -178,7 +182,7 @@ def maximum_distribution(
     )
     ax.set(xlabel=plain(_column(fit, variable, int(associated))), ylabel="Probability")
     ax.set_title(plain(title), fontsize="medium")
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(frameon=False, fontsize="small", loc="lower right")
     return ax
 
 
@@ -192,7 +196,7 @@ def contours(
 ) -> Axes:
     """A result of ``fit.contour``, and of ``contour_band``, over the storms of the same ``bins``.
 
-    Dots are lock points. Dotted arcs rest on resampled storms alone.
+    Dots are lock points. Dotted arcs rest on the observed storms alone.
     """
     x, y = contour.columns[:2]
     ax = storms_in_bin(fit, bins, y, ax=ax)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from neural_extremes.core.errors import warn
 from neural_extremes.core.estimate import Estimate
@@ -16,20 +17,50 @@ from neural_extremes.reporting import binned
 from neural_extremes.reporting.axes import plain
 
 _CHANCES = [0.025, 0.25, 0.5, 0.75, 0.975]
+#: For each contour. Their noise is far inside its band.
+_DRAWS = 30_000
+#: In inches: a panel, the room about it, the distance to its labels, and the width of a letter.
+_PANEL_WIDTH, _PANEL_HEIGHT = 4.0, 2.8
+_LEFT, _RIGHT, _BELOW, _ABOVE = 0.85, 0.2, 0.6, 0.35
+_X_LABEL, _Y_LABEL = 0.3, 0.58
+_LETTER = 0.08
+_TICKS = 6
 Panel = Callable[..., Any]
 
 
 def _figure(panels: Sequence[Panel], columns: int, title: str = "", shared: bool = False) -> Figure:
+    """The margins are reckoned, since a layout engine takes as long as drawing the figure."""
     columns = min(columns, len(panels))
     rows = -(-len(panels) // columns)
-    figure = Figure(figsize=(5 * columns, 3.7 * rows))
+    figure = Figure(layout="none")
     for k, panel in enumerate(panels):
         first = figure.axes[0] if k and shared else None
         panel(ax=figure.add_subplot(rows, columns, k + 1, sharex=first, sharey=first))
+    named = [ax for ax in figure.axes if ax.yaxis.units is not None]
+    letters = [len(label.get_text()) for ax in named for label in ax.get_yticklabels()]
+    left = max(_LEFT, _LETTER * max(letters, default=0) + _RIGHT)
+    heading = _ABOVE * bool(title)
+    width = columns * (left + _PANEL_WIDTH + _RIGHT)
+    height = rows * (_BELOW + _PANEL_HEIGHT + _ABOVE) + heading
+    figure.set_size_inches(width, height)
+    figure.subplots_adjust(
+        left=left / width,
+        right=1 - _RIGHT / width,
+        bottom=_BELOW / height,
+        top=1 - (_ABOVE + heading) / height,
+        wspace=(left + _RIGHT) / _PANEL_WIDTH,
+        hspace=(_BELOW + _ABOVE) / _PANEL_HEIGHT,
+    )
+    for ax in figure.axes:
+        # Left to itself, each label measures its axis's ticks again to find its place.
+        ax.set_title(ax.get_title(), fontsize="medium", y=1)
+        ax.xaxis.set_label_coords(0.5, -_X_LABEL / _PANEL_HEIGHT)
+        ax.yaxis.set_label_coords(-_Y_LABEL / _PANEL_WIDTH, 0.5)
+        for axis in (ax.xaxis, ax.yaxis):
+            if isinstance(locator := axis.get_major_locator(), MaxNLocator):
+                locator.set_params(nbins=_TICKS)
     if title:
         figure.suptitle(plain(title))
-    figure.tight_layout()
-    figure.set_layout_engine(None)  # With any engine, saving draws the figure twice.
     return figure
 
 
@@ -113,13 +144,14 @@ def outputs(
                 "bins": bins,
                 "variable": name,
                 "through_lock_point": through_lock_point,
+                "draws": _DRAWS,
                 "seed": seed,
             }
             for kind in kinds:
                 line = model.contour(asked, kind, **options)
                 band = (
                     model.contour_band(asked, kind, **options)
-                    if model._bootstrap.replicates
+                    if model._uncertainty.replicates
                     else None
                 )
                 lines.append(line.assign(kind=kind, bin=label))
@@ -137,7 +169,7 @@ def outputs(
 
 def _diagnostics(model: BinnedFit, periods: Sequence[float]) -> Iterator[tuple[str, Figure]]:
     covariates = [each.column for each in model._grid.covariates]
-    resampled = bool(model._bootstrap.replicates)
+    resampled = bool(model._uncertainty.replicates)
     spans = [
         years for years in periods if years * model.occupancy.sum() / model.years > 2 * LEAST_STORMS
     ][-2:]

@@ -11,12 +11,12 @@ from neural_extremes.simulators.storms import StormSimulator
 
 pytestmark = pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
 SEA = StormSimulator(per_year=20, correlation=0.9)
-PAIR = {"main": "main", "associated": "associated 1"}
+PAIR = {"main": "main", "associated": "associated 1", "method": "mle"}
 
 
 def test_reflection_makes_an_interval_miss_the_true_level_as_often_above_as_below():
     # Unreflected, the truth is above a third of these 80% intervals.
-    options = {"bootstrap": 60, "confidence": 0.8}
+    options = {"bootstrap": 60, "confidence": 0.8, "method": "mle"}
     fits = [nex.fit_binned(SEA.sample(10, k), "main", seed=k, **options) for k in range(80)]
     levels = [fit.return_level(100) for fit in fits]
     truth = SEA.return_level(100)
@@ -37,7 +37,7 @@ def test_mirroring_moves_an_associated_medians_interval_against_its_bias():
 def test_rounding_does_not_choose_between_the_two_middle_residuals():
     # A common factor of the rates cancels, and so changes only the last bits of the weights.
     fit = nex.fit_binned(SEA.sample(10), bins={"season": [90, 270]}, bootstrap=40, **PAIR)
-    refits = fit._bootstrap.run().refits
+    refits = fit._uncertainty.refits()
 
     def medians(factor):
         mixture = replace(fit._mixture(None), fit=replace(refits, rates=refits.rates * factor))
@@ -50,11 +50,12 @@ def forbid_fitting(monkeypatch):
     def refuse(*_):
         raise AssertionError("something was fitted")
 
-    monkeypatch.setattr(BinnedLikelihood, "solve", refuse)
+    monkeypatch.setattr(BinnedLikelihood, "_ascend", refuse)
 
 
-def test_a_loaded_fit_gives_its_bounds_and_bands_without_fitting(tmp_path, monkeypatch):
-    fit = nex.fit_binned(SEA.sample(10), bootstrap=20, **PAIR)
+@pytest.mark.parametrize("method", ["mle", "posterior"])
+def test_a_loaded_fit_gives_its_bounds_and_bands_without_fitting(method, tmp_path, monkeypatch):
+    fit = nex.fit_binned(SEA.sample(10), bootstrap=20, **PAIR | {"method": method})
     nex.save(fit, tmp_path / "fit")
     forbid_fitting(monkeypatch)
     loaded = nex.load(tmp_path / "fit")

@@ -107,21 +107,25 @@ def test_the_maximum_of_a_union_is_that_of_its_bins(model):
     ).value == pytest.approx(np.prod(each))
 
 
-def test_the_penalty_is_light_for_unequal_bins_and_heavy_for_equal_ones(model):
+@pytest.mark.parametrize("method", ["mle", "posterior"])
+def test_the_penalty_is_light_for_unequal_bins_and_heavy_for_equal_ones(storms, method):
+    def penalties(storms):
+        return nex.fit_binned(storms, "main", method=method, **OPTIONS).penalties
+
     equal = replace(SEA, scale=1.5, correlation=0.6)
-    heavy = pd.concat(
-        [nex.fit_binned(equal.sample(30, seed), "main", **OPTIONS).penalties for seed in range(3)],
-        axis=1,
-    )
+    heavy = pd.concat([penalties(equal.sample(30, seed)) for seed in range(3)], axis=1)
     assert (heavy.median(axis=1).iloc[[0, 2]] >= 300).all()
-    assert (model.penalties.iloc[[0, 2]] <= 100).all()
+    assert (penalties(storms).iloc[[0, 2]] <= 100).all()
 
 
-def test_the_associated_value_at_the_maximum_is_the_simulators(model):
+def test_the_associated_value_at_the_maximum_is_the_simulators(storms):
     score = stats.norm.isf(-np.log(np.random.default_rng(0).random(100_000)) / (25 * 20))
     values = 8 * 2**0.3 * np.exp(0.15 * stats.norm.rvs(0.9 * score, np.sqrt(0.19), random_state=0))
-    found = model.associated_quantile([0.25, 0.5, 0.75], 20, bins="direction 270 to 30")
-    assert found.value == pytest.approx(np.quantile(values, [0.25, 0.5, 0.75]), rel=0.05)
+    truth = np.quantile(values, [0.25, 0.5, 0.75])
+    for record, method in ((storms, "mle"), (SEA.sample(200, 1), "posterior")):
+        fit = nex.fit_binned(record, "main", method=method, **OPTIONS)
+        found = fit.associated_quantile([0.25, 0.5, 0.75], 20, bins="direction 270 to 30")
+        assert found.value == pytest.approx(truth, rel=0.05)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -161,7 +165,8 @@ def test_feet_and_a_rotation_change_nothing(storms, model):
     np.testing.assert_allclose(theirs * [0.3048, 1], ours, rtol=1e-3)
 
 
-def test_the_other_options_give_a_like_answer(storms, model):
+@pytest.mark.parametrize("method", ["mle", "posterior"])
+def test_the_other_options_give_a_like_answer(storms, model, method):
     gappy = storms[:700].assign(
         **{"associated 1": lambda table: table["associated 1"].mask(table.index % 9 == 0)}
     )
@@ -169,6 +174,7 @@ def test_the_other_options_give_a_like_answer(storms, model):
         gappy,
         "main",
         years=30 * 700 / len(storms),
+        method=method,
         margins="gumbel",
         likelihood="laplace",
         varying=("alpha", "beta", "mu", "sigma"),
@@ -182,7 +188,7 @@ def test_the_other_options_give_a_like_answer(storms, model):
         list(model.lock_point(10).value), rel=0.12
     )
     assert other.contour_band(10, draws=5000).notna().all(axis=None)
-    assert np.ptp(other._bootstrap.run().refits.penalties["margin"][:, 0]) > 0
+    assert np.ptp(other._uncertainty.refits().penalties["dependence"][:, 0]) > 0
 
 
 def test_360_is_0_and_an_empty_bin_is_named(storms):
@@ -204,6 +210,7 @@ def test_360_is_0_and_an_empty_bin_is_named(storms):
         ({"bins": {"heading": [0, 100]}}, "no single column called 'heading'"),
         ({"cyclic": {"direction": -360}}, "period"),
         ({"margin_quantile": (0.9, 0.8)}, "rising pair"),
+        ({"method": "neural"}, "posterior"),
         ({"margin_quantile": 0.999}, "Too few storms"),
     ],
 )
@@ -221,7 +228,7 @@ def test_a_search_that_runs_out_of_steps_gives_a_status(storms, model, monkeypat
     assert model.status == "ok"
     monkeypatch.setattr(likelihood, "ascend", partial(likelihood.ascend, iterations=1))
     with pytest.warns(nex.FitWarning, match="ran out of steps"):
-        fit = nex.fit_binned(storms, "main", margin_penalty=1, bootstrap=20)
+        fit = nex.fit_binned(storms, "main", method="mle", margin_penalty=1, bootstrap=20)
     assert "not_converged" in [finding.code for finding in fit._findings.masks]
     with pytest.warns(nex.FitWarning, match="of 20 bootstrap replicates"):
         assert fit.return_level(10).upper > 0
@@ -264,7 +271,7 @@ def test_the_command_goes_from_settings_to_a_folder(cli, tmp_path):
 def test_an_associated_value_at_the_floor_of_its_margin_gets_a_warning():
     storms = StormSimulator(correlation=-0.8, per_year=25).sample(35)
     with warnings.catch_warnings(action="ignore"):
-        fit = nex.fit_binned(storms, "main", associated="associated 1", bootstrap=0)
+        fit = nex.fit_binned(storms, "main", associated="associated 1", method="mle", bootstrap=0)
     with pytest.warns(nex.FitWarning, match="sign reversed"):
         fit.lock_point(10_000)
 
@@ -277,3 +284,15 @@ def test_a_gamma_that_misfits_one_bin_alone_gets_a_warning():
     )
     with pytest.warns(nex.FitWarning, match="A gamma fits the bulk"):
         nex.fit_binned(storms, "Hs", bins={"x": [0, 3600, 4000]}, years=40, bootstrap=0)
+
+
+def test_a_dependence_that_the_model_misses_gets_a_status():
+    # The two are independent but in the worst storms, which the threshold lumps with the rest.
+    rng = np.random.default_rng(0)
+    values = rng.exponential(size=(6000, 2))
+    severe = values[:, 0] > 5
+    values[severe, 1] = values[severe, 0]
+    storms = pd.DataFrame(values, columns=["Hs", "surge"])
+    with pytest.warns(nex.FitWarning, match="'Hs', 'surge' each pass"):
+        fit = nex.fit_binned(storms, "Hs", associated="surge", years=100, bootstrap=0)
+    assert fit.status == "dependence_misfit"

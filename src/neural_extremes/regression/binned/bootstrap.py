@@ -1,11 +1,14 @@
-"""The fit to the storms, and to resamples of them that each draw their own thresholds."""
+"""The method of Towe et al. (2024): a cross-validated fit, and refits to resampled storms."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from neural_extremes.multivariate.conditional.bootstrap import warn_of_unconverged
 from neural_extremes.regression.binned.fitting import FittedBins, Plan, fit_bins
+from neural_extremes.regression.binned.uncertainty import Sampling, Uncertainty
+from neural_extremes.univariate.gpd.shape_limits import BINNED_SHAPES
 
 
 def fit_storms(values: np.ndarray, plan: Plan) -> FittedBins:
@@ -30,27 +33,34 @@ class Replicates:
 
 
 @dataclass
-class StormBootstrap:
-    """Storms are resampled within their bins, so that none runs empty, and rates are drawn apart.
+class StormBootstrap(Uncertainty):
+    """Storms are resampled within their bins, and rates and thresholds are drawn apart.
 
     Attributes:
-        values: ``(variables, storms)``.
-        point: The fit to those.
-        replicates: Their number.
         choose_again: Whether each replicate cross-validates for itself.
         fitted: The replicates, once they have been needed.
     """
 
-    values: np.ndarray
-    plan: Plan
-    point: FittedBins
-    replicates: int
-    seed: int
+    method = "mle"
+    boundary_shapes = BINNED_SHAPES
+    sampling = Sampling(
+        thinning=1, band_storms=4000, least_storms=300, on_scores=False, exact_ranks=False
+    )
+
     choose_again: bool
     fitted: Replicates | None = None
 
-    def run(self) -> Replicates:
-        """The replicates, which are fitted on the first call."""
+    def draws(self) -> FittedBins:
+        return self._run().draws
+
+    def refits(self) -> FittedBins:
+        return self._run().refits
+
+    def associated_draws(self, answer: Callable[[FittedBins], np.ndarray]) -> np.ndarray:
+        """The answers are mirrored: reflecting the tails would part them from the dependence."""
+        return 2 * answer(self.point) - answer(self.refits())
+
+    def _run(self) -> Replicates:
         if self.fitted is None:
             refits = self._refit()
             reflected = refits.margin.reflected(self.point.margin)
@@ -60,10 +70,9 @@ class StormBootstrap:
     def _refit(self) -> FittedBins:
         rng = np.random.default_rng([self.seed, 1])
         plan = self.plan
-        shape = (self.replicates, len(plan.bins))
-        bin_sizes = np.bincount(plan.bins)[plan.bins]
-        picks = plan.members[plan.bins, (rng.random(shape) * bin_sizes).astype(np.intp)]
-        rates = np.nansum(plan.by_bin(plan.storm_rates * rng.standard_exponential(shape)), axis=2)
+        picks = plan.resample(self.replicates, rng)
+        storm_rates = plan.storm_rates * rng.standard_exponential(picks.shape)
+        rates = np.nansum(plan.by_bin(storm_rates), axis=2)
         lowest, highest = plan.quantile_ranges
         quantiles = rng.uniform(lowest, highest, (self.replicates, len(lowest)))
         penalties = plan.penalties if self.choose_again else self.point.penalties

@@ -1,20 +1,24 @@
-"""The contours of a binned fit, and their bootstrap bands."""
+"""The contours of a binned fit, and their bands."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
 from neural_extremes.contours.density import Density
 from neural_extremes.contours.rays import constant_exceedance, direct_sampling, directions
 from neural_extremes.contours.sample import Sample
+from neural_extremes.contours.score_density import ScoreDensity, score_knots
 from neural_extremes.core.intervals import interval_probabilities, percentiles
 from neural_extremes.distributions.margins import to_log_survival
-from neural_extremes.regression.binned.bootstrap import StormBootstrap
 from neural_extremes.regression.binned.mixture import BinMixture
+from neural_extremes.regression.binned.uncertainty import Uncertainty
 
 KINDS = ("direct_sampling", "constant_exceedance", "constant_density")
-_REPLICATE_DRAWS = 4000
+#: The bandwidth in normal scores, and the cells of the grid: for the fit, and for its draws.
+_FINE = (0.25, 160)
+_COARSE = (0.3, 72)
 
 
 @dataclass(frozen=True)
@@ -22,30 +26,41 @@ class Contours:
     """Those of the main variable and one other, in some bins together, in the data's units."""
 
     point: BinMixture
-    bootstrap: StormBootstrap
+    uncertainty: Uncertainty
     variable: int
     draws: int
     seed: int
+    _lock_points: dict[tuple[bool, bytes], np.ndarray] = field(default_factory=dict, init=False)
+
+    def _storms(self, mixture: BinMixture, draws: int) -> Sample:
+        return mixture.sample(self.variable, draws, self.seed, self.uncertainty.sampling)
 
     @cached_property
     def _sample(self) -> tuple[Sample, np.ndarray, np.ndarray]:
         """The fit's weighted storms, standardised; and the centre and unit that did it."""
-        sample = self.point.sample(self.variable, self.draws, self.seed)
+        sample = self._storms(self.point, self.draws)
         centre, unit = sample.frame()
         return sample.standardised(centre, unit), centre, unit
 
     @cached_property
     def replicates(self) -> BinMixture:
-        return replace(self.point, fit=self.bootstrap.run().draws)
+        return replace(self.point, fit=self.uncertainty.draws())
 
     @cached_property
     def _resamples(self) -> Sample:
-        sample = self.replicates.sample(self.variable, _REPLICATE_DRAWS, self.seed)
-        return sample.standardised(*self._sample[1:])
+        sample = self._storms(self.replicates, self.uncertainty.sampling.band_storms)
+        return sample.standardised(*self._sample[1:]).counted()
+
+    @cached_property
+    def _counted(self) -> Sample:
+        return self._sample[0].counted()
 
     def _locks(self, mixture: BinMixture, periods: np.ndarray) -> np.ndarray:
         _, centre, unit = self._sample
-        return (mixture.lock_points(self.variable, periods) - centre) / unit
+        key = (mixture is self.point, periods.tobytes())
+        if key not in self._lock_points:
+            self._lock_points[key] = mixture.lock_points(self.variable, periods)
+        return (self._lock_points[key] - centre) / unit
 
     def _rays(self, kind: str, periods: np.ndarray, count: int) -> np.ndarray:
         """``(periods, rays, 2)``: one goes through the lock point, and they crowd about it."""
@@ -61,7 +76,7 @@ class Contours:
     ) -> np.ndarray:
         """Where the contour of the fit, or more coarsely of each replicate, crosses the rays."""
         fine = mixture is self.point
-        sample = self._sample[0] if fine else self._resamples
+        sample = self._counted if fine else self._resamples
         locks = self._locks(mixture, periods)
         chances = 1 / (mixture.rate * periods)
         probabilities = None if locked else chances
@@ -69,8 +84,20 @@ class Contours:
             return direct_sampling(sample, locks, probabilities, rays, 180 if fine else 60)
         if kind == "constant_exceedance":
             return constant_exceedance(sample, locks, probabilities, rays, self._least[0])
-        density = Density.of(sample, chances.min(), 128)
+        density = self._density(mixture, chances.min(), 128)
         return density.outermost(density.levels(locks, probabilities), rays)
+
+    def _density(self, mixture: BinMixture, rarest: float, cells: int) -> Density | ScoreDensity:
+        fine = mixture is self.point
+        sample = self._counted if fine else self._resamples
+        if not self.uncertainty.sampling.on_scores:
+            return Density.of(sample, rarest, cells)
+        _, centre, unit = self._sample
+        knots = score_knots(rarest)
+        rates = mixture.rate * ndtr(-knots)
+        quantiles = np.stack([mixture.level(k, rates) for k in (0, self.variable)], axis=1)
+        standardised = (quantiles - centre[:, None]) / unit[:, None]
+        return ScoreDensity.of(sample, knots, standardised, *(_FINE if fine else _COARSE))
 
     @cached_property
     def _least(self) -> np.ndarray:
@@ -79,9 +106,8 @@ class Contours:
     def _in_units(self, points: np.ndarray, kind: str) -> np.ndarray:
         _, centre, unit = self._sample
         # Smoothing must not carry a contour below the margins' own lower ends.
-        return centre + unit * (
-            np.maximum(points, self._least) if kind == "constant_density" else points
-        )
+        blurred = kind == "constant_density" and not self.uncertainty.sampling.on_scores
+        return centre + unit * (np.maximum(points, self._least) if blurred else points)
 
     def lines(self, kind: str, periods: np.ndarray, locked: bool) -> list[list[np.ndarray]]:
         """For each period its pieces, each ``(points, 2)``."""
@@ -94,7 +120,7 @@ class Contours:
         found = []
         for period in periods[:, None]:
             chance = 1 / (self.point.rate * period)
-            density = Density.of(self._sample[0], chance.item(), 256)
+            density = self._density(self.point, chance.item(), 256)
             level = density.levels(self._locks(self.point, period), None if locked else chance)
             found.append([self._in_units(piece, kind) for piece in density.pieces(level.item())])
         return found
@@ -105,9 +131,10 @@ class Contours:
         own, others = (
             self._along(rays, kind, periods, locked, each) for each in (self.point, self.replicates)
         )
-        inner, outer = percentiles(
-            np.vecdot(others - own, rays), interval_probabilities(confidence)[1:]
-        )
+        ends = np.array(interval_probabilities(confidence)[1:])
+        if self.uncertainty.sampling.exact_ranks:
+            ends = np.clip((ends * (len(others) + 1) - 1) / (len(others) - 1), 0, 1)
+        inner, outer = percentiles(np.vecdot(others - own, rays), ends.tolist())
         return self._in_units(
             own + np.stack([np.minimum(inner, 0), np.maximum(outer, 0)])[..., None] * rays, kind
         )
@@ -118,5 +145,5 @@ class Contours:
         return [self.point.level(k, share * self.point.rate).item() for k in (0, self.variable)]
 
     def modelled(self, points: np.ndarray) -> np.ndarray:
-        """False where neither variable is extreme, so that only resampled storms lie there."""
+        """False where neither variable is extreme, so that it rests on the observed storms."""
         return (points > self._thresholds).max(axis=1)

@@ -21,8 +21,10 @@ from neural_extremes.multivariate.inputs import rows_per_year
 from neural_extremes.regression.binned import screening
 from neural_extremes.regression.binned.bootstrap import StormBootstrap, fit_storms
 from neural_extremes.regression.binned.fitting import DEPENDENCE, Plan
+from neural_extremes.regression.binned.posterior import StormPosterior
 from neural_extremes.regression.binned.result import BinnedFit
 from neural_extremes.regression.binned.screening import THIN_BIN
+from neural_extremes.regression.binned.uncertainty import Uncertainty
 from neural_extremes.series.exposure import SAMPLINGS
 from neural_extremes.series.storms import observed_years, seasonal_weights
 from neural_extremes.terms.bins import Bins, Edges
@@ -41,6 +43,7 @@ def fit_binned(
     cyclic: Mapping[Any, float] | None = None,
     years: float | None = None,
     sampling: str = "auto",
+    method: str = "posterior",
     margin_quantile: Any = (0.7, 0.85),
     dependence_quantile: Any = (0.7, 0.85),
     margins: str = "laplace",
@@ -65,23 +68,34 @@ def fit_binned(
         cyclic: The period of each periodic covariate. That of ``season`` is 360 unless given.
         years: The time observed. ``storm_peaks`` supplies it.
         sampling: ``"events"`` takes the years from the span of the storms' times instead.
-        margin_quantile: Of the GPD's threshold: a number, or a range for the bootstrap to draw
-            from; or one of those by column. The fit itself takes the middle.
+        method: ``"posterior"``, or ``"mle"`` for the paper's penalised likelihood, cross-validation
+            and bootstrap, whose intervals are too narrow.
+        margin_quantile: Of the GPD's threshold: a number, or a range over which it is uncertain;
+            or one of those by column.
         dependence_quantile: Likewise, one for all columns.
         margins: The scale of the dependence: ``"laplace"``, or ``"gumbel"`` if it is positive.
         likelihood: The working one of the residuals, ``"gaussian"`` or ``"laplace"``.
         varying: Which of alpha, beta, mu and sigma differ by bin.
         pool_residuals: If False, a bin with at least 10 residuals keeps to its own.
-        margin_penalty: The weight on the variance of the log scale; by default, by
-            cross-validation.
+        margin_penalty: The weight on the variance of the log scale. By default it is uncertain,
+            or with ``"mle"`` chosen by cross-validation.
         dependence_penalty: Likewise, for the varying parameters.
-        folds: Of the cross-validation.
-        bootstrap: The number of replicates; 0 for no intervals.
-        bootstrap_penalties: Choose the penalties again in each replicate. This is slow.
+        folds: Of the cross-validation of ``"mle"``.
+        bootstrap: The number of replicates, or of the posterior's draws of the dependence; 0 for
+            no intervals.
+        bootstrap_penalties: With ``"mle"``, choose the penalties again in each replicate. This is
+            slow. The posterior always draws them.
         confidence: Of every interval, from 0.5 to 0.99.
-        seed: For the folds and the bootstrap.
+        seed: For the draws, the folds and the bootstrap.
+
+    Returns:
+        The model, which gives return levels, associated values, contours and simulated storms.
+
+    Raises:
+        InputError: If a column, bin or setting cannot be used, or the storms are too few.
     """
     confidence = check_confidence(confidence)
+    check_choice("method", method, (StormPosterior.method, StormBootstrap.method))
     rng = check_replicates(bootstrap, seed)
     table = as_frame(storms)
     if check_choice("sampling", sampling, SAMPLINGS) == "events" and years is None:
@@ -118,18 +132,23 @@ def fit_binned(
         penalties=penalties,
     )
     screening.check_bins(plan.by_bin(values), names, [grid.labels[k] for k in occupied])
-    point = fit_storms(values, plan)
-    screening.check_tails(point, values, names)
+    screening.check_tails(values, plan, names)
+    uncertainty: Uncertainty
+    if method == StormPosterior.method:
+        uncertainty = StormPosterior.of(values, plan, bootstrap, seed)
+    else:
+        point = fit_storms(values, plan)
+        choose_again = bool(bootstrap_penalties)
+        uncertainty = StormBootstrap(values, plan, point, bootstrap, seed, choose_again)
     findings = Findings.single(
         [
             *screening.bin_findings(grid.labels, np.bincount(places, minlength=len(grid.labels))),
-            *screening.fit_findings(point, values, plan, names),
+            *screening.fit_findings(uncertainty, names),
         ]
     )
     findings.report(None)
     kept = table[list(dict.fromkeys([*names, *(edges.column for edges in grid.covariates)]))].copy()
-    replicates = StormBootstrap(values, plan, point, bootstrap, seed, bool(bootstrap_penalties))
-    return BinnedFit(years, confidence, findings, kept, tuple(names), grid, replicates)
+    return BinnedFit(years, confidence, findings, kept, tuple(names), grid, uncertainty)
 
 
 def season_edges(seasons: pd.Series) -> dict[str, list[float]]:

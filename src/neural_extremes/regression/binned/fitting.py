@@ -82,35 +82,56 @@ class Plan:
         """``(..., bins, most)`` from ``(..., storms)``, filled out with NaN."""
         return np.where(self.members >= 0, values[..., self.members], np.nan)
 
+    @property
+    def ranks(self) -> np.ndarray:
+        """The order in which the bins first occur. Draws follow it, so their names do not count."""
+        return self.members[:, 0].argsort().argsort()
+
+    def resample(self, replicates: int, rng: np.random.Generator) -> np.ndarray:
+        """``(replicates, storms)`` picks, each from its place's bin, so that none runs empty."""
+        bin_sizes = np.bincount(self.bins)[self.bins]
+        places = rng.random((replicates, len(self.bins))) * bin_sizes
+        return self.members[self.bins, places.astype(np.intp)]
+
 
 @dataclass(frozen=True)
-class FittedBins:
-    """A batch of binned models. Every array has the replicates along its first axis.
+class FittedMargins:
+    """A batch of margins by bin. Every array has the replicates along its first axis.
+
+    Attributes:
+        margin: Its fields are ``(replicates, variables, bins)``.
+        rates: Storms a year, ``(replicates, bins)``.
+    """
+
+    margin: GammaMargin
+    rates: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.rates)
+
+
+@dataclass(frozen=True)
+class FittedBins(FittedMargins):
+    """A batch of whole binned models: the margins, and the dependence that goes with each.
 
     Attributes:
         picks: The storm in each place, ``(replicates, storms)``. It is of that place's bin.
-        margin: Its fields are ``(replicates, variables, bins)``.
         standard: The picks on the standard margin, ``(replicates, variables, storms)``.
-        rates: Storms a year, ``(replicates, bins)``.
         threshold: That of the dependence, ``(replicates,)``.
         dependence: ``(replicates, pairs, 4, bins)``, in the order of ``DEPENDENCE``.
         penalties: By ``margin`` and ``dependence``: ``(replicates, variables or pairs)``.
-        held_out: Likewise, the held-out log-likelihood of each candidate, if they were tried.
+        held_out: Likewise, the score of each of ``PENALTIES``, if they were tried: its held-out
+            log-likelihood, or under the posterior its marginal one.
         converged: Whether all of a replicate's searches did, ``(replicates,)``.
     """
 
     picks: np.ndarray
-    margin: GammaMargin
     standard: np.ndarray
-    rates: np.ndarray
     threshold: np.ndarray
     dependence: np.ndarray
     penalties: dict[str, np.ndarray]
     held_out: dict[str, np.ndarray]
     converged: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.rates)
 
 
 class _Solution(NamedTuple):
@@ -211,15 +232,12 @@ def _fit_margins(
     return margin, tails
 
 
-def _fit_dependence(
-    standard: np.ndarray,
-    threshold: np.ndarray,
-    folds: np.ndarray,
-    plan: Plan,
-    penalty: np.ndarray | None,
-) -> _Solution:
-    x, y = (standard[:, each].reshape(-1, len(plan.bins)) for each in plan.pairs.T)
-    above = Exceedances.of(np.where(np.isnan(y), np.nan, x), threshold.repeat(len(plan.pairs)))
+def dependence_likelihood(
+    standard: np.ndarray, threshold: np.ndarray, plan: Plan, pairs: np.ndarray
+) -> tuple[BinnedLikelihood, np.ndarray]:
+    """A problem for each replicate and pair, and the places of its exceedances among the storms."""
+    x, y = (standard[:, each].reshape(-1, len(plan.bins)) for each in pairs.T)
+    above = Exceedances.of(np.where(np.isnan(y), np.nan, x), threshold.repeat(len(pairs)))
     y = np.take_along_axis(y, above.places, 1)
     likelihood = BinnedLikelihood(
         scores=partial(dependence_scores, plan.likelihood == "laplace"),
@@ -231,10 +249,25 @@ def _fit_dependence(
         varies=plan.varying,
         bounds=_DEPENDENCE_BOUNDS[plan.margins],
     )
-    solution = _solve(likelihood, above.places, folds, plan, penalty)
-    log_sigma = solution.parameters[:, :, DEPENDENCE.index("sigma")]
-    np.exp(log_sigma, out=log_sigma)
-    return solution
+    return likelihood, above.places
+
+
+def with_sigma(parameters: np.ndarray) -> np.ndarray:
+    """``(..., 4, bins)`` in the order of ``DEPENDENCE``, from the same with the log of sigma."""
+    is_sigma = np.array(DEPENDENCE)[:, None] == "sigma"
+    return np.where(is_sigma, np.exp(parameters), parameters)
+
+
+def _fit_dependence(
+    standard: np.ndarray,
+    threshold: np.ndarray,
+    folds: np.ndarray,
+    plan: Plan,
+    penalty: np.ndarray | None,
+) -> _Solution:
+    likelihood, places = dependence_likelihood(standard, threshold, plan, plan.pairs)
+    solution = _solve(likelihood, places, folds, plan, penalty)
+    return solution._replace(parameters=with_sigma(solution.parameters))
 
 
 def _solve(

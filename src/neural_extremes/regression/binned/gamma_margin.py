@@ -1,4 +1,4 @@
-"""A gamma bulk under a GPD tail (Towe et al. 2024, equation 8)."""
+"""A gamma bulk under a GPD tail (Towe et al. 2024, equation 8), and over a lower one."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -6,9 +6,11 @@ from typing import Self
 import numpy as np
 from scipy.special import digamma, gammainc, gammaincinv, polygamma
 
+from neural_extremes.core.chunks import map_arrays
 from neural_extremes.core.result import State
 from neural_extremes.distributions.spliced import Spliced, where
 from neural_extremes.numerics.lookup import quantiles
+from neural_extremes.univariate.lower_tail import LowerTail
 
 
 def fit_gamma(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -66,6 +68,11 @@ class GammaMargin(Spliced):
     def from_state(cls, state: State) -> Self:
         return cls(**state["parameters"])
 
+    @property
+    def bounded_below(self) -> np.ndarray:
+        """Where nothing lies under the gamma's location."""
+        return np.ones(self.location.shape, bool)
+
     def _body_log_survival(self, values: np.ndarray, low: np.ndarray) -> np.ndarray:
         standard = where(np.maximum(values - self.location, 0) / self.gamma_scale, low)
         below = gammainc(where(self.gamma_shape, low), standard)
@@ -75,3 +82,71 @@ class GammaMargin(Spliced):
         below = -np.expm1(where(log_survival, low)) * where(self.quantile / (1 - self.share), low)
         standard = gammaincinv(where(self.gamma_shape, low), below)
         return where(self.location, low) + where(self.gamma_scale, low) * standard
+
+
+@dataclass(frozen=True)
+class TwoTailedMargin(GammaMargin):
+    """The ``lower_share`` of values follow a ``lower_tail``, and the gamma fills the space between.
+
+    ``lower_quantile`` is the gamma's probability at that tail's splice. Both are 0 where there is
+    no lower tail.
+    """
+
+    lower_tail: LowerTail
+    lower_share: np.ndarray
+    lower_quantile: np.ndarray
+
+    def state(self) -> State:
+        return super().state() | {
+            "kind": "two_tailed_gamma",
+            "lower_tail": self.lower_tail.state(),
+            "lower_share": self.lower_share,
+            "lower_quantile": self.lower_quantile,
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(
+            **state["parameters"],
+            lower_tail=LowerTail.from_state(state["lower_tail"]),
+            lower_share=state["lower_share"],
+            lower_quantile=state["lower_quantile"],
+        )
+
+    @property
+    def bounded_below(self) -> np.ndarray:
+        return self.lower_share == 0
+
+    @property
+    def _stretch(self) -> np.ndarray:
+        """The bulk's probability, over that which the gamma gives it."""
+        return (1 - self.share - self.lower_share) / (self.quantile - self.lower_quantile)
+
+    def _lower_tail_at(self, places: np.ndarray) -> LowerTail:
+        return map_arrays(self.lower_tail, lambda field: where(field, places))
+
+    def _body_log_survival(self, values: np.ndarray, low: np.ndarray) -> np.ndarray:
+        in_tail = low & (values < self.lower_tail.splice)
+        standard = where(np.maximum(values - self.location, 0) / self.gamma_scale, low)
+        gamma = gammainc(where(self.gamma_shape, low), standard) - where(self.lower_quantile, low)
+        below = where(self.lower_share, low) + gamma * where(self._stretch, low)
+        shares = self._lower_tail_at(in_tail).shares(where(values, in_tail))
+        below[in_tail[low]] = where(self.lower_share, in_tail) * shares
+        return np.log1p(-below)
+
+    def _body_values(self, log_survival: np.ndarray, low: np.ndarray) -> np.ndarray:
+        below = -np.expm1(log_survival)
+        in_tail = low & (below < self.lower_share)
+        bulk = low & ~in_tail
+        gamma = where(self.lower_quantile + (below - self.lower_share) / self._stretch, bulk)
+        standard = gammaincinv(where(self.gamma_shape, bulk), gamma)
+        values = np.empty(low.shape)
+        values[bulk] = where(self.location, bulk) + where(self.gamma_scale, bulk) * standard
+        shares = where(below, in_tail) / where(self.lower_share, in_tail)
+        values[in_tail] = self._lower_tail_at(in_tail).values(shares)
+        return values[low]
+
+
+def margin_from_state(state: State) -> GammaMargin:
+    kinds = {"gamma": GammaMargin, "two_tailed_gamma": TwoTailedMargin}
+    return kinds[state["kind"]].from_state(state)

@@ -1,4 +1,4 @@
-"""Likelihoods whose parameters may differ by bin, at a price that cross-validation chooses.
+"""Likelihoods whose parameters may differ by bin, at a price that pulls the bins together.
 
 The penalty is its weight times the variance over the bins (Towe et al. 2024, equations 7 and 16).
 Scales enter in logs, so the weight has no unit. A batch of problems is solved at once by Fisher
@@ -6,11 +6,13 @@ scoring.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from neural_extremes.core.chunks import map_slices
-from neural_extremes.numerics.scoring import ascend
+from neural_extremes.numerics.optimum import Optimum
+from neural_extremes.numerics.scoring import Derivatives, ascend
 from neural_extremes.regression.binned.scores import Scores
 
 PENALTIES = np.geomspace(0.1, 1e5, 13)
@@ -19,6 +21,27 @@ _WORST = -12.0
 #: Held-out log-likelihoods that differ by less than this are as good as each other.
 _FOLD_NOISE = 0.25
 _CHUNK_VALUES = 2**15
+
+
+class Mode(NamedTuple):
+    """The maximum of each penalised log-likelihood, in the free parameters.
+
+    Attributes:
+        point: ``(problems, free)``.
+        value: The penalised log-likelihood there.
+        curvature: The expected information plus the penalty's, ``(problems, free, free)``.
+        converged: Whether the search did.
+    """
+
+    point: np.ndarray
+    value: np.ndarray
+    curvature: np.ndarray
+    converged: np.ndarray
+
+    @property
+    def log_evidence(self) -> np.ndarray:
+        """Laplace's approximation to the log of the penalised likelihood's integral."""
+        return self.value - np.linalg.slogdet(self.curvature).logabsdet / 2
 
 
 @dataclass(frozen=True)
@@ -49,6 +72,18 @@ class BinnedLikelihood:
     def _scores_at(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.scores(np.take_along_axis(parameters, self.bins[:, None], 2), self.data)
 
+    def sum_by_bin(self, values: np.ndarray) -> np.ndarray:
+        """``(problems, bins)`` weighted sums of ``(problems, n)`` values."""
+        places = self.bins + self.count * np.arange(len(values))[:, None]
+        sums = np.bincount(
+            places.ravel(), (values * self.weights).ravel(), len(values) * self.count
+        )
+        return sums.reshape(-1, self.count)
+
+    def log_likelihood_by_bin(self, parameters: np.ndarray) -> np.ndarray:
+        """``(problems, bins)`` at ``(problems, k, bins)`` parameters."""
+        return self.sum_by_bin(self._scores_at(parameters)[0])
+
     def solve(self, penalty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For a penalty each: the parameters ``(problems, k, bins)``, and which converged."""
         parameters, converged = map_slices(
@@ -59,7 +94,7 @@ class BinnedLikelihood:
         )
         return parameters, converged
 
-    def _free_parameters(self) -> tuple[np.ndarray, np.ndarray]:
+    def free_parameters(self) -> tuple[np.ndarray, np.ndarray]:
         """Which of the k parameters each free one is, and the map ``(k, bins, free)`` to them."""
         kinds = np.arange(len(self.start))
         owner = np.repeat(kinds, np.where(self.varies, self.count, 1))
@@ -67,11 +102,19 @@ class BinnedLikelihood:
         applies = ~self.varies[owner] | (place == np.arange(self.count)[:, None])
         return owner, 1.0 * ((owner == kinds[:, None, None]) & applies)
 
-    def _solve(self, penalty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        owner, expand = self._free_parameters()
-        expand_twice = np.einsum("kbf,lbg->klbfg", expand, expand)
+    def roughness(self) -> np.ndarray:
+        """The curvature of a penalty of weight 1, ``(free, free)``."""
+        owner, expand = self.free_parameters()
         centred = (expand - expand.mean(axis=1, keepdims=True)).reshape(-1, len(owner))
-        roughness = 2 * centred.T @ centred / self.count
+        return 2 * centred.T @ centred / self.count
+
+    def by_bin(self, point: np.ndarray) -> np.ndarray:
+        """``(problems, k, bins)`` from the free parameters."""
+        return np.tensordot(point, self.free_parameters()[1], (1, 2))
+
+    def _derivatives(self) -> Derivatives:
+        owner, expand = self.free_parameters()
+        expand_twice = np.einsum("kbf,lbg->klbfg", expand, expand)
         sum_by_bin = (self.bins[..., None] == np.arange(self.count)) * self.weights[..., None]
         # The ridge serves a bin with no exceedances and no penalty.
         ridge = 1e-4 * np.eye(len(owner))
@@ -85,11 +128,41 @@ class BinnedLikelihood:
             information = np.tensordot(by_bin, expand_twice, 3) + ridge
             return np.vecdot(terms, self.weights[rows]), gradient, information
 
-        start = np.tile(self.start[owner], (len(penalty), 1))
-        best = ascend(
-            derivatives, start, penalty[:, None, None] * roughness, 1e-5, self.bounds[:, owner]
-        )
-        return np.tensordot(best.point, expand, (1, 2)), best.converged
+        return derivatives
+
+    def _ascend(self, derivatives: Derivatives, precision: np.ndarray, tolerance: float) -> Optimum:
+        owner, _ = self.free_parameters()
+        start = np.tile(self.start[owner], (len(precision), 1))
+        return ascend(derivatives, start, precision, tolerance, self.bounds[:, owner])
+
+    def _solve(self, penalty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        best = self._ascend(self._derivatives(), penalty[:, None, None] * self.roughness(), 1e-5)
+        return self.by_bin(best.point), best.converged
+
+    def mode(self, precision: np.ndarray, pull: np.ndarray, tolerance: float) -> Mode:
+        """Under a normal prior on the free parameters, for each problem.
+
+        Args:
+            precision: The prior's, ``(problems, free, free)``. It may be singular.
+            pull: That times the prior's mean, ``(problems, free)``.
+            tolerance: About the log-likelihood that may be left ungained.
+        """
+
+        def some(part: slice) -> Mode:
+            derivatives = self.take(part)._derivatives()
+
+            def pulled(
+                point: np.ndarray, rows: np.ndarray
+            ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+                value, gradient, information = derivatives(point, rows)
+                own = pull[part][rows]
+                return value + np.vecdot(own, point), gradient + own, information
+
+            best = self._ascend(pulled, precision[part], tolerance)
+            _, _, information = derivatives(best.point, np.arange(len(best.point)))
+            return Mode(best.point, best.value, information + precision[part], best.converged)
+
+        return Mode(*map_slices(some, len(pull), self.bins.shape[1], _CHUNK_VALUES))
 
     def cross_validate(self, folds: np.ndarray, count: int) -> np.ndarray:
         """The held-out log-likelihood of each of ``PENALTIES``. ``folds`` is ``(problems, n)``."""

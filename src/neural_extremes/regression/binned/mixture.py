@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 
@@ -11,15 +12,23 @@ from neural_extremes.distributions.margins import from_log_survival, to_log_surv
 from neural_extremes.multivariate.conditional.covariates import Covariates
 from neural_extremes.multivariate.conditional.equation import Normalisation
 from neural_extremes.multivariate.conditional.fitted import IDENTITY, FittedModel, extreme_rows
-from neural_extremes.multivariate.conditional.sampling import LEAST_LOG_SURVIVAL, all_events
+from neural_extremes.multivariate.conditional.sampling import (
+    LEAST_LOG_SURVIVAL,
+    all_events,
+    on_fitted_margins,
+    partition,
+)
 from neural_extremes.numerics.lookup import weighted_levels
-from neural_extremes.regression.binned.fitting import FittedBins, Plan
+from neural_extremes.regression.binned.bulk import smoothed_bulk
+from neural_extremes.regression.binned.fitting import FittedBins, FittedMargins, Plan
 from neural_extremes.regression.binned.gamma_margin import GammaMargin
+from neural_extremes.regression.binned.uncertainty import Sampling
 
 #: A bin with fewer residuals of its own takes those of all bins.
 LEAST_RESIDUALS = 10
-_LEAST_DRAWS = 300
-_BISECTIONS = 50
+_BISECTIONS = 36
+#: Thinning leaves each level at least so many residuals.
+_LEAST_THINNED = 15
 #: Pooled residuals weigh the same, so half of an even number weigh exactly 1/2. Rounding would
 #: choose between the two middle ones, and differently on each processor. This takes the lower.
 _TIE_BREAK = 1 + 1e-9
@@ -36,10 +45,10 @@ class _BinModel(FittedModel):
 
 
 @dataclass(frozen=True)
-class BinMixture:
+class MarginMixture:
     """Answers have the replicates along their first axis. Variables and ``bins`` are positions."""
 
-    fit: FittedBins
+    fit: FittedMargins
     plan: Plan
     bins: np.ndarray
 
@@ -77,18 +86,28 @@ class BinMixture:
             high = np.where(too_low, high, middle)
         return high
 
+
+@dataclass(frozen=True)
+class BinMixture(MarginMixture):
+    """The same, with the answers that need the dependence."""
+
+    fit: FittedBins
+
     def _residual_pools(self, pair: int) -> np.ndarray:
+        """For one of the plan's pairs."""
+        return self.residual_pools(*self.plan.pairs[pair], self.fit.dependence[:, pair])
+
+    def residual_pools(self, given: int, other: int, by_bin: np.ndarray) -> np.ndarray:
         """The residuals that each bin draws from, ``(replicates, bins, n)`` with NaN.
 
         They are standardised in the bin of their own storm, and take the mu and sigma of the other.
+        ``by_bin`` holds the pair's parameters. The given variable sets the storms' order.
         """
         fit = self.fit
-        given, other = self.plan.pairs[pair]
         x, y, places = extreme_rows(
             fit.standard, np.arange(len(fit)), np.full(len(fit), given), fit.threshold
         )
         storm_bins = self.plan.bins[places][:, None]
-        by_bin = fit.dependence[:, pair]
         alpha, beta, mu, sigma = np.take_along_axis(by_bin, storm_bins, 2).swapaxes(0, 1)
         residuals = Normalisation(alpha, beta).residuals(x, y[:, other])
         standardised = ((residuals - mu) / sigma)[:, None]
@@ -98,11 +117,12 @@ class BinMixture:
         return mu + sigma * np.where(inside | pooled, standardised, np.nan)
 
     def associated(
-        self, variable: int, levels: np.ndarray, probabilities: np.ndarray
+        self, variable: int, levels: np.ndarray, probabilities: np.ndarray, thinning: int = 1
     ) -> np.ndarray:
         """Quantiles of a variable, when the main one is any of ``(replicates, n)`` levels.
 
         Each bin counts by its density of storms at the level, and within it every residual alike.
+        With ``thinning``, so many levels in a row share out the residuals, if there are plenty.
         """
         pair, _ = self.plan.pairs_of(variable)
         main = self._margin(0)
@@ -115,7 +135,7 @@ class BinMixture:
 
         # These are (replicates, bins, levels, residuals).
         alpha, beta, _, _ = self.fit.dependence[:, pair][..., self.bins, None, None].swapaxes(0, 1)
-        pools = self._residual_pools(pair)[:, :, None]
+        pools = _shared_out(self._residual_pools(pair), levels.shape[1], thinning)
         y = Normalisation(alpha, beta).values(x[..., None], np.nan_to_num(pools))
         present = ~np.isnan(pools)
         weights = bin_shares[..., None] * present / present.sum(axis=3, keepdims=True)
@@ -131,42 +151,75 @@ class BinMixture:
         medians = [self.associated(variable, each[:, None], np.array([0.5])) for each in levels.T]
         return np.stack([levels, np.hstack(medians)], axis=2)
 
-    def models(self, variable: int) -> list[FittedModel]:
-        """For each bin, the conditional model of the main variable and another, given either."""
+    def models(self, columns: np.ndarray, dependence: np.ndarray) -> list[FittedModel]:
+        """For each bin, the conditional model of some variables, given any of them.
+
+        ``dependence`` is ``(replicates, pairs, 4, bins)``, for the pairs of those columns in the
+        order of ``itertools.permutations``.
+        """
         fit = self.fit
-        columns = np.array([0, variable])
-        pairs = self.plan.pairs_of(variable)
-        pools = [self._residual_pools(pair) for pair in pairs]
+        count = len(columns)
+        given, other = np.transpose(list(permutations(range(count), 2)))
+        pools = [
+            self.residual_pools(*columns[[given[pair], other[pair]]], dependence[:, pair])
+            for pair in range(len(given))
+        ]
+
+        def residuals(site: int, k: int) -> np.ndarray:
+            others = np.stack([pools[pair][:, k] for pair in np.flatnonzero(given == site)], axis=1)
+            return np.insert(others, site, 0, axis=1)
 
         def model(k: int, place: int) -> FittedModel:
             storms = np.flatnonzero(self.plan.bins == place)
-            parameters = {name: np.full((len(fit), 2, 2), each) for name, each in IDENTITY.items()}
+            size = (len(fit), count, count)
+            parameters = {name: np.full(size, each) for name, each in IDENTITY.items()}
             for position, name in enumerate(("alpha", "beta")):
-                parameters[name][:, [0, 1], [1, 0]] = fit.dependence[:, pairs, position, place]
+                parameters[name][:, given, other] = dependence[:, :, position, place]
             return _BinModel(
                 columns=columns,
-                given=np.arange(2),
+                given=np.arange(count),
                 standard_margin=self.plan.margins,
                 law="kernel",
                 margin=map_arrays(fit.margin, lambda each: each[:, columns, place, None]),
                 standard=fit.standard[:, columns][..., storms],
                 rows=np.tile(storms, (len(fit), 1)),
                 covariates=Covariates(),
-                thresholds=np.tile(fit.threshold[:, None], 2),
+                thresholds=np.tile(fit.threshold[:, None], count),
                 parameters=parameters,
-                pools=tuple(pool[:, [k, k]] for pool in pools),
+                pools=tuple(residuals(site, k) for site in range(count)),
             )
 
         return [model(k, place) for k, place in enumerate(self.bins)]
 
-    def sample(self, variable: int, draws: int, seed: int) -> Sample:
+    def pair_models(self, variable: int) -> list[FittedModel]:
+        """Those of the main variable and one other."""
+        dependence = self.fit.dependence[:, self.plan.pairs_of(variable)]
+        return self.models(np.array([0, variable]), dependence)
+
+    def sample(self, variable: int, draws: int, seed: int, sampling: Sampling) -> Sample:
         """Weighted storms of the main variable and another. Each leads where it is the rarer."""
-        size = max(draws // (2 * len(self.bins)), _LEAST_DRAWS)
+        size = max(draws // (2 * len(self.bins)), sampling.least_storms)
         points, weights = [], []
-        for k, model in enumerate(self.models(variable)):
+        for k, model in enumerate(self.pair_models(variable)):
             # Seeded by a storm of the bin, so that the order of the bins changes nothing.
             rng = np.random.default_rng([seed, model.rows[0, 0]])
-            for events in all_events(model, size, rng):
+            if sampling.on_scores:
+                extreme = list(partition(model, model.thresholds, size, rng))
+                pieces = on_fitted_margins(model, [*extreme, smoothed_bulk(model, size, rng)])
+            else:
+                pieces = list(all_events(model, size, rng))
+            for events in pieces:
                 points.append(model.to_original(events.values, events.rows))
                 weights.append(events.weights * self._rates[:, [k]] / self.rate)
         return Sample(np.concatenate(points, axis=2), np.hstack(weights))
+
+
+def _shared_out(pools: np.ndarray, levels: int, thinning: int) -> np.ndarray:
+    """``(replicates, bins, levels or 1, m)``: levels take turns along the sorted residuals."""
+    fewest = np.count_nonzero(~np.isnan(pools), axis=2).min()
+    turns = min(thinning, fewest // _LEAST_THINNED)
+    if turns <= 1 or levels < thinning:
+        return pools[:, :, None]
+    padding = ((0, 0), (0, 0), (0, -pools.shape[2] % turns))
+    ordered = np.pad(np.sort(pools), padding, constant_values=np.nan)
+    return ordered.reshape(*pools.shape[:2], -1, turns).mT[:, :, np.arange(levels) % turns]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,17 +12,18 @@ from neural_extremes.core.checks import check_choice, check_count, check_number,
 from neural_extremes.core.chunks import map_arrays, map_slices
 from neural_extremes.core.columns import as_list, positions
 from neural_extremes.core.errors import InputError, warn
-from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.estimate import Estimate, deferred
 from neural_extremes.core.intervals import bootstrapped
 from neural_extremes.core.periods import check_return_period
 from neural_extremes.core.result import Result, State, side_by_side
 from neural_extremes.core.status import Findings
-from neural_extremes.regression.binned.bootstrap import StormBootstrap
 from neural_extremes.regression.binned.contours import KINDS, Contours
-from neural_extremes.regression.binned.fitting import DEPENDENCE
+from neural_extremes.regression.binned.fitting import DEPENDENCE, FittedBins, FittedMargins
 from neural_extremes.regression.binned.likelihood import PENALTIES
-from neural_extremes.regression.binned.mixture import BinMixture
-from neural_extremes.regression.binned.state import bootstrap_from_state, bootstrap_state
+from neural_extremes.regression.binned.mixture import BinMixture, MarginMixture
+from neural_extremes.regression.binned.simulation import simulate_storms
+from neural_extremes.regression.binned.state import uncertainty_from_state, uncertainty_state
+from neural_extremes.regression.binned.uncertainty import Uncertainty
 from neural_extremes.terms.bins import Bins
 
 MARGIN = ("threshold", "scale", "shape", "location", "gamma_shape", "gamma_scale")
@@ -37,6 +38,8 @@ class BinnedFit(Result):
     """Margins and dependence by bin.
 
     Every answer takes ``bins``: a label of ``occupancy``, a list of them, or by default all.
+    Levels and associated values take a list as their ``variable`` too, and then have an entry or a
+    column for each.
 
     Attributes:
         years: The time observed.
@@ -49,13 +52,18 @@ class BinnedFit(Result):
     _storms: pd.DataFrame
     _names: tuple[Any, ...]
     _grid: Bins
-    _bootstrap: StormBootstrap
+    _uncertainty: Uncertainty
     _last_contours: dict[Any, Contours] = field(default_factory=dict, init=False)
 
     @property
     def variables(self) -> list[Any]:
         """The main one, then the associated ones."""
         return list(self._names)
+
+    @property
+    def method(self) -> str:
+        """``"posterior"`` or ``"mle"``."""
+        return self._uncertainty.method
 
     @property
     def occupancy(self) -> pd.Series:
@@ -91,8 +99,11 @@ class BinnedFit(Result):
 
     @property
     def penalties(self) -> pd.Series:
-        """The weight of the roughness penalty, for each margin and each conditional model."""
-        chosen = self._bootstrap.point.penalties
+        """The weight of the roughness penalty, for each margin and each conditional model.
+
+        Under the posterior it is uncertain, and this is its median.
+        """
+        chosen = self._uncertainty.point.penalties
         return pd.Series(
             {
                 label: chosen[part][0, k]
@@ -103,10 +114,13 @@ class BinnedFit(Result):
 
     @property
     def cross_validation(self) -> pd.DataFrame:
-        """The held-out log-likelihood by penalty, less its best; a column for each choice."""
+        """The held-out log-likelihood by penalty, less its best; a column for each choice.
+
+        The posterior holds nothing out, and gives the marginal log-likelihood instead.
+        """
         scores = {
             label: row - row.max()
-            for part, rows in self._bootstrap.point.held_out.items()
+            for part, rows in self._uncertainty.point.held_out.items()
             for label, row in zip(self._parts[part], rows[0], strict=True)
         }
         return pd.DataFrame(scores, pd.Index(PENALTIES, name="penalty"))
@@ -116,10 +130,13 @@ class BinnedFit(Result):
     ) -> Estimate:
         """The level that one storm passes in ``return_period`` years, on average."""
         periods = self._periods(return_period, bins, 1)
-        column = self._variable(variable, 0)
-        return self._estimate(
-            lambda mixture: mixture.level(column, 1 / periods.ravel()), periods, bins
-        )
+
+        def level(column: int) -> Estimate:
+            return self._of_margins(
+                lambda mixture: mixture.level(column, 1 / periods.ravel()), periods, bins
+            )
+
+        return self._by_variable(level, variable, 0, periods)
 
     def maximum_quantile(
         self, quantile: Any, years: float, *, bins: Any = None, variable: Any = None
@@ -134,48 +151,76 @@ class BinnedFit(Result):
     ) -> Estimate:
         """The chance that some storm in so many years passes ``level``."""
         levels = check_numbers("The level", level)
-        column = self._variable(variable, 0)
         years = check_number("years", years, above=0)
-        return self._estimate(
-            lambda mixture: -np.expm1(-years * mixture.rate_above(column, levels.reshape(1, -1))),
-            levels,
-            bins,
-        )
+
+        def chance(column: int) -> Estimate:
+            return self._of_margins(
+                lambda mixture: (
+                    -np.expm1(-years * mixture.rate_above(column, levels.ravel()[None]))
+                ),
+                levels,
+                bins,
+            )
+
+        return self._by_variable(chance, variable, 0, levels)
 
     def associated_quantile(
         self, quantile: Any, years: float, *, bins: Any = None, variable: Any = None
     ) -> Estimate:
         """A quantile of an associated variable, in the storm with the main one's maximum."""
         asked = check_numbers("The quantile", quantile, 0, 1)
-        column = self._variable(variable, 1)
         span = self._periods(check_number("years", years, above=0), bins, 2 * LEAST_STORMS)
         rates = -np.log((np.arange(_MAXIMA) + 0.5) / _MAXIMA) / span
-        answer = self._estimate(
-            lambda mixture: mixture.associated(column, mixture.level(0, rates), asked.ravel()),
-            asked,
-            bins,
-            mirrored=True,
-        )
-        self._say_if_floored(answer.value, column, bins)
-        return answer
+        answer = partial(self._associated, rates=rates, asked=asked, bins=bins)
+        return self._by_variable(answer, variable, 1, asked)
 
     def lock_point(
         self, return_period: float, *, bins: Any = None, variable: Any = None
     ) -> Estimate:
-        """The main variable's return level, and an associated one's median there, as a Series."""
+        """The main variable's return level, and each ``variable``'s median there, as a Series."""
         periods = self._periods(
             check_number("The return period", return_period), bins, LEAST_STORMS
         )
-        column = self._variable(variable, 1)
+        columns = self._variables(variable, 1)
+        medians = [self._associated(k, 1 / periods.ravel(), np.array(0.5), bins) for k in columns]
+        names = [self._names[k] for k in (0, *columns)]
         level = self.return_level(periods, bins=bins)
-        median = self._estimate(
-            lambda mixture: mixture.lock_points(column, periods.ravel())[:, 0, 1:],
-            periods,
-            bins,
-            mirrored=True,
-        )
-        self._say_if_floored(median.value, column, bins)
-        return side_by_side([level, median], [self._names[0], self._names[column]], self.confidence)
+        return side_by_side([level, *medians], names, self.confidence)
+
+    def simulate(self, years: int, *, bins: Any = None, seed: int = 0) -> pd.DataFrame:
+        """The storms of so many years under the fitted model, with all variables together.
+
+        Where no variable is extreme, a storm is a copy of an observed one. The parameters are the
+        estimates, so the storms do not show their uncertainty.
+
+        Args:
+            years: A whole number. The count of storms is Poisson.
+            bins: A label or a list of them; by default all.
+            seed: For the draws.
+
+        Returns:
+            A row per storm, indexed by its ``year`` from 1: the variables, the covariates of an
+            observed storm of its bin, and the ``bin``. ``fit_binned`` takes it as it is.
+
+        Raises:
+            InputError: If the storms would not fit in memory, or too few of a bin are complete.
+
+        Example:
+            >>> storms = fit.simulate(10_000)  # doctest: +SKIP
+            >>> storms.query("Hs > 9 and Tp > 14 and Wind > 25").shape[0] / 10_000  # doctest: +SKIP
+        """
+        years = check_count("years", years, 1)
+        rng = np.random.default_rng(check_count("seed", seed))
+        mixture = self._mixture(bins)
+        values, rows = simulate_storms(mixture, years, rng)
+        storms = self._storms.iloc[rows].copy()
+        for name, column in zip(self._names, values, strict=True):
+            storms[name] = column
+        if "bin" not in storms:
+            storms["bin"] = pd.Categorical.from_codes(mixture.plan.bins[rows], self._labels)
+        storms.index = pd.Index(np.sort(rng.integers(years, size=len(rows))) + 1, name="year")
+        storms.attrs = {"storms": len(storms), "years": years}
+        return storms
 
     def contour(
         self,
@@ -191,7 +236,7 @@ class BinnedFit(Result):
         """A contour of the main variable and an associated one, a row per point.
 
         Further columns give the ``return_period``, number the ``piece``, and say whether the point
-        is ``modelled`` or rests on resampled storms alone.
+        is ``modelled`` or rests on the observed storms alone.
 
         Args:
             return_period: In years; one or a list.
@@ -230,12 +275,9 @@ class BinnedFit(Result):
         draws: int = 100_000,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """The ``inner`` and ``outer`` ``bound`` of :meth:`contour`, point by point.
-
-        In the roughest bin it covers less often than ``confidence``, as the benchmarks show.
-        """
-        if not self._bootstrap.replicates:
-            raise InputError("A band needs the bootstrap. Fit with bootstrap=100.")
+        """The ``inner`` and ``outer`` ``bound`` of :meth:`contour`, point by point."""
+        if not self._uncertainty.replicates:
+            raise InputError("A band needs draws. Fit with bootstrap=100.")
         periods = self._periods(return_period, bins, LEAST_STORMS).ravel()
         contours = self._contours(bins, variable, draws, seed)
         bands = contours.bands(
@@ -266,8 +308,8 @@ class BinnedFit(Result):
         )
 
     def _state(self) -> State:
-        if self._bootstrap.replicates:
-            self._bootstrap.run()
+        if self._uncertainty.replicates:
+            self._uncertainty.draws()
         return self._state_so_far()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -282,7 +324,7 @@ class BinnedFit(Result):
             "storms": self._storms,
             "variables": self.variables,
             "bins": self._grid.state(),
-            **bootstrap_state(self._bootstrap),
+            **uncertainty_state(self._uncertainty),
         }
 
     @classmethod
@@ -294,13 +336,14 @@ class BinnedFit(Result):
             state["storms"],
             tuple(state["variables"]),
             Bins.from_state(state["bins"]),
-            bootstrap_from_state(state),
+            uncertainty_from_state(state),
         )
 
     @property
     def _pairs(self) -> list[tuple[Any, Any]]:
         return [
-            (self._names[given], self._names[other]) for given, other in self._bootstrap.plan.pairs
+            (self._names[given], self._names[other])
+            for given, other in self._uncertainty.plan.pairs
         ]
 
     @property
@@ -317,8 +360,7 @@ class BinnedFit(Result):
         return self.margin_parameters
 
     def _parameter(self, name: str, index: pd.Index) -> Estimate:
-        def values(mixture: BinMixture) -> np.ndarray:
-            fit = mixture.fit
+        def values(fit: Any) -> np.ndarray:
             found = (
                 getattr(fit.margin, name)
                 if name in MARGIN
@@ -326,9 +368,39 @@ class BinnedFit(Result):
             )
             return found.reshape(len(fit), -1)
 
-        return self._estimate(values, np.zeros(len(index)), None).map(
-            lambda each: pd.Series(each, index)
+        uncertainty = self._uncertainty
+        draws = uncertainty.margin_draws if name in MARGIN else uncertainty.draws
+        estimate = self._estimate(
+            values(uncertainty.point)[0], lambda: values(draws()), np.zeros(len(index))
         )
+        return estimate.map(lambda each: pd.Series(each, index))
+
+    def _variables(self, variable: Any, first: int) -> list[int]:
+        """The positions of one variable or a list of them, as in :meth:`_variable`."""
+        asked = variable if isinstance(variable, list) else [variable]
+        if not asked:
+            raise InputError(f"No variable is named. Choose from: {self.variables[first:]}.")
+        return [self._variable(each, first) for each in asked]
+
+    def _by_variable(
+        self, answer: Callable[[int], Estimate], variable: Any, first: int, asked: np.ndarray
+    ) -> Estimate:
+        """For a list of variables, a Series, or a DataFrame with a row for each number asked."""
+        columns = self._variables(variable, first)
+        answers = [answer(column) for column in columns]
+        if not isinstance(variable, list):
+            return answers[0]
+        names = [self._names[column] for column in columns]
+        if not asked.ndim:
+            return side_by_side(answers, names, self.confidence)
+
+        def table(end: str) -> pd.DataFrame | None:
+            found = [getattr(each, end) for each in answers]
+            if found[0] is None:
+                return None
+            return pd.DataFrame(np.reshape(found, (len(names), -1)).T, asked.ravel(), names)
+
+        return deferred(table("value"), lambda: (table("lower"), table("upper")), self.confidence)
 
     def _variable(self, variable: Any, first: int) -> int:
         """A variable's position, from ``first``: 0 allows the main one, and 1 does not."""
@@ -349,7 +421,7 @@ class BinnedFit(Result):
                     f"There is no bin {label!r} that holds storms. Choose from: {self.bins}."
                 )
         places = np.unique([self._labels.index(label) for label in asked])
-        return BinMixture(self._bootstrap.point, self._bootstrap.plan, places)
+        return BinMixture(self._uncertainty.point, self._uncertainty.plan, places)
 
     def _periods(self, period: Any, bins: Any, storms: int) -> np.ndarray:
         """The periods, each of which must hold more than so many ``storms`` of the bins."""
@@ -365,42 +437,55 @@ class BinnedFit(Result):
 
     def _say_if_floored(self, values: Any, column: int, bins: Any) -> None:
         mixture = self._mixture(bins)
-        seen = self._bootstrap.values[column, np.isin(mixture.plan.bins, mixture.bins)]
-        if np.median(values) < np.nanquantile(seen, 0.02):
+        seen = self._uncertainty.values[column, np.isin(mixture.plan.bins, mixture.bins)]
+        bounded = mixture.fit.margin.bounded_below[0, column, mixture.bins].any()
+        if bounded and np.median(values) < np.nanquantile(seen, 0.02):
             warn(
                 f"{self._names[column]!r} comes out near its least observed value, below which the "
                 "model has no tail, so the truth may be lower. Fit it with its sign reversed."
             )
 
     def _estimate(
-        self,
-        functional: Callable[[BinMixture], np.ndarray],
-        asked: np.ndarray,
-        bins: Any,
-        mirrored: bool = False,
+        self, value: np.ndarray, draws: Callable[[], np.ndarray], asked: np.ndarray
     ) -> Estimate:
-        """The replicates' tails are reflected about the fit's, or else their answers ``mirrored``.
-
-        Reflecting the tails alone would lose their covariance with the dependence.
-        """
-        mixture = self._mixture(bins)
-        value = functional(mixture)[0]
+        """A flat value within its ``draws()``, shaped as the numbers that were asked."""
 
         def label(values: np.ndarray) -> Any:
             return values.reshape(asked.shape) if asked.ndim else float(values[0])
 
-        def replicates() -> np.ndarray:
-            fitted = self._bootstrap.run()
-            fits = fitted.refits if mirrored else fitted.draws
-
-            def some(part: slice) -> list[np.ndarray]:
-                return [functional(replace(mixture, fit=map_arrays(fits, lambda each: each[part])))]
-
-            (answers,) = map_slices(some, len(fits), len(self._storms), 2**16, parallel=True)
-            return 2 * value - answers if mirrored else answers
-
-        wanted = replicates if self._bootstrap.replicates else None
+        wanted = draws if self._uncertainty.replicates else None
         return bootstrapped(value, wanted, label, self.confidence)
+
+    def _of_margins(
+        self, functional: Callable[[MarginMixture], np.ndarray], asked: np.ndarray, bins: Any
+    ) -> Estimate:
+        point = self._mixture(bins)
+
+        def answer(fit: FittedMargins) -> np.ndarray:
+            return functional(MarginMixture(fit, point.plan, point.bins))
+
+        def draws() -> np.ndarray:
+            return _in_parts(answer, self._uncertainty.margin_draws(), asked.size * len(point.bins))
+
+        return self._estimate(answer(point.fit)[0], draws, asked)
+
+    def _associated(self, column: int, rates: np.ndarray, asked: np.ndarray, bins: Any) -> Estimate:
+        """Quantiles of a variable, when the main one is at any of the levels with these rates."""
+        point = self._mixture(bins)
+
+        def answer(fit: FittedBins, thinning: int = 1) -> np.ndarray:
+            mixture = replace(point, fit=fit)
+            return mixture.associated(column, mixture.level(0, rates), asked.ravel(), thinning)
+
+        def draws() -> np.ndarray:
+            thinned = partial(answer, thinning=self._uncertainty.sampling.thinning)
+            return self._uncertainty.associated_draws(
+                lambda fits: _in_parts(thinned, fits, len(self._storms))
+            )
+
+        value = answer(point.fit)[0]
+        self._say_if_floored(value, column, bins)
+        return self._estimate(value, draws, asked)
 
     def _contours(self, bins: Any, variable: Any, draws: int, seed: int) -> Contours:
         """The last one is kept, since all kinds and periods share its samples."""
@@ -414,8 +499,17 @@ class BinnedFit(Result):
         )
         if key not in self._last_contours:
             self._last_contours.clear()
-            self._last_contours[key] = Contours(mixture, self._bootstrap, *key[1:])
+            self._last_contours[key] = Contours(mixture, self._uncertainty, *key[1:])
         return self._last_contours[key]
 
     def _points(self, line: np.ndarray, contours: Contours) -> pd.DataFrame:
         return pd.DataFrame(line, columns=[self._names[0], self._names[contours.variable]])
+
+
+def _in_parts(answer: Callable[[Any], np.ndarray], fits: FittedMargins, cost: int) -> np.ndarray:
+    """The answers of a batch of fits, a few at a time. One needs about ``cost`` values."""
+
+    def some(part: slice) -> list[np.ndarray]:
+        return [answer(map_arrays(fits, lambda each: each[part]))]
+
+    return map_slices(some, len(fits), cost, 2**16, parallel=True)[0]

@@ -4,17 +4,25 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.status import Finding, Severity
+from neural_extremes.distributions.margins import to_log_survival
+from neural_extremes.multivariate.agreement import JointRecord
+from neural_extremes.multivariate.conditional.sampling import partition
 from neural_extremes.regression.binned.fitting import FittedBins, Plan
-from neural_extremes.univariate.gpd.shape_limits import BINNED_SHAPES
+from neural_extremes.regression.binned.gamma_margin import fit_gamma
+from neural_extremes.regression.binned.mixture import BinMixture
+from neural_extremes.regression.binned.uncertainty import Uncertainty
 from neural_extremes.univariate.margins import LEAST_EXCEEDANCES
 from neural_extremes.univariate.screening import top_findings
 
 LEAST_PER_BIN = 10
 THIN_BIN = 30
 _LEAST_DIFFERENT = 5
+#: The joint extremes of the model are counted among so many storms led by each variable.
+_GUARD_STORMS = 10_000
 
 THIN_BINS = Finding(
     "thin_bins",
@@ -40,11 +48,17 @@ NEAR_END_POINT = Finding(
     "The fitted tail of {names} ends at {end:.4g}, just above the largest storm, so rare levels "
     "may be too low. Try a lower margin_quantile, and compare with fit_tail.",
 )
+DEPENDENCE_MISFIT = Finding(
+    "dependence_misfit",
+    Severity.DOUBT,
+    "{evidence} Associated values and contours may be off. Try a higher dependence_quantile, more "
+    "varying parameters or other bins.",
+)
 NOT_CONVERGED = Finding(
     "not_converged",
     Severity.DOUBT,
-    "The search for the parameters ran out of steps, so they may be off. Use fewer bins, lower "
-    "thresholds or a heavier penalty.",
+    "The search for the parameters ran out of steps or of good draws, so they may be off. Use "
+    "fewer bins, lower thresholds or a heavier penalty.",
 )
 
 
@@ -60,8 +74,13 @@ def check_bins(values: np.ndarray, names: list[Any], labels: list[str]) -> None:
         )
 
 
-def check_tails(fit: FittedBins, values: np.ndarray, names: list[Any]) -> None:
-    exceedances = fit.margin.share[0, :, 0] * np.isfinite(values).sum(axis=1)
+def check_tails(values: np.ndarray, plan: Plan, names: list[Any]) -> None:
+    """Refuse ``(variables, storms)`` values of which too few pass the middle threshold."""
+    by_bin = plan.by_bin(values)
+    location, shape, scale = fit_gamma(by_bin)
+    middle = plan.quantile_ranges[:, :-1].mean(axis=0)[:, None]
+    threshold = location + scale * gammaincinv(shape, middle)
+    exceedances = (by_bin > threshold[..., None]).sum(axis=(1, 2))
     for variable in np.flatnonzero(exceedances < LEAST_EXCEEDANCES):
         raise InputError(
             f"Too few storms pass the threshold of {names[variable]!r}. Check it for a sentinel, "
@@ -78,14 +97,15 @@ def bin_findings(labels: list[str], counts: np.ndarray) -> Iterator[Finding]:
         yield EMPTY_BINS.about(bins="; ".join(empty))
 
 
-def fit_findings(
-    fit: FittedBins, values: np.ndarray, plan: Plan, names: list[Any]
-) -> Iterator[Finding]:
-    """What is doubtful about the fit to ``(variables, storms)`` values."""
+def fit_findings(uncertainty: Uncertainty, names: list[Any]) -> Iterator[Finding]:
+    """What is doubtful about a fit."""
+    fit = uncertainty.point
+    values = uncertainty.values
     margin = fit.margin
+    lowest, highest = uncertainty.boundary_shapes
     by_variable = top_findings(values) | {
-        BOUNDARY: np.isin(margin.shape[0, :, 0], BINNED_SHAPES),
-        BULK_MISFIT: _bulk_misfits(fit, values, plan),
+        BOUNDARY: (margin.shape[0, :, 0] <= lowest) | (margin.shape[0, :, 0] >= highest),
+        BULK_MISFIT: _bulk_misfits(fit, values, uncertainty.plan),
     }
     for finding, holds in by_variable.items():
         yield from (finding.about(names=repr(names[k])) for k in np.flatnonzero(holds))
@@ -94,8 +114,27 @@ def fit_findings(
     end = (margin.threshold[0, 0] - margin.scale[0, 0] / min(margin.shape[0, 0, 0], -1e-9)).max()
     if end - largest < 0.3 * (largest - margin.threshold[0, 0].mean()):
         yield NEAR_END_POINT.about(names=repr(names[0]), end=end)
+    yield from _dependence_misfits(fit, uncertainty.plan, names)
     if not fit.converged[0]:
         yield NOT_CONVERGED
+
+
+def _dependence_misfits(fit: FittedBins, plan: Plan, names: list[Any]) -> Iterator[Finding]:
+    """Compare each pair's joint extremes with those of the storms, ranked within their bins."""
+    mixture = BinMixture(fit, plan, np.argsort(plan.ranks))
+    shares = np.bincount(plan.bins)[mixture.bins] / len(plan.bins)
+    start = -to_log_survival(fit.threshold, plan.margins).item()
+    for variable in range(1, len(names)):
+        rng = np.random.default_rng(0)
+        rarities, weights = [], []
+        for model, share in zip(mixture.pair_models(variable), shares, strict=True):
+            for events in partition(model, model.thresholds, int(_GUARD_STORMS * share) + 1, rng):
+                rarities.append(-to_log_survival(events.values[0], plan.margins))
+                weights.append(share * events.weights[0])
+        record = JointRecord(fit.standard[0, [0, variable]], [names[0], names[variable]])
+        if text := record.disagreement(np.hstack(rarities), np.hstack(weights), [(0, 1)], start):
+            # Its last sentence is advice for the model without bins.
+            yield DEPENDENCE_MISFIT.about(evidence=text.rpartition(". ")[0] + ".")
 
 
 def _bulk_misfits(fit: FittedBins, values: np.ndarray, plan: Plan) -> np.ndarray:

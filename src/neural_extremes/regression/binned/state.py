@@ -1,4 +1,4 @@
-"""The stored form of a binned model and its replicates: see docs/stored-format.md."""
+"""The stored form of a binned model and its draws: see docs/stored-format.md."""
 
 from dataclasses import replace
 
@@ -6,34 +6,71 @@ import numpy as np
 
 from neural_extremes.core.result import State
 from neural_extremes.regression.binned.bootstrap import Replicates, StormBootstrap
-from neural_extremes.regression.binned.fitting import DEPENDENCE, FittedBins, Plan, standardise
-from neural_extremes.regression.binned.gamma_margin import GammaMargin
+from neural_extremes.regression.binned.fitting import (
+    DEPENDENCE,
+    FittedBins,
+    FittedMargins,
+    Plan,
+    standardise,
+)
+from neural_extremes.regression.binned.gamma_margin import margin_from_state
+from neural_extremes.regression.binned.posterior import StormPosterior
+from neural_extremes.regression.binned.uncertainty import Uncertainty
 
 
-def bootstrap_state(bootstrap: StormBootstrap) -> State:
+def uncertainty_state(uncertainty: Uncertainty) -> State:
+    """It has the key ``posterior`` or ``bootstrap``, by its method."""
+    state = {
+        "values": uncertainty.values,
+        "settings": _plan_state(uncertainty.plan),
+        "fit": fit_state(uncertainty.point),
+    }
+    drawn = {"count": uncertainty.replicates, "seed": uncertainty.seed}
+    if isinstance(uncertainty, StormPosterior):
+        return state | {"posterior": drawn | _posterior_state(uncertainty)}
+    assert isinstance(uncertainty, StormBootstrap)
+    return state | {"bootstrap": drawn | _bootstrap_state(uncertainty)}
+
+
+def uncertainty_from_state(state: State) -> Uncertainty:
+    values = state["values"]
+    plan = plan_from_state(state["settings"])
+    point = _fit_from(state["fit"], values, plan)
+    if "posterior" in state:
+        return _posterior_from(state["posterior"], values, plan, point)
+    return _bootstrap_from(state["bootstrap"], values, plan, point)
+
+
+def _posterior_state(posterior: StormPosterior) -> State:
+    return {
+        "margin": posterior.margins.margin.state(),
+        "rates": posterior.margins.rates,
+        "replicates": None if posterior.fitted is None else fit_state(posterior.fitted),
+    }
+
+
+def _posterior_from(
+    stored: State, values: np.ndarray, plan: Plan, point: FittedBins
+) -> StormPosterior:
+    margins = FittedMargins(margin_from_state(stored["margin"]), stored["rates"])
+    replicates = stored["replicates"]
+    fitted = None if replicates is None else _fit_from(replicates, values, plan)
+    return StormPosterior(values, plan, point, stored["count"], stored["seed"], margins, fitted)
+
+
+def _bootstrap_state(bootstrap: StormBootstrap) -> State:
     replicates = None
     if (fitted := bootstrap.fitted) is not None:
         replicates = fit_state(fitted.refits) | {
             "reflected_scale": fitted.draws.margin.scale,
             "reflected_shape": fitted.draws.margin.shape,
         }
-    return {
-        "values": bootstrap.values,
-        "settings": _plan_state(bootstrap.plan),
-        "fit": fit_state(bootstrap.point),
-        "bootstrap": {
-            "count": bootstrap.replicates,
-            "seed": bootstrap.seed,
-            "chooses_penalties": bootstrap.choose_again,
-            "replicates": replicates,
-        },
-    }
+    return {"chooses_penalties": bootstrap.choose_again, "replicates": replicates}
 
 
-def bootstrap_from_state(state: State) -> StormBootstrap:
-    values = state["values"]
-    plan = plan_from_state(state["settings"])
-    stored = state["bootstrap"]
+def _bootstrap_from(
+    stored: State, values: np.ndarray, plan: Plan, point: FittedBins
+) -> StormBootstrap:
     fitted = None
     if (replicates := stored["replicates"]) is not None:
         refits = _fit_from(replicates, values, plan)
@@ -41,7 +78,6 @@ def bootstrap_from_state(state: State) -> StormBootstrap:
             refits.margin, scale=replicates["reflected_scale"], shape=replicates["reflected_shape"]
         )
         fitted = Replicates(refits, replace(refits, margin=reflected))
-    point = _fit_from(state["fit"], values, plan)
     return StormBootstrap(
         values, plan, point, stored["count"], stored["seed"], stored["chooses_penalties"], fitted
     )
@@ -90,7 +126,7 @@ def fit_state(fit: FittedBins) -> State:
 
 def _fit_from(state: State, values: np.ndarray, plan: Plan) -> FittedBins:
     picks = state["picks"].astype(np.intp)
-    margin = GammaMargin.from_state(state["margin"])
+    margin = margin_from_state(state["margin"])
     return FittedBins(
         picks=picks,
         margin=margin,

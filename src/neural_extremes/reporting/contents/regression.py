@@ -67,7 +67,7 @@ def _(fit: RegressionFit, question: ReportRequest) -> Contents:
 def _(fit: BinnedFit, question: ReportRequest) -> Contents:
     main, *others = fit.variables
     periods = question.periods
-    bootstrap = fit._bootstrap
+    uncertainty = fit._uncertainty
     levels = fit.return_level(periods)
 
     def contours(name: Any, ax: Any) -> None:
@@ -75,14 +75,14 @@ def _(fit: BinnedFit, question: ReportRequest) -> Contents:
         plot.contours(
             fit,
             fit.contour(periods, **options),
-            fit.contour_band(periods, **options) if bootstrap.replicates else None,
+            fit.contour_band(periods, **options) if uncertainty.replicates else None,
             ax=ax,
         )
 
     kind = question.options.get("kind", "direct_sampling").replace("_", " ")
     plots: list[Plot] = [
         (
-            f"Contours of storm peaks, by {kind}. Dotted arcs rest on resampled storms alone.",
+            f"Contours of storm peaks, by {kind}. Dotted arcs rest on the observed storms alone.",
             partial(contours, name),
         )
         for name in others
@@ -110,9 +110,10 @@ def _(fit: BinnedFit, question: ReportRequest) -> Contents:
         },
         plots,
         {
-            "margins": bootstrap.plan.margins,
-            "bootstrap": bootstrap.replicates,
-            "seed": bootstrap.seed,
+            "method": fit.method,
+            "margins": uncertainty.plan.margins,
+            "bootstrap": uncertainty.replicates,
+            "seed": uncertainty.seed,
             "confidence": fit.confidence,
         }
         | {f"penalty of {name}": f"{weight:.3g}" for name, weight in fit.penalties.items()},
