@@ -1,4 +1,4 @@
-"""Binned models: coverage and penalties on simulated storms, and the command on a real buoy."""
+"""Binned models: error and coverage on simulated storms, real records, and the command's speed."""
 
 import subprocess
 import sys
@@ -6,10 +6,13 @@ import tempfile
 from dataclasses import replace
 
 import numpy as np
-from common import data_folder, run_sections, seconds, show
+import pandas as pd
+from common import covers, data_folder, run_sections, seconds, show
 from scipy import stats
+from seas import Gaussian, Logistic, Sea, tail, with_hurricanes
 
 import neural_extremes as nex
+from neural_extremes.regression.binned.fit import season_edges
 from neural_extremes.simulators.storms import StormSimulator
 
 YEARS = 35
@@ -33,6 +36,29 @@ SEAS = {
 }
 TWO_BINS = StormSimulator((0, 180), scale=np.c_[[2, 1]], correlation=0.8, per_year=25)
 
+GPD = tail(stats.genpareto(-0.1))
+# No prior or constant was tuned on these. The first two have the margins of SEAS.
+MARGINS = {
+    "6 directions": Sea(GPD, (2, 1.9, 1.7, 1.6, 1.3, 0.6), (15, 14, 10, 8, 20, 3), YEARS),
+    "3 x 2 bins": Sea(GPD, (2, 1.8, 1.2, 1.1, 1, 0.7), (16, 16, 16, 6, 6, 6), YEARS),
+    "GPD -0.25": Sea(tail(stats.genpareto(-0.25)), (1.5, 1.3, 1.2, 0.8), (18, 15, 15, 12), 12),
+    "GPD 0.15, equal": Sea(tail(stats.genpareto(0.15)), (1, 1, 1, 1), (10,) * 4, 15),
+    "exponential, tails differ": Sea(
+        tail(stats.expon()), (1.7, 1.1, 1), (12,) * 3, 20, tail_only=True
+    ),
+    "Weibull": Sea(tail(stats.weibull_min(1.3)), (2, 1.7, 1.5, 1.2, 1), (9,) * 5, 15),
+    "log-normal": Sea(tail(stats.lognorm(0.7)), (1.6, 1.2, 1), (15,) * 3, 15),
+    "hurricanes": Sea(with_hurricanes(0.06, 2.5), (1.4, 1.2, 1, 0.8), (15,) * 4, 12),
+}
+JOINT = {
+    "Gaussian 0.8": Sea(GPD, (2, 1), (25, 25), YEARS, (Gaussian(0.8),)),
+    "Gaussian 0.9, one bin": Sea(tail(stats.expon()), (1,), (25,), 8, (Gaussian(0.9),)),
+    "Gaussian 0.5 to 0.2": Sea(
+        tail(stats.gamma(1.5)), (1.5, 1.2, 1), (15,) * 3, 15, tuple(map(Gaussian, (0.5, 0.4, 0.2)))
+    ),
+    "logistic 0.5, 0.7": Sea(GPD, (1.6, 1), (18, 18), 20, (Logistic(0.5), Logistic(0.7))),
+}
+
 
 def fit(sea, seed, **options):
     return nex.fit_binned(
@@ -40,63 +66,80 @@ def fit(sea, seed, **options):
     )
 
 
-def coverage(count=100):
-    """95% coverage of the 100-year level over all bins, and of that in the roughest bin."""
+def with_mean(rows):
+    return [*rows, {"sea": "mean", **pd.DataFrame(rows).mean(numeric_only=True)}]
+
+
+def levels(count=80):
+    """The 100-year level: 95% coverage, and the root mean square log error over that of "mle"."""
     rows = []
-    for name, sea in SEAS.items():
-        scale, rate = (
-            np.broadcast_to(each, (len(sea.directions), len(sea.seasons))).ravel()
-            for each in (sea.scale, sea.per_year)
-        )
-        roughest, found = scale.argmax(), []
-        truths = (
-            sea.return_level(100),
-            stats.genpareto.isf(0.01 / rate[roughest], sea.shape, 1, scale[roughest]),
-        )
+    for k, (name, sea) in enumerate(MARGINS.items()):
+        truths = np.array([sea.level(100), sea.level(100, [0])])
+        covered, errors = [], []
         for seed in range(count):
-            model = fit(sea, seed)
-            levels = model.return_level(100), model.return_level(100, bins=model.bins[roughest])
-            found.append(
-                [
-                    *(a.lower <= b <= a.upper for a, b in zip(levels, truths, strict=True)),
-                    levels[0].upper < truths[0],
-                    levels[0].value / truths[0],
-                ]
+            storms = sea.sample([1801, k, seed])
+            models = (
+                nex.fit_binned(storms, "main", seed=seed, **sea.options),
+                nex.fit_binned(storms, "main", method="mle", bootstrap=0, **sea.options),
             )
-        rows.append(
-            {"sea": name}
-            | dict(
-                zip(
-                    ["all bins", "roughest", "too low", "mean ratio"],
-                    np.mean(found, 0),
-                    strict=True,
+            ours, papers = (
+                [model.return_level(100, bins=bins) for bins in (None, model.bins[0])]
+                for model in models
+            )
+            covered.append([covers(*each) for each in zip(ours, truths, strict=True)])
+            errors.append(np.log([[each.value for each in own] for own in (ours, papers)] / truths))
+        ours, papers = np.sqrt(np.mean(np.square(errors), axis=0))
+        figures = [*np.mean(covered, 0), *ours / papers, np.mean(errors, 0)[0, 0]]
+        names = ["covers all", "covers roughest", "error all", "error roughest", "bias all"]
+        rows.append({"sea": name} | dict(zip(names, figures, strict=True)))
+    show(with_mean(rows))
+
+
+def joint(count=40):
+    """95% coverage in the roughest bin, at 100 years: the lock point's median, and the bands.
+
+    A band's figure is the share of its points that hold the true contour: of those where a variable
+    is extreme, and of all.
+    """
+    rows = []
+    for k, (name, sea) in enumerate(JOINT.items()):
+        truth, contours, found = np.float64(sea.median(100)), sea.contours(100, 10**6), []
+        extreme = np.quantile(sea.draw(0, 10**5, np.random.default_rng(0)), 0.775, axis=1)
+        for seed in range(count):
+            storms = sea.sample([1803, k, seed])
+            model = nex.fit_binned(storms, "main", associated="other", seed=seed, **sea.options)
+            median = model.lock_point(100, bins=model.bins[0]).map(lambda both: both["other"])
+            shares = {"median": covers(median, truth)}
+            for kind, inside in contours.items():
+                band = model.contour_band(
+                    100, kind, bins=model.bins[0], through_lock_point=False, draws=10_000
                 )
-            )
+                inner, outer = band[["main", "other"]].to_numpy().reshape(2, -1, 2)
+                holds = inside(inner.T) & ~inside(outer.T)
+                label = kind.split("_")[1]
+                shares[label] = holds[((inner + outer) / 2 > extreme).any(axis=1)].mean()
+                shares[f"{label}, all"] = holds.mean()
+            found.append(shares)
+        rows.append({"sea": name, **pd.DataFrame(found).mean()})
+    show(with_mean(rows))
+
+
+def records():
+    """The 100-year wave height over all seasons, and its upper bound, over those of fit_tail."""
+    buoy = pd.read_csv(data_folder() / "buoy/A.txt", sep=";", index_col=0).iloc[:, 0]
+    buoy.index = pd.to_datetime(buoy.index, format="%Y-%m-%d-%H")
+    waves = pd.read_csv(data_folder() / "records/nsw_waves.csv.gz", index_col=0, parse_dates=True)
+    pieces = {f"NSW from {y}": waves.hs[str(y) : str(y + 20)] for y in range(1940, 2024, 21)}
+    rows = []
+    for name, heights in ({"buoy A": buoy} | pieces).items():
+        storms = nex.storm_peaks(heights.to_frame("hs"), "hs")
+        ours = nex.fit_binned(storms, "hs", bins=season_edges(storms.season)).return_level(100)
+        other = nex.fit_tail(heights).return_level(100)
+        rows.append(
+            {"record": name, "level": ours.value, "upper": ours.upper}
+            | {"level ratio": ours.value / other.value, "upper ratio": ours.upper / other.upper}
         )
     show(rows, 2)
-
-
-def associated(count=100):
-    """95% coverage of the lock point's associated median and of the contour band, in the roughest
-    bin.
-    """
-    sea, found = TWO_BINS, []
-    score = stats.norm.isf(0.01 / 25)
-    median, top = 8 * 2**0.3 * np.exp(0.15 * score * np.array([0.8, 1]))
-    for seed in range(count):
-        model = fit(sea, seed, associated="associated 1")
-        lock = model.lock_point(100, bins=model.bins[0])
-        band = model.contour_band(100, bins=model.bins[0], through_lock_point=False, draws=20_000)
-        inner, outer = band.groupby("bound")["associated 1"].max()
-        found.append([lock.lower.iloc[1] <= median <= lock.upper.iloc[1], inner <= top <= outer])
-    show(
-        [
-            dict(
-                zip(["median at the lock point", "top of the band"], np.mean(found, 0), strict=True)
-            )
-        ],
-        2,
-    )
 
 
 def parameters(count=100):
@@ -124,45 +167,6 @@ def parameters(count=100):
     show([dict(zip(truths, np.mean(found, 0), strict=True))], 2)
 
 
-def bands(count=60):
-    """The share of a band's points that hold the true 100-year contour, in the roughest bin."""
-    sea, chance, found = TWO_BINS, 0.01 / 25, []
-    main, other = stats.genpareto(sea.shape, 1, 2), stats.lognorm(0.15, scale=8 * 2**0.3)
-    normal = stats.multivariate_normal(cov=[[1, 0.8], [0.8, 1]])
-
-    def scores(x, y):
-        return np.column_stack([stats.norm.isf(main.sf(x)), stats.norm.isf(other.sf(y))]).clip(
-            -9, 9
-        )
-
-    def density(x, y):
-        both = scores(x, y)
-        return normal.pdf(both) / stats.norm.pdf(both).prod(axis=1) * main.pdf(x) * other.pdf(y)
-
-    draws = stats.norm.sf(normal.rvs(2 * 10**6, random_state=704))
-    least = np.quantile(density(main.isf(draws[:, 0]), other.isf(draws[:, 1])), chance)
-    inside = {
-        "constant_exceedance": lambda x, y: normal.cdf(-scores(x, y)) >= chance,
-        "constant_density": lambda x, y: density(x, y) >= least,
-    }
-    for seed in range(count):
-        model, shares = fit(sea, seed, associated="associated 1"), []
-        for kind, holds in inside.items():
-            band = model.contour_band(
-                100, kind, bins=model.bins[0], through_lock_point=False, draws=20_000
-            )
-            inner, outer = band[["main", "associated 1"]].to_numpy().reshape(2, -1, 2)
-            # The upper arc; or all of a density contour but its side on the least storm.
-            kept = (
-                np.arange(len(inner)) >= len(inner) // 2
-                if kind == "constant_exceedance"
-                else inner[:, 0] > 1.5
-            )
-            shares.append(np.mean(holds(*inner[kept].T) & ~holds(*outer[kept].T)))
-        found.append(shares)
-    show([dict(zip(inside, np.mean(found, 0), strict=True))], 2)
-
-
 def penalties(count=10):
     """The median penalty that cross-validation picks, from 0.1 to 100,000."""
     rows = []
@@ -173,7 +177,9 @@ def penalties(count=10):
         }.items():
             others = [f"associated {k + 1}" for k in range(sea.associated)]
             chosen = [
-                fit(each, seed, associated=others).penalties[["main", "associated 1 given main"]]
+                fit(each, seed, associated=others, method="mle").penalties[
+                    ["main", "associated 1 given main"]
+                ]
                 for seed in range(count)
             ]
             rows.append(
@@ -208,4 +214,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(coverage, associated, parameters, bands, penalties, speed)
+    run_sections(levels, joint, records, parameters, penalties, speed)
