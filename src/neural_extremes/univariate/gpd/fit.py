@@ -166,7 +166,8 @@ def _with_higher_threshold(part: FittedRows, columns: Columns, fitter: SampleFit
         "rate_error": np.sqrt((1 - passed) / above.count),
     }
     network = fitter.estimator if part.posterior.method == "neural" else None
-    (higher,), _ = SampleFitter(fitter.family, network, fitter.confidence)(top, {}, {})
+    higher_fitter = SampleFitter(fitter.family, network, fitter.confidence)
+    (higher,), _ = higher_fitter(top, {}, {"events": above.count})
     posterior = TwoThresholds(
         part.posterior,
         higher.posterior,
