@@ -30,12 +30,14 @@ def _plain(frame: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A file's contents.
+    """The contents of a file, as :func:`read_table` gives them.
+
+    Call :meth:`numeric` for the measurements, and read ``notes`` to see how the file was taken.
 
     Attributes:
-        source: The path that was read, or ``"-"``.
-        notes: What was skipped or decided.
-        units: By column, where the file states them.
+        source: The path that was read, or ``"-"`` for standard input.
+        notes: What the reader skipped or decided, in sentences.
+        units: The unit of each column for which the file states one.
     """
 
     source: str
@@ -56,7 +58,17 @@ class Table:
         return _plain(self._frame)
 
     def column(self, name: str) -> str:
-        """The file's own spelling of a column's name."""
+        """Find a column, whatever the case, padding or unit in brackets of its name.
+
+        Args:
+            name: Such as ``"flow"``, for a column called ``"Flow (m3/s)"``.
+
+        Returns:
+            The name as the file spells it.
+
+        Raises:
+            InputError: No column has that name. The message lists those that there are.
+        """
         return find_column(name, self._frame.columns)
 
     def numeric(
@@ -74,10 +86,7 @@ class Table:
             after that of the measurement if there are several.
 
         Raises:
-            InputError: If a column is absent, holds text, or has a bad cell.
-
-        Example:
-            ``read_table("rivers.csv").numeric("flow", by="station")``
+            InputError: A column is absent, holds text, or has a cell that is not a number.
         """
         table = self if by is None else self._grouped(by)
         wanted = as_list(names)
@@ -139,6 +148,15 @@ class Table:
 
         Cells are checked as by :meth:`numeric`. A long table is refused, unless the columns that
         group its rows are among ``names``.
+
+        Args:
+            names: One column or several. By default, all measurements and all columns of text.
+
+        Returns:
+            Those columns in the file's order of rows, indexed by time if the file has times.
+
+        Raises:
+            InputError: A column is absent or has a bad cell, or the table holds several stations.
         """
         names = as_list(names)
         if not set(self._grouping.keys) <= set(map(self.column, names)):
@@ -169,28 +187,45 @@ def read_table(
     by: str | Sequence[str] | None = None,
     where: Mapping[str, object] | None = None,
 ) -> Table:
-    """Read text, Excel, Parquet or NetCDF. Whatever is left out is detected, or asked for.
+    """Read a table from a text, Excel, Parquet or NetCDF file.
+
+    The options are seldom needed. The reader works out what the file shows, and asks for an option
+    where it would otherwise have to guess.
 
     Args:
-        source: A path, or ``"-"`` for standard input.
-        na: Further cells that mean missing, such as -999.
-        decimal: ``"."`` or ``","``.
-        date_order: ``"dmy"``, ``"mdy"`` or, for years of two digits, ``"ymd"``.
-        encoding: Such as ``"cp1251"``.
-        delimiter: One character, ``"tab"`` or ``"space"``.
+        source: A path, or ``"-"`` for standard input. The file may be gzipped.
+        na: Numbers or words that mean missing, such as ``[-999]``. Empty cells, ``NA`` and the
+            like always do.
+        decimal: The decimal mark, ``"."`` or ``","``.
+        date_order: The order of day, month and year in dates such as 01/02/2024: ``"dmy"``,
+            ``"mdy"`` or, for years of two digits, ``"ymd"``.
+        encoding: The encoding of a text file, such as ``"cp1251"``.
+        delimiter: What separates the cells: one character, ``"tab"`` or ``"space"``.
         time: The column of times, or ``"none"`` to use no times.
-        sheet: Its name, if several sheets of a workbook hold data.
-        by: The column, or columns, that tell the stations of a long table apart, or ``"none"``.
-        where: The rows to keep: for a column, the value or list of values that it must have.
+        sheet: The sheet to read, if several sheets of a workbook hold data.
+        by: The column, or columns, that tell the stations of a long table apart, or ``"none"``
+            to take all rows as one series.
+        where: The rows to keep, as in ``{"PARAM": 1}``: for each column named, the value or list
+            of values that it must have.
 
     Returns:
-        The table, whose ``notes`` say what was skipped or decided.
+        The table. Its ``numeric()`` gives the measurements, and its ``notes`` say what was
+        skipped or decided.
 
     Raises:
-        InputError: If the file cannot be read without a guess. The message names the remedy.
+        InputError: The file cannot be read, or not without a guess. The message names the remedy.
 
     Example:
-        ``read_table("rivers.csv", where={"PARAM": 1}).numeric("Value", by="station")``
+        >>> from pathlib import Path
+        >>> import neural_extremes as nex
+        >>> rows = ["station;date;flow", "Ulm;30.01.2024;81,5", "Ulm;31.01.2024;-999"]
+        >>> rows += ["Linz;30.01.2024;1210,0", "Linz;31.01.2024;1305,5"]
+        >>> _ = Path("rivers.csv").write_text("\\n".join(rows))
+        >>> nex.read_table("rivers.csv", na=[-999]).numeric("flow", by="station")
+                     Ulm    Linz
+        time
+        2024-01-30  81.5  1210.0
+        2024-01-31   NaN  1305.5
     """
     decimal = decimal and check_choice("decimal mark", decimal, (".", ","))
     date_order = date_order and check_choice("date order", date_order, tuple(ORDERS))

@@ -1,6 +1,6 @@
 """From a record of several variables to one row per storm."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from neural_extremes.core.arrays import as_pandas, is_instance
 from neural_extremes.core.checks import check_number
 from neural_extremes.core.columns import find_column
 from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.types import Duration, Name, TableData
 from neural_extremes.series.clusters import Exceedances
 from neural_extremes.series.exposure import Observer, uneven_seasons
 from neural_extremes.series.times import DAY, duration_seconds, timeline
@@ -18,27 +19,49 @@ if TYPE_CHECKING:
 
 
 def storm_peaks(
-    table: Any,
-    by: Any,
+    table: TableData,
+    by: Name,
     *,
     threshold: float | None = None,
     threshold_quantile: float = 0.75,
-    separation: Any = "24h",
+    separation: Duration | None = "24h",
     sampling: str = "auto",
 ) -> "pd.DataFrame":
-    """The row at the peak of each storm, from an up-crossing of a threshold to its down-crossing.
+    """One row for each storm in a record of several variables: the row at the storm's peak.
 
-    A ``season`` column is added, from 0 at New Year to 360, unless there is one. ``attrs`` holds
-    the ``threshold``, the number of ``storms``, the ``years`` observed, gaps left out,
-    and how often each of the ``months`` was, and ``notes`` on how the times were read.
+    A storm lasts from the time when one column rises above a threshold until it falls below it.
 
     Args:
         table: A DataFrame with a time index.
-        by: The column that defines a storm.
-        threshold: In its unit.
-        threshold_quantile: The threshold, if none is given.
-        separation: A lull or a gap longer than this ends a storm. With None, any does.
-        sampling: ``"auto"``, ``"regular"`` or ``"events"``, as for :func:`fit_gpd`.
+        by: The column that defines a storm, such as the wave height.
+        threshold: The level that this column passes in a storm, in its own unit.
+        threshold_quantile: If no threshold is given, the quantile of the column to use as one.
+        separation: A lull or a gap longer than this duration ends a storm. With None, any does.
+        sampling: How to read the times. ``"regular"`` means readings, whose gaps were not
+            observed. ``"events"`` means a list of events, whose whole span was observed.
+            ``"auto"`` decides from the data.
+
+    Returns:
+        The rows at the peaks. Unless there is a column ``season``, one is added that runs from 0
+        at New Year to 360. The frame's ``attrs`` hold the ``threshold``, the number of
+        ``storms``, the ``years`` observed without the gaps, how many times each of the twelve
+        ``months`` was observed, and ``notes`` on how the times were read.
+
+    Raises:
+        InputError: The table has no times, or the column is absent, holds text or infinite
+            values, or never passes the threshold.
+
+    Example:
+        >>> import pandas as pd
+        >>> import neural_extremes as nex
+        >>> hours = pd.date_range("2020-01-01", periods=8, freq="6h")
+        >>> sea = {"height": [1, 4, 5, 1, 1, 1, 6, 2], "period": [5, 8, 9, 6, 5, 6, 11, 7]}
+        >>> sea = pd.DataFrame(sea, hours)
+        >>> storms = nex.storm_peaks(sea, "height", threshold=3, separation="12h")
+        >>> storms[["height", "period"]]
+                             height  period
+        2020-01-01 12:00:00       5       9
+        2020-01-02 12:00:00       6      11
     """
     table = as_pandas(table)
     times = timeline(table.index) if is_instance(table, "pandas", "DataFrame") else None

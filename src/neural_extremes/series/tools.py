@@ -1,15 +1,19 @@
 """The steps from a raw series to extremes, for those who want them one at a time."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from neural_extremes.core.chunks import map_slices
 from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.types import Answer, Data, Duration, Names, PerSeries
 from neural_extremes.series.blocks import Years
 from neural_extremes.series.clusters import Exceedances, intervals_index
 from neural_extremes.series.declustering import Declustering
 from neural_extremes.series.record import Record, Rows, per_series
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def _finite_rows(record: Record, part: slice) -> Rows:
@@ -22,11 +26,40 @@ def _finite_rows(record: Record, part: slice) -> Rows:
 
 
 def extremal_index(
-    data: Any, threshold: Any, *, tail: str = "upper", axis: int = 0, dim: Any = None
-) -> Any:
-    """The intervals estimator (Ferro and Segers 2003): 1 over the mean size of a cluster.
+    data: Data,
+    threshold: PerSeries,
+    *,
+    tail: str = "upper",
+    axis: int = 0,
+    dim: Names | None = None,
+) -> Answer:
+    """How strongly the extremes of a series come in clusters: 1 over the mean size of a cluster.
 
-    Missing values are closed up. A series needs two exceedances of ``threshold``.
+    This is the intervals estimator of Ferro and Segers (2003). Missing values are left out, so
+    that a gap does not count as a calm spell.
+
+    Args:
+        data: One series in the order of time, or a batch of them. NaN is missing.
+        threshold: The values beyond it are the extremes. One number, or one for each series.
+        tail: ``"upper"`` for high values, or ``"lower"`` for low ones.
+        axis: In an array, the axis along which the observations lie.
+        dim: In an xarray object, the dimension along which they lie.
+
+    Returns:
+        For each series, a number from 0 to 1. It is near 1 if extremes come singly, and near 0.5
+        if they come in pairs. In a batch, a series with under two exceedances gets NaN.
+
+    Raises:
+        InputError: A single series has under two exceedances, or a value is infinite.
+
+    Example:
+        Every value is recorded twice, so the extremes come in pairs.
+
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> flow = np.random.default_rng(0).exponential(size=20_000).repeat(2)
+        >>> print(f"{nex.extremal_index(flow, 3.0):.1f}")
+        0.5
     """
     record = Record.of(data, axis, dim, tail)
     thresholds = record.sign * per_series("threshold", threshold, record.labels)
@@ -49,15 +82,33 @@ def extremal_index(
     return record.labels.wrap(index)
 
 
-def decluster(data: Any, threshold: float, separation: Any = None, *, tail: str = "upper") -> Any:
-    """Runs declustering of one series: the peak of each storm, as a pandas Series.
+def decluster(
+    data: Data, threshold: float, separation: Duration | None = None, *, tail: str = "upper"
+) -> "pd.Series":
+    """The peak of each storm in one series, found by runs declustering.
+
+    The fits decluster by themselves. Use this to look at the peaks, or to pass them on.
 
     Args:
-        data: One series. The result is indexed by its times, or else by position.
-        threshold: A storm is made of values beyond it.
-        separation: Exceedances further apart than this belong to different storms: a duration
-            such as ``"48h"``, or a number of observations. By default the data choose it.
-        tail: ``"upper"`` or ``"lower"``.
+        data: One series in the order of time, or with a time index. NaN is missing.
+        threshold: A storm is made of the values beyond it.
+        separation: Exceedances further apart than this belong to different storms. Give a
+            duration such as ``"48h"``, or a number of observations. By default it is chosen from
+            the series' extremal index.
+        tail: ``"upper"`` for high values, or ``"lower"`` for low ones.
+
+    Returns:
+        The peaks, indexed by their times, or by their positions if the series has no times.
+
+    Raises:
+        InputError: The data hold several series or an infinite value, or ``separation`` is a
+            duration and the series has no times.
+
+    Example:
+        >>> import neural_extremes as nex
+        >>> flow = [1, 6, 9, 7, 1, 2, 1, 1, 8, 2]
+        >>> nex.decluster(flow, threshold=5, separation=2).to_dict()
+        {2: 9.0, 8: 8.0}
     """
     import pandas as pd
 
@@ -79,7 +130,7 @@ def decluster(data: Any, threshold: float, separation: Any = None, *, tail: str 
 
 
 def block_maxima(
-    data: Any,
+    data: Data,
     *,
     start_month: int = 1,
     min_coverage: float = 0.8,
@@ -87,18 +138,42 @@ def block_maxima(
     sampling: str = "auto",
     tail: str = "upper",
     axis: int = 0,
-    dim: Any = None,
-) -> Any:
-    """Annual maxima (minima for the lower tail), by the calendar year in which each year starts.
+    dim: Names | None = None,
+) -> Answer:
+    """The largest value of each year, or the smallest for the lower tail.
 
-    A year with under ``min_coverage`` of its time observed is dropped, and listed in a warning.
-    One series gives a pandas Series without such years; in a batch they are NaN. Joined members
-    give their years one member after another.
+    A year that was too little observed is dropped, and is listed in a warning.
 
     Args:
-        data: Series with a time index, or ``per_year`` consecutive values to a year.
-        start_month: 10 for a water year that starts in October.
-        sampling: As for :func:`fit_gpd`. A list of events covers its years whole.
+        data: One series or a batch, with a time index or with ``per_year``. NaN is missing.
+        start_month: The month in which a year starts, such as 10 for a water year from October.
+        min_coverage: The share of a year that must have been observed, from 0 to 1.
+        per_year: For data without times, how many consecutive values make a year.
+        sampling: How to read the times. ``"regular"`` means readings, whose gaps were not
+            observed. ``"events"`` means a list of events, whose years were observed in full.
+            ``"auto"`` decides for each series.
+        tail: ``"upper"`` for maxima, or ``"lower"`` for minima.
+        axis: In an array, the axis along which the observations lie.
+        dim: In an xarray object, the dimension along which they lie. With
+            ``["member", "time"]``, the years of an ensemble's members follow one another.
+
+    Returns:
+        The maxima, labelled by the calendar year in which each year starts. One series gives a
+        pandas Series without the dropped years. A batch gives a row for each year, with NaN where
+        a year was dropped.
+
+    Raises:
+        InputError: There are neither times nor ``per_year``, a time is repeated, or a value is
+            infinite.
+
+    Example:
+        >>> import pandas as pd
+        >>> import neural_extremes as nex
+        >>> days = pd.date_range("2001-10-01", "2003-09-30")
+        >>> flow = pd.Series(10.0, days)
+        >>> flow["2002-01-15"], flow["2002-11-03"] = 80.0, 95.0
+        >>> nex.block_maxima(flow, start_month=10).to_dict()
+        {2001: 80.0, 2002: 95.0}
     """
     import pandas as pd
 

@@ -16,6 +16,7 @@ from neural_extremes.core.chunks import map_arrays
 from neural_extremes.core.errors import FitWarning, InputError, held_warnings, warn
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.status import Findings, Severity
+from neural_extremes.core.types import Answer, Numbers
 from neural_extremes.series.labels import Labels, observation_dims
 from neural_extremes.series.lazy_grid import LazyGrid, Steps
 from neural_extremes.univariate import findings as found
@@ -153,18 +154,19 @@ def _parameter(name: str, fit: Fit) -> Estimate:
 
 
 def _per_cell(name: str) -> property:
-    def read(fit: "LazyFit") -> Any:
+    def read(fit: "LazyFit") -> Answer:
         return None if getattr(fit._probe, name) is None else fit._ask(attrgetter(name))
 
-    return property(read)
+    return property(read, doc=getattr(Fit, name).__doc__)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LazyFit:
-    """Answers as a :class:`Fit` does, but with Dask-backed DataArrays.
+    """The fit of a Dask-backed grid. It answers as a :class:`Fit` does, with lazy DataArrays.
 
-    Each computation fits the grid afresh. Compute all that you need at once, with ``dask.compute``
-    or in a Dataset, or call :meth:`compute` first.
+    Nothing is read until an answer is computed, and each computation reads and fits the grid
+    again. So compute all that you need at once, with ``dask.compute`` or in one Dataset, or call
+    :meth:`compute` first.
     """
 
     _fits: Any
@@ -174,59 +176,168 @@ class LazyFit:
     _probe: Fit
 
     def return_level(
-        self, return_period: Any, *, cost_ratio: float | None = None, predictive: bool = False
+        self, return_period: Numbers, *, cost_ratio: float | None = None, predictive: bool = False
     ) -> Estimate:
+        """The level that is passed once in ``return_period`` years, on average.
+
+        Args:
+            return_period: In years: one number, or a list.
+            cost_ratio: How many times more it costs to understate the level than to overstate it
+                by as much. ``.value`` is then the level with the least expected cost.
+            predictive: Give as ``.value`` the level that is passed as often as stated once the
+                uncertainty of the fit is allowed for.
+
+        Returns:
+            The level of each cell, with its interval, not yet computed.
+        """
         choice = {"cost_ratio": cost_ratio, "predictive": predictive}
         return self._ask(methodcaller("return_level", return_period, **choice))
 
     def quantile(
-        self, quantile: Any, *, cost_ratio: float | None = None, predictive: bool = False
+        self, quantile: Numbers, *, cost_ratio: float | None = None, predictive: bool = False
     ) -> Estimate:
+        """The level that one event stays below with a given probability.
+
+        Args:
+            quantile: That probability, or a list of them. ``event`` says what one event is.
+            cost_ratio: How many times more it costs to understate the level than to overstate it
+                by as much. ``.value`` is then the level with the least expected cost.
+            predictive: Give as ``.value`` the level that is passed as often as stated once the
+                uncertainty of the fit is allowed for.
+
+        Returns:
+            The level of each cell, with its interval, not yet computed.
+        """
         choice = {"cost_ratio": cost_ratio, "predictive": predictive}
         return self._ask(methodcaller("quantile", quantile, **choice))
 
-    def exceedance_probability(self, level: Any) -> Estimate:
+    def exceedance_probability(self, level: Numbers) -> Estimate:
+        """The probability that one event lies beyond a level: below it, for the lower tail.
+
+        Args:
+            level: In the data's unit: one number, or a list.
+
+        Returns:
+            The probability of each cell, with its interval, not yet computed.
+        """
         return self._ask(methodcaller("exceedance_probability", level))
 
-    def return_period(self, level: Any) -> Estimate:
+    def return_period(self, level: Numbers) -> Estimate:
+        """The mean number of years between events that pass a level.
+
+        Args:
+            level: In the data's unit: one number, or a list.
+
+        Returns:
+            The return period of each cell, with its interval, not yet computed.
+        """
         return self._ask(methodcaller("return_period", level))
 
     def at(self, covariate: float) -> "LazyFit":
+        """This fit in another climate, if it has a trend.
+
+        Args:
+            covariate: The covariate's value, which is a year for ``trend="time"``.
+
+        Returns:
+            A lazy fit whose answers are those of that climate.
+        """
         probe = self._probe.at(covariate)
         fits = self._fits.map_blocks(_at_chunk, covariate, meta=self._fits._meta)
         return replace(self, _fits=fits, _probe=probe)
 
-    def probability_ratio(self, level: Any, *, before: float, after: float) -> Estimate:
+    def probability_ratio(self, level: Numbers, *, before: float, after: float) -> Estimate:
+        """How many times as likely a year is to pass a level in one climate as in another.
+
+        Args:
+            level: In the data's unit: one number, or a list.
+            before: The covariate's value in the climate to compare with.
+            after: Its value in the climate of interest.
+
+        Returns:
+            The ratio of each cell, with its interval, not yet computed.
+        """
         return self._ask(methodcaller("probability_ratio", level, before=before, after=after))
 
-    def level_change(self, return_period: Any, *, before: float, after: float) -> Estimate:
+    def level_change(self, return_period: Numbers, *, before: float, after: float) -> Estimate:
+        """How much higher a return level is in one climate than in another.
+
+        Args:
+            return_period: In years: one number, or a list.
+            before: The covariate's value in the climate to compare with.
+            after: Its value in the climate of interest.
+
+        Returns:
+            The change of each cell, with its interval, not yet computed.
+        """
         return self._ask(methodcaller("level_change", return_period, before=before, after=after))
 
     def design_level(
-        self, risk: Any, *, years: float | None = None, at: Any = None, predictive: bool = False
+        self,
+        risk: Numbers,
+        *,
+        years: float | None = None,
+        at: Numbers | None = None,
+        predictive: bool = False,
     ) -> Estimate:
+        """The level that has a given chance of being passed during a structure's life.
+
+        Args:
+            risk: That chance, between 0 and 1: one number, or a list.
+            years: The length of the life, in a climate that does not change.
+            at: In place of ``years``, the covariate's value in each year of the life.
+            predictive: Give as ``.value`` the level that has this risk once the uncertainty of
+                the fit is allowed for.
+
+        Returns:
+            The level of each cell, with its interval, not yet computed.
+        """
         life = {"years": years, "at": at}
         return self._ask(methodcaller("design_level", risk, **life, predictive=predictive))
 
     @property
     def parameters(self) -> Mapping[str, Estimate]:
+        """The parameters of each cell, by name. A positive ``shape`` is a heavy tail."""
         return {
             name: self._ask(functools.partial(_parameter, name)) for name in self._probe.parameters
         }
 
-    model, tail, confidence = (
-        property(attrgetter(f"_probe.{name}")) for name in ("model", "tail", "confidence")
-    )
-    status, event, count, years, threshold, log_likelihood = map(
-        _per_cell, ("status", "event", "count", "years", "threshold", "log_likelihood")
-    )
-    discordancy, heterogeneity = map(_per_cell, ("discordancy", "heterogeneity"))
+    @property
+    def model(self) -> str:
+        """Which model was fitted: ``"tail"``, ``"gpd"`` or ``"gev"``."""
+        return self._probe.model
+
+    @property
+    def tail(self) -> str:
+        """Which tail was fitted: ``"upper"`` or ``"lower"``."""
+        return self._probe.tail
+
+    @property
+    def confidence(self) -> float:
+        """The confidence level of every interval, such as 0.95."""
+        return self._probe.confidence
+
+    status = _per_cell("status")
+    event = _per_cell("event")
+    count = _per_cell("count")
+    years = _per_cell("years")
+    threshold = _per_cell("threshold")
+    log_likelihood = _per_cell("log_likelihood")
+    discordancy = _per_cell("discordancy")
+    heterogeneity = _per_cell("heterogeneity")
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"A lazy fit has no {name!r}. Call compute() for an ordinary Fit.")
 
-    def compute(self, **options: Any) -> Fit:
-        """Fit every chunk, and gather an ordinary :class:`Fit`. Options go to Dask."""
+    def compute(self, **options: object) -> Fit:
+        """Read and fit the whole grid now, and keep the fit in memory.
+
+        Args:
+            **options: Passed to Dask's ``compute``, such as ``scheduler="threads"``.
+
+        Returns:
+            An ordinary fit, which can be asked further questions at little cost, plotted and saved.
+        """
         fits = list(self._fits.compute(**options).flat)
         places, order = _places(self._chunks), _grid_order(self._chunks)
         trend = fits[0]._trend
