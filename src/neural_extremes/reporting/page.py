@@ -14,6 +14,7 @@ from neural_extremes.core.errors import InputError, held_warnings, warn
 from neural_extremes.core.storage import PathLike, replacing
 from neural_extremes.reporting.axes import FIGURE_SIZE
 from neural_extremes.reporting.contents.base import Contents, Plot, ReportRequest, contents
+from neural_extremes.reporting.tables import for_reading
 from neural_extremes.univariate.lazy import LazyFit
 
 _MOST_ROWS = 200
@@ -26,6 +27,7 @@ h2 { font-size: 1.1rem; margin-top: 2rem; border-bottom: 1px solid #ccd3dc; }
 .table { overflow-x: auto; }
 table { border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.25rem 0.7rem; border-bottom: 1px solid #e4e8ee; text-align: right; }
+.table td { white-space: nowrap; }
 tbody th, #settings td { text-align: left; font-weight: 500; }
 .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr));
   gap: 1rem; margin-top: 1.5rem; }
@@ -65,7 +67,10 @@ def report(
     ]
     with held_warnings() as held:
         parts = [contents(each, question) for each in fits]
-        body = "".join(map(_details, parts))
+        body = "".join(
+            _details(part, getattr(each, "confidence", None))
+            for part, each in zip(parts, fits, strict=True)
+        )
     for message in dict.fromkeys(held):
         warn(message)
     doubts = dict.fromkeys([*(each for part in parts for each in part.warnings), *held])
@@ -73,13 +78,9 @@ def report(
     recorded = {
         name: value for part in parts[::-1] for name, value in part.settings.items()
     } | dict(settings or {})
-    texts = {
-        name: f"{each:.8g}" if isinstance(each, float) else str(each)
-        for name, each in recorded.items()
-    }
     rows = "".join(
-        f"<tr><th>{escape(str(name))}</th><td>{escape(text)}</td></tr>"
-        for name, text in texts.items()
+        f"<tr><th>{escape(str(name))}</th><td>{escape(_setting(name, value))}</td></tr>"
+        for name, value in recorded.items()
     )
     page = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
@@ -105,18 +106,30 @@ def _list(items: Any, kind: str) -> str:
     )
 
 
-def _details(part: Contents) -> str:
-    tables = "".join(_table(title, table) for title, table in part.tables.items())
+def _setting(name: str, value: object) -> str:
+    """Lengths of time and rates are measured, so their last digits mean nothing."""
+    if isinstance(value, list | tuple):
+        return ", ".join(_setting(name, each) for each in value)
+    if not isinstance(value, float):
+        return str(value)
+    if "year" not in str(name):
+        return f"{value:.7g}"
+    return f"{value:,.1f}".removesuffix(".0") if value >= 10 else f"{value:.3g}"
+
+
+def _details(part: Contents, confidence: float | None) -> str:
+    tables = "".join(_table(title, table, confidence) for title, table in part.tables.items())
     return (
         f"<h2>{escape(part.title)}</h2>{tables}<div "
         f'class="plots">{"".join(map(_figure, part.plots))}</div>'
     )
 
 
-def _table(title: str, table: pd.DataFrame) -> str:
+def _table(title: str, table: pd.DataFrame, confidence: float | None) -> str:
     cut = f", the first {_MOST_ROWS} of {len(table):,} rows" * (len(table) > _MOST_ROWS)
+    shown = for_reading(table.head(_MOST_ROWS), confidence)
     with pd.option_context("display.max_colwidth", None):
-        cells = table.head(_MOST_ROWS).to_html(border=0, na_rep="-", float_format="{:.5g}".format)
+        cells = shown.to_html(border=0, na_rep="-", float_format="{:.5g}".format)
     return f'<h3>{escape(title + cut)}</h3><div class="table">{cells}</div>'
 
 
