@@ -129,3 +129,12 @@ def test_simulate_prints_data_that_follow_their_truth(cli, tmp_path, monkeypatch
     )
     assert (len(table), list(tmp_path.iterdir())) == (2000, [])
     assert stats.kstest(uniform, "uniform").pvalue > 0.01
+
+
+def test_the_help_groups_its_options_and_names_no_python_type(cli):
+    code, printed, _ = cli("estimate", "--help")
+    climate, reading = printed.split("A changing climate:")[1].split("Reading the file:")
+    assert code == 0
+    assert "--trend TEXT" in climate
+    assert "--na TEXT" in reading
+    assert "list[" not in printed

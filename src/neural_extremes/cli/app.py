@@ -22,23 +22,29 @@ from neural_extremes.cli import (
     joint,
     regress,
 )
+from neural_extremes.cli.help_page import GroupedCommand, WholeSummaries
 from neural_extremes.core.errors import FitWarning, InputError
 
 app = typer.Typer(
-    help="Return levels and joint risks, with honest intervals.",
+    cls=WholeSummaries,
+    help="Return levels and joint risks, with honest intervals. Start with: neural-extremes "
+    "estimate FILE. Each command has its own --help.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 
-app.command("estimate")(estimate.estimate)
-app.command("backtest")(backtest.backtest)
-app.command("joint")(joint.joint)
-app.command("regress")(regress.regress)
-app.command("contour")(contour.contour)
-app.command("dependence")(dependence.dependence)
-app.command("example")(example.example)
+for _name, _module in {
+    "estimate": estimate,
+    "backtest": backtest,
+    "joint": joint,
+    "regress": regress,
+    "contour": contour,
+    "dependence": dependence,
+    "example": example,
+}.items():
+    app.command(_name, cls=GroupedCommand)(getattr(_module, _name))
 for _command in (experiments.simulate, experiments.train, experiments.assess):
     app.command(context_settings=experiments.PASS_TO_HYDRA)(_command)
 

@@ -10,14 +10,17 @@ import typer
 from neural_extremes.cli.grid import estimate_grid, grid_if_asked
 from neural_extremes.cli.observed import check_annual, observed, observed_line, rate_text
 from neural_extremes.cli.options import (
+    DECLUSTER_HELP,
     AsJSON,
     AsSampling,
     Columns,
     Confidence,
+    PerYear,
     Report,
     Sampling,
     Tail,
     decluster_of,
+    grouped,
 )
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.questions import Answer, Questions
@@ -54,8 +57,10 @@ class TrendForm(StrEnum):
     SCALE = "scale"
 
 
-def _of_climates(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="A changing climate")
+_of_model = partial(grouped, "The model")
+_of_design = partial(grouped, "Design levels")
+_of_climates = partial(grouped, "A changing climate")
+_of_grids = partial(grouped, "Grids")
 
 
 @partial(reads_file, other=grid_if_asked)
@@ -63,88 +68,122 @@ def estimate(
     table: Any,
     column: Columns = None,
     return_period: Annotated[
-        list[float] | None, typer.Option(help="In years; repeat for several. [default: 10, 100]")
+        list[float] | None,
+        typer.Option(help="A return period in years. Repeat for several. [default: 10, 100]"),
     ] = None,
-    per_year: Annotated[
-        float | None, typer.Option(help="Observations a year, if the file has no times.")
-    ] = None,
+    per_year: PerYear = None,
     sampling: AsSampling = Sampling.AUTO,
     model: Annotated[
         Model | None,
-        typer.Option(
-            help="[default: gpd with a threshold, gev to pool or with a trend, else tail]"
+        _of_model(
+            "tail needs no threshold; gpd fits the values above one; gev fits annual maxima. "
+            "[default: gpd with a threshold, gev with --pool or --trend, otherwise tail]"
         ),
     ] = None,
-    threshold: Annotated[float | None, typer.Option(help="For the GPD.")] = None,
+    threshold: Annotated[float | None, _of_model("Fit a GPD above this value.")] = None,
     threshold_quantile: Annotated[
-        str | None, typer.Option(help="For the GPD, such as 0.95, or auto.")
+        str | None, _of_model("Fit a GPD above this quantile, such as 0.95, or auto to choose one.")
     ] = None,
     method: Annotated[
-        Method, typer.Option(help="For the GPD and the GEV; lmoments for the GEV alone.")
+        Method,
+        _of_model(
+            "How to fit a GPD or GEV: by the network, maximum likelihood, L-moments (GEV only), or "
+            "both of the first two."
+        ),
     ] = Method.NEURAL,
     confidence: Confidence = 0.95,
-    tail: Annotated[Tail, typer.Option(help="lower is for droughts and cold.")] = Tail.UPPER,
-    decluster: Annotated[
-        str | None, typer.Option(help="auto, yes, no, a duration such as 48h, or a number of rows.")
-    ] = None,
+    tail: Annotated[
+        Tail, typer.Option(help="Which extremes to fit: lower is for droughts and cold.")
+    ] = Tail.UPPER,
+    decluster: Annotated[str | None, _of_model(f"{DECLUSTER_HELP} [default: auto]")] = None,
     start_month: Annotated[
-        int | None, typer.Option(help="Of the GEV's years, from 1 to 12.")
+        int | None, _of_model("The month, 1 to 12, in which the GEV's years start. [default: 1]")
     ] = None,
     min_coverage: Annotated[
         float | None,
-        typer.Option(help="The GEV drops a year with a smaller share observed. [default: 0.8]"),
+        _of_model("The GEV drops a year of which a smaller share was observed. [default: 0.8]"),
     ] = None,
     cost_ratio: Annotated[
         float | None,
-        typer.Option(help="Give the cheapest level when too low costs this many times too high."),
+        _of_design(
+            "Give the level of least expected cost, if building too low costs this many times as "
+            "much as building too high."
+        ),
     ] = None,
     predictive: Annotated[
-        bool, typer.Option("--predictive", help="Give levels that allow for their own uncertainty.")
+        bool,
+        _of_design(
+            "Give levels that allow for their own uncertainty, and so are passed as seldom as "
+            "their return period says.",
+            "--predictive",
+        ),
     ] = False,
     risk: Annotated[
         list[float] | None,
-        typer.Option(help="Give the level with this chance of a pass in --life."),
+        _of_design("Give the level with this chance of being passed during --life, such as 0.1."),
     ] = None,
     life: Annotated[
         int | None,
-        typer.Option(min=1, help="A structure's, in years; from --at under a trend in time."),
+        _of_design("The life of a structure. With --trend time it starts at --at.", min=1),
     ] = None,
     pool: Pool = None,
     sites: Sites = None,
     trend: Annotated[
         str | None,
-        _of_climates("What the GEV follows: time, a column, or a file of yearly values."),
+        _of_climates(
+            "Let the GEV change with this: time, a column, or a file with a value for each year."
+        ),
     ] = None,
     trend_form: Annotated[
         TrendForm | None,
-        _of_climates("scale lets location and scale grow together. [default: shift]"),
+        _of_climates(
+            "shift adds to all levels alike, as for heat or sea level. scale multiplies them, as "
+            "for rain. [default: shift]"
+        ),
     ] = None,
     at: Annotated[
-        float | None, _of_climates("The year or covariate to answer for. [default: the latest]")
+        float | None,
+        _of_climates("The year, or value of the covariate, to answer for. [default: the latest]"),
     ] = None,
     before: Annotated[
-        float | None, _of_climates("Give the change of the levels since this year or covariate.")
+        float | None,
+        _of_climates("Also give how much the levels have changed since this year or value."),
     ] = None,
     level: Annotated[
-        list[float] | None, _of_climates("Give how much likelier this level is than --before.")
+        list[float] | None,
+        _of_climates("Also give how many times likelier this level has become since --before."),
     ] = None,
-    estimator: Annotated[str | None, typer.Option(help="Your own checkpoint.")] = None,
-    variable: Annotated[str | None, typer.Option(help="The variable of a NetCDF file.")] = None,
+    estimator: Annotated[
+        str | None, _of_model("Use a network that you trained, from this file.", metavar="FILE")
+    ] = None,
+    variable: Annotated[
+        str | None, _of_grids("The variable to read from a NetCDF file or Zarr store.")
+    ] = None,
     members: Annotated[
         str | None,
-        typer.Option(help="Join an ensemble: the dimension or attribute that names its members."),
+        _of_grids(
+            "Join an ensemble into one long record. Give the dimension or attribute that names its "
+            "members."
+        ),
     ] = None,
     output: Annotated[
         str | None,
-        typer.Option(help="Write the levels: a grid's to .nc or .zarr, a table's as CSV."),
+        typer.Option(
+            help="Write the levels to this file: CSV for a table, .nc or .zarr for a grid.",
+            metavar="FILE",
+        ),
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(help="The address of a Dask cluster, for a grid.")
+        str | None, _of_grids("The address of a Dask cluster to do the work.")
     ] = None,
     as_json: AsJSON = False,
     report: Report = None,
 ) -> dict[str, Any]:
-    """Return levels, with intervals, for each column of FILE or each cell of its grid."""
+    """Return levels, with intervals, for each column of FILE or each cell of its grid.
+
+    With no option it fits the whole record, and needs no threshold. For a file of annual maxima,
+    add --model gev. Check the status and the years observed that it prints with the answer.
+    """
     import neural_extremes as nex
     from neural_extremes.io.grid import Grid
     from neural_extremes.series.times import has_times

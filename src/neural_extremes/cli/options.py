@@ -1,7 +1,7 @@
 """The options that several commands share."""
 
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -22,41 +22,64 @@ class Tail(StrEnum):
     LOWER = "lower"
 
 
-SAMPLING_HELP = "regular: readings, whose gaps were not observed. events: all the span was."
+def grouped(heading: str, text: str, *names: str, **settings: Any) -> Any:
+    """An option that ``--help`` explains by ``text``, under ``heading``."""
+    return typer.Option(*names, help=text, rich_help_panel=heading, **settings)
+
+
+SAMPLING_HELP = (
+    "How to read the times. regular: they are readings, and a gap was not observed. events: they "
+    "list events, and the whole span was observed."
+)
 AsSampling = Annotated[Sampling, typer.Option("--sampling", help=SAMPLING_HELP)]
 
 
-PerYear = Annotated[float | None, typer.Option(help="Rows a year, if the file has no times.")]
+PerYear = Annotated[
+    float | None,
+    typer.Option(help="How many rows make a year, if the file has no times: 365 for daily values."),
+]
 
 
 Columns = Annotated[
     list[str] | None,
     typer.Option(
-        "--column", help="A column to use; repeat for several. [default: all with numbers]"
+        "--column", help="A column to use. Repeat for several. [default: all that hold numbers]"
     ),
 ]
 
 
-Confidence = Annotated[float, typer.Option(help="Of every interval, from 0.5 to 0.99.")]
+Confidence = Annotated[
+    float, typer.Option(help="The confidence of every interval, from 0.5 to 0.99.")
+]
 
 
 AsJSON = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 
 
 KnownMargins = Annotated[
-    str | None, typer.Option(help="Such as gumbel or laplace, if the data are already on those.")
+    str | None,
+    typer.Option(
+        help="The distribution of every column, such as gumbel or laplace, if it is known."
+    ),
 ]
 
 
-Seed = Annotated[int, typer.Option(help="For the bootstrap and any simulation.")]
+Seed = Annotated[int, typer.Option(help="The seed of the bootstrap and of any simulation.")]
 
 
-Report = Annotated[str | None, typer.Option(help="Also write the result as one HTML page.")]
-
-
-Decluster = Annotated[
-    str, typer.Option(help="auto, yes, no, a duration such as 48h, or a number of rows.")
+Report = Annotated[
+    str | None,
+    typer.Option(
+        help="Also write a report with plots, as one HTML page of this name.", metavar="FILE"
+    ),
 ]
+
+
+DECLUSTER_HELP = (
+    "Whether to keep one peak of each storm: auto, yes, no, or the lull that parts two storms, as "
+    "a duration such as 48h or a number of rows."
+)
+Decluster = Annotated[str, typer.Option(help=DECLUSTER_HELP)]
 
 
 def decluster_of(text: str) -> bool | int | str:

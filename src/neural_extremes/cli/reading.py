@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from neural_extremes.cli.options import Columns, Report
+from neural_extremes.cli.options import Columns, Report, grouped
 from neural_extremes.cli.regions import implies_gev
 from neural_extremes.core.errors import InputError
 
@@ -24,8 +24,7 @@ _RESPONSES = ("response", "main")
 _OTHER_INPUTS = ("at", "settings", "sites", "trend")
 
 
-def _option(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Reading the file")
+_option = functools.partial(grouped, "Reading the file")
 
 
 def _conditions(words: list[str]) -> dict[str, list[str]]:
@@ -46,18 +45,33 @@ def _read(
         ),
     ],
     by: Annotated[
-        list[str] | None, _option("The column that names the stations of a long table, or none.")
+        list[str] | None,
+        _option(
+            "The column that names each row's station, if the file holds several. "
+            "Give none to read all rows as one series."
+        ),
     ] = None,
     where: Annotated[
-        list[str] | None, _option("COLUMN=VALUE: keep only such rows. Repeat for several.")
+        list[str] | None, _option("Keep only the rows with COLUMN=VALUE. Repeat for several.")
     ] = None,
-    na: Annotated[list[str] | None, _option("A cell that means missing, such as -999.")] = None,
-    time: Annotated[str | None, _option("The column of times, or none.")] = None,
-    date_order: Annotated[str | None, _option("dmy, mdy or ymd, if it cannot be told.")] = None,
-    decimal: Annotated[str | None, _option("The decimal mark, if it cannot be told.")] = None,
-    delimiter: Annotated[str | None, _option("One character, tab or space.")] = None,
-    encoding: Annotated[str | None, _option("Such as cp1251.")] = None,
-    sheet: Annotated[str | None, _option("Of a workbook, if several hold data.")] = None,
+    na: Annotated[
+        list[str] | None, _option("A code for missing values, such as -999. Repeat for several.")
+    ] = None,
+    time: Annotated[
+        str | None, _option("The column that holds the times, or none to ignore them.")
+    ] = None,
+    date_order: Annotated[
+        str | None,
+        _option("The order of day, month and year, if the dates leave it open: dmy, mdy or ymd."),
+    ] = None,
+    decimal: Annotated[
+        str | None, _option("The decimal mark, if the numbers leave it open.")
+    ] = None,
+    delimiter: Annotated[
+        str | None, _option("What parts the columns: one character, tab or space.")
+    ] = None,
+    encoding: Annotated[str | None, _option("The encoding of a text file, such as cp1251.")] = None,
+    sheet: Annotated[str | None, _option("The sheet of a workbook, if several hold data.")] = None,
 ) -> "Table":
     from neural_extremes.io.table import read_table
 

@@ -4,8 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
+from neural_extremes.cli.options import grouped
 from neural_extremes.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -13,14 +12,20 @@ if TYPE_CHECKING:
 
 Pool = Annotated[
     str | None,
-    typer.Option(
-        help="The sites that each borrows from: all, a number of nearest ones, a column of "
-        "--sites with regions, or a grid's window such as lat=5,lon=5."
+    grouped(
+        "Many sites",
+        "Let each site borrow from others: all, a number of nearest sites, the column of --sites "
+        "that names the regions, or a window of a grid such as lat=5,lon=5.",
     ),
 ]
 Sites = Annotated[
     str | None,
-    typer.Option(help="A table of sites: their names first, and lat and lon or other coordinates."),
+    grouped(
+        "Many sites",
+        "A table with a row for each site: its name first, then lat and lon, other coordinates or "
+        "its region.",
+        metavar="FILE",
+    ),
 ]
 
 

@@ -20,7 +20,6 @@ from neural_extremes.reporting.contents.base import (
     in_words,
     range_of,
     said,
-    title_of,
 )
 from neural_extremes.reporting.maps import Map
 from neural_extremes.univariate import findings as found
@@ -78,8 +77,15 @@ def _(fit: Fit, question: ReportRequest) -> Contents:
     for row in np.flatnonzero(~fit._findings.failed)[:_MOST_PLOTTED].tolist():
         plots += _plots_of(fit, row, question.periods, before, predictive is not None)
     return Contents(
-        title_of(fit), answer, {"Estimates": table}, plots, _settings(fit, question), **said(fit)
+        _title(fit), answer, {"Estimates": table}, plots, _settings(fit, question), **said(fit)
     )
+
+
+def _title(fit: Fit) -> str:
+    methods = " and ".join(_METHODS[each] for each in np.unique(fit.method) if each in _METHODS)
+    trend = "" if fit._trend is None else f", with a {fit._trend.form} trend in {fit._trend.name}"
+    how = f", fitted by {methods}" if methods else ""
+    return f"{fit._family.title}{' of the lower tail' * (fit.tail == 'lower')}{trend}{how}"
 
 
 def _levels_asked(fit: Fit, question: ReportRequest) -> tuple[list[str], Callable[..., Estimate]]:
@@ -163,7 +169,12 @@ def _settings(fit: Fit, question: ReportRequest) -> dict[str, Any]:
     }
     if not fit._labels.single:
         return settings
-    facts = {name: getattr(fit, name) for name in ("event", "count", "years", "threshold")}
+    facts = {
+        "one event is one": fit.event,
+        "events fitted": fit.count,
+        "years observed": fit.years,
+        "threshold": fit.threshold,
+    }
     return settings | {name: fact for name, fact in facts.items() if pd.notna(fact)}
 
 
