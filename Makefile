@@ -13,9 +13,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 	touch $@
 
 demo: install
-	$(BIN)/neural-extremes example rain > .venv/rain.csv
-	$(BIN)/neural-extremes estimate .venv/rain.csv --per-year 365
-	$(BIN)/neural-extremes estimate .venv/rain.csv --per-year 365 --threshold 30 --method both
+	@$(BIN)/python scripts/demo.py
 
 lint: install
 	$(BIN)/ruff check .

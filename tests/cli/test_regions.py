@@ -60,11 +60,12 @@ def test_the_options_are_fit_gevs(cli, words, options):
 
 def test_the_questions_about_climates_are_the_fits(cli):
     words = "maxima.csv --column 0101 --trend time --at 2030 --before 1980 --level 30"
-    words += " --risk 0.1 --life 20"
+    words += " --risk 0.1 --years 20"
     (found,) = series(cli, f"{words} --output levels.csv")
     fit, climates = nex.fit_gev(MAXIMA["0101"], trend="time"), {"before": 1980, "after": 2030}
     expected = {
         "return_level": fit.at(2030).return_level(100),
+        "level_period": fit.at(2030).return_period(30),
         "level_change": fit.level_change(100, **climates),
         "probability_ratio": fit.probability_ratio(30, **climates),
         "design_level": fit.design_level(0.1, at=range(2030, 2050)),
@@ -123,7 +124,7 @@ def test_the_backtest_command_prints_and_writes_the_functions_scores(cli):
         ("estimate maxima.csv --sites sites.csv", "Add --pool"),
         ("estimate maxima.csv --pool all --model tail", "does not go with"),
         ("estimate maxima.csv --pool all --column 0101", "at least 2 sites"),
-        ("estimate maxima.csv --model gev --risk 0.1", "--life"),
+        ("estimate maxima.csv --model gev --risk 0.1", "--years"),
         ("estimate maxima.csv --trend warming.csv --output warming.csv", "is the input"),
         ("backtest maxima.csv --years 35", "fewer years"),
     ],
@@ -132,3 +133,14 @@ def test_options_that_cannot_work_get_a_plain_message(cli, words, message):
     code, _, errors = cli(*words.split())
     assert code == 2
     assert message in errors
+
+
+def test_a_level_has_a_return_period_and_none_past_the_end_point(cli):
+    pd.DataFrame({"flow": np.random.default_rng(0).beta(2, 2, 400)}).to_csv("flow.csv", index=False)
+    words = "flow.csv --model gev --method mle --per-year 1"
+    (found,) = series(cli, words)
+    level = found["return_levels"][-1]["value"]
+    (found,) = series(cli, f"{words} --level {level} --level 50")
+    assert found["level_periods"][0]["value"] == pytest.approx(100)
+    printed = cli("estimate", *words.split(), "--level", 50)[1]
+    assert "return period of 50, in years infinite" in " ".join(printed.split())

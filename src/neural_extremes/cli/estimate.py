@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 #: What ``--json`` gives for one column and method.
 Summary = dict[str, Any]
 #: The answers beside the return levels, and the facts of an index flood, that it may hold.
-_FURTHER = ("level_change", "probability_ratio", "design_level")
+_FURTHER = ("level_period", "level_change", "probability_ratio", "design_level")
 _OF_REGIONS = ("discordancy", "heterogeneity")
 
 
@@ -120,11 +120,13 @@ def estimate(
     ] = False,
     risk: Annotated[
         list[float] | None,
-        _of_design("Give the level with this chance of being passed during --life, such as 0.1."),
+        _of_design("Give the level with this chance of being passed within --years, such as 0.1."),
     ] = None,
     life: Annotated[
         int | None,
-        _of_design("The life of a structure. With --trend time it starts at --at.", min=1),
+        _of_design(
+            "The life of a structure. With --trend time it starts at --at.", "--years", min=1
+        ),
     ] = None,
     pool: Pool = None,
     sites: Sites = None,
@@ -151,7 +153,10 @@ def estimate(
     ] = None,
     level: Annotated[
         list[float] | None,
-        _of_climates("Also give how many times likelier this level has become since --before."),
+        typer.Option(
+            help="Also give the return period of this level and, with --before, how many times "
+            "likelier it has become. Repeat for several."
+        ),
     ] = None,
     estimator: Annotated[
         str | None, _of_model("Use a network that you trained, from this file.", metavar="FILE")
@@ -368,6 +373,7 @@ def _results(
                 **bounds(answer.estimate, at(j, k)),
                 "label": answer.label.format(value),
             }
+            | ({"infinite": True} if np.asarray(answer.estimate.lower)[at(j, k)] == np.inf else {})
             for j, value in enumerate(answer.asked)
         ]
 
@@ -425,7 +431,9 @@ def _print(methods: tuple[Summary, ...], confidence: float, counted: str) -> Non
 
 
 def _in_cell(estimate: Summary) -> str:
-    """A probability ratio can be infinite, which is null in JSON, with a finite lower bound."""
+    """A ratio or a return period can be infinite, which is null in JSON."""
+    if estimate.get("infinite"):
+        return "infinite"
     if estimate["lower"] is None or estimate["upper"] is not None:
         return with_interval(estimate)
     value = "infinite" if estimate["value"] is None else f"{estimate['value']:.4g}"

@@ -39,10 +39,8 @@ class Questions:
         """Refuse options that do not go together, before anything is fitted."""
         if not has_trend and (self.at is not None or self.before is not None):
             raise InputError("--at and --before name climates of a trend. Add --trend.")
-        if self.levels and self.before is None:
-            raise InputError("--level compares two climates. Add --before, the earlier covariate.")
         if bool(self.risks) != (self.life is not None):
-            raise InputError("A design level needs both --risk and --life. Give the other too.")
+            raise InputError("A design level needs both --risk and --years. Give the other too.")
         if self.predictive and self.cost_ratio is not None:
             raise InputError("--predictive and --cost-ratio each choose the level. Give only one.")
 
@@ -68,6 +66,10 @@ class Questions:
         """Those beside the return levels, by the name of the fit's method."""
         trend = _trend_of(fit)
         answers = {}
+        if self.levels:
+            label = "return period of {:,.10g}, in years"
+            period = fit.return_period(self.levels)
+            answers["level_period"] = Answer(period, "level", self.levels, label)
         if self.before is not None:
             climates = {"before": self.before, "after": trend.at}
             since = f"from {self.before:g} to {trend.at:g}"

@@ -151,11 +151,7 @@ class Findings:
             if name is None:
                 warn(" ".join(self.sentences(0, Severity.NOTICE)))
             else:
-                lost = f"{self.failed.sum():,} series could not be fitted and got NaN. " * bool(
-                    self.failed.any()
-                )
-                warn(
-                    "\n".join(
-                        [f"{lost}See .status and .notes.", *self.summary(name, Severity.NOTICE)]
-                    )
-                )
+                lines = [*self.summary(name, Severity.NOTICE), "See .status and .notes."]
+                if lost := self.failed.sum():
+                    lines.insert(0, f"{lost:,} series could not be fitted and got NaN.")
+                warn("\n".join(lines))

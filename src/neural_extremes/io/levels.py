@@ -27,6 +27,7 @@ _ESTIMATES = {
     "scale": "scale parameter",
     "shape": "shape parameter (positive for a heavy tail)",
     "slope": "slope, per unit of the covariate,",
+    "level_period": "return period of a given level",
     "level_change": "change of the return level between two climates",
     "probability_ratio": "probability ratio between two climates",
     "design_level": "design level",
@@ -134,6 +135,8 @@ def as_cf(levels: Any, data: Any, companions: Mapping[str, Any]) -> Any:
             levels[name + suffix].attrs["long_name"] = f"{part}{_ESTIMATES[name]} of {subject}"
             if name in ("shape", "probability_ratio"):
                 levels[name + suffix].attrs["units"] = "1"
+            if name == "level_period":
+                levels[name + suffix].attrs["units"] = "years"
         levels[name].attrs["ancillary_variables"] = f"{name}_lower {name}_upper status_flag"
     for name in {f"slope{suffix}" for suffix in ENDS.values()} & levels.keys():
         unit = levels[name].attrs.pop("units", "")

@@ -57,9 +57,7 @@ def return_levels(
     (value, lower, upper) = plotted.levels(rarity, fit.confidence)
 
     ax = axes_or_new(ax)
-    band(
-        ax, period, value, lower, upper, fit.confidence, f"Estimate ({fit.model}, {plotted.method})"
-    )
+    band(ax, period, value, lower, upper, fit.confidence, "Estimate")
     if predictive:
         every = slice(None, None, _PREDICTIVE_STEP)
         levels = plotted.predictive_levels(rarity[every])
@@ -79,7 +77,7 @@ def return_levels(
     if lower.min() > 0 and upper.max() > 50 * np.median(value):
         ax.set_yscale("log")
     ax.set_ylabel(plain(plotted.name or "Return level"))
-    ax.legend(frameon=False)
+    ax.legend(loc="upper left" if fit.tail == "upper" else "lower left", edgecolor="none")
     return ax
 
 

@@ -29,6 +29,11 @@ _MOST_PLOTTED = 4
 #: A longer table of cells would only push their maps down the page.
 _MOST_LISTED = 50
 _MOST_PROFILED = 30
+_MODELS = {
+    "tail": "A tail with no threshold",
+    "gpd": "A generalised Pareto distribution",
+    "gev": "A generalised extreme value distribution",
+}
 _METHODS = {"neural": "the neural estimator", "mle": "the likelihood", "lmoments": "L-moments"}
 
 
@@ -85,7 +90,8 @@ def _title(fit: Fit) -> str:
     methods = " and ".join(_METHODS[each] for each in np.unique(fit.method) if each in _METHODS)
     trend = "" if fit._trend is None else f", with a {fit._trend.form} trend in {fit._trend.name}"
     how = f", fitted by {methods}" if methods else ""
-    return f"{fit._family.title}{' of the lower tail' * (fit.tail == 'lower')}{trend}{how}"
+    side = " for the low extremes" if fit.tail == "lower" else ""
+    return f"{_MODELS.get(fit.model, fit.model)}{side}{trend}{how}"
 
 
 def _levels_asked(fit: Fit, question: ReportRequest) -> tuple[list[str], Callable[..., Estimate]]:
