@@ -18,7 +18,6 @@ class PlottedSeries:
 
     Attributes:
         name: The series' own, if it has one.
-        method: The one that fitted it.
         count: The number of events that were fitted.
         period_unit: ``"years"``, or ``"events"`` if their rate is unknown.
         values: The observed extremes that the fit describes, the most extreme last.
@@ -37,7 +36,6 @@ class PlottedSeries:
         self._frequency = _one_series(fit._frequency, row, fit._findings.count)
         self._sign = fit._sign
         self.name = labels.name if labels.columns is None else labels.columns[row]
-        self.method = part.posterior.method
         self.count = int(fit._findings.facts["events"][row])
         self.period_unit = "years"
         if self._frequency.per_year is None:
