@@ -11,11 +11,18 @@ _HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 
 class InputError(ValueError):
-    """Data, an argument or a file that cannot be used. The message gives cause and remedy."""
+    """The data, an argument or a file cannot be used. The message says why, and what to do.
+
+    It is a ``ValueError``. A command prints the message and exits with the code 2.
+    """
 
 
 class FitWarning(UserWarning):
-    """An answer was given, but there is a reason to doubt it."""
+    """An answer was given, but there is a reason to doubt it. The message gives the reason.
+
+    The doubts of a fit stay in its ``status`` and ``notes``. To stop at any warning, use
+    ``warnings.simplefilter("error", nex.FitWarning)``.
+    """
 
 
 @contextmanager

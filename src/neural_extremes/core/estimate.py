@@ -7,40 +7,78 @@ from typing import Any
 
 import numpy as np
 
+from neural_extremes.core.types import Answer
+
 
 class Estimate:
-    """A point estimate and the bounds of its interval.
+    """An estimate with its interval: read ``.value``, ``.lower`` and ``.upper``.
 
-    ``value``, ``lower`` and ``upper`` share one type: a float for one number, otherwise an array
-    or a labelled pandas or xarray object. The bounds are None from an estimator that was trained
-    for a point estimate alone.
+    The three have one form: a float for one number, and otherwise an array, or a pandas or xarray
+    object with the labels of the data. Bounds that take a profile likelihood or a bootstrap are
+    computed when they are first read.
+
+    Args:
+        value: The point estimate.
+        lower: The lower end of the interval, or None if there is no interval.
+        upper: The upper end, or None.
+        confidence: The confidence level of the interval.
+
+    Example:
+        >>> import neural_extremes as nex
+        >>> nex.Estimate(412.0, 350.0, 530.0)
+        Estimate(412, 95%: 350 to 530)
     """
 
     __slots__ = ("_bounds", "_confidence", "_value")
 
-    def __init__(self, value: Any, lower: Any, upper: Any, confidence: float = 0.95) -> None:
+    def __init__(
+        self, value: Answer, lower: Answer, upper: Answer, confidence: float = 0.95
+    ) -> None:
         self._value = value
         self._bounds: tuple[Any, Any] | Callable[[], tuple[Any, Any]] = (lower, upper)
         self._confidence = confidence
 
     @property
-    def value(self) -> Any:
+    def value(self) -> Answer:
+        """The point estimate. By a neural method it is usually the posterior median."""
         return self._value
 
     @property
-    def lower(self) -> Any:
+    def lower(self) -> Answer:
+        """The lower end of the interval.
+
+        It is None if there is no interval, as from a fit with ``bootstrap=0`` or from a network
+        that was trained for a point estimate alone.
+        """
         return self._interval()[0]
 
     @property
-    def upper(self) -> Any:
+    def upper(self) -> Answer:
+        """The upper end of the interval, which may be infinite. It is None if ``lower`` is."""
         return self._interval()[1]
 
     @property
     def confidence(self) -> float:
+        """The confidence level of the interval, such as 0.95."""
         return self._confidence
 
-    def map(self, function: Callable[[Any], Any], *, decreasing: bool = False) -> Estimate:
-        """The estimate of a monotone function of this quantity. Deferred bounds stay deferred."""
+    def map(self, function: Callable[[Answer], Answer], *, decreasing: bool = False) -> Estimate:
+        """Convert the estimate and its interval, for instance to another unit.
+
+        Args:
+            function: It is applied to the value and to each bound, so it must only rise or only
+                fall.
+            decreasing: Set this if the function falls, so that the bounds change places.
+
+        Returns:
+            The converted estimate, at the same confidence level.
+
+        Example:
+            >>> import neural_extremes as nex
+            >>> period = nex.Estimate(100.0, 50.0, 400.0)
+            >>> period.map(lambda years: 1 / years, decreasing=True)
+            Estimate(0.01, 95%: 0.0025 to 0.02)
+        """
 
         def bounds() -> tuple[Any, Any]:
             if self.lower is None:

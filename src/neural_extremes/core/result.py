@@ -8,6 +8,7 @@ import numpy as np
 
 from neural_extremes.core.estimate import Estimate, deferred
 from neural_extremes.core.status import Findings
+from neural_extremes.core.types import Answer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,13 +24,13 @@ class Result:
     _findings: Findings
 
     @property
-    def status(self) -> Any:
-        """``"ok"``, or a short code for the most serious thing that is wrong."""
+    def status(self) -> Answer:
+        """``"ok"``, or a short code for the most serious problem. ``notes`` explains it."""
         return str(self._findings.codes()[0])
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What is wrong, and what the fit decided, in sentences."""
+        """Sentences that say what is wrong, what to do about it, and what the fit decided."""
         return tuple(self._findings.sentences(0))
 
     def _state(self) -> State:
@@ -52,7 +53,16 @@ class Result:
         raise NotImplementedError
 
     def to_frame(self, *, intervals: bool = True) -> "pd.DataFrame":
-        """The estimates, with columns such as ``shape``, ``shape lower`` and ``shape upper``."""
+        """The estimates as a table, to print or to write to a file.
+
+        Args:
+            intervals: Whether to add the bounds. ``False`` saves the time of a profile likelihood
+                or a bootstrap that has not been run yet.
+
+        Returns:
+            A DataFrame with a column for each estimate, such as ``shape``, and its bounds beside it
+            as ``shape lower`` and ``shape upper``.
+        """
         return frame_of(self._estimates(), self._index(), intervals)
 
     def _repr_html_(self) -> str:

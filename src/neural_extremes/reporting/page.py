@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Mapping
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
@@ -10,8 +10,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from neural_extremes._version import __version__
+from neural_extremes.assessment.result import Assessment
 from neural_extremes.core.errors import InputError, held_warnings, warn
+from neural_extremes.core.result import Result
 from neural_extremes.core.storage import PathLike, replacing
+from neural_extremes.core.types import ByName, Numbers, Settings
 from neural_extremes.reporting.axes import FIGURE_SIZE
 from neural_extremes.reporting.contents.base import Contents, Plot, ReportRequest, contents
 from neural_extremes.reporting.tables import for_reading
@@ -39,26 +42,42 @@ footer { margin-top: 2rem; }
 
 
 def report(
-    fit: Any,
+    fit: Result | LazyFit | Assessment | Sequence[Result | LazyFit | Assessment],
     path: PathLike,
     *,
-    return_period: Any = None,
-    above: Mapping[Any, float] | None = None,
-    below: Mapping[Any, float] | None = None,
-    settings: Mapping[str, Any] | None = None,
-    **options: Any,
+    return_period: Numbers | None = None,
+    above: ByName[float] | None = None,
+    below: ByName[float] | None = None,
+    settings: Settings | None = None,
+    **options: object,
 ) -> None:
-    """Write the answer, warnings, tables, diagnostic plots and settings of a fit as one page.
+    """Write a fit as one HTML page, to read or to send to a colleague.
+
+    The page opens with the answer in a sentence. Then come the warnings, the tables, the diagnostic
+    plots and the settings. It needs no other file and runs no script.
 
     Args:
-        fit: Any result of this package, an ``Assessment`` too, or a list of them.
-        path: An earlier file stays whole if this fails.
-        return_period: For the fits that give levels; by default 10 and 100 years.
-        above: For a conditional model, the event whose probability is the answer.
-        below: Its upper limits.
-        settings: Anything else to record, such as the source of the data.
-        **options: Of the answer, such as ``cost_ratio``, ``predictive`` or ``textbook``; and for a
-            trend, the covariate ``before`` that its changes are taken from.
+        fit: The result of any fit, backtest or assessment. A list of them shares one page.
+        path: The file to write. It replaces an earlier file, which stays whole if this fails.
+        return_period: In years, for the fits that give levels: one number, or a list. By default
+            they are 10 and 100.
+        above: For a conditional fit, the event whose probability is the answer, as the level that
+            each column passes, such as ``{"flow": 300, "surge": 1.2}``.
+        below: For the same event, the level that each column stays below.
+        settings: Anything else to record on the page, such as the source of the data.
+        **options: Further arguments of the answer: ``cost_ratio`` or ``predictive`` for the levels
+            of a series, those of ``probability`` for a conditional event, and those of ``contour``
+            for a binned fit. With a trend, ``before`` is the covariate that changes start from.
+
+    Raises:
+        InputError: ``fit`` is of another kind, it cannot answer what is asked, or the file cannot
+            be written.
+
+    Example:
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> fit = nex.fit_gev(np.random.default_rng(0).gumbel(100, 30, 50), method="lmoments")
+        >>> nex.report(fit, "gauge.html", return_period=200, settings={"data": "simulated"})
     """
     question = ReportRequest(return_period, above, below, options)
     fits = [

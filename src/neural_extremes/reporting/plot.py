@@ -1,12 +1,12 @@
 """``nex.plot``: each function draws on matplotlib axes, ``ax=`` or new ones, and returns them."""
 
 from functools import singledispatch
-from typing import Any
 
 from matplotlib.axes import Axes
 
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.result import Result
+from neural_extremes.core.types import Data
 from neural_extremes.multivariate.conditional.result import ConditionalFit
 from neural_extremes.multivariate.joint_tail.result import JointTail
 from neural_extremes.regression.additive.result import RegressionFit
@@ -61,12 +61,34 @@ __all__ = [
 
 
 @singledispatch
-def qq(fit: Any, /, *arguments: Any, **options: Any) -> Axes:
-    """Observed against fitted quantiles, with each point's band if the fit is right.
+def qq(
+    fit: Fit | RegressionFit | BinnedFit | ConditionalFit, /, *arguments: object, **options: object
+) -> Axes:
+    """Plot the observed quantiles against the fitted ones, to check a fit.
 
-    - ``qq(fit, series=)`` for one series, or one of a batch.
-    - ``qq(regression_fit)`` and ``qq(binned_fit, variable)``, on the exponential scale.
-    - ``qq(conditional_fit, above_quantile=, seed=)``, of the rows' sums.
+    If the model is right, most points lie within the band. Points above it at the right mean that
+    the fit understates the largest values. Regression and binned fits are drawn on the exponential
+    scale. A conditional fit compares the sums of rows, on its standard margin.
+
+    Args:
+        fit: The fit of a series or a batch, or a regression, binned or conditional fit.
+        *arguments: For a binned fit, the ``variable`` to draw. By default it is the main one.
+        **options: ``ax`` is the matplotlib axes to draw on. For a batch, ``series`` is the name or
+            position of the series. For a conditional fit, rows are compared if some column lies
+            beyond ``above_quantile``, and ``seed`` fixes the simulated ones.
+
+    Returns:
+        The axes, to label or to save with ``ax.figure.savefig``.
+
+    Raises:
+        InputError: The fit is of another kind, or has no such series or variable.
+
+    Example:
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> fit = nex.fit_gev(np.random.default_rng(0).gumbel(100, 30, 50), method="lmoments")
+        >>> nex.plot.qq(fit).get_xlabel()
+        'Fitted quantile'
     """
     raise InputError(
         f"There is no QQ plot of a {type(fit).__name__}. Pass the fit of a series, or a "
@@ -75,13 +97,42 @@ def qq(fit: Any, /, *arguments: Any, **options: Any) -> Axes:
 
 
 @singledispatch
-def threshold_stability(data: Any, /, *arguments: Any, **options: Any) -> Axes:
-    """An estimate against the threshold. It is level where the model holds.
+def threshold_stability(
+    data: Data | ConditionalFit | BinnedFit | JointTail, /, *arguments: object, **options: object
+) -> Axes:
+    """Plot an estimate against the threshold, to choose a threshold or to check one.
 
-    - ``threshold_stability(data, thresholds, method=, confidence=, tail=)``: the GPD's shape.
-    - ``threshold_stability(conditional_fit, given, variable, quantiles)``: alpha and beta.
-    - ``threshold_stability(binned_fit, parameter, variable)``: that of each replicate.
-    - ``threshold_stability(joint_tail, quantiles)``: the likelihood's log probability.
+    The estimate stays level, within its band, over the thresholds at which the model holds. What is
+    drawn depends on the first argument:
+
+    - ``threshold_stability(data, thresholds)``: the shape of a GPD, fitted to one series without
+      declustering. A cross marks a fit whose status is not ``"ok"``.
+    - ``threshold_stability(conditional_fit, given, variable, quantiles)``: alpha and beta of the
+      column ``variable`` when the column ``given`` is extreme.
+    - ``threshold_stability(binned_fit, parameter, variable)``: a parameter, by default the main
+      variable's shape, against the threshold of each replicate.
+    - ``threshold_stability(joint_tail, quantiles)``: the log probability by the likelihood.
+
+    Args:
+        data: One series, or a conditional fit, a binned fit or a joint tail.
+        *arguments: As listed above. Without ``thresholds`` or ``quantiles``, a range is chosen.
+        **options: ``ax`` is the matplotlib axes to draw on. A series also takes the ``method``
+            (``"neural"`` or ``"mle"``), the ``confidence`` level of the band, and the ``tail``
+            (``"upper"`` or ``"lower"``).
+
+    Returns:
+        The axes, to label or to save with ``ax.figure.savefig``.
+
+    Raises:
+        InputError: The fit is of another kind, the series is too short, or a threshold leaves too
+            few values.
+
+    Example:
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> rain = np.random.default_rng(0).exponential(10, 2000)
+        >>> nex.plot.threshold_stability(rain, [10, 20, 30], method="mle").get_ylabel()
+        'Shape'
     """
     raise InputError(
         f"There is no stability plot of a {type(data).__name__}. Pass the series itself, a "

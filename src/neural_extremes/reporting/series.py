@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from neural_extremes.core.checks import check_confidence, check_numbers
 from neural_extremes.core.errors import FitWarning, InputError
+from neural_extremes.core.types import Data, Names, Numbers
 from neural_extremes.reporting.axes import (
     axes_or_new,
     band,
@@ -31,19 +32,37 @@ _PREDICTIVE_STEP = 7
 def return_levels(
     fit: Fit,
     *,
-    series: Any = None,
+    series: Names | None = None,
     longest_period: float | None = None,
     predictive: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """The return level curve with its interval, over the observed extremes.
+    """Plot the return level against the return period, with its interval and the observed extremes.
+
+    The points should follow the curve, though the top few scatter widely even if the fit is right.
+    A dotted line marks the length of the record, beyond which the curve extrapolates.
 
     Args:
-        fit: Without a rate, periods are counted in events instead of years.
-        series: For a batch, a column's name or a position.
-        longest_period: The longest period shown; by default 30 times the record.
-        predictive: Draw the predictive levels too.
-        ax: Where to draw; by default a new figure.
+        fit: From ``fit_tail``, ``fit_gpd`` or ``fit_gev``. If it has neither times nor
+            ``per_year``, periods are counted in events and not in years.
+        series: Which series of a batch to draw: the name of its column, or its position.
+        longest_period: Where the curve ends. By default that is 30 times the record.
+        predictive: Whether to add the predictive levels, as a dashed line.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes, to label or to save with ``ax.figure.savefig``.
+
+    Raises:
+        InputError: No series of a batch is chosen, or the chosen one could not be fitted.
+
+    Example:
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> fit = nex.fit_gev(np.random.default_rng(0).gumbel(100, 30, 50), method="lmoments")
+        >>> ax = nex.plot.return_levels(fit, longest_period=1000)
+        >>> ax.get_xlabel()
+        'Return period (years)'
     """
     plotted = PlottedSeries(fit, series)
     record = plotted.period(plotted.rarity(np.ones(1)))[0]
@@ -81,7 +100,7 @@ def return_levels(
     return ax
 
 
-def qq(fit: Fit, *, series: Any = None, ax: Axes | None = None) -> Axes:
+def qq(fit: Fit, *, series: Names | None = None, ax: Axes | None = None) -> Axes:
     """Observed against fitted quantiles, with each point's band if the fit is right."""
     plotted = PlottedSeries(fit, series)
     shown = shown_ranks(len(plotted.ranks), _MOST_POINTS) - 1
@@ -118,14 +137,41 @@ def _scan(data: Any, thresholds: Any, tail: str) -> tuple[np.ndarray, np.ndarray
 
 
 def mean_residual_life(
-    data: Any,
-    thresholds: Any = None,
+    data: Data,
+    thresholds: Numbers | None = None,
     *,
     confidence: float = 0.95,
     tail: str = "upper",
     ax: Axes | None = None,
 ) -> Axes:
-    """The mean excess against the threshold. It is linear wherever the GPD holds with shape < 1."""
+    """Plot the mean excess over a threshold against that threshold, to help you choose one.
+
+    Choose the lowest threshold above which the curve is about straight, as it is wherever a GPD
+    with a shape below 1 holds. The values are not declustered, so the band is too narrow if the
+    extremes come in storms.
+
+    Args:
+        data: One series, of at least 30 values.
+        thresholds: Those to try, each with at least 10 values beyond it. By default 40 are spread
+            over the upper half of the data, or over the top 5,000 values if those are fewer.
+        confidence: The confidence level of the band, from 0.5 to 0.99.
+        tail: ``"upper"`` for high extremes, or ``"lower"`` for low ones.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes, to label or to save with ``ax.figure.savefig``.
+
+    Raises:
+        InputError: The data are not one series that is long enough and varies, or a threshold
+            leaves too few values.
+
+    Example:
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> ax = nex.plot.mean_residual_life(np.random.default_rng(0).exponential(10, 2000))
+        >>> ax.get_ylabel()
+        'Mean excess'
+    """
     values, thresholds, sign = _scan(data, thresholds, tail)
     excess = np.where(values > thresholds[:, None], values - thresholds[:, None], np.nan)
     mean = np.nanmean(excess, axis=1)
@@ -143,8 +189,8 @@ def mean_residual_life(
 
 
 def threshold_stability(
-    data: Any,
-    thresholds: Any = None,
+    data: Data,
+    thresholds: Numbers | None = None,
     *,
     method: str = "neural",
     confidence: float = 0.95,

@@ -9,6 +9,7 @@ import numpy as np
 from neural_extremes.core.parallel import in_parallel
 from neural_extremes.core.result import Result
 from neural_extremes.core.status import Finding, Findings
+from neural_extremes.core.types import Answer, Names
 from neural_extremes.series.labels import Labels
 
 
@@ -31,19 +32,33 @@ class BatchResult(Result):
     _labels: Labels
 
     @property
-    def status(self) -> Any:
-        """Per series: ``"ok"``, or a short code for what is wrong."""
+    def status(self) -> Answer:
+        """For each series, ``"ok"`` or a short code for its most serious problem."""
         return self._labels.wrap(self._findings.codes())
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What is wrong, and what the fit decided, in sentences."""
+        """Sentences that say what is wrong, what to do about it, and what the fit decided.
+
+        For a batch they are a summary. :meth:`notes_for` gives those of one series.
+        """
         if self._labels.single:
             return self.notes_for(None)
         return tuple(self._findings.summary(self._labels.describe))
 
-    def notes_for(self, series: Any) -> tuple[str, ...]:
-        """The notes on one series of a batch, by its column's name or its index."""
+    def notes_for(self, series: Names) -> tuple[str, ...]:
+        """The notes on one series of a batch: what is wrong with it, and what to do.
+
+        Args:
+            series: The name of its column, or its position. For a grid, give a position along each
+                dimension, such as ``(3, 7)``.
+
+        Returns:
+            The sentences, or none if there is nothing to say.
+
+        Raises:
+            InputError: The batch has no such series.
+        """
         return tuple(self._findings.sentences(self._labels.position(series)))
 
     def _index(self) -> Any:

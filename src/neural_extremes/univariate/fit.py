@@ -17,6 +17,7 @@ from neural_extremes.core.parallel import in_parallel
 from neural_extremes.core.periods import check_return_period, known_rate
 from neural_extremes.core.result import State
 from neural_extremes.core.status import Findings
+from neural_extremes.core.types import Answer, Numbers
 from neural_extremes.series.batch_result import BatchResult
 from neural_extremes.series.labels import Labels
 from neural_extremes.univariate import findings as found
@@ -44,14 +45,18 @@ _RARITY_TOLERANCE = 1e-9
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(BatchResult):
-    """A fitted tail of one series or of a batch, from ``fit_tail``, ``fit_gpd`` or ``fit_gev``.
+    """The fitted extremes of one series or of many, from ``fit_tail``, ``fit_gpd`` or ``fit_gev``.
 
-    Answers have the labels of the input, and a list of questions adds a first axis.
+    Read ``status`` and ``notes`` first, and then ask for a :meth:`return_level`. Answers carry the
+    labels of the input, and a list of periods or levels adds a first axis. A fit never changes.
+
+    The GPD says nothing below its threshold, and ``fit_tail`` nothing about the bulk of the data.
+    A question there is an ``InputError`` for one series, and gives NaN with a warning in a batch.
 
     Attributes:
-        model: ``"tail"``, ``"gpd"`` or ``"gev"``.
-        tail: ``"upper"`` or ``"lower"``.
-        confidence: That of every interval.
+        model: ``"tail"``, ``"gpd"`` or ``"gev"``, after the function that made the fit.
+        tail: ``"upper"`` for high extremes, or ``"lower"`` for low ones.
+        confidence: The confidence level of every interval, such as 0.95.
     """
 
     model: str
@@ -70,41 +75,97 @@ class Fit(BatchResult):
     _trend: Trend | None = None
 
     def return_level(
-        self, return_period: Any, *, cost_ratio: float | None = None, predictive: bool = False
+        self, return_period: Numbers, *, cost_ratio: float | None = None, predictive: bool = False
     ) -> Estimate:
-        """The level that one event exceeds in ``return_period`` years, on average.
+        """The level that is passed once in ``return_period`` years, on average.
 
-        For the GEV it is the ``1 - 1 / return_period`` quantile of the annual maximum.
+        For the GEV it is the level that the annual maximum passes with the chance
+        ``1 / return_period``. For the other models, every event that passes counts: see ``event``.
 
         Args:
-            return_period: In years.
+            return_period: In years: one number, or a list. For the GEV it must be over 1.
             cost_ratio: How many times more it costs to understate the extreme than to overstate
-                it by as much. ``.value`` is then the level with the least expected cost.
-            predictive: Give as ``.value`` the level whose chance of being passed, averaged over the
-                posterior, is what the period says. It is usually more extreme than the median. The
-                interval stays that of the true level.
+                it by as much, from 1/199 to 199. ``.value`` is then the level with the least
+                expected cost.
+            predictive: Give as ``.value`` the level whose chance of being passed, averaged over
+                the uncertainty of the fit, is what the period says. Use it for design. It is
+                usually more extreme than the estimate, and the interval stays the same.
+
+        Returns:
+            The level with its interval, in the unit of the data.
+
+        Raises:
+            InputError: The fit has neither times nor ``per_year``, the period is too short for it,
+                or both ``cost_ratio`` and ``predictive`` are given.
+
+        Example:
+            >>> import numpy as np
+            >>> import neural_extremes as nex
+            >>> floods = np.random.default_rng(0).gumbel(100, 30, 50)
+            >>> fit = nex.fit_gev(floods, method="lmoments")
+            >>> fit.return_level([10, 100]).value.round()
+            array([172., 285.])
         """
         periods = check_return_period(return_period, self._family.shortest_period)
         rarity = self._frequency.from_period(periods.ravel())
         return self._levels(rarity, periods, "return_period", cost_ratio, predictive)
 
     def quantile(
-        self, quantile: Any, *, cost_ratio: float | None = None, predictive: bool = False
+        self, quantile: Numbers, *, cost_ratio: float | None = None, predictive: bool = False
     ) -> Estimate:
-        """The level that one event stays below with this probability. See ``event``."""
+        """The level that one event stays below with the given probability.
+
+        ``event`` says whether that is an observation, a storm or a year. No rate is needed.
+
+        Args:
+            quantile: One probability or a list, such as 0.999; for the lower tail, such as 0.001.
+            cost_ratio: How many times more it costs to understate the extreme than to overstate
+                it by as much. ``.value`` is then the level with the least expected cost.
+            predictive: Give as ``.value`` the level whose probability, averaged over the
+                uncertainty of the fit, is ``quantile``.
+
+        Returns:
+            The level with its interval, in the unit of the data.
+
+        Raises:
+            InputError: The quantile is not between 0 and 1, or is not extreme enough for the fit.
+        """
         quantile = _asked("The quantile", quantile, 0, 1)
         self._say_if_storms()
         beyond = 1 - quantile if self.tail == "upper" else quantile
         rarity = self._frequency.from_probability(beyond.ravel())
         return self._levels(rarity, quantile, "quantile", cost_ratio, predictive)
 
-    def exceedance_probability(self, level: Any) -> Estimate:
-        """The probability that one event lies beyond ``level``: below it, for the lower tail."""
+    def exceedance_probability(self, level: Numbers) -> Estimate:
+        """The probability that one event lies above a level, or below it for the lower tail.
+
+        ``event`` says whether that is an observation, a storm or a year.
+
+        Args:
+            level: In the unit of the data: one number, or a list.
+
+        Returns:
+            The probability with its interval. It is 0 beyond an estimated end point.
+
+        Raises:
+            InputError: The level is not extreme enough for the fit.
+        """
         self._say_if_storms()
         return self._chances(level, self._frequency.to_probability)
 
-    def return_period(self, level: Any) -> Estimate:
-        """The inverse of :meth:`return_level`. It is infinite past an estimated end point."""
+    def return_period(self, level: Numbers) -> Estimate:
+        """The mean number of years between passes of a level: the inverse of :meth:`return_level`.
+
+        Args:
+            level: In the unit of the data: one number, or a list.
+
+        Returns:
+            The period in years, with its interval. It is infinite beyond an estimated end point.
+
+        Raises:
+            InputError: The fit has neither times nor ``per_year``, or the level is not extreme
+                enough for it.
+        """
         known_rate(self._frequency.per_year)
         return self._chances(level, self._frequency.to_period)
 
@@ -112,8 +173,8 @@ class Fit(BatchResult):
         """This fit in another climate. Without it, a fit with a trend answers for its last year.
 
         Args:
-            covariate: The covariate's value: a year, for ``trend="time"``. One far outside the
-                fitted values gets a warning.
+            covariate: The value of the covariate, which is a year for ``trend="time"``. A value far
+                outside those that were fitted gets a warning.
 
         Returns:
             A fit whose levels, probabilities and parameters are those of that climate.
@@ -122,32 +183,45 @@ class Fit(BatchResult):
             InputError: The fit has no trend.
 
         Example:
-            >>> nex.fit_gev(maxima, trend="time").at(2050).return_level(100)
+            >>> import numpy as np
+            >>> import neural_extremes as nex
+            >>> warming = np.linspace(0, 1.2, 70)
+            >>> heat = 33 + 2 * warming + np.random.default_rng(0).gumbel(0, 1, 70)
+            >>> fit = nex.fit_gev(heat, trend=warming, method="mle")
+            >>> round(fit.at(2.0).return_level(100).value, 1)
+            42.9
         """
         trend = self._trend_for("at")
         (change,) = self._changes([check_number("The covariate", covariate)])
         parts = [replace(part, posterior=part.posterior.moved(change)) for part in self._parts]
         return replace(self, _parts=tuple(parts), _trend=replace(trend, at=float(covariate)))
 
-    def probability_ratio(self, level: ArrayLike, *, before: float, after: float) -> Estimate:
+    def probability_ratio(self, level: Numbers, *, before: float, after: float) -> Estimate:
         """How many times as likely a year is to pass ``level`` in one climate as in another.
 
-        A level beyond the earlier climate's end point has an infinite ratio, and the interval's
-        ``lower`` end is then the answer. That end is never given as more than a million.
+        If the earlier climate cannot reach the level, the ratio is infinite. Report the interval's
+        ``lower`` end then, as "at least so many times as likely". It is given as a million at most.
 
         Args:
-            level: One, or a list.
+            level: In the unit of the data: one number, or a list.
             before: The covariate in the climate to compare with.
             after: The covariate in the climate of interest.
 
         Returns:
-            The ratio, which is never NaN for a series that was fitted.
+            The ratio with its interval. If neither climate can reach the level it is 1, with a
+            warning.
 
         Raises:
             InputError: The fit has no trend.
 
         Example:
-            >>> nex.fit_gev(heat, trend=warming).probability_ratio(40.3, before=0.0, after=1.3)
+            >>> import numpy as np
+            >>> import neural_extremes as nex
+            >>> warming = np.linspace(0, 1.2, 70)
+            >>> heat = 33 + 2 * warming + np.random.default_rng(0).gumbel(0, 1, 70)
+            >>> fit = nex.fit_gev(heat, trend=warming, method="mle")
+            >>> round(fit.probability_ratio(37, before=0.0, after=1.2).value)
+            12
         """
         trend, asked = self._trend_for("probability_ratio"), _asked("The level", level)
         levels = np.broadcast_to(self._sign * asked, (self._findings.count, asked.size))
@@ -169,22 +243,29 @@ class Fit(BatchResult):
         label = partial(self._labels.wrap, asked=asked, name="level")
         return estimate_of(answers, label, self.confidence)
 
-    def level_change(self, return_period: ArrayLike, *, before: float, after: float) -> Estimate:
-        """How much higher a return level is in one climate than in another, in the data's unit.
+    def level_change(self, return_period: Numbers, *, before: float, after: float) -> Estimate:
+        """How much higher a return level is in one climate than in another.
 
         Args:
-            return_period: In years: one, or a list.
+            return_period: In years: one number, or a list.
             before: The covariate in the climate to compare with.
             after: The covariate in the climate of interest.
 
         Returns:
-            The level ``after`` less the level ``before``.
+            The level ``after`` minus the level ``before``, in the unit of the data, with its
+            interval.
 
         Raises:
             InputError: The fit has no trend.
 
         Example:
-            >>> nex.fit_gev(rain, trend=warming).level_change(100, before=0.0, after=1.3)
+            >>> import numpy as np
+            >>> import neural_extremes as nex
+            >>> warming = np.linspace(0, 1.2, 70)
+            >>> heat = 33 + 2 * warming + np.random.default_rng(0).gumbel(0, 1, 70)
+            >>> fit = nex.fit_gev(heat, trend=warming, method="mle")
+            >>> round(fit.level_change(100, before=0.0, after=1.2).value, 1)
+            3.0
         """
         trend = self._trend_for("level_change")
         periods = check_return_period(return_period, self._family.shortest_period)
@@ -197,31 +278,38 @@ class Fit(BatchResult):
 
     def design_level(
         self,
-        risk: ArrayLike,
+        risk: Numbers,
         *,
         years: float | None = None,
-        at: ArrayLike | None = None,
+        at: Numbers | None = None,
         predictive: bool = False,
     ) -> Estimate:
         """The level that is passed at least once in a structure's life with the chance ``risk``.
 
         Args:
-            risk: Between 0 and 1: one, or a list.
+            risk: Between 0 and 1: one number, or a list.
             years: The length of the life, in a climate that stays as this fit's.
-            at: In place of ``years``, the covariate in each year of the life.
-            predictive: Give as ``.value`` the level whose risk, averaged over the posterior, is
-                ``risk``, and not the posterior median.
+            at: In place of ``years``, for a fit with a trend: the covariate in each year of the
+                life, such as ``range(2030, 2080)`` for ``trend="time"``.
+            predictive: Give as ``.value`` the level whose risk, averaged over the uncertainty of
+                the fit, is ``risk``.
 
         Returns:
-            The level, with its interval.
+            The level with its interval, in the unit of the data.
 
         Raises:
-            InputError: Neither or both of ``years`` and ``at`` are given, or ``at`` is given to a
-                fit with no trend.
+            InputError: Both or neither of ``years`` and ``at`` are given, ``at`` is given to a fit
+                with no trend, or the fit has neither times nor ``per_year``.
 
         Example:
-            >>> nex.fit_gev(maxima).design_level(risk=0.1, years=50)
-            >>> nex.fit_gev(maxima, trend="time").design_level(risk=0.1, at=range(2030, 2080))
+            A risk of 10% in 50 years is that of the 475-year flood:
+
+            >>> import numpy as np
+            >>> import neural_extremes as nex
+            >>> floods = np.random.default_rng(0).gumbel(100, 30, 50)
+            >>> fit = nex.fit_gev(floods, method="lmoments")
+            >>> round(fit.design_level(0.1, years=50).value), round(fit.return_level(475).value)
+            (386, 386)
         """
         risks = _asked("The risk", risk, 0, 1)
         if (years is None) == (at is None):
@@ -246,12 +334,19 @@ class Fit(BatchResult):
 
     @property
     def parameters(self) -> Mapping[str, Estimate]:
-        """By name. A positive ``shape`` is a heavy tail."""
+        """The fitted parameters by name, each with its interval.
+
+        Every model has a ``shape``, which is positive for a heavy tail. The GPD adds ``scale``, and
+        the GEV ``location`` and ``scale``. A trend adds ``slope``, per unit of the covariate.
+        """
         return MappingProxyType(self._parameters)
 
     @property
-    def method(self) -> Any:
-        """The one asked for; per series if some were too large for the network."""
+    def method(self) -> Answer:
+        """``"neural"``, ``"mle"`` or ``"lmoments"``: the method that made the fit.
+
+        It is given for each series if they differ, as when some were too long for the network.
+        """
         others = [part for part in self._parts if part.posterior.method != self._method]
         if not others:
             return self._method
@@ -262,46 +357,60 @@ class Fit(BatchResult):
         return methods[0] if alike else self._labels.wrap(methods.astype(str))
 
     @property
-    def event(self) -> Any:
-        """Per series, what a probability is of: ``"observation"``, ``"storm"`` or ``"year"``."""
+    def event(self) -> Answer:
+        """What each series' probabilities are of: ``"observation"``, ``"storm"`` or ``"year"``."""
         storms = found.storms(self._findings)
         return self._labels.wrap(np.where(storms, "storm", self._family.event))
 
     @property
-    def count(self) -> Any:
-        """Per series, how many exceedances, storms, maxima or observations were fitted."""
+    def count(self) -> Answer:
+        """For each series, how many exceedances, storms, maxima or observations were fitted."""
         return self._labels.wrap(self._findings.facts["events"].astype(int))
 
     @property
-    def years(self) -> Any:
-        """Per series, the time observed; NaN without times or ``per_year``."""
+    def years(self) -> Answer:
+        """For each series, the years observed. It is NaN without times or ``per_year``.
+
+        For the GEV it is the number of annual maxima.
+        """
         return self._labels.wrap(self._findings.facts["years"].copy())
 
     @property
-    def threshold(self) -> Any:
-        """Per series for the GPD; None for the other models."""
+    def threshold(self) -> Answer:
+        """The threshold of each series, in the unit of the data. It is None but for the GPD."""
         return self._fact("threshold", in_units=True)
 
     @property
-    def discordancy(self) -> Any:
-        """Per series, Hosking and Wallis's D within its group; None but for the index flood."""
+    def discordancy(self) -> Answer:
+        """How unlike its group each site is, by Hosking and Wallis's D.
+
+        It is None unless the fit is an index flood: ``method="lmoments"`` with ``pool``.
+        """
         return self._fact("discordancy")
 
     @property
-    def heterogeneity(self) -> Any:
-        """Per series, Hosking and Wallis's H1 of its group; None but for the index flood."""
+    def heterogeneity(self) -> Answer:
+        """How much the sites in each site's group differ, by Hosking and Wallis's H1.
+
+        From 2 they are too unlike to share one growth curve. It is None unless the fit is an index
+        flood: ``method="lmoments"`` with ``pool``.
+        """
         return self._fact("heterogeneity")
 
     @property
-    def log_likelihood(self) -> Any:
-        """Per series, at the maximum; None unless the method is ``"mle"``."""
+    def log_likelihood(self) -> Answer:
+        """The maximised log-likelihood of each series. It is None unless the method is "mle"."""
         if not self._by_likelihood:
             return None
         return self._labels.wrap(self._gather(FittedRows.log_likelihood))
 
     @cached_property
-    def standard_errors(self) -> Mapping[str, Any] | None:
-        """By parameter, from the observed information; None unless the method is ``"mle"``."""
+    def standard_errors(self) -> Mapping[str, Answer] | None:
+        """The standard error of each parameter, by name, from the observed information.
+
+        It is None unless the method is ``"mle"``. Prefer the intervals of ``parameters``, which
+        need not be symmetric.
+        """
         if not self._by_likelihood:
             return None
         parameters = self._fitted_parameters
@@ -313,10 +422,22 @@ class Fit(BatchResult):
     ) -> "Fit":
         """This fit with percentile bootstrap intervals in place of its own.
 
+        Use it to compare with other software. In small samples these intervals are too narrow, so
+        prefer the fit's own.
+
         Args:
-            replicates: Refits per series, by the fit's own method and all in one batch.
-            kind: ``"parametric"`` draws from the fitted model, ``"nonparametric"`` from the data.
-            seed: For the draws.
+            replicates: How many resamples of each series to fit, by the fit's own method. At least
+                20 are needed.
+            kind: ``"parametric"`` draws them from the fitted model, and ``"nonparametric"`` from
+                the values that were fitted.
+            seed: Fixes the random draws.
+
+        Returns:
+            A fit with the same estimates, and the new intervals.
+
+        Raises:
+            InputError: The fit is from ``fit_tail``, is pooled or has a trend; or the resamples
+                would not fit in memory.
         """
         family = self._family.parametric()
         check_count("replicates", replicates, least=20)

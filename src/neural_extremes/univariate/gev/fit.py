@@ -9,7 +9,8 @@ import numpy as np
 from neural_extremes.core.checks import check_choice, check_confidence, is_asked_for
 from neural_extremes.core.errors import InputError, held_warnings
 from neural_extremes.core.status import Findings
-from neural_extremes.neural.choice import estimator_for
+from neural_extremes.core.types import ByName, Data, Device, Names, Pool, TableData
+from neural_extremes.neural.choice import EstimatorLike, estimator_for
 from neural_extremes.series.labels import Labels
 from neural_extremes.series.lazy_grid import LazyGrid
 from neural_extremes.series.record import Record
@@ -36,12 +37,12 @@ _HIGHEST_RARITY = 16.12
 
 @stays_lazy
 def fit_gev(
-    data: Any,
+    data: Data,
     *,
     method: str = "neural",
-    pool: Any = None,
-    sites: Any = None,
-    trend: Any = None,
+    pool: Pool | None = None,
+    sites: TableData | None = None,
+    trend: str | Data | ByName[float] | None = None,
     trend_form: str = "shift",
     confidence: float = 0.95,
     per_year: float | None = None,
@@ -50,40 +51,73 @@ def fit_gev(
     min_coverage: float = 0.8,
     tail: str = "upper",
     axis: int = 0,
-    dim: Any = None,
-    estimator: Any = None,
-    device: Any = None,
+    dim: Names | None = None,
+    estimator: EstimatorLike | None = None,
+    device: Device | None = None,
 ) -> Fit:
-    """Fit the generalised extreme value distribution to annual maxima.
+    """Fit the generalised extreme value (GEV) distribution to annual maxima.
 
-    A positive shape is a heavy tail, the opposite of SciPy's ``genextreme``. A series with more
-    than one value a year, by its time index or by ``per_year``, is first reduced as by
-    :func:`block_maxima`, which explains ``start_month`` and ``min_coverage``. Dated maxima, one
-    to a calendar or water year, are fitted as they are. The arguments that are not listed here
-    are those of :func:`fit_gpd`.
+    Pass the maxima themselves, or a record with times or ``per_year``, whose maxima are then taken
+    for you. Dated maxima, one to a calendar or water year, are fitted as they are. With ``pool``,
+    sites with short records borrow from each other. With ``trend``, the distribution follows time
+    or a covariate. A positive shape is a heavy tail, the opposite of SciPy's ``genextreme``.
 
     Args:
-        method: ``"neural"``, ``"mle"``, or ``"lmoments"`` with bootstrap intervals. With ``pool``,
-            ``"lmoments"`` is the index flood.
-        pool: The sites that each series borrows from: ``True`` for all; a label for each series;
-            a number of nearest ``sites``, itself among them; or on a grid a window of cells, such
-            as ``{"lat": 5, "lon": 5}``. A row of the data must be the same year at every site.
-        sites: A row of coordinates for each series: columns ``lat`` and ``lon``, or any numbers.
-            By default, an xarray object's own.
-        trend: What the distribution follows: ``"time"``, a Series by year such as global
-            temperature, or an array with a value for each year.
-        trend_form: With ``"shift"`` the location is linear in the covariate. With ``"scale"``,
-            location and scale grow by the same factor, ``exp(slope * covariate)``.
+        data: One series or many: a list, array, tensor, or pandas, polars or xarray object. A table
+            has a column for each site. NaN marks a missing value.
+        method: ``"neural"`` for posterior medians and intervals from a trained network; ``"mle"``
+            for maximum likelihood with profile-likelihood intervals, which cannot pool; or
+            ``"lmoments"`` for L-moments with bootstrap intervals, which cannot follow a trend.
+            With ``pool``, ``"lmoments"`` is the index flood method.
+        pool: The sites that each series borrows from: ``True`` for all of them; a region's label
+            for each series; a number of nearest ``sites``, counting itself; or on a grid a window
+            of cells, such as ``{"lat": 5, "lon": 5}``. A row must be the same year at every site.
+        sites: For a number of nearest sites, a row of coordinates for each series: the columns
+            ``lat`` and ``lon``, or any numbers. By default they are an xarray object's own.
+        trend: The covariate that the distribution follows: ``"time"``, a Series or dict by year
+            such as global temperature, or an array with a value for each year.
+        trend_form: With ``"shift"`` the location is linear in the covariate, which suits
+            temperature and sea level. With ``"scale"`` the location and the scale grow by the same
+            factor, ``exp(slope * covariate)``, which suits rain and floods.
+        confidence: The confidence level of every interval, from 0.5 to 0.99.
+        per_year: For a record without times, how many consecutive values make a year. Without
+            times or this, every value is taken as an annual maximum.
+        sampling: How to read the times. ``"regular"`` means readings, so that a gap is time that
+            was not observed; routine breaks such as weekends still count. ``"events"`` means a
+            list of events, whose whole span was observed. ``"auto"`` decides for each series.
+        start_month: The month in which a year starts, such as 10 for a water year from October.
+            It needs a time index.
+        min_coverage: The share of a year that must have been observed for its maximum to count.
+            The ``notes`` list the years that were dropped.
+        tail: ``"upper"`` for high extremes, or ``"lower"`` for annual minima.
+        axis: The axis of an array or a DataFrame along which the observations lie.
+        dim: The dimension of an xarray object along which they lie. ``["member", "time"]`` joins
+            the members of an ensemble into one record.
+        estimator: A network that you trained, or its file, to use in place of the shipped one.
+        device: Where the network runs, such as ``"cuda"``. The shipped ones use the CPU by default.
 
     Returns:
-        The fit. With a trend it answers for the last year of the data: see :meth:`Fit.at`.
+        A :class:`Fit`, which gives return levels, probabilities and parameters with intervals. In a
+        batch, a series that cannot be fitted has NaN answers and a ``status`` that says why. A
+        grid that is backed by Dask gives a :class:`LazyFit`. With a trend, the fit answers for
+        the last year of the data: see :meth:`Fit.at`.
 
     Raises:
-        InputError: An argument cannot be used, or a single series cannot be fitted.
+        InputError: An argument cannot be used, the method does not go with ``pool`` or ``trend``,
+            or a single series cannot be fitted, as when it has too few maxima.
 
     Example:
-        >>> nex.fit_gev(maxima, pool=30, sites=places).return_level(100)
-        >>> nex.fit_gev(maxima, trend=warming, trend_form="scale", pool=True).at(2.0)
+        Twenty years at each of eight gauges, whose true 100-year flood is 238:
+
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> floods = np.random.default_rng(0).gumbel(100, 30, (20, 8))
+        >>> alone = nex.fit_gev(floods[:, 0]).return_level(100)
+        >>> print(f"{alone.value:.0f}, from {alone.lower:.0f} to {alone.upper:.0f}")
+        218, from 175 to 446
+        >>> pooled = nex.fit_gev(floods, pool=True).return_level(100)
+        >>> bool(pooled.upper[0] - pooled.lower[0] < alone.upper - alone.lower)
+        True
     """
     confidence = check_confidence(confidence)
     grid = LazyGrid.of(data, dim) if is_lazy(data, dim) else None

@@ -1,14 +1,14 @@
 """Peaks over a threshold."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from neural_extremes.core.checks import check_confidence, check_number
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.status import Findings
-from neural_extremes.neural.choice import estimator_for
+from neural_extremes.core.types import Data, Decluster, Device, Names, PerSeries
+from neural_extremes.neural.choice import EstimatorLike, estimator_for
 from neural_extremes.series.clusters import Exceedances
 from neural_extremes.series.declustering import Declustering
 from neural_extremes.series.record import Record, Rows, per_series
@@ -31,45 +31,73 @@ _HIGHER_SHARE = 1 / 3
 
 @stays_lazy
 def fit_gpd(
-    data: Any,
-    threshold: Any = None,
+    data: Data,
+    threshold: PerSeries | None = None,
     *,
     threshold_quantile: float | str | None = None,
-    per_year: Any = None,
+    per_year: PerSeries | None = None,
     sampling: str = "auto",
     method: str = "neural",
     confidence: float = 0.95,
-    decluster: Any = "auto",
+    decluster: Decluster = "auto",
     tail: str = "upper",
     axis: int = 0,
-    dim: Any = None,
-    estimator: Any = None,
-    device: Any = None,
+    dim: Names | None = None,
+    estimator: EstimatorLike | None = None,
+    device: Device | None = None,
 ) -> Fit:
-    """Fit the generalised Pareto distribution to the values strictly beyond a threshold.
+    """Fit the generalised Pareto distribution (GPD) to the peaks over a threshold.
+
+    Use this when a threshold is prescribed, or when you need the GPD's ``scale`` and ``shape``.
+    Only values strictly beyond the threshold are fitted, and a positive shape is a heavy tail.
+    The fit assumes a steady climate. :func:`fit_tail` needs no threshold.
 
     Args:
-        data: One series or a batch: array, tensor, pandas or xarray object. NaN is missing.
-        threshold: One number, or one per series.
-        threshold_quantile: Instead, the sample quantile to use. For the lower tail, 0.05 and
-            0.95 both leave the lowest 5%. ``"auto"`` chooses it by twsMAD, and widens the
-            intervals of levels and probabilities to hold those of a higher threshold.
-        per_year: Observations a year. Without it the rate comes from a time index.
-        sampling: How to read the times. ``"regular"``: readings, whose gaps were not observed,
-            though routine breaks such as weekends were. ``"events"``: a list of events, whose
-            whole span was observed. ``"auto"`` tells which for each series, and says so.
-        method: ``"neural"`` for posterior medians and intervals, or ``"mle"`` for maximum
-            likelihood and profile intervals.
-        confidence: Of every interval, from 0.5 to 0.99.
-        decluster: ``"auto"`` declusters a series with times if it clusters. ``True`` always
-            does, ``False`` never. A duration such as ``"48h"``, or a number of observations, is
-            the longest calm within one storm.
-        tail: ``"upper"`` or ``"lower"``.
-        axis: That of the observations in an array.
-        dim: That of the observations in an xarray object. ``["member", "time"]`` joins the
-            members of an ensemble into one record, in which no storm runs from one into the next.
-        estimator: Your own, or the path of its checkpoint.
-        device: The torch device for the network.
+        data: One series or many: a list, array, tensor, or pandas, polars or xarray object. A table
+            has a column for each series. NaN marks a missing value. A time index gives the rate.
+        threshold: In the unit of the data: one number, or one for each series.
+        threshold_quantile: In place of ``threshold``, the quantile of each series to use, such as
+            0.95. For the lower tail, 0.05 and 0.95 both leave the lowest 5%. ``"auto"`` takes the
+            lowest threshold above which the GPD fits, and widens the intervals of levels and
+            probabilities to hold those of a higher threshold too.
+        per_year: The number of observations in a year, such as 365 for daily values: one number,
+            or one for each series. Return periods need either this or a time index.
+        sampling: How to read the times. ``"regular"`` means readings, so that a gap is time that
+            was not observed; routine breaks such as weekends still count. ``"events"`` means a
+            list of events, whose whole span was observed. ``"auto"`` decides for each series.
+        method: ``"neural"`` for posterior medians and intervals from a trained network, or
+            ``"mle"`` for maximum likelihood with profile-likelihood intervals.
+        confidence: The confidence level of every interval, from 0.5 to 0.99.
+        decluster: Whether to keep only the peak of each storm. ``"auto"`` does so if the series has
+            times and its extremes come in runs, ``True`` always, and ``False`` never. A duration
+            such as ``"48h"``, or a number of observations, sets the longest calm within one storm.
+        tail: ``"upper"`` for high extremes, or ``"lower"`` for low ones such as droughts.
+        axis: The axis of an array or a DataFrame along which the observations lie.
+        dim: The dimension of an xarray object along which they lie. ``["member", "time"]`` joins
+            the members of an ensemble into one record.
+        estimator: A network that you trained, or its file, to use in place of the shipped one.
+        device: Where the network runs, such as ``"cuda"``. The shipped ones use the CPU by default.
+
+    Returns:
+        A :class:`Fit`, which gives return levels, probabilities and parameters with intervals. In a
+        batch, a series that cannot be fitted has NaN answers and a ``status`` that says why. A
+        grid that is backed by Dask gives a :class:`LazyFit`.
+
+    Raises:
+        InputError: Both or neither of ``threshold`` and ``threshold_quantile`` are given, another
+            argument cannot be used, or a single series cannot be fitted, as when too few of its
+            values pass the threshold.
+
+    Example:
+        Thirty years of daily values, whose true 100-year level is 105:
+
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> rain = np.random.default_rng(0).exponential(10, 30 * 365)
+        >>> fit = nex.fit_gpd(rain, 40, per_year=365, method="mle")
+        >>> level = fit.return_level(100)
+        >>> print(f"{fit.count} peaks: {level.value:.0f}, {level.lower:.0f} to {level.upper:.0f}")
+        218 peaks: 107, 88 to 161
     """
     confidence = check_confidence(confidence)
     if (threshold is None) == (threshold_quantile is None):

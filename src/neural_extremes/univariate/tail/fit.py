@@ -1,11 +1,11 @@
 """Return levels with no threshold to choose."""
 
-from typing import Any
-
 import numpy as np
 
 from neural_extremes.core.checks import check_confidence
 from neural_extremes.core.status import Findings
+from neural_extremes.core.types import Data, Decluster, Device, Names, PerSeries
+from neural_extremes.neural.choice import EstimatorLike
 from neural_extremes.series.clusters import Exceedances
 from neural_extremes.series.declustering import Declustering
 from neural_extremes.series.record import Record, Rows
@@ -34,24 +34,65 @@ def _reach(events: np.ndarray, storms: np.ndarray) -> np.ndarray:
 
 @stays_lazy
 def fit_tail(
-    data: Any,
+    data: Data,
     *,
-    per_year: Any = None,
+    per_year: PerSeries | None = None,
     sampling: str = "auto",
     confidence: float = 0.95,
-    decluster: Any = "auto",
+    decluster: Decluster = "auto",
     tail: str = "upper",
     axis: int = 0,
-    dim: Any = None,
-    estimator: Any = None,
-    device: Any = None,
+    dim: Names | None = None,
+    estimator: EstimatorLike | None = None,
+    device: Device | None = None,
 ) -> Fit:
-    """Estimate the tail of 50 to 10,000,000 observations without choosing a threshold.
+    """Estimate rare levels from a raw record, without choosing a threshold.
 
-    A network that was trained on tails of every smooth form reads the upper order statistics, so
-    the intervals include the uncertainty of where the limiting tail begins. Answers reach from the
-    sample's upper quarter to 1,000 times the record. ``parameters["shape"]`` is the mean local
-    shape over that extrapolation. The arguments are those of :func:`fit_gpd`.
+    Start here if you have the observations themselves, from 50 to 10,000,000 of them. A trained
+    network reads the largest values. Its intervals include the uncertainty about where the tail
+    begins, so they are often wider than those of :func:`fit_gpd`.
+
+    The fit answers for levels from the top quarter of the sample up to a return period of 1,000
+    times the record, and warns beyond that. Its one parameter, ``shape``, is the mean local shape
+    over the extrapolation. It assumes a steady climate.
+
+    Args:
+        data: One series or many: a list, array, tensor, or pandas, polars or xarray object. A table
+            has a column for each series. NaN marks a missing value. A time index gives the rate.
+        per_year: The number of observations in a year, such as 365 for daily values: one number,
+            or one for each series. Return periods need either this or a time index.
+        sampling: How to read the times. ``"regular"`` means readings, so that a gap is time that
+            was not observed; routine breaks such as weekends still count. ``"events"`` means a
+            list of events, whose whole span was observed. ``"auto"`` decides for each series.
+        confidence: The confidence level of every interval, from 0.5 to 0.99.
+        decluster: Whether to keep only the peak of each storm. ``"auto"`` does so if the series has
+            times and its extremes come in runs, ``True`` always, and ``False`` never. A duration
+            such as ``"48h"``, or a number of observations, sets the longest calm within one storm.
+        tail: ``"upper"`` for high extremes, or ``"lower"`` for low ones such as droughts.
+        axis: The axis of an array or a DataFrame along which the observations lie.
+        dim: The dimension of an xarray object along which they lie. ``["member", "time"]`` joins
+            the members of an ensemble into one record.
+        estimator: A network that you trained, or its file, to use in place of the shipped one.
+        device: Where the network runs, such as ``"cuda"``. The shipped ones use the CPU by default.
+
+    Returns:
+        A :class:`Fit`, which gives return levels, probabilities and parameters with intervals. In a
+        batch, a series that cannot be fitted has NaN answers and a ``status`` that says why. A
+        grid that is backed by Dask gives a :class:`LazyFit`.
+
+    Raises:
+        InputError: An argument cannot be used, or a single series cannot be fitted, as when it is
+            too short, is constant or holds an infinite value.
+
+    Example:
+        Thirty years of daily values, whose true 100-year level is 105:
+
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> rain = np.random.default_rng(0).exponential(10, 30 * 365)
+        >>> level = nex.fit_tail(rain, per_year=365).return_level(100)
+        >>> print(f"{level.value:.0f}, from {level.lower:.0f} to {level.upper:.0f}")
+        104, from 92 to 120
     """
     from neural_extremes.neural.checkpoint import choose_estimator
 
