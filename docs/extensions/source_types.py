@@ -1,0 +1,53 @@
+"""Gives each argument and result its type as the source writes it.
+
+autodoc evaluates annotations, which turns a named type into the long union that it stands for.
+"""
+
+import ast
+import inspect
+import re
+import textwrap
+from dataclasses import is_dataclass
+
+
+def written(annotation: ast.expr) -> str:
+    """Without the quotation marks of a forward reference."""
+    return annotation.value if isinstance(getattr(annotation, "value", 0), str) else ast.unparse(annotation)
+
+
+def definition(thing: object) -> ast.stmt:
+    return ast.parse(textwrap.dedent(inspect.getsource(thing))).body[0]
+
+
+def annotations(thing: object) -> dict[str, ast.expr | None]:
+    """By argument, and under ``"return"`` that of the result."""
+    if is_dataclass(thing):
+        kinds = [kind for kind in reversed(thing.__mro__) if is_dataclass(kind)]
+        fields = [node for kind in kinds for node in definition(kind).body]
+        return {each.target.id: each.annotation for each in fields if type(each) is ast.AnnAssign}
+    function = thing.__init__ if inspect.isclass(thing) else getattr(thing, "__func__", thing)
+    if not inspect.isfunction(function) or not function.__module__.startswith("neural_extremes"):
+        return {}
+    node = definition(function)
+    found = {each.arg: each.annotation for each in ast.walk(node.args) if type(each) is ast.arg}
+    return found | {"return": node.returns}
+
+
+def add_types(app, what, name, thing, options, lines: list[str]) -> None:
+    if what not in ("function", "method", "class"):
+        return
+    types = annotations(thing)
+    for number, line in reversed(list(enumerate(lines))):
+        if argument := re.match(r":param ([\\*]*(\w+)):", line):
+            field, annotation = f":type {argument[1]}:", types.get(argument[2])
+        elif line.startswith(":returns:"):
+            field, annotation = ":rtype:", types.get("return")
+        else:
+            continue
+        if annotation and not any(each.startswith(field) for each in lines):
+            lines.insert(number, f"{field} {written(annotation)}")
+
+
+def setup(app) -> None:
+    # After napoleon, which makes the fields.
+    app.connect("autodoc-process-docstring", add_types, priority=600)
