@@ -3,17 +3,21 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 LOWEST := build/lowest
 
-.PHONY: install demo lint test test-package test-lowest
+.PHONY: install demo docs lint test test-package test-lowest
 
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[grid,formats,examples,dev]"
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[grid,formats,examples,docs,dev]"
 	touch $@
 
 demo: install
 	@$(BIN)/python scripts/demo.py
+
+docs: install
+	$(BIN)/python -m sphinx --fresh-env --fail-on-warning --quiet --doctree-dir build/doctrees docs build/site
+	@echo "Open build/site/index.html"
 
 lint: install
 	$(BIN)/ruff check .

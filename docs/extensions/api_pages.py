@@ -5,12 +5,13 @@ import inspect
 import json
 import re
 import shutil
+import textwrap
 from collections.abc import Iterator
 from importlib import import_module
+from itertools import pairwise
 from pathlib import Path
 
 from navigation import toctree
-from sphinx.pycode import ModuleAnalyzer
 from sphinx.util.logging import getLogger
 
 import neural_extremes as nex
@@ -63,17 +64,18 @@ def module_page(path: str) -> str:
 
 
 def types_page() -> str:
-    """Each alias of ``core.types``, with its comment and its definition."""
-    module = import_module(TYPES)
-    source = ModuleAnalyzer.for_module(TYPES)
-    comments = source.find_attr_docs()
-    page = heading("Types of arguments", TYPES) + f"{inspect.getdoc(module)}\n"
-    for node in ast.walk(ast.parse(source.code)):
-        if isinstance(node, ast.AnnAssign) and ("", node.target.id) in comments:
-            quoted = isinstance(node.value, ast.Constant)
-            definition = node.value.value if quoted else ast.unparse(node.value)
-            lines = [*comments["", node.target.id], "", f"``{' '.join(definition.split())}``"]
-            page += f"\n.. py:type:: {node.target.id}\n\n" + "".join(f"   {x}\n" for x in lines)
+    """Each protocol and alias of ``core.types``, with the text that follows its definition."""
+    source = ast.parse(inspect.getsource(import_module(TYPES)))
+    page = heading("Types", TYPES) + ast.get_docstring(source) + "\n"
+    for node, following in pairwise([*source.body, None]):
+        match node, following:
+            case ast.ClassDef(name), _:
+                text = ast.get_docstring(node)
+            case ast.Assign([ast.Name(name)]), ast.Expr(ast.Constant(str(text))):
+                pass
+            case _:
+                continue
+        page += f"\n.. py:type:: {name}\n\n{textwrap.indent(text, '   ')}\n"
     return page
 
 

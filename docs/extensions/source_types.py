@@ -12,7 +12,8 @@ from dataclasses import is_dataclass
 
 def written(annotation: ast.expr) -> str:
     """Without the quotation marks of a forward reference."""
-    return annotation.value if isinstance(getattr(annotation, "value", 0), str) else ast.unparse(annotation)
+    quoted = isinstance(annotation, ast.Constant) and isinstance(annotation.value, str)
+    return annotation.value if quoted else ast.unparse(annotation)
 
 
 def definition(thing: object) -> ast.stmt:
