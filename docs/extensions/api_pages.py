@@ -44,7 +44,12 @@ def entry(name: str, thing: object) -> str:
         return f"\n.. autofunction:: {name}\n"
     if issubclass(thing, Exception):
         return f"\n.. autoexception:: {name}\n   :show-inheritance:\n"
-    options = ["members:", "undoc-members:", "inherited-members: Module", "special-members: __call__"]
+    options = [
+        "members:",
+        "undoc-members:",
+        "inherited-members: Module",
+        "special-members: __call__",
+    ]
     if described := described_attributes(thing):
         options.append(f"exclude-members: {', '.join(described)}")
     return f"\n.. autoclass:: {name}\n" + "".join(f"   :{option}\n" for option in options)
