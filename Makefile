@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 LOWEST := build/lowest
 
-.PHONY: install demo docs lint test test-package test-lowest
+.PHONY: install demo docs examples lint test test-package test-lowest
 
 install: $(INSTALLED)
 
@@ -18,6 +18,9 @@ demo: install
 docs: install
 	$(BIN)/python -m sphinx --fresh-env --fail-on-warning --quiet --doctree-dir build/doctrees docs build/site
 	@echo "Open build/site/index.html"
+
+examples: install
+	$(BIN)/python scripts/run_examples.py
 
 lint: install
 	$(BIN)/ruff check .

@@ -6,7 +6,9 @@ from types import SimpleNamespace
 
 import pytest
 
-script = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[1] / "scripts/run_examples.py")))
+script = SimpleNamespace(
+    **runpy.run_path(str(Path(__file__).parents[1] / "scripts/run_examples.py"))
+)
 each_page = pytest.mark.parametrize(
     "page", sorted(script.EXAMPLES.glob("*.md")), ids=lambda page: page.stem
 )
