@@ -68,7 +68,7 @@ def run(text, data_folder, figure_folder):
 
 
 def unprinted_numbers(text):
-    """Numbers in the prose that are in neither the code nor its output. The sources may have any."""
+    """Numbers in the prose, up to the sources, that are in neither the code nor its output."""
 
     def numbers(part):
         return {each.replace(",", "") for each in NUMBER.findall(part)}
