@@ -18,7 +18,7 @@ from neural_extremes.univariate.fitted_rows import FittedRows
 from neural_extremes.univariate.gev.family import GEVFamily
 from neural_extremes.univariate.gev.likelihood import gev_region_is_open
 from neural_extremes.univariate.gev.pools import Pooling, Pools
-from neural_extremes.univariate.gev.regional.inference import Inferred, infer
+from neural_extremes.univariate.gev.regional.inference import TRUSTED_SHAPES, Inferred, infer
 from neural_extremes.univariate.gev.regional.posterior import MixturePosterior, gev_parameters
 from neural_extremes.univariate.gev.regional.sites import summarise_sites
 from neural_extremes.univariate.gev.trend_likelihood import TrendLikelihood
@@ -38,14 +38,10 @@ if TYPE_CHECKING:
 
 #: The fewest maxima of a site that has none to borrow from.
 _FEWEST_ALONE = 10
-#: A posterior shape beyond these leans on an end of the prior.
-_TRUSTED_SHAPES = (-0.58, 0.8)
 #: The strongest trend that the prior holds, in spreads per standard deviation of the covariate.
 _STRONGEST = 20
 #: Maxima with so strong a trend lie on it, and their likelihood has no peak.
 _NO_SCATTER = 1e4
-#: About one site in a thousand of an alike group lies farther from it.
-_MOST_DISCORDANCY = 4.0
 #: Of the Anderson-Darling statistic, when the parameters are not the sample's own.
 _MOST_POOLED_MISFIT = 3.0
 _MOST_NAMED = 20
@@ -161,13 +157,13 @@ class JointFitter:
         shape = estimates["shape"][:, 0]
         masks |= {
             found.MOSTLY_DRY: _mostly_dry(columns)[part.rows],
-            found.OUTSIDE_PRIOR: (shape < _TRUSTED_SHAPES[0]) | (shape > _TRUSTED_SHAPES[1]),
+            found.OUTSIDE_PRIOR: (shape < TRUSTED_SHAPES[0]) | (shape > TRUSTED_SHAPES[1]),
             found.UNTRAINED_TREND: np.abs(inferred.strength) > _STRONGEST,
             found.UNTRAINED_LENGTH: count > LONGEST_TABLE,
         }
         if self.pooling is not None:
             masks[found.POOR_FIT] = facts["misfit"] > _MOST_POOLED_MISFIT
-            masks[found.UNLIKE] = inferred.discordancy > _MOST_DISCORDANCY
+            masks[found.UNLIKE] = inferred.unlike
         return masks, facts | {"effective": inferred.effective_sites}
 
     def _by_likelihood(self, columns: Columns, rows: np.ndarray) -> Judged:

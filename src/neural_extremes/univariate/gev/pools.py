@@ -36,6 +36,13 @@ class Pools(NamedTuple):
         """The number of members in each series' group."""
         return np.append((self.members >= 0).sum(axis=1), 0)[self.group_of]
 
+    def without(self, leaving: np.ndarray) -> "Pools":
+        """These groups less some series. Only those that stay in a changed group are answered."""
+        gone = np.append(leaving, False)[self.members]
+        changed = np.append(gone.any(axis=1), False)[self.group_of]
+        members = -np.sort(-np.where(gone, -1, self.members), axis=1)
+        return Pools(members, np.where(changed & ~leaving, self.group_of, -1))
+
 
 @dataclass(frozen=True)
 class Pooling:

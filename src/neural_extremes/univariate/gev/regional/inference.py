@@ -1,6 +1,7 @@
 """From maxima and their groups to each site's posterior, a few groups at a time."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -17,6 +18,12 @@ if TYPE_CHECKING:
 #: About how many members, and how many pairs of them, are compared at once.
 _MEMBERS_AT_ONCE = 2**13
 _PAIRS_AT_ONCE = 2**20
+#: A posterior shape beyond these leans on an end of the prior.
+TRUSTED_SHAPES = (-0.58, 0.8)
+#: About one site in a thousand of an alike group lies farther from it.
+_MOST_DISCORDANCY = 4.0
+#: The same for a site whose shape is not trusted. In a small group it hides its own distance.
+_MOST_UNTRUSTED_DISCORDANCY = 2.0
 
 
 class Inferred(NamedTuple):
@@ -26,7 +33,7 @@ class Inferred(NamedTuple):
         centre: The origin of the median, in the data's unit.
         spread: Its unit, and that of a slope of the shift form.
         reference: The covariate at which the targets hold.
-        discordancy: How many standard deviations the site lies from its group.
+        unlike: Whether the site lies far from its group, and so lends nothing to the others.
         effective_sites: How many independent sites its group is worth.
         strength: The pilot trend, in spreads per standard deviation of the covariate.
     """
@@ -37,7 +44,7 @@ class Inferred(NamedTuple):
     centre: np.ndarray
     spread: np.ndarray
     reference: np.ndarray
-    discordancy: np.ndarray
+    unlike: np.ndarray
     effective_sites: np.ndarray
     strength: np.ndarray
 
@@ -49,12 +56,11 @@ def infer(
     covariate: np.ndarray | None = None,
     scaling: bool = False,
 ) -> Inferred:
-    """The posterior of every row of ``(sites, years)`` maxima, each of which has a group."""
-    from neural_extremes.univariate.gev.regional.network import Places, RegionNetwork, working_scale
+    """The posterior of every row of ``(sites, years)`` maxima, each of which has a group.
 
-    network = estimator.network
-    trend = covariate is not None
-    assert isinstance(network, RegionNetwork)
+    One wild site would make its whole group seem diverse. So once it is found, the others are
+    answered again without it.
+    """
     sites = Sites(
         *map_slices(
             lambda rows: summarise_sites(maxima[rows], covariate, scaling),
@@ -63,6 +69,29 @@ def infer(
             parallel=True,
         )
     )
+    answered = partial(_answered, estimator, sites, covariate is not None, scaling)
+    discordancy, *answers = answered(pools)
+    weights, means, factors, effective = answers
+    shape = np.vecdot(weights, means[..., 2])
+    trusted = shape == shape.clip(*TRUSTED_SHAPES)
+    unlike = discordancy > np.where(trusted, _MOST_DISCORDANCY, _MOST_UNTRUSTED_DISCORDANCY)
+    if unlike.any():
+        others = pools.without(unlike)
+        if (again := others.group_of >= 0).any():
+            for first, second in zip(answers, answered(others)[1:], strict=True):
+                first[again] = second
+    own = sites.centre, sites.spread, sites.covariate_mean
+    return Inferred(weights, means, factors, *own, unlike, effective, sites.strength)
+
+
+def _answered(
+    estimator: "Estimator", sites: Sites, trend: bool, scaling: bool, pools: Pools
+) -> list[np.ndarray]:
+    """For each site with a group: its discordancy, its mixture, and the group's effective sites."""
+    from neural_extremes.univariate.gev.regional.network import Places, RegionNetwork, working_scale
+
+    network = estimator.network
+    assert isinstance(network, RegionNetwork)
 
     def answer(groups: np.ndarray) -> list[np.ndarray]:
         members = pools.members[groups]
@@ -78,20 +107,19 @@ def infer(
         unit[:, 0] = 1
         unit[:, 3:] /= 1 if scaling else sites.spread[site, None]
         unit = unit.astype(np.float32)[:, None]
-        judged = comparison.discordancy[places], comparison.effective_sites[places.group]
-        return [site, weights, means * unit, factors * unit[..., None], *judged]
+        scaled = weights, means * unit, factors * unit[..., None]
+        effective = comparison.effective_sites[places.group]
+        return [site, comparison.discordancy[places], *scaled, effective]
 
     pieces = in_parallel(answer, _batches(pools))
     site, *arrays = (np.concatenate(each) for each in zip(*pieces, strict=True))
     order = np.argsort(site)
-    weights, means, factors, discordancy, effective = (each[order] for each in arrays)
-    own = sites.centre, sites.spread, sites.covariate_mean
-    return Inferred(weights, means, factors, *own, discordancy, effective, sites.strength)
+    return [each[order] for each in arrays]
 
 
 def _batches(pools: Pools) -> Iterator[np.ndarray]:
     """The groups that answer any site, in batches of about one size, so that little is padding."""
-    groups = np.unique(pools.group_of)
+    groups = np.unique(pools.group_of[pools.group_of >= 0])
     sizes = (pools.members[groups] >= 0).sum(axis=1)
     order = np.argsort(-sizes, kind="stable")
     start = 0
