@@ -102,6 +102,19 @@ def test_a_site_unlike_its_group_is_named_and_leans_on_its_own_data():
     assert levels(table)[0, :-1] == pytest.approx(levels(table.iloc[:, :-1])[0], rel=0.05)
 
 
+@pytest.mark.parametrize("options", [{}, {"pool": 31, "sites": np.arange(31.0)[:, None]}])
+@pytest.mark.parametrize("fault", ["wild", "changed unit"])
+def test_the_others_are_answered_as_if_an_unlike_site_were_not_there(fault, options):
+    table = region(30)
+    wild = stats.genextreme(-1.2, 300, 90).ppf(np.arange(1, 31) / 31)
+    changed = LAW.rvs(30, random_state=7) * np.where(table.index < 2000, 35.3, 1)
+    with_bad = table.assign(bad=wild if fault == "wild" else changed)
+    assert any(
+        "That holds for: column 'bad'." in note for note in nex.fit_gev(with_bad, pool=True).notes
+    )
+    assert levels(with_bad, **options)[:, :-1] == pytest.approx(levels(table), rel=2e-3)
+
+
 @pytest.mark.parametrize("flaw", ["dry", "rounded", "ragged"])
 def test_imperfect_records_are_fitted_without_bias(flaw):
     rng, truth = np.random.default_rng(4), LAW.isf(0.01)

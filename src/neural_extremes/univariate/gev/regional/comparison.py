@@ -81,7 +81,7 @@ class Comparison(NamedTuple):
         weight: Each member's share in its group's means.
         shrunk: Each statistic after pooling, ``(statistics, groups, members)``.
         error: Its standard error.
-        discordancy: The largest of a member's scores in dispersion, skewness and trend.
+        discordancy: The largest of a member's scores in dispersion, form and trend.
         covariate_spread: The group's, to which every strength refers, ``(groups, 1)``.
         effective_sites: How many independent sites the group is worth for the shape, ``(groups,)``.
         dispersion: Each member's log spread given its size, before pooling.
@@ -163,7 +163,7 @@ def compare(sites: Sites, members: np.ndarray, trend: bool) -> Comparison:
         member_features.append([np.log(reach), np.log(error[STRENGTH]), np.arcsinh(own)])
         evidence = np.log1p(np.square(significance))
         group_features.append([np.arcsinh(significance), evidence, np.log(mean_variance[STRENGTH])])
-    judged = [DISPERSION, SKEWNESS, STRENGTH][: 2 + trend]
+    judged = [DISPERSION, SKEWNESS, LOWER_SKEWNESS, KURTOSIS, STRENGTH][: 4 + trend]
     return Comparison(
         np.concatenate(member_features, dtype=np.float32),
         np.concatenate(group_features, dtype=np.float32)[..., 0],
