@@ -128,17 +128,27 @@ def _measures(
     """
     missing = np.isnan(squares).any()
     few = min(squares.shape[1] - 1, (3 if missing else 2) * int(count.max()) + 10)
-    order = np.argpartition(-np.nan_to_num(squares), few, axis=1)
-    top = order[:, :few]
-    passed_over = np.nan_to_num(squares[np.arange(len(squares)), order[:, few]])
-    is_top = np.zeros(squares.shape, bool)
-    np.put_along_axis(is_top, top, True, 1)
+
+    def largest(part: slice) -> list[np.ndarray]:
+        """The rows of the top values, those values, the next below, and all but the top values."""
+        order = np.argpartition(-np.fmax(squares[part], 0), few, axis=1)
+        rows = np.sort(order[:, :few], axis=1)
+        others = squares[part].copy()
+        np.put_along_axis(others, rows, np.nan, 1)
+        following = np.take_along_axis(others, order[:, few, None], 1)[:, 0]
+        return [rows, np.take_along_axis(squares[part], rows, 1), np.fmax(following, 0), others]
+
+    top, top_values, passed_over, others = map_slices(
+        largest, len(squares), squares.shape[1], parallel=True
+    )
 
     def from_candidates(part: slice) -> list[np.ndarray]:
-        i, j = first[part, None], second[part, None]
-        rows = np.hstack([top[i[:, 0]], top[j[:, 0]]])
-        x, y = squares[i, rows], squares[j, rows]
-        x[:, few:][is_top[i, rows[:, few:]]] = np.nan
+        i = first[part]
+        j = second[part]
+        length = squares.shape[1]
+        # A row in the top of both counts once, as it is NaN among the others.
+        x = np.hstack([top_values[i], others.take(top[j] + length * i[:, None])])
+        y = np.hstack([squares.take(top[i] + length * j[:, None]), top_values[j]])
         return _over_largest_radii(x, y, count[part])
 
     results = np.array(
@@ -151,6 +161,21 @@ def _measures(
             squares[first[pairs]], squares[second[pairs]], count[pairs]
         )
     return results[:2]
+
+
+def _frechet_squares(values: np.ndarray, names: list[Any], known_margins: str | None) -> np.ndarray:
+    """The squares on Fréchet margins with index 2. A few variables at a time stay in the cache."""
+
+    def from_logs(logs: np.ndarray) -> np.ndarray:
+        squares = from_log_survival(np.minimum(logs, -1e-12), "frechet")
+        return np.minimum(squares, 1e18).astype(np.float32)
+
+    def squares(part: slice) -> list[np.ndarray]:
+        logs = log_survivals(values[part], names[part], known_margins)
+        (flat,) = map_slices(lambda piece: [from_logs(logs.ravel()[piece])], logs.size, 1, 2**14)
+        return [flat.reshape(logs.shape)]
+
+    return map_slices(squares, len(values), values.shape[1], parallel=known_margins is None)[0]
 
 
 def _under_independence(count: int, share: float) -> np.ndarray:
@@ -207,8 +232,7 @@ def pairwise_dependence(
     if threshold_quantile is None:
         threshold_quantile = quantile_for(int(np.median(np.isfinite(values).sum(axis=1))))
     share = 1 - check_number("threshold_quantile", threshold_quantile, 0, 1)
-    logs = np.minimum(log_survivals(values, names, known_margins), -1e-12)
-    squares = np.minimum(from_log_survival(logs, "frechet"), 1e18).astype(np.float32)
+    squares = _frechet_squares(values, names, known_margins)
     present = (~np.isnan(values)).astype(np.float32)
     first, second = np.triu_indices(len(names), 1)
     together = (present @ present.T)[first, second].astype(float)
