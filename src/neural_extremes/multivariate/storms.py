@@ -15,7 +15,7 @@ from neural_extremes.core.arrays import as_pandas, is_instance
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.status import Finding, Severity
 from neural_extremes.multivariate.inputs import as_pairs
-from neural_extremes.numerics.ranks import mid_ranks
+from neural_extremes.numerics.ranks import mid_ranks, pair_ranks
 from neural_extremes.series.clusters import Exceedances, automatic_run, is_clustered
 from neural_extremes.series.declustering import Declustering
 from neural_extremes.series.labels import Labels
@@ -140,6 +140,25 @@ class EventPairs:
         threshold = np.tile(size - _tested_count(size), (2, 1))
         first, second = _clustered_columns(ranks, threshold, timed=False)
         return {CLUSTERED: first | second}
+
+    def masks_from_largest(
+        self, values: np.ndarray, places: np.ndarray
+    ) -> dict[Finding, np.ndarray]:
+        """:meth:`masks` for complete ``(sets, n, 2)`` values. Only suspect sets are ranked.
+
+        ``places`` has the rows of the largest values, ``(2, sets, k)``, in rising order of value.
+        """
+        sets, size = values.shape[:2]
+        suspect = np.ones(sets, bool)
+        if not self.unchecked:
+            return dict.fromkeys(self.findings, suspect)
+        tested = _tested_count(size)
+        if 0 < tested <= places.shape[2]:
+            spacings = np.diff(np.sort(places[..., -tested:])).reshape(2 * sets, -1)
+            suspect = is_clustered(spacings, np.full(2 * sets, size)).reshape(2, -1).any(axis=0)
+        if suspect.any():
+            suspect[suspect] = self.masks(*pair_ranks(values[suspect]))[CLUSTERED]
+        return {CLUSTERED: suspect}
 
 
 def _timeline(table: Any) -> Timeline | None:

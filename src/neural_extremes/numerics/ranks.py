@@ -2,22 +2,65 @@
 
 import numpy as np
 
+#: The most values that NumPy sorts without a partition.
+_RUN = 256
+#: Each run gives up its expected share of the largest values, and this many deviations more.
+_SPARE_DEVIATIONS = 3
 
-def _rough_order(values: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The ``argsort`` by row but for the last digits, and whether any values agree up to them.
 
-    Each position rides in its value's last bits, since a plain sort is three times as fast.
+def _keys(values: np.ndarray) -> tuple[np.ndarray, int]:
+    """The values with their places along the last axis in their last bits, and those bits' mask.
+
+    A plain sort of them is an ``argsort`` but for the last digits, and three times as fast.
     """
-    places = (1 << values.shape[1].bit_length()) - 1
-    keys = np.clip(values, -1e308, 1e308, dtype=np.float64)
+    places = (1 << values.shape[-1].bit_length()) - 1
+    keys = np.clip(values, -1e308, 1e308, dtype=np.float64, order="C")
     keys += 0.0  # Minus zero becomes zero.
     bits = keys.view(np.int64)
     bits &= ~places
-    bits |= np.arange(values.shape[1])
-    keys.sort(axis=1)
+    bits |= np.arange(values.shape[-1])
+    return keys, places
+
+
+def _rough_order(keys: np.ndarray, places: int) -> tuple[np.ndarray, np.ndarray]:
+    """The places in the order of the keys, and in which rows two keys share their value."""
+    keys.sort(axis=-1)
+    bits = keys.view(np.int64)
     order = bits & places
     bits |= places
-    return order, bool((bits[:, 1:] == bits[:, :-1]).any())
+    return order, (bits[..., 1:] == bits[..., :-1]).any(axis=-1)
+
+
+def below_largest(values: np.ndarray, count: int) -> np.ndarray:
+    """The value just below the ``count`` largest of each of ``(series, n)``, which hold no NaN.
+
+    NumPy sorts short runs within the processor's registers, and on some processors that is five
+    times as quick as a partition. So only the top of each sorted run is partitioned.
+    """
+    series, size = values.shape
+    runs = -(-size // _RUN)
+    length = -(-size // runs)
+    usual = (count + 1) / runs
+    kept = int(usual + _SPARE_DEVIATIONS * np.sqrt(usual)) + 1
+    if runs == 1 or 2 * kept > length:
+        return np.partition(values, -count - 1, axis=1)[:, -count - 1]
+    ordered = np.empty((series, runs * length), values.dtype)
+    ordered[:, :size] = values
+    ordered[:, size:] = -np.inf
+    ordered = ordered.reshape(series, runs, length)
+    ordered.sort(axis=2)
+    tops = ordered[..., -kept:].reshape(series, -1)
+    found = np.partition(tops, -count - 1, axis=1)[:, -count - 1]
+    # Where the largest crowd into one run, some of them were passed over.
+    crowded = ordered[..., -kept - 1].max(axis=1) > found
+    found[crowded] = np.partition(values[crowded], -count - 1, axis=1)[:, -count - 1]
+    return found
+
+
+def strict_order(values: np.ndarray) -> np.ndarray | None:
+    """The ``argsort`` along the last axis; None if any two values are tied, or nearly so."""
+    order, close = _rough_order(*_keys(values))
+    return None if close.any() else order
 
 
 def mid_ranks(values: np.ndarray) -> np.ndarray:
@@ -25,14 +68,15 @@ def mid_ranks(values: np.ndarray) -> np.ndarray:
     flat = np.ascontiguousarray(values).reshape(-1, values.shape[-1])
     missing = np.isnan(flat)
     filled = np.where(missing, np.inf, flat) if missing.any() else flat
-    order, close = _rough_order(filled)
+    order, close = _rough_order(*_keys(filled))
     place = np.arange(1.0, flat.shape[1] + 1)
     starts = np.arange(len(flat))[:, None] * flat.shape[1]
     order += starts
-    if close:
+    if close.any():
         ordered = filled.ravel()[order]
         if (ordered[:, 1:] < ordered[:, :-1]).any():
-            order = filled.argsort(axis=1) + starts
+            # A stable sort is quick on what is nearly in order.
+            order = np.take_along_axis(order, ordered.argsort(axis=1, kind="stable"), 1)
         ordered = flat.ravel()[order]
         tied = ordered[:, 1:] == ordered[:, :-1]
         if tied.any():

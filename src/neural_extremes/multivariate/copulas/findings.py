@@ -6,6 +6,7 @@ from scipy.special import xlogy
 from neural_extremes.core.status import Finding, Severity
 from neural_extremes.multivariate.copulas.censoring import CensoredPairs
 from neural_extremes.multivariate.copulas.posterior import CopulaPosterior
+from neural_extremes.numerics.ranks import pair_ranks
 
 LEAST_PAIRS = 100
 LEAST_EXCEEDANCES = 4
@@ -97,6 +98,11 @@ _COPY = 0.9999
 _LEVELS = np.array([[1, 1], [1 / 3, 1 / 3], [0.1, 0.1], [1, 0.2], [0.2, 1]])
 
 
+def _count(mask: np.ndarray) -> np.ndarray:
+    """How many hold along the last axis. Counting bits is several times quicker than a sum."""
+    return np.bitwise_count(np.packbits(mask, axis=-1)).sum(axis=-1, dtype=np.intp)
+
+
 def rank_correlation(ranks: np.ndarray, size: np.ndarray) -> np.ndarray:
     """Spearman's, of ranks ``(2, sets, n)``."""
     product = (
@@ -107,13 +113,24 @@ def rank_correlation(ranks: np.ndarray, size: np.ndarray) -> np.ndarray:
     return (product / np.maximum(size, 1) - (size + 1) ** 2 / 4) * 12 / np.maximum(size**2 - 1, 1)
 
 
+def may_be_copy(pairs: CensoredPairs) -> np.ndarray:
+    """Whether the uncensored ranks leave room for a rank correlation beyond ``_COPY``, or minus it.
+
+    Spearman's is about ``1 - 6 mean((u - v)**2)``, and censoring can only narrow the gaps.
+    """
+    first, second = np.maximum(pairs.uniform, pairs.level.max(axis=0))
+    gaps = first - second
+    mirrored = (pairs.uniform.sum(axis=0) - 1) * (pairs.above[0] & pairs.above[1])
+    least = np.minimum(np.vecdot(gaps, gaps), np.vecdot(mirrored, mirrored))
+    return 6 * least / pairs.size <= 1 - _COPY
+
+
 def tied_share(pairs: CensoredPairs) -> np.ndarray:
     """The chance that two uncensored values are tied, in the coarser margin, roughly."""
     ordered = np.sort(pairs.uniform, axis=2)
-    count = np.count_nonzero(pairs.above, axis=2)
+    count = _count(pairs.above)
     different = np.maximum(
-        np.count_nonzero((ordered[..., 1:] > ordered[..., :-1]), axis=2)
-        + (count == ordered.shape[2]),
+        _count(ordered[..., 1:] > ordered[..., :-1]) + (count == ordered.shape[2]),
         1,
     )
     return ((count / different - 1) / np.maximum(count - 1, 1)).max(axis=0)
@@ -127,10 +144,10 @@ def joint_deviance(
     The surplus is that of joint exceedances over independence, in standard deviations.
     """
     levels = 1 - np.minimum(1 - pairs.level, 0.5) * _LEVELS.T[:, None]
-    first, second = pairs.uniform[:, :, None] > levels[..., None]
+    beyond = pairs.uniform[:, :, None] > levels[..., None]
     size = pairs.size[:, None]
-    both = np.count_nonzero(first & second, axis=2)
-    margins = np.stack([np.count_nonzero(first, axis=2), np.count_nonzero(second, axis=2)])
+    both = _count(beyond[0] & beyond[1])
+    margins = _count(beyond)
     log_survivals = np.moveaxis(np.log(np.maximum(margins, 0.5) / size), 0, -1)
     expected = size * np.exp(posterior.quantiles(log_survivals, [0.5])[0])
 
@@ -147,18 +164,29 @@ def joint_deviance(
 
 
 def doubts(
-    pairs: CensoredPairs, posterior: CopulaPosterior, spearman: np.ndarray
+    pairs: CensoredPairs,
+    posterior: CopulaPosterior,
+    values: np.ndarray,
+    rows: np.ndarray,
+    may_tie: bool,
 ) -> tuple[dict[Finding, np.ndarray], dict[str, np.ndarray]]:
-    """For which sets each doubt holds, and the facts that the sentences quote."""
+    """For which sets each doubt holds, and the facts that the sentences quote.
+
+    The pairs are those of ``values[rows]``, which are ranked whole only if a doubt turns on it.
+    """
     family = posterior.family
     deviance, surplus = joint_deviance(pairs, posterior)
-    tied = tied_share(pairs)
-    negative = (spearman * np.sqrt(pairs.size) < -_NEGATIVE_ERRORS) & (surplus < _SURPLUS_ERRORS)
+    tied = tied_share(pairs) if may_tie else np.zeros(len(rows))
+    may_be_negative = (surplus < _SURPLUS_ERRORS) & (not family.allows_negative)
+    needed = may_be_negative | may_be_copy(pairs)
+    spearman = np.full(len(rows), np.nan)
+    if needed.any():
+        spearman[needed] = rank_correlation(*pair_ranks(values[rows[needed]]))
     masks = {
-        NEGATIVE: negative & (not family.allows_negative),
+        NEGATIVE: may_be_negative & (spearman * np.sqrt(pairs.size) < -_NEGATIVE_ERRORS),
         BOUNDARY: family.nearly_perfect(posterior.parameters) | (np.abs(spearman) > _COPY),
         POOR_FIT: deviance > _DEVIANCE_LIMIT,
         TIES: tied > _TIED_LIMIT,
         **family.doubts(posterior.parameters),
     }
-    return masks, {"deviance": deviance, "tied": tied}
+    return masks, {"deviance": deviance, "tied": tied, "spearman": spearman}

@@ -10,13 +10,12 @@ from neural_extremes.core.errors import InputError
 from neural_extremes.core.registry import copula_family
 from neural_extremes.core.status import Finding, Findings
 from neural_extremes.multivariate.copulas import findings as found
-from neural_extremes.multivariate.copulas.censoring import CensoredPairs, is_pile
+from neural_extremes.multivariate.copulas.censoring import Censoring, censor
 from neural_extremes.multivariate.copulas.family import Family
 from neural_extremes.multivariate.copulas.posterior import BY_METHOD, fit_posterior
 from neural_extremes.multivariate.copulas.result import CopulaFit, FittedSets
 from neural_extremes.multivariate.storms import EventPairs
 from neural_extremes.neural.choice import estimator_for
-from neural_extremes.numerics.ranks import pair_ranks
 from neural_extremes.series.batch_result import fit_blocks
 from neural_extremes.simulators.pairs import MOST_CENSORED
 
@@ -68,11 +67,19 @@ def fit_copula(
         )
         return [FittedSets(rows + block.start, posterior) for rows, posterior in parts], findings
 
-    blocks = even_slices(len(values), values.shape[1], _BLOCK_VALUES)
+    blocks = _blocks(len(values), values.shape[1], censor_quantile)
     parts, findings = fit_blocks(
         fit, blocks, [*events.findings, *found.ORDER, *chosen.findings], labels
     )
     return CopulaFit(family, censor_quantile, confidence, labels, findings, parts)
+
+
+def _blocks(sets: int, size: int, quantile: float) -> list[slice]:
+    """Censored pairs cost little, so a large, heavily censored batch goes in larger blocks."""
+    kept = np.clip(2 * (1 - quantile), 0.25, 1)
+    # A quarter of the batch at the most, so that the cores still share it.
+    budget = np.clip(sets * size // 4, _BLOCK_VALUES, _BLOCK_VALUES / kept)
+    return even_slices(sets, size, int(budget))
 
 
 def _network_for(family: Family, method: str, given: Any, device: Any) -> "Estimator | None":
@@ -88,15 +95,31 @@ def _network_for(family: Family, method: str, given: Any, device: Any) -> "Estim
     return network
 
 
-def _failures(values: np.ndarray, pairs: CensoredPairs) -> dict[Finding, np.ndarray]:
-    top = pairs.uniform.max(axis=2, keepdims=True)
-    varying = (pairs.above & (pairs.uniform < top)).any(axis=2)
-    enough = pairs.above.sum(axis=2) >= found.LEAST_EXCEEDANCES
+def _failures(values: np.ndarray, censoring: Censoring) -> dict[Finding, np.ndarray]:
+    pairs = censoring.pairs
+    if censoring.places is None:
+        top = pairs.uniform.max(axis=2, keepdims=True)
+        varying = (pairs.above & (pairs.uniform < top)).any(axis=2)
+        enough = pairs.above.sum(axis=2) >= found.LEAST_EXCEEDANCES
+        infinite = np.isinf(values).any(axis=(1, 2))
+        constant = ~(varying & enough).all(axis=0)
+    else:
+        infinite = np.zeros(len(values), bool)
+        constant = np.full(len(values), censoring.places.shape[2] < found.LEAST_EXCEEDANCES)
     return {
-        found.INFINITE: np.isinf(values).reshape(len(values), -1).any(axis=1),
+        found.INFINITE: infinite,
         found.TOO_FEW: pairs.size < found.LEAST_PAIRS,
-        found.CONSTANT: ~(varying & enough).all(axis=0),
+        found.CONSTANT: constant,
     }
+
+
+def _event_masks(
+    events: EventPairs, values: np.ndarray, censoring: Censoring
+) -> dict[Finding, np.ndarray]:
+    if censoring.places is not None:
+        return events.masks_from_largest(values, censoring.places)
+    assert censoring.ranks is not None
+    return events.masks(censoring.ranks, censoring.pairs.size)
 
 
 def _fit_block(
@@ -111,30 +134,30 @@ def _fit_block(
     """Fit some sets: by the network where it was trained for them, else by likelihood."""
     values = events.values[block]
     sets = len(values)
-    ranks, size = pair_ranks(values)
-    pairs = CensoredPairs.of(ranks, size, np.full(sets, quantile))
+    censoring = censor(values, quantile)
+    pairs = censoring.pairs
+    size = pairs.size
     level = pairs.level[..., 0].mean(axis=0)
-    masks = _failures(values, pairs)
+    masks = _failures(values, censoring)
     usable = ~np.any(list(masks.values()), axis=0)
     trained = np.zeros(sets, bool)
     if network is not None:
         least, most = network.sizes
         trained = (size >= least) & (size <= most) & (level < _HIGHEST_FOR_NETWORK)
-    piled = is_pile(np.fmin.reduce(ranks, axis=2), size).any(axis=0)
     masks |= {
-        **events.masks(ranks, size),
+        **_event_masks(events, values, censoring),
         found.NOT_CONVERGED: np.zeros(sets, bool),
         found.UNLIKE: np.zeros(sets, bool),
         found.LIKELIHOOD_INSTEAD: ~trained & (network is not None),
         found.NO_NETWORK: np.full(sets, method == "neural" and network is None),
         found.INCOMPLETE: size < values.shape[1],
-        found.RAISED: piled & (level > quantile + 0.02),
+        found.RAISED: censoring.piled & (level > quantile + 0.02),
     }
     facts = {
         "size": size,
         "level": level,
         "incomplete": values.shape[1] - size,
-        "spearman": found.rank_correlation(ranks, size),
+        "spearman": np.full(sets, np.nan),
         "deviance": np.zeros(sets),
         "tied": np.zeros(sets),
     }
@@ -147,7 +170,7 @@ def _fit_block(
         some = pairs if len(rows) == sets else pairs.take(rows)
         posterior, held = fit_posterior(family, some, estimator, confidence)
         masks[found.NOT_CONVERGED if estimator is None else found.UNLIKE][rows] = ~held
-        doubts, measured = found.doubts(some, posterior, facts["spearman"][rows])
+        doubts, measured = found.doubts(some, posterior, values, rows, censoring.places is None)
         for finding, mask in doubts.items():
             masks.setdefault(finding, np.zeros(sets, bool))[rows] = mask
         for name, fact in measured.items():
