@@ -21,12 +21,15 @@ class Assessment:
     _joint: pd.DataFrame | None = None
 
     def to_frame(self) -> pd.DataFrame:
-        """A row per ``size``, ``group``, ``quantity`` and ``method``.
+        """Every score, overall and by the true value.
 
         The group is ``"all"``, or a bin of a true value. ``count`` data sets were simulated; the
         method ``flagged`` some (the likelihood: an optimum on the boundary) and ``failed`` to give
         a finite estimate for some, which alone are left out of the other columns. ``risk`` is the
         mean loss, ``bias`` the mean error, and ``width`` the median width of the intervals.
+
+        Returns:
+            A row per ``size``, ``group``, ``quantity`` and ``method``.
         """
         return self._table.copy()
 

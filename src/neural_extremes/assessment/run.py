@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from typing_extensions import TypeAliasType
 
 from neural_extremes.assessment.calibration import JOINT, REGIONS, log_scores, ranks
 from neural_extremes.assessment.constant import (
@@ -20,12 +21,15 @@ from neural_extremes.core.checks import check_confidence, check_count
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.isolation import isolated
-from neural_extremes.core.storage import PathLike
+from neural_extremes.core.types import Numbers, PathLike
 from neural_extremes.neural.checkpoint import load_estimator
 from neural_extremes.neural.estimator import Estimator
 from neural_extremes.neural.losses import Density, Loss
 from neural_extremes.neural.network import DrawShapes
 from neural_extremes.simulators.base import Simulation, Simulator, Stream, draw, size_range
+
+Baseline = TypeAliasType("Baseline", Callable[[np.ndarray], Mapping[str, Numbers | Estimate]])
+"""A method to compare with: it maps a batch of data sets to its estimates, by target."""
 
 
 def assess(
@@ -36,7 +40,7 @@ def assess(
     count: int = 2000,
     confidence: float | None = None,
     seed: int = 0,
-    baselines: Mapping[str, Callable[[np.ndarray], Mapping[str, Any]]] | None = None,
+    baselines: Mapping[str, Baseline] | None = None,
 ) -> Assessment:
     """Risk, bias, coverage, calibration and log score, on simulations that training never saw.
 
@@ -45,12 +49,13 @@ def assess(
     compared with maximum likelihood, and the GPD with its exact posterior.
 
     Args:
-        estimator: Or the path of its checkpoint.
-        simulator: Its prior need not be the one that the estimator was trained with.
+        estimator: A trained estimator, or the path of its checkpoint.
+        simulator: The model to simulate. Its prior need not be the one used in training.
         sizes: Sample sizes; by default three that span the simulator's range.
         count: Data sets of each size.
-        confidence: 0.95, or that of the interval score if it was trained with one.
-        seed: For the simulations.
+        confidence: Of the intervals. By default 0.95, or that of the interval score if the
+            estimator was trained with one.
+        seed: Fixes the simulations.
         baselines: Your own methods, by name. Each maps a batch of data to estimates by target,
             as arrays or as ``Estimate`` objects.
 
@@ -61,7 +66,20 @@ def assess(
         InputError: The simulator's data or targets are not those of the estimator.
 
     Example:
-        >>> nex.assess(estimator, simulator, sizes=[30, 300]).by_size
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> class Waits:
+        ...     sizes = (20, 50)
+        ...
+        ...     def sample(self, count, size, rng):
+        ...         mean = rng.uniform(1, 5, count)
+        ...         return rng.exponential(mean[:, None], (count, size)), {"mean": mean}
+        >>> estimator = nex.train(Waits(), epochs=1, steps=30, batch=32, progress=False)
+        >>> own = {"average": lambda data: {"mean": data.mean(axis=1)}}
+        >>> scores = nex.assess(estimator, Waits(), sizes=[50], count=200, baselines=own).by_size
+        >>> risk = scores.loc[("mean", 50), "risk"]
+        >>> print(list(risk.index), risk["neural"] < risk["constant"])
+        ['neural', 'average', 'constant'] True
     """
     estimator = estimator if isinstance(estimator, Estimator) else load_estimator(estimator)
     confidence = estimator.confidence if confidence is None else check_confidence(confidence)
@@ -128,7 +146,7 @@ def _joint_scores(
     } | {f"coverage_{100 * mass:.0f}": (joint_ranks <= mass).mean() for mass in REGIONS}
 
 
-def _method(function: Callable[[np.ndarray], Mapping[str, Any]]) -> Method:
+def _method(function: Baseline) -> Method:
     def method(simulation: Simulation, _: float) -> Answers:
         return Answers(
             {

@@ -1,14 +1,13 @@
 """A trained network with what is needed to use it."""
 
 import copy
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike
 from torch import Tensor
 
 from neural_extremes.core.arrays import as_pandas, unmasked
@@ -19,6 +18,7 @@ from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import interval_probabilities
 from neural_extremes.core.isolation import has_doubles, isolated, to_device
 from neural_extremes.core.parallel import in_parallel
+from neural_extremes.core.types import Data, Device, Numbers, Settings
 from neural_extremes.neural.losses import Density, Loss
 from neural_extremes.neural.network import Network
 from neural_extremes.neural.noise import keyed_uniforms, keys_of
@@ -50,6 +50,8 @@ class _Batch(NamedTuple):
 class Estimator:
     """A neural Bayes estimator. Call it on data laid out as its simulator's.
 
+    :func:`train` makes one, and its example shows the methods in use.
+
     Attributes:
         network: The torch module.
         architecture: Its kind and settings.
@@ -59,14 +61,15 @@ class Estimator:
     """
 
     network: Network
-    architecture: Mapping[str, Any]
+    architecture: Settings
     loss: Loss
     sizes: tuple[int, int]
-    training: Mapping[str, Any] = field(default_factory=dict)
+    training: Settings = field(default_factory=dict)
     _references: tuple[Reference, ...] = ()
 
     @property
     def kind(self) -> str:
+        """The name of its architecture, such as ``"deepsets"`` or ``"gpd"``."""
         return self.architecture["kind"]
 
     @property
@@ -76,10 +79,21 @@ class Estimator:
 
     @property
     def device(self) -> torch.device:
+        """Where its network runs."""
         return next(self.network.parameters()).device
 
-    def to(self, device: Any) -> "Estimator":
-        """This estimator on a torch device."""
+    def to(self, device: Device | None) -> "Estimator":
+        """Move the network to another device.
+
+        Args:
+            device: Such as ``"cuda"``. None leaves it where it is.
+
+        Returns:
+            A copy on that device, or this estimator if it is there already.
+
+        Raises:
+            InputError: The device does not exist on this machine.
+        """
         try:
             if device is None or torch.device(device) == self.device:
                 return self
@@ -94,14 +108,14 @@ class Estimator:
             ) from None
 
     def __call__(
-        self, data: Any, context: Any = None, *, confidence: float | None = None
+        self, data: Data, context: Numbers | Data | None = None, *, confidence: float | None = None
     ) -> dict[str, Estimate]:
         """Estimate every target. Data that are unlike the simulations get a warning.
 
         Args:
             data: One data set, ``(size,)`` or ``(size, variables)``, or a batch of them along a
                 first axis, as the simulator gives them. A replicate with a NaN is missing.
-            context: If the simulator gives one.
+            context: What the estimator is told beside the data, if the simulator gives that.
             confidence: 0.95, or that of the interval score if it was trained with one.
 
         Returns:
@@ -120,10 +134,10 @@ class Estimator:
 
     def sample(
         self,
-        data: ArrayLike | Tensor,
+        data: Data,
         draws: int = 1000,
         *,
-        context: ArrayLike | Tensor | None = None,
+        context: Numbers | Data | None = None,
         seed: int = 0,
     ) -> dict[str, np.ndarray]:
         """Draw from the joint posterior. Data that are unlike the simulations get a warning.
@@ -135,7 +149,7 @@ class Estimator:
         Args:
             data: One data set or a batch of them, as for calling the estimator.
             draws: How many for each data set.
-            context: If the simulator gives one.
+            context: What the estimator is told beside the data, if the simulator gives that.
             seed: Fixes the draws.
 
         Returns:
@@ -143,10 +157,6 @@ class Estimator:
 
         Raises:
             InputError: The estimator was not trained with ``loss="density"``.
-
-        Example:
-            >>> draws = estimator.sample(record, 4000)
-            >>> np.quantile(draws["rate"] * draws["scale"], [0.025, 0.5, 0.975])
         """
         if not isinstance(self.loss, Density):
             raise InputError(
@@ -169,9 +179,7 @@ class Estimator:
             for name, part in layout.split(values).items()
         }
 
-    def status(
-        self, data: ArrayLike | Tensor, context: ArrayLike | Tensor | None = None
-    ) -> str | np.ndarray:
+    def status(self, data: Data, context: Numbers | Data | None = None) -> str | np.ndarray:
         """Whether data resemble the simulations that the estimator was trained on.
 
         The network's summaries of a data set are compared with those of simulations of about its
@@ -179,7 +187,7 @@ class Estimator:
 
         Args:
             data: One data set or a batch of them, as for calling the estimator.
-            context: If the simulator gives one.
+            context: What the estimator is told beside the data, if the simulator gives that.
 
         Returns:
             ``"ok"`` or ``"unlike_simulations"``, or an array of them for a batch. An estimator
@@ -187,10 +195,6 @@ class Estimator:
 
         Raises:
             InputError: The data have another shape than the simulator's, or are not numbers.
-
-        Example:
-            >>> estimator.status(record), estimator.status(1000 * record)
-            ('ok', 'unlike_simulations')
         """
         batch = self._checked(data, context)
         if not self._references:

@@ -8,6 +8,7 @@ from matplotlib.colors import CenteredNorm
 from scipy.stats import poisson
 
 from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.types import Names
 from neural_extremes.regression.additive.calibration import Calibration, Classes
 from neural_extremes.regression.additive.result import RegressionFit
 from neural_extremes.reporting.axes import axes_or_new, band, exponential_qq_axes, plain
@@ -20,9 +21,33 @@ _SHOWN_DEPTH = 1
 
 
 def effect(
-    fit: RegressionFit, covariate: Any, parameter: str = "scale", *, ax: Axes | None = None
+    fit: RegressionFit, covariate: Names, parameter: str = "scale", *, ax: Axes | None = None
 ) -> Axes:
-    """What a covariate, or a list of two together, adds to a parameter: see ``fit.effect``."""
+    """Draw what a covariate adds to a parameter of a regression, with its interval.
+
+    Args:
+        fit: From :func:`fit_regression`.
+        covariate: A column, or a list of two for their joint effect.
+        parameter: ``"threshold"``, ``"scale"``, ``"shape"`` or ``"occurrence"``. The axis says
+            whether the effect is on its log or its logit.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: The parameter does not depend on that covariate.
+
+    Example:
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> rng = np.random.default_rng(0)
+        >>> wind = rng.uniform(0, 2, 3000)
+        >>> storms = {"wind": wind, "height": np.exp(0.5 * wind) * rng.exponential(size=3000)}
+        >>> fit = nex.fit_regression(storms, "height", threshold_quantile=0.8)
+        >>> nex.plot.effect(fit, "wind").get_ylabel()
+        'Effect on the log scale'
+    """
     estimate = fit.effect(covariate, parameter)
     values = estimate.value
     logged = parameter == "scale" or (parameter == "threshold" and fit.threshold_link == "log")

@@ -53,7 +53,14 @@ class Simulator(Protocol):
     def sample(self, count: int, size: int, rng: np.random.Generator) -> Simulation:
         """Draw ``count`` truths from the prior, and ``size`` replicates from each.
 
-        A plain ``(data, targets)`` tuple will do as well.
+        Args:
+            count: The number of data sets.
+            size: The number of replicates in each, within ``sizes``.
+            rng: The generator to draw from. It is seeded for this call.
+
+        Returns:
+            The data, the targets by name, and perhaps a context. A plain ``(data, targets)``
+            tuple will do.
         """
 
 

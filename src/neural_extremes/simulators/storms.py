@@ -1,7 +1,6 @@
 """Storm peaks with directional and seasonal effects, and known return levels."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ from scipy.special import log_ndtr
 
 from neural_extremes.core.checks import check_number, check_numbers
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.types import Data, Numbers, Seed
 from neural_extremes.distributions.standard import standard_level, standard_rarity
 
 __all__ = ["StormSimulator"]
@@ -28,14 +28,22 @@ class StormSimulator:
         correlation: Of each associated variable with the main one, in normal scores.
         per_year: Storms a year in each bin.
         associated: The number of associated variables.
+
+    Example:
+        >>> from neural_extremes.simulators.storms import StormSimulator
+        >>> sea = StormSimulator(directions=(0, 180), scale=[[1.0], [2.0]])
+        >>> list(sea.sample(years=30))
+        ['main', 'associated 1', 'direction', 'season']
+        >>> round(sea.return_level(100), 1)
+        11.0
     """
 
     directions: tuple[float, ...] = (0.0,)
     seasons: tuple[float, ...] = (0.0,)
-    scale: Any = 1.5
+    scale: Numbers | Data = 1.5
     shape: float = -0.1
-    correlation: Any = 0.7
-    per_year: Any = 10.0
+    correlation: Numbers | Data = 0.7
+    per_year: Numbers | Data = 10.0
     associated: int = 1
 
     @property
@@ -51,8 +59,17 @@ class StormSimulator:
         except ValueError:
             raise InputError(f"{name} must broadcast to (directions, seasons) = {shape}.") from None
 
-    def sample(self, years: float, seed: Any = 0) -> pd.DataFrame:
-        """Columns ``main``, ``associated 1`` and so on, ``direction`` and ``season``."""
+    def sample(self, years: float, seed: Seed = 0) -> pd.DataFrame:
+        """Simulate a record of storms.
+
+        Args:
+            years: Its length. The number of storms is Poisson.
+            seed: Fixes the draws.
+
+        Returns:
+            A row for each storm, with the columns ``main``, ``associated 1`` and so on,
+            ``direction`` and ``season``.
+        """
         rng = np.random.default_rng(seed)
         scale = self._by_bin("scale", 0)
         counts = rng.poisson(check_number("years", years, above=0) * self._by_bin("per_year", 0))
@@ -73,7 +90,14 @@ class StormSimulator:
         return storms
 
     def return_level(self, return_period: float) -> float:
-        """The true return level of ``main``, over all bins."""
+        """The true return level of ``main``, over all bins.
+
+        Args:
+            return_period: In years.
+
+        Returns:
+            The level that one storm passes in that time, on average.
+        """
         scale = self._by_bin("scale", 0)
         rates = self._by_bin("per_year", 0)
         period = check_number("The return period", return_period, above=1 / rates.sum())

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import lightning
 import numpy as np
@@ -19,7 +19,7 @@ from torch import nn
 from neural_extremes.core.checks import check_choice, check_count
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.isolation import has_doubles, isolated
-from neural_extremes.core.storage import PathLike
+from neural_extremes.core.types import PathLike, Settings
 from neural_extremes.neural.checkpoint import save_estimator
 from neural_extremes.neural.estimator import Estimator
 from neural_extremes.neural.losses import make_loss
@@ -38,15 +38,15 @@ EXPORT_NAME = "estimator.safetensors"
 def train(
     simulator: Simulator,
     *,
-    loss: str | Mapping[str, Any] = "pinball",
-    network: nn.Module | str | Mapping[str, Any] | None = None,
+    loss: str | Settings = "pinball",
+    network: nn.Module | str | Settings | None = None,
     seed: int = 0,
     output: PathLike | None = None,
     resume: bool = False,
     progress: bool = True,
-    trainer: Mapping[str, Any] | None = None,
-    prior: Mapping[str, Any] | None = None,
-    **schedule: Any,
+    trainer: Settings | None = None,
+    prior: Settings | None = None,
+    **schedule: float,
 ) -> Estimator:
     """Train a neural Bayes estimator on fresh simulations, and return its best validated state.
 
@@ -65,8 +65,11 @@ def train(
         progress: Show a progress bar.
         trainer: Further arguments of ``lightning.Trainer``, such as ``accelerator``.
         prior: A description of the simulator, to keep in the checkpoint.
-        **schedule: ``epochs``, ``steps``, ``batch``, ``groups``, ``batch_decay``,
-            ``learning_rate``, ``patience`` and ``validation``.
+        **schedule: How long to train, and on what. There are at most ``epochs=20`` rounds of
+            ``steps=100``, with a peak ``learning_rate=0.003``. A step simulates ``groups=2``
+            sample sizes: ``batch=128`` data sets at the smallest size, and fewer by the power
+            ``batch_decay=0.5`` at larger ones. Training stops after ``patience=10`` rounds with
+            no gain on a fixed set as large as ``validation=24`` steps.
 
     Returns:
         The estimator, on the CPU.
@@ -75,14 +78,28 @@ def train(
         InputError: A setting, the simulator's output or the run to resume cannot be used.
 
     Example:
-        >>> estimator = nex.train(simulator, loss="density", epochs=5)
-        >>> estimator.sample(record, 1000)
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> class Waits:
+        ...     sizes = (20, 50)
+        ...
+        ...     def sample(self, count, size, rng):
+        ...         mean = rng.uniform(1, 5, count)
+        ...         return rng.exponential(mean[:, None], (count, size)), {"mean": mean}
+        >>> estimator = nex.train(Waits(), loss="density", epochs=1, steps=30, progress=False)
+        >>> record = np.random.default_rng(0).exponential(3, 40)
+        >>> print(estimator(record)["mean"].lower < 3 < estimator(record)["mean"].upper)
+        True
+        >>> estimator.sample(record, 1000)["mean"].shape
+        (1000,)
+        >>> estimator.status(record), estimator.status(1000 * record)
+        ('ok', 'unlike_simulations')
     """
     started = time.perf_counter()
     sizes, seed = size_range(simulator), check_count("seed", seed)
     for name in schedule:
         check_choice("training setting", name, [field.name for field in fields(Schedule)])
-    plan = Schedule(**schedule)
+    plan = Schedule(**cast(Settings, schedule))
     objective = make_loss(loss) if isinstance(loss, str) else make_loss(**loss)
     folder = None if output is None else Path(output)
     double = in_double_precision(trainer or {})

@@ -16,6 +16,7 @@ from neural_extremes.core.checks import (
 from neural_extremes.core.columns import check_periods, find_column
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.status import Finding, Findings
+from neural_extremes.core.types import ByName, Name, TableData
 from neural_extremes.multivariate.inputs import rows_per_year
 from neural_extremes.regression.additive.calibration import Calibration
 from neural_extremes.regression.additive.findings import (
@@ -52,13 +53,13 @@ _LOWEST_ABOVE_ATOM = 0.3
 
 
 def fit_regression(
-    table: Any,
-    response: Any,
+    table: TableData,
+    response: Name,
     *,
     threshold_terms: str | None = None,
     scale_terms: str | None = None,
     shape_terms: str | None = None,
-    cyclic: Mapping[Any, float] | None = None,
+    cyclic: ByName[float] | None = None,
     threshold_quantile: float | str = "auto",
     threshold_link: str = "auto",
     per_year: float | None = None,
@@ -76,26 +77,44 @@ def fit_regression(
     If many rows share one value, as dry days do, the chance of a larger one is modelled too.
 
     Args:
-        table: A DataFrame with independent rows. A missing covariate gets an effect of its own.
+        table: A DataFrame or a dict of columns, with a row for each storm or other independent
+            event. A missing covariate gets an effect of its own.
         response: The name of the column whose extremes are wanted.
         threshold_terms: The formula of the threshold, such as ``"Season + s(Speed)"``.
         scale_terms: The formula of the log of the GPD's scale.
         shape_terms: The formula of the GPD's shape.
         cyclic: The period of each periodic covariate, such as ``{"Direction": 360}``.
-        threshold_quantile: From 0.5, or ``"auto"`` to choose it by twsMAD.
+        threshold_quantile: The share of the rows below their thresholds, from 0.5; or ``"auto"``
+            for the lowest above which the GPD fits well.
         threshold_link: ``"identity"`` if the threshold's terms add, ``"log"`` if they multiply, or
             ``"auto"`` to choose by BIC where no value is negative.
         per_year: Rows a year. Without it the rate comes from a time index.
-        sampling: How to read the times, as for :func:`fit_gpd`.
+        sampling: How to read a time index. ``"regular"`` means readings, so that a gap is time
+            that was not observed. ``"events"`` means a list of events, whose whole span was
+            observed. ``"auto"`` decides from the times.
         bootstrap: The number of replicates; 0 for no intervals.
         confidence: Of every interval, from 0.5 to 0.99.
-        seed: For the bootstrap.
+        seed: Fixes the bootstrap.
 
     Returns:
         The fit, which gives levels and probabilities in any row, or over all the rows.
 
     Raises:
         InputError: A formula or a column is unusable, or the exceedances are too few for the terms.
+
+    Example:
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> rng = np.random.default_rng(0)
+        >>> wind = rng.uniform(0, 2, 3000)
+        >>> storms = {"wind": wind, "height": np.exp(0.5 * wind) * rng.exponential(size=3000)}
+        >>> fit = nex.fit_regression(storms, "height", per_year=60)
+        >>> fit.terms["scale"], fit.status
+        ('wind', 'ok')
+        >>> level = fit.quantile(0.99, at={"wind": [0.5, 1.5]})
+        >>> truth = np.log(100) * np.exp([0.25, 0.75])
+        >>> ((level.lower < truth) & (truth < level.upper)).tolist()
+        [True, True]
     """
     confidence = check_confidence(confidence)
     rng = check_replicates(bootstrap, seed)
@@ -103,11 +122,11 @@ def fit_regression(
     response = find_column(response, whole.columns)
     periods = check_periods(cyclic or {}, whole.columns)
     values = _response_values(whole[response])
-    table = whole[whole[response].notna()].copy()
+    present = whole[whole[response].notna()].copy()
 
     responses = whole[response].to_numpy(float, na_value=np.nan)
     rate = rows_per_year(whole, per_year, sampling, responses)
-    covariates = table.drop(columns=[response])
+    covariates = present.drop(columns=[response])
     threshold, scale, shape = designs = [
         None if each is None else parse(each, covariates, periods)
         for each in (threshold_terms, scale_terms, shape_terms)
@@ -115,8 +134,8 @@ def fit_regression(
     candidates, unused = _candidates(covariates, periods) if None in designs else ([], [])
     model = Model(threshold, scale, shape, candidates, _links(threshold_link, values))
     found = [*rate.findings, *unused]
-    if len(table) < len(whole):
-        found.append(MISSING_RESPONSE.about(rows=len(whole) - len(table)))
+    if len(present) < len(whole):
+        found.append(MISSING_RESPONSE.about(rows=len(whole) - len(present)))
 
     atom = highest_atom(values)
     occurs = values > atom
@@ -143,7 +162,7 @@ def fit_regression(
 
     point = coefficients(fit, 0, None)
     calibration = Calibration.of(point.tails(point.matrices(covariates)), spread)
-    blocks = _dependent_blocks(calibration, table.index, values)
+    blocks = _dependent_blocks(calibration, present.index, values)
     if blocks is not None:
         found.insert(0, CLUSTERED)
     settled = occurrence is None or occurrence.stage.fit.converged
@@ -169,7 +188,7 @@ def fit_regression(
         per_year=rate.per_year,
         confidence=confidence,
         _findings=findings,
-        _table=table[[response, *used]],
+        _table=present[[response, *used]],
         _coefficients=coefficients(fit, bootstrap, blocks),
         _higher=tuple(
             replace(coefficients(each, replicates_each, blocks), tail_only=True) for each in higher
@@ -215,7 +234,7 @@ def _links(asked: str, values: np.ndarray) -> tuple[str, ...]:
     return (asked,)
 
 
-def _check_values_above(above: np.ndarray, atom: float, response: Any) -> None:
+def _check_values_above(above: np.ndarray, atom: float, response: Name) -> None:
     if len(above) < LEAST_EXCEEDANCES or np.ptp(above) == 0:
         raise InputError(
             f"Too few exceedances: {response!r} has {len(above)} values above {atom:g}, of which "

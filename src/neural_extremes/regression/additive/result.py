@@ -17,6 +17,7 @@ from neural_extremes.core.intervals import bootstrapped
 from neural_extremes.core.periods import check_return_period, known_rate, log_chance_of
 from neural_extremes.core.result import Result, State
 from neural_extremes.core.status import Findings
+from neural_extremes.core.types import CovariateValues, Name, Names, Numbers
 from neural_extremes.regression.additive.tails import PARTS, Coefficients, RowTails
 from neural_extremes.terms.bases import Factor, Periodic
 from neural_extremes.terms.design import CovariateTerm, Design, as_frame, columns_of
@@ -45,7 +46,7 @@ class RegressionFit(Result):
         notes: What the fit decided, and what is doubtful.
     """
 
-    response: Any
+    response: Name
     threshold_quantile: float
     threshold_scores: pd.Series | None
     count: int
@@ -69,12 +70,26 @@ class RegressionFit(Result):
         return self._coefficients.link
 
     @property
-    def covariates(self) -> list[Any]:
+    def covariates(self) -> list[Name]:
         """The columns that the terms use."""
         return columns_of(self._coefficients.designs)
 
-    def quantile(self, quantile: Any, at: Any = None) -> Estimate:
-        """The level that the response stays below with this probability."""
+    def quantile(self, quantile: Numbers, at: CovariateValues | None = None) -> Estimate:
+        """The level that the response stays below with this probability.
+
+        Args:
+            quantile: A probability such as 0.999, or a list of them.
+            at: The covariates, as a dict or as a table with a row for each case. Without it the
+                answer is over all the rows that were fitted.
+
+        Returns:
+            The level, with a bootstrap interval. With ``at`` it is a Series over those rows, or
+            for a list of quantiles a DataFrame with a row for each.
+
+        Raises:
+            InputError: The quantile lies below the threshold, or ``at`` lacks a covariate or has
+                a factor level that was never seen.
+        """
         asked = check_numbers("The quantile", quantile, 0, 1)
         if asked.min() < self._lowest_quantile:
             raise InputError(
@@ -83,14 +98,42 @@ class RegressionFit(Result):
             )
         return self._levels(np.log1p(-asked), asked, "quantile", at)
 
-    def return_level(self, return_period: Any, at: Any = None) -> Estimate:
-        """The level that one row passes in so many years; with ``at``, if that row lasted."""
+    def return_level(self, return_period: Numbers, at: CovariateValues | None = None) -> Estimate:
+        """The level that is passed once in so many years, on average.
+
+        Args:
+            return_period: In years, or a list of them.
+            at: The covariates, as a dict or as a table with a row for each case. The level is then
+                what it would be if every row of every year had those covariates. Without it the
+                covariates vary as in the fitted table.
+
+        Returns:
+            The level, with a bootstrap interval. With ``at`` it is a Series over those rows, or
+            for a list of periods a DataFrame with a row for each.
+
+        Raises:
+            InputError: The rows a year are unknown, the level lies below the threshold, or ``at``
+                lacks a covariate.
+        """
         shortest = 1 / (known_rate(self.per_year) * (1 - self._lowest_quantile))
         asked = check_return_period(return_period, shortest)
         return self._levels(log_chance_of(asked, self.per_year), asked, "return_period", at)
 
-    def exceedance_probability(self, level: Any, at: Any = None) -> Estimate:
-        """The chance of passing a level. Below a row's threshold it is rough."""
+    def exceedance_probability(self, level: Numbers, at: CovariateValues | None = None) -> Estimate:
+        """The chance that one row passes a level. Below the row's threshold it is rough.
+
+        Args:
+            level: In the response's unit, or a list of them.
+            at: The covariates, as a dict or as a table with a row for each case. Without it the
+                answer is over all the rows that were fitted.
+
+        Returns:
+            The chance, with a bootstrap interval. With ``at`` it is a Series over those rows, or
+            for a list of levels a DataFrame with a row for each.
+
+        Raises:
+            InputError: ``at`` lacks a covariate, or has a factor level that was never seen.
+        """
         asked = check_numbers("The level", level)
 
         def chances(tails: RowTails) -> np.ndarray:
@@ -101,10 +144,19 @@ class RegressionFit(Result):
 
         return self._estimate(chances, at, _listed(asked, "level"), lambda value: value)
 
-    def parameters_at(self, at: Any) -> Mapping[str, Estimate]:
-        """The ``threshold``, ``scale`` and ``shape`` in some rows, and any ``occurrence``.
+    def parameters_at(self, at: CovariateValues) -> Mapping[str, Estimate]:
+        """The model's parameters for some values of the covariates.
 
-        That is the chance of passing an atom of the response, such as that of a wet day.
+        Args:
+            at: The covariates, as a dict or as a table with a row for each case.
+
+        Returns:
+            The ``threshold``, ``scale`` and ``shape``, each a Series over the rows with its
+            interval. If many rows share a value, as dry days do, also the ``occurrence``: the
+            chance of a larger one.
+
+        Raises:
+            InputError: ``at`` lacks a covariate, or has a factor level that was never seen.
         """
 
         def estimate(part: str) -> Estimate:
@@ -113,7 +165,7 @@ class RegressionFit(Result):
 
         return {part: estimate(part) for part in self._designs}
 
-    def effect(self, covariate: Any, parameter: str = "scale") -> Estimate:
+    def effect(self, covariate: Names, parameter: str = "scale") -> Estimate:
         """What a covariate adds to a parameter, by value, on average over the other covariates.
 
         Args:
@@ -121,6 +173,13 @@ class RegressionFit(Result):
                 the first down a DataFrame and the second across.
             parameter: ``"threshold"``, or its log under that link; the log of the ``"scale"``; the
                 ``"shape"``; or the logit of any ``"occurrence"``.
+
+        Returns:
+            The effect with its interval, as a Series over the covariate's values or a DataFrame
+            over those of two.
+
+        Raises:
+            InputError: The parameter does not depend on that covariate.
         """
         design = self._designs[check_choice("parameter", parameter, tuple(self._designs))]
         asked = covariate if isinstance(covariate, list) else [covariate]

@@ -42,6 +42,7 @@ class RegressionSimulator:
 
     Attributes:
         observed: The fitted record itself, in the form of a data set.
+        sizes: Always ``(1, 1)``, as a record is one replicate.
     """
 
     sizes = (1, 1)
@@ -82,6 +83,16 @@ class RegressionSimulator:
         self._levels, self._rarities, self._targets = map(np.concatenate, zip(*pieces, strict=True))
 
     def sample(self, count: int, size: int, rng: np.random.Generator) -> Simulation:
+        """Draw records from the prior.
+
+        Args:
+            count: How many.
+            size: Not used: every record is as long as the fitted one.
+            rng: The generator to draw from.
+
+        Returns:
+            The records' upper order statistics, and for each the true ``"quantile"``.
+        """
         draws = rng.integers(len(self._targets), size=count)
         rarity = order_rarities(self._ranks, self._size, count, rng)
         records = interpolate(rarity, self._rarities[draws], self._levels[draws])

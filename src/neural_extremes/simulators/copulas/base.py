@@ -1,36 +1,62 @@
 """What every copula offers."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 
 from neural_extremes.core.checks import check_count, check_numbers
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.types import Numbers, Seed
 from neural_extremes.distributions.margins import from_log_survival, to_log_survival
 
 
 class Copula(ABC):
-    """Pairwise properties are of variables ``i`` and ``j``, with one value per parameter set."""
+    """A dependence between variables, with an exact sampler and known tail properties.
+
+    A parameter may be an array. Its shape is then the ``batch``, with one copula for each entry.
+
+    Attributes:
+        variables: How many there are.
+
+    Example:
+        >>> from neural_extremes.simulators.copulas import Logistic
+        >>> copula = Logistic(0.5)
+        >>> copula.sample(1000, margins="gumbel").shape
+        (1000, 2)
+        >>> print(copula.chi().round(3))
+        0.586
+    """
 
     variables: int
 
-    def sample(self, size: int, margins: str = "uniform", seed: Any = 0) -> np.ndarray:
-        """``(*batch, size, variables)``.
+    def sample(self, size: int, margins: str = "uniform", seed: Seed = 0) -> np.ndarray:
+        """Draw independent rows.
 
         Args:
             size: Rows per parameter set.
             margins: ``uniform``, ``exponential``, ``laplace``, ``gumbel``, ``frechet`` or
                 ``normal``.
-            seed: Or a NumPy generator.
+            seed: Fixes the draws.
+
+        Returns:
+            An array of shape ``(*batch, size, variables)``.
         """
         draws = self._log_survivals(check_count("size", size, 1), np.random.default_rng(seed))
         return from_log_survival(draws, margins)
 
-    def log_joint_survival(self, levels: Any, margins: str = "uniform") -> np.ndarray:
+    def log_joint_survival(self, levels: Numbers, margins: str = "uniform") -> np.ndarray:
         """The log of the chance that every variable is above its level.
 
-        ``levels`` is one number or ``(..., variables)``, and broadcasts with the parameters.
+        Args:
+            levels: One number for all variables, or ``(..., variables)``.
+            margins: The scale of the levels: any of those that :meth:`sample` gives.
+
+        Returns:
+            A value for each set of levels, broadcast with the parameters.
+
+        Raises:
+            InputError: A level lies outside its margin, or the family has no formula for so many
+                variables.
         """
         log_survival = to_log_survival(check_numbers("levels", levels), margins)
         if log_survival.shape[-1:] not in ((), (self.variables,)):
@@ -47,15 +73,39 @@ class Copula(ABC):
 
     @abstractmethod
     def chi(self, i: int = 0, j: int = 1) -> np.ndarray:
-        """The limit of the chance that one is extreme, given that the other is as extreme."""
+        """The limit of the chance that one is extreme, given that the other is as extreme.
+
+        Args:
+            i: The position of one variable, from 0.
+            j: That of the other.
+
+        Returns:
+            Chi for each parameter set. It is 0 if the two are asymptotically independent.
+        """
 
     @abstractmethod
     def eta(self, i: int = 0, j: int = 1) -> np.ndarray:
-        """The coefficient of tail dependence: joint survival falls as the marginal to 1 / eta."""
+        """The coefficient of tail dependence: joint survival falls as the marginal to 1 / eta.
+
+        Args:
+            i: The position of one variable, from 0.
+            j: That of the other.
+
+        Returns:
+            Eta for each parameter set: 1/2 for independence, and 1 for asymptotic dependence.
+        """
 
     @abstractmethod
     def alpha_beta(self, i: int = 0, j: int = 1) -> tuple[np.ndarray, np.ndarray]:
-        """The limiting conditional model of ``j`` given ``i``, on Laplace margins."""
+        """The limiting conditional model of ``j`` given ``i``, on Laplace margins.
+
+        Args:
+            i: The position of the variable that is extreme, from 0.
+            j: That of the other.
+
+        Returns:
+            Alpha and beta of Heffernan and Tawn (2004), each with a value per parameter set.
+        """
 
     @abstractmethod
     def _log_survivals(self, size: int, rng: np.random.Generator) -> np.ndarray: ...
@@ -65,7 +115,7 @@ class Copula(ABC):
 
 
 def check_range(
-    name: str, values: Any, low: float, high: float, *, from_low: bool = True
+    name: str, values: Numbers, low: float, high: float, *, from_low: bool = True
 ) -> np.ndarray:
     """Numbers up to and including ``high``, and from or else above ``low``."""
     numbers = check_numbers(name, values)

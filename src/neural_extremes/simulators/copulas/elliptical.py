@@ -1,13 +1,13 @@
 """The Gaussian and Student t copulas."""
 
 from abc import abstractmethod
-from typing import Any
 
 import numpy as np
 from scipy.special import betaincinv, log_ndtr, logsumexp, ndtr, ndtri_exp, owens_t, stdtr
 
 from neural_extremes.core.checks import check_numbers
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.types import Data, Numbers
 from neural_extremes.distributions.margins import log_complement
 from neural_extremes.simulators.copulas.base import (
     Copula,
@@ -31,7 +31,7 @@ def normal_survival(first: np.ndarray, second: np.ndarray, correlation: np.ndarr
 
 
 class _Elliptical(Copula):
-    def __init__(self, correlation: Any, variables: int | None = 2) -> None:
+    def __init__(self, correlation: Numbers | Data, variables: int | None = 2) -> None:
         self.correlation = pairwise_matrix(
             "correlation", check_range("correlation", correlation, -1, 1), variables, 1
         )
@@ -62,7 +62,12 @@ class _Elliptical(Copula):
 
 
 class Gaussian(_Elliptical):
-    """One ``correlation`` for all pairs, or with ``variables=None`` a matrix ``(..., d, d)``."""
+    """The copula of the multivariate normal. It is asymptotically independent.
+
+    Args:
+        correlation: One value for all pairs, from -1 to 1.
+        variables: How many, or None if ``correlation`` is a matrix, ``(..., d, d)``.
+    """
 
     def chi(self, i: int = 0, j: int = 1) -> np.ndarray:
         return 1.0 * (self.correlation[..., i, j] == 1)
@@ -94,9 +99,17 @@ class Gaussian(_Elliptical):
 
 
 class StudentT(_Elliptical):
-    """As :class:`Gaussian`, with ``degrees`` of freedom. It is always asymptotically dependent."""
+    """The copula of the multivariate t. It is asymptotically dependent.
 
-    def __init__(self, correlation: Any, degrees: Any, variables: int | None = 2) -> None:
+    Args:
+        correlation: One value for all pairs, from -1 to 1.
+        degrees: The degrees of freedom. Fewer make extremes coincide more often.
+        variables: How many, or None if ``correlation`` is a matrix, ``(..., d, d)``.
+    """
+
+    def __init__(
+        self, correlation: Numbers | Data, degrees: Numbers, variables: int | None = 2
+    ) -> None:
         super().__init__(correlation, variables)
         self.degrees = check_numbers("degrees", degrees, above=0)
 
@@ -112,7 +125,15 @@ class StudentT(_Elliptical):
         return 1.0 * (self.chi(i, j) > 0)
 
     def alpha_beta(self, i: int = 0, j: int = 1) -> tuple[np.ndarray, np.ndarray]:
-        """The upper branch: with some probability the other variable is extremely low instead."""
+        """The upper branch of the limit. With some probability ``j`` is extremely low instead.
+
+        Args:
+            i: The position of the variable that is extreme, from 0.
+            j: That of the other.
+
+        Returns:
+            Alpha and beta on Laplace margins, each with a value per parameter set.
+        """
         return 2 * self.eta(i, j) - 1, 0 * self.eta(i, j)
 
     def _log_survivals(self, size: int, rng: np.random.Generator) -> np.ndarray:

@@ -7,12 +7,12 @@ With ``x = -log F`` in each margin, the copula is ``exp(-l(x))``. Each family gi
 from abc import abstractmethod
 from collections.abc import Mapping
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
 from neural_extremes.core.checks import check_count
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.types import Data, Numbers
 from neural_extremes.distributions.margins import log_complement
 from neural_extremes.simulators.copulas.base import Copula, check_range
 
@@ -94,9 +94,14 @@ def _logistic_exponentials(
 
 
 class Logistic(ExtremeValue):
-    """``l(x) = sum(x ** (1 / dependence)) ** dependence``. A dependence of 1 is independence."""
+    """The logistic or Gumbel copula: ``l(x) = sum(x ** (1 / dependence)) ** dependence``.
 
-    def __init__(self, dependence: Any, variables: int = 2) -> None:
+    Args:
+        dependence: Above 0 and up to 1. Near 0 the variables move as one, and 1 is independence.
+        variables: How many.
+    """
+
+    def __init__(self, dependence: Numbers, variables: int = 2) -> None:
         self.dependence = check_range("dependence", dependence, 0, 1, from_low=False)
         self.variables = check_count("variables", variables, 2)
 
@@ -120,7 +125,7 @@ class AsymmetricLogistic(ExtremeValue):
     """
 
     def __init__(
-        self, parts: Mapping[tuple[int, ...], tuple[Any, Any]], variables: int | None = None
+        self, parts: Mapping[tuple[int, ...], tuple[Numbers, Data]], variables: int | None = None
     ) -> None:
         named = max((max(members) for members in parts), default=1) + 1
         self.variables = check_count("variables", variables or named, max(named, 2))
@@ -175,12 +180,14 @@ class AsymmetricLogistic(ExtremeValue):
 class DiscreteSpectral(ExtremeValue):
     """Two variables whose spectral measure has ``masses`` at ``atoms`` (Ledford and Tawn 1998).
 
-    Both are ``(..., atoms)``. The masses add up to 1, and the atoms have the mean 1/2.
+    Args:
+        atoms: Places from 0 to 1, ``(..., atoms)``. Their mean under the masses must be 1/2.
+        masses: One for each atom. They add up to 1.
     """
 
     variables = 2
 
-    def __init__(self, atoms: Any, masses: Any) -> None:
+    def __init__(self, atoms: Data, masses: Data) -> None:
         atoms, masses = check_range("atoms", atoms, 0, 1), check_range("masses", masses, 0, 1)
         if not atoms.ndim or atoms.shape[-1:] != masses.shape[-1:]:
             raise InputError("Give a list of atoms, and one mass for each.")
@@ -199,7 +206,11 @@ class DiscreteSpectral(ExtremeValue):
 
 
 class Inverted(Copula):
-    """An extreme value copula with its tails exchanged: it is asymptotically independent."""
+    """An extreme value copula with its tails exchanged: it is asymptotically independent.
+
+    Args:
+        copula: An extreme value copula, such as ``Logistic(0.5)``.
+    """
 
     def __init__(self, copula: ExtremeValue) -> None:
         if not isinstance(copula, ExtremeValue):

@@ -1,11 +1,10 @@
 """The Hüsler-Reiss copula."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.types import Data, Numbers
 from neural_extremes.simulators.copulas.base import check_range, matrix_root, pairwise_matrix
 from neural_extremes.simulators.copulas.extreme_value import ExtremeValue
 
@@ -23,7 +22,7 @@ class HuslerReiss(ExtremeValue):
         variables: None if ``variogram`` is a matrix, ``(..., d, d)``.
     """
 
-    def __init__(self, variogram: Any, variables: int | None = 2) -> None:
+    def __init__(self, variogram: Numbers | Data, variables: int | None = 2) -> None:
         self.variogram = pairwise_matrix(
             "variogram", check_range("variogram", variogram, 0, np.inf), variables, 0
         )

@@ -1,10 +1,9 @@
 """The Morgenstern copula."""
 
-from typing import Any
-
 import numpy as np
 
 from neural_extremes.core.checks import check_count
+from neural_extremes.core.types import Numbers
 from neural_extremes.simulators.copulas.base import Copula, check_range
 
 
@@ -12,9 +11,13 @@ class Morgenstern(Copula):
     """``prod(u) * (1 + association * prod(1 - u))``.
 
     With over two variables, every pair is independent.
+
+    Args:
+        association: From -1 to 1, where 0 is independence.
+        variables: How many.
     """
 
-    def __init__(self, association: Any, variables: int = 2) -> None:
+    def __init__(self, association: Numbers, variables: int = 2) -> None:
         self.association = check_range("association", association, -1, 1)
         self.variables = check_count("variables", variables, 2)
         # The survival probabilities follow the same family, with this association.
