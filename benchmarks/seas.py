@@ -84,6 +84,23 @@ class Logistic:
         return optimize.brentq(surplus, 1e-6, 30)
 
 
+@dataclass(frozen=True)
+class InvertedLogistic(Logistic):
+    """Asymptotically independent, with a spread that grows with the given variable."""
+
+    def sample(self, count, rng):
+        return self._flip(super().sample(count, rng))
+
+    def both_above(self, s, t):
+        return np.exp(-self._exponent(s, t))
+
+    def density(self, s, t):
+        return super().density(self._flip(s), self._flip(t))
+
+    def median(self, s):
+        return self._flip(super().median(self._flip(s)))
+
+
 @dataclass(frozen=True, eq=False)
 class Sea:
     """In each bin ``main`` is 1 plus a law times a scale, and ``other`` is log-normal.

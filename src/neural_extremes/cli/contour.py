@@ -36,20 +36,28 @@ def _settings(path: str) -> dict[str, Any]:
 def _contour(
     table: "Table",
     main: Annotated[
-        str | None, typer.Option(help="The column that defines a storm. [default: the first]")
+        str | None,
+        typer.Option(
+            help="The column that defines a storm, such as the wave height. [default: the first]"
+        ),
     ] = None,
     associated: Annotated[
         list[str] | None,
         typer.Option(
-            help="A column that goes with it. [default: all but covariates and directions]"
+            help="A column to draw contours against, such as the wave period; repeat for several. "
+            "[default: all others but covariates and directions]"
         ),
     ] = None,
     bins: Annotated[
         list[str] | None,
-        typer.Option(help="COLUMN=EDGE,EDGE,... or none. [default: up to four seasons]"),
+        typer.Option(
+            help="Split the storms by a covariate, as COLUMN=EDGE,EDGE,...; repeat for several, or "
+            "give none for one bin. [default: up to four seasons]"
+        ),
     ] = None,
     cyclic: Annotated[
-        list[str] | None, typer.Option(help="COLUMN=PERIOD, such as Direction=360.")
+        list[str] | None,
+        typer.Option(help="A covariate that wraps round, as COLUMN=PERIOD, such as Direction=360."),
     ] = None,
     return_period: Annotated[
         list[float] | None, typer.Option(help="In years; repeat for several. [default: 1, 20, 100]")
@@ -57,30 +65,48 @@ def _contour(
     kind: Annotated[
         list[str] | None,
         typer.Option(
-            help="direct_sampling, constant_exceedance or constant_density. [default: all]"
+            help="The kind of contour: direct_sampling, constant_exceedance or constant_density; "
+            "repeat for several. [default: all]"
         ),
     ] = None,
     threshold: Annotated[
-        float | None, typer.Option(help="Storms lie above it. [default: the 0.75 quantile]")
+        float | None,
+        typer.Option(
+            help="A storm is a spell of the main column above this value. "
+            "[default: its 0.75 quantile]"
+        ),
     ] = None,
     separation: Annotated[
-        str | None, typer.Option(help="A longer lull ends a storm. [default: 24h]")
+        str | None,
+        typer.Option(help="A calm spell longer than this ends a storm. [default: 24h]"),
     ] = None,
     years: Annotated[
-        float | None, typer.Option(help="The time observed, if the rows are storm peaks already.")
+        float | None,
+        typer.Option(help="If the rows are storm peaks already, the years that were observed."),
     ] = None,
     sampling: Annotated[str | None, typer.Option(help=f"{SAMPLING_HELP} [default: auto]")] = None,
     method: Annotated[
         str | None,
-        typer.Option(help="posterior, or mle for the paper's own fit. [default: posterior]"),
+        typer.Option(
+            help="posterior for a Bayesian fit, or mle for covXtreme's penalised likelihood and "
+            "bootstrap. [default: posterior]"
+        ),
     ] = None,
     bootstrap: Annotated[
-        int | None, typer.Option(help="Draws behind the bands; 0 for no intervals. [default: 100]")
+        int | None,
+        typer.Option(
+            help="The number of posterior draws or bootstrap replicates behind the bands; 0 for "
+            "no intervals or bands. [default: 100]"
+        ),
     ] = None,
     confidence: Annotated[
-        float | None, typer.Option(help="Of every interval. [default: 0.95]")
+        float | None,
+        typer.Option(help="The confidence level of every interval and band. [default: 0.95]"),
     ] = None,
-    seed: Annotated[int | None, typer.Option(help="For all that is random. [default: 0]")] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(help="Fixes the random draws, so that a run can be repeated. [default: 0]"),
+    ] = None,
     output: Annotated[
         str | None, typer.Option(help="The folder to write to. [default: contours]")
     ] = None,
@@ -89,9 +115,11 @@ def _contour(
     ] = None,
     as_json: AsJSON = False,
 ) -> dict[str, Any]:
-    """Storm peaks, return levels and design contours of FILE, as tables and figures in a folder.
+    """Draw design contours, such as of wave height and period, from the record in FILE.
 
-    FILE may also be a YAML file of settings that names the record as 'file'.
+    It picks the storm peaks, fits them by season or direction, prints the return levels, and writes
+    tables and figures to a folder. FILE may also be a YAML file of settings that names the record
+    as 'file'.
     """
     given = {
         name: value

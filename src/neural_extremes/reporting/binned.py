@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from neural_extremes.core.checks import check_choice
 from neural_extremes.core.columns import positions
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.types import Name, Names
 from neural_extremes.distributions.margins import to_log_survival
 from neural_extremes.regression.binned.fitting import DEPENDENCE, FittedBins
 from neural_extremes.regression.binned.result import MARGIN, BinnedFit
@@ -29,9 +30,32 @@ def _column(model: BinnedFit, variable: Any, first: int) -> Any:
 
 
 def storms_by_covariate(
-    fit: BinnedFit, covariate: Any, variable: Any = None, *, ax: Axes | None = None
+    fit: BinnedFit, covariate: Name, variable: Name | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """The storms against a covariate, with the bin edges. They should look alike within a bin."""
+    """Plot the storms against a covariate, with the bin edges.
+
+    Within a bin the storms should look alike. If they do not, move an edge or add one.
+
+    Args:
+        fit: The result of ``fit_binned``.
+        covariate: One of the columns that make the bins.
+        variable: The variable to show. By default the main one.
+        ax: The axes to draw on. By default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the fit has no such covariate or variable.
+
+    Example:
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.storms import StormSimulator
+        >>> storms = StormSimulator(per_year=20).sample(years=20)
+        >>> fit = nex.fit_binned(storms, "main", bins={"season": [90, 270]})
+        >>> nex.plot.storms_by_covariate(fit, "season").get_xlabel()
+        'season'
+    """
     grid = fit._grid.covariates
     name = _column(fit, variable, 0)
     ax = axes_or_new(ax)
@@ -45,9 +69,34 @@ def storms_by_covariate(
 
 
 def storms_in_bin(
-    fit: BinnedFit, bins: Any = None, variable: Any = None, *, ax: Axes | None = None
+    fit: BinnedFit,
+    bins: Names | None = None,
+    variable: Name | None = None,
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
-    """An associated variable against the main one."""
+    """Plot an associated variable against the main one, for the storms of some bins.
+
+    Args:
+        fit: The result of ``fit_binned``.
+        bins: A label from ``fit.bins``, or a list of them. By default all.
+        variable: The associated variable. By default the first.
+        ax: The axes to draw on. By default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the fit has no such bin or associated variable.
+
+    Example:
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.storms import StormSimulator
+        >>> storms = StormSimulator(per_year=20).sample(years=20)
+        >>> fit = nex.fit_binned(storms, "main", associated="associated 1")
+        >>> nex.plot.storms_in_bin(fit).get_ylabel()
+        'associated 1'
+    """
     mixture = fit._mixture(bins)
     name = _column(fit, variable, 1)
     ax = axes_or_new(ax)
@@ -61,7 +110,7 @@ def storms_in_bin(
 
 def _draws(fit: BinnedFit) -> Uncertainty:
     if not fit._uncertainty.replicates:
-        raise InputError("This plot shows the draws behind the intervals. Fit with bootstrap=100.")
+        raise InputError("This plot needs intervals, and the fit has none. Fit with bootstrap=100.")
     return fit._uncertainty
 
 
@@ -74,9 +123,32 @@ def _parameter(fit: BinnedFit, fits: FittedBins, name: str, variable: Any) -> np
 
 
 def bin_parameter(
-    fit: BinnedFit, parameter: str, variable: Any = None, *, ax: Axes | None = None
+    fit: BinnedFit, parameter: str, variable: Name | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """A parameter by bin with its interval; or a histogram of its draws, if all bins share it."""
+    """Plot a parameter in each bin with its interval, or its draws if all bins share it.
+
+    Args:
+        fit: The result of ``fit_binned``.
+        parameter: A key of ``fit.margin_parameters``, such as ``"scale"``, or of
+            ``fit.parameters``, such as ``"alpha"``.
+        variable: By default the main one for a margin, and the first associated one for the
+            dependence.
+        ax: The axes to draw on. By default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If there is no such parameter or variable, or the fit has ``bootstrap=0``.
+
+    Example:
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.storms import StormSimulator
+        >>> storms = StormSimulator(per_year=20).sample(years=20)
+        >>> fit = nex.fit_binned(storms, "main", bins={"season": [90, 270]})
+        >>> nex.plot.bin_parameter(fit, "scale").get_xlabel()
+        'scale of main'
+    """
     draws = _parameter(fit, _draws(fit).draws(), parameter, variable)
     ax = axes_or_new(ax)
     column = _column(fit, variable, int(parameter in DEPENDENCE))
@@ -102,7 +174,11 @@ def bin_parameter(
 
 
 def threshold_stability(
-    fit: BinnedFit, parameter: str = "shape", variable: Any = None, *, ax: Axes | None = None
+    fit: BinnedFit,
+    parameter: str = "shape",
+    variable: Name | None = None,
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
     """Each draw's parameter, averaged over bins, by its threshold. It should not drift."""
     fits = _draws(fit).refits()
@@ -121,7 +197,7 @@ def threshold_stability(
     return ax
 
 
-def qq(fit: BinnedFit, variable: Any = None, *, ax: Axes | None = None) -> Axes:
+def qq(fit: BinnedFit, variable: Name | None = None, *, ax: Axes | None = None) -> Axes:
     """A variable's storms on the exponential scale of their bins' margins."""
     standard = fit._uncertainty.point.standard[0, fit._variable(variable, 0)]
     rarities = -to_log_survival(standard, fit._uncertainty.plan.margins)
@@ -130,7 +206,31 @@ def qq(fit: BinnedFit, variable: Any = None, *, ax: Axes | None = None) -> Axes:
 
 
 def cross_validation(fit: BinnedFit, *, ax: Axes | None = None) -> Axes:
-    """The held-out or marginal likelihood against the penalty, with a dot at each choice."""
+    """Plot how well each penalty suits the storms, with a dot at the one that was chosen.
+
+    A curve that peaks at a light penalty says that the bins differ. One that rises to the right
+    says that they are alike.
+
+    Args:
+        fit: The result of ``fit_binned``.
+        ax: The axes to draw on. By default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If ``fit`` is not a binned fit.
+
+    Example:
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.storms import StormSimulator
+        >>> storms = StormSimulator(per_year=20).sample(years=20)
+        >>> fit = nex.fit_binned(storms, "main", bins={"season": [90, 270]})
+        >>> nex.plot.cross_validation(fit).get_xlabel()
+        'Penalty'
+    """
+    if not isinstance(fit, BinnedFit):
+        raise InputError(f"This plot needs the result of fit_binned, not a {type(fit).__name__}.")
     ax = axes_or_new(ax)
     for label, scores in fit.cross_validation.items():
         chosen = [scores.index.get_loc(fit.penalties[label])]
@@ -145,14 +245,35 @@ def cross_validation(fit: BinnedFit, *, ax: Axes | None = None) -> Axes:
 def maximum_distribution(
     fit: BinnedFit,
     years: float,
-    variable: Any = None,
+    variable: Name | None = None,
     *,
     associated: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """The distribution of the maximum in so many years, by bin and over all.
+    """Plot the distribution of the largest storm in so many years, by bin and over all bins.
 
-    With ``associated``, it is that of the variable in the storm with the main one's maximum.
+    The dashed lines cross it at the return level (probability 1/e) and at the median.
+
+    Args:
+        fit: The result of ``fit_binned``.
+        years: The length of time over which the maximum is taken.
+        variable: By default the main one or, with ``associated``, the first associated one.
+        associated: Show instead the variable's value in the storm with the main one's maximum.
+        ax: The axes to draw on. By default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If there is no such variable, or the years hold too few storms.
+
+    Example:
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.storms import StormSimulator
+        >>> storms = StormSimulator(per_year=20).sample(years=20)
+        >>> fit = nex.fit_binned(storms, "main", bins={"season": [90, 270]})
+        >>> nex.plot.maximum_distribution(fit, 100).get_title()
+        'The 100-year maximum'
     """
     ax = axes_or_new(ax)
     chances = np.linspace(0.02, 0.98, 25)
@@ -191,12 +312,33 @@ def contours(
     contour: pd.DataFrame,
     band: pd.DataFrame | None = None,
     *,
-    bins: Any = None,
+    bins: Names | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A result of ``fit.contour``, and of ``contour_band``, over the storms of the same ``bins``.
+    """Plot design contours and their bands over the storms.
 
-    Dots are lock points. Dotted arcs rest on the observed storms alone.
+    Large dots are lock points. Dotted arcs rest on the observed storms alone, and not on a tail.
+
+    Args:
+        fit: The result of ``fit_binned``.
+        contour: A result of ``fit.contour``.
+        band: The matching result of ``fit.contour_band``. By default none is drawn.
+        bins: The bins that the contour was made for. By default all.
+        ax: The axes to draw on. By default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the fit has no such bin, or lacks the contour's variable.
+
+    Example:
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.storms import StormSimulator
+        >>> storms = StormSimulator(per_year=20).sample(years=20)
+        >>> fit = nex.fit_binned(storms, "main", associated="associated 1")
+        >>> nex.plot.contours(fit, fit.contour(100, draws=5000)).get_ylabel()
+        'associated 1'
     """
     x, y = contour.columns[:2]
     ax = storms_in_bin(fit, bins, y, ax=ax)

@@ -179,9 +179,8 @@ def test_the_other_options_give_a_like_answer(storms, model, method):
         likelihood="laplace",
         varying=("alpha", "beta", "mu", "sigma"),
         pool_residuals=False,
-        folds=3,
         bootstrap=20,
-        bootstrap_penalties=True,
+        **({"folds": 3, "bootstrap_penalties": True} if method == "mle" else {}),
         **OPTIONS,
     )
     assert list(other.lock_point(10).value) == pytest.approx(
@@ -189,6 +188,16 @@ def test_the_other_options_give_a_like_answer(storms, model, method):
     )
     assert other.contour_band(10, draws=5000).notna().all(axis=None)
     assert np.ptp(other._uncertainty.refits().penalties["dependence"][:, 0]) > 0
+
+
+@pytest.mark.parametrize("setting", [{"folds": 4}, {"bootstrap_penalties": True}])
+def test_a_setting_of_the_cross_validation_asks_for_the_papers_method(storms, model, setting):
+    options = OPTIONS | setting | {"associated": [], "bootstrap": 0}
+    fit, papers = (
+        nex.fit_binned(storms, "main", **options, **each) for each in ({}, {"method": "mle"})
+    )
+    assert (model.method, fit.method) == ("posterior", "mle")
+    assert fit.cross_validation.equals(papers.cross_validation)
 
 
 def test_360_is_0_and_an_empty_bin_is_named(storms):
@@ -211,6 +220,8 @@ def test_360_is_0_and_an_empty_bin_is_named(storms):
         ({"cyclic": {"direction": -360}}, "period"),
         ({"margin_quantile": (0.9, 0.8)}, "rising pair"),
         ({"method": "neural"}, "posterior"),
+        ({"method": "posterior", "folds": 5}, "no cross-validation"),
+        ({"method": "posterior", "bootstrap_penalties": True}, "no cross-validation"),
         ({"margin_quantile": 0.999}, "Too few storms"),
     ],
 )
@@ -295,4 +306,4 @@ def test_a_dependence_that_the_model_misses_gets_a_status():
     storms = pd.DataFrame(values, columns=["Hs", "surge"])
     with pytest.warns(nex.FitWarning, match="'Hs', 'surge' each pass"):
         fit = nex.fit_binned(storms, "Hs", associated="surge", years=100, bootstrap=0)
-    assert fit.status == "dependence_misfit"
+    assert fit.status == "poor_fit"

@@ -24,7 +24,7 @@ def fit():
 
 @pytest.fixture(scope="module")
 def storms(fit):
-    return fit.simulate(4000)
+    return fit.event_set(4000)
 
 
 def test_storms_come_at_the_fitted_rate_and_pass_the_fitted_levels(fit, storms):
@@ -60,19 +60,23 @@ def test_a_list_of_variables_gives_each_ones_answer(fit):
         assert lock.upper[name] == fit.lock_point(100, variable=name).upper[name]
         assert medians.lower[name] == fit.associated_quantile(0.5, 100, variable=name).lower
         assert levels.upper.loc[100, name] == fit.return_level(100, variable=name).upper
+    maxima = fit.maximum_quantile([0.5, 0.9], 50, variable=tuple(OTHERS)).value
+    assert maxima.loc[0.9, OTHERS[1]] == fit.maximum_quantile(0.9, 50, variable=OTHERS[1]).value
+    with pytest.raises(nex.InputError, match="one variable at a time"):
+        fit.contour(100, variable=OTHERS)
     with pytest.raises(nex.InputError, match="No variable"):
         fit.lock_point(100, variable=[])
 
 
 def test_a_fit_of_one_variable_is_recovered_from_its_own_storms():
     fit = nex.fit_binned(SEA.sample(30), "main", **OPTIONS)
-    again = nex.fit_binned(fit.simulate(300), "main", **OPTIONS).return_level(10)
+    again = nex.fit_binned(fit.event_set(300), "main", **OPTIONS).return_level(10)
     assert again.lower < fit.return_level(10).value < again.upper
 
 
 def test_simulation_follows_its_seed_and_bins_and_refuses_too_much(fit):
-    assert fit.simulate(5, seed=1).equals(fit.simulate(5, seed=1))
-    assert not fit.simulate(5, seed=1).equals(fit.simulate(5, seed=2))
-    assert set(fit.simulate(5, bins=fit.bins[1]).bin) == {fit.bins[1]}
+    assert fit.event_set(5, seed=1).equals(fit.event_set(5, seed=1))
+    assert not fit.event_set(5, seed=1).equals(fit.event_set(5, seed=2))
+    assert set(fit.event_set(5, bins=fit.bins[1]).bin) == {fit.bins[1]}
     with pytest.raises(nex.InputError, match="fewer at a time"):
-        fit.simulate(10**8)
+        fit.event_set(10**8)

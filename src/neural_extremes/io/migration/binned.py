@@ -10,8 +10,8 @@ _DOUBTS = {
     "like a sentinel": "outlier",
     "sensor were capped": "capped",
     "at the end of its range": "boundary",
-    "A gamma fits the bulk": "bulk_misfit",
-    "just above the largest storm": "near_end_point",
+    "A gamma fits the bulk": "poor_fit",
+    "just above the largest storm": "end_point",
 }
 
 

@@ -17,6 +17,7 @@ from neural_extremes.core.checks import (
 from neural_extremes.core.columns import as_list, find_column
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.status import Findings
+from neural_extremes.core.types import ByName, Name, Names, Numbers, TableData
 from neural_extremes.multivariate.inputs import rows_per_year
 from neural_extremes.regression.binned import screening
 from neural_extremes.regression.binned.bootstrap import StormBootstrap, fit_storms
@@ -31,71 +32,99 @@ from neural_extremes.terms.bins import Bins, Edges
 from neural_extremes.terms.design import as_frame
 
 _LEAST_EXCEEDANCES = 15
+_FOLDS = 10
 _RESERVED = ("return_period", "piece", "modelled", "bound", "kind", "bin")
 
 
 def fit_binned(
-    storms: Any,
-    main: Any,
+    storms: TableData,
+    main: Name,
     *,
-    associated: Any = (),
-    bins: Mapping[Any, Any] | None = None,
-    cyclic: Mapping[Any, float] | None = None,
+    associated: Names = (),
+    bins: ByName[Numbers] | None = None,
+    cyclic: ByName[float] | None = None,
     years: float | None = None,
     sampling: str = "auto",
-    method: str = "posterior",
-    margin_quantile: Any = (0.7, 0.85),
-    dependence_quantile: Any = (0.7, 0.85),
+    method: str = "auto",
+    margin_quantile: Numbers | ByName[Numbers] = (0.7, 0.85),
+    dependence_quantile: Numbers = (0.7, 0.85),
     margins: str = "laplace",
     likelihood: str = "gaussian",
-    varying: Any = ("alpha",),
+    varying: Names = ("alpha",),
     pool_residuals: bool = True,
     margin_penalty: float | None = None,
     dependence_penalty: float | None = None,
-    folds: int = 10,
+    folds: int = _FOLDS,
     bootstrap: int = 100,
     bootstrap_penalties: bool = False,
     confidence: float = 0.95,
     seed: int = 0,
 ) -> BinnedFit:
-    """Fit a gamma bulk, a GPD tail and the conditional model by bin (Towe et al. 2024).
+    """Fit storm peaks in bins of direction, season or other covariates, for design contours.
+
+    The model is that of covXtreme (Towe et al. 2024). In each bin a variable has a gamma bulk and a
+    generalised Pareto (GPD) tail, and the conditional model of Heffernan and Tawn links each
+    associated variable to the main one. A penalty pulls the bins towards each other.
 
     Args:
-        storms: A DataFrame with one row per storm, as from ``storm_peaks``.
-        main: The column whose return levels are wanted.
-        associated: The columns that go with it. They may have missing values.
-        bins: By covariate, its edges. Those of one that is not cyclic include both ends.
-        cyclic: The period of each periodic covariate. That of ``season`` is 360 unless given.
-        years: The time observed. ``storm_peaks`` supplies it.
+        storms: A DataFrame with one row per storm, as from :func:`storm_peaks`.
+        main: The column that defines a storm, such as the wave height.
+        associated: The columns that go with it, such as the period. They may have missing values.
+        bins: The bin edges of each covariate, such as ``{"season": [90, 270]}``. Those of a
+            covariate that is not cyclic include both ends. By default there is one bin.
+        cyclic: The period of each periodic covariate, such as ``{"direction": 360}``. That of
+            ``season`` is 360 unless given.
+        years: The time observed. A table from :func:`storm_peaks` carries its own.
         sampling: ``"events"`` takes the years from the span of the storms' times instead.
-        method: ``"posterior"``, or ``"mle"`` for the paper's penalised likelihood, cross-validation
-            and bootstrap, whose intervals are too narrow.
-        margin_quantile: Of the GPD's threshold: a number, or a range over which it is uncertain;
-            or one of those by column.
-        dependence_quantile: Likewise, one for all columns.
-        margins: The scale of the dependence: ``"laplace"``, or ``"gumbel"`` if it is positive.
-        likelihood: The working one of the residuals, ``"gaussian"`` or ``"laplace"``.
-        varying: Which of alpha, beta, mu and sigma differ by bin.
-        pool_residuals: If False, a bin with at least 10 residuals keeps to its own.
-        margin_penalty: The weight on the variance of the log scale. By default it is uncertain,
-            or with ``"mle"`` chosen by cross-validation.
-        dependence_penalty: Likewise, for the varying parameters.
-        folds: Of the cross-validation of ``"mle"``.
-        bootstrap: The number of replicates, or of the posterior's draws of the dependence; 0 for
-            no intervals.
-        bootstrap_penalties: With ``"mle"``, choose the penalties again in each replicate. This is
-            slow. The posterior always draws them.
-        confidence: Of every interval, from 0.5 to 0.99.
-        seed: For the draws, the folds and the bootstrap.
+            ``"auto"`` and ``"regular"`` do not.
+        method: ``"posterior"`` is a Bayesian fit. ``"mle"`` is the paper's penalised likelihood
+            with cross-validation and a bootstrap; its levels err more, and its bands are too
+            narrow. ``"auto"`` is the posterior, unless ``folds`` or ``bootstrap_penalties`` is
+            changed, since only ``"mle"`` has those.
+        margin_quantile: The quantile at which the GPD starts: a number, or the two ends of a range
+            over which it is uncertain. A dict gives one of those for each variable.
+        dependence_quantile: The quantile above which the conditional model holds: a number or a
+            range, the same for all variables.
+        margins: The standard margin on which the dependence is modelled: ``"laplace"``, or
+            ``"gumbel"``, which allows positive dependence only.
+        likelihood: The law assumed for the residuals while fitting the dependence:
+            ``"gaussian"`` or ``"laplace"``.
+        varying: Which of ``"alpha"``, ``"beta"``, ``"mu"`` and ``"sigma"`` differ by bin.
+        pool_residuals: If False, a bin with at least 10 residuals uses only its own.
+        margin_penalty: The weight of the penalty on the variance of the log scale over the bins,
+            from 0 (separate scales) to 1e9 (one scale). By default the posterior treats it as
+            uncertain, and ``"mle"`` chooses it by cross-validation.
+        dependence_penalty: The same, for the parameters in ``varying``.
+        folds: The number of folds in the cross-validation of ``"mle"``.
+        bootstrap: The number of posterior draws of the dependence, or of bootstrap replicates,
+            behind the intervals and bands: at least 20, or 0 for none. The posterior draws the
+            margins at least 1,000 times.
+        bootstrap_penalties: Cross-validate the penalties again in each replicate of ``"mle"``.
+            This is slow.
+        confidence: The confidence level of every interval and band, from 0.5 to 0.99.
+        seed: For the random draws, the folds and the bootstrap.
 
     Returns:
         The model, which gives return levels, associated values, contours and simulated storms.
 
     Raises:
         InputError: If a column, bin or setting cannot be used, or the storms are too few.
+
+    Example:
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.storms import StormSimulator
+        >>> sea = StormSimulator(directions=(0, 180), scale=[[2.0], [1.0]], per_year=20)
+        >>> fit = nex.fit_binned(
+        ...     sea.sample(years=30), "main", bins={"direction": [0, 180]}, cyclic={"direction": 360}
+        ... )
+        >>> fit.bins
+        ['direction 0 to 180', 'direction 180 to 360']
+        >>> level = fit.return_level(100)
+        >>> level.lower < sea.return_level(100) < level.upper
+        True
     """
     confidence = check_confidence(confidence)
-    check_choice("method", method, (StormPosterior.method, StormBootstrap.method))
+    method = _method(method, check_count("folds", folds, 2), bool(bootstrap_penalties))
     rng = check_replicates(bootstrap, seed)
     table = as_frame(storms)
     if check_choice("sampling", sampling, SAMPLINGS) == "events" and years is None:
@@ -122,7 +151,7 @@ def fit_binned(
     }
     plan = Plan(
         bins=storm_bins,
-        folds=rng.permutation(len(table)) % check_count("folds", folds, 2),
+        folds=rng.permutation(len(table)) % folds,
         storm_rates=seasonal_weights(table) / years,
         quantile_ranges=quantile_ranges,
         margins=check_choice("margins", margins, ("laplace", "gumbel")),
@@ -158,6 +187,20 @@ def season_edges(seasons: pd.Series) -> dict[str, list[float]]:
         if np.bincount(places, minlength=len(edges)).min() >= THIN_BIN:
             return {"season": edges}
     return {}
+
+
+def _method(asked: str, folds: int, bootstrap_penalties: bool) -> str:
+    """Settings of the cross-validation ask for the method that has one."""
+    check_choice("method", asked, ("auto", StormPosterior.method, StormBootstrap.method))
+    cross_validated = folds != _FOLDS or bootstrap_penalties
+    if asked == "auto":
+        return StormBootstrap.method if cross_validated else StormPosterior.method
+    if asked == StormPosterior.method and cross_validated:
+        raise InputError(
+            "The posterior has no cross-validation, so it cannot use folds or bootstrap_penalties. "
+            'Leave them out, or use method="mle".'
+        )
+    return asked
 
 
 def _values(table: pd.DataFrame, names: list[Any]) -> np.ndarray:

@@ -17,6 +17,7 @@ from neural_extremes.core.intervals import bootstrapped
 from neural_extremes.core.periods import check_return_period
 from neural_extremes.core.result import Result, State, side_by_side
 from neural_extremes.core.status import Findings
+from neural_extremes.core.types import Name, Names, Numbers
 from neural_extremes.regression.binned.contours import KINDS, Contours
 from neural_extremes.regression.binned.fitting import DEPENDENCE, FittedBins, FittedMargins
 from neural_extremes.regression.binned.likelihood import PENALTIES
@@ -35,15 +36,14 @@ LEAST_STORMS = 4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BinnedFit(Result):
-    """Margins and dependence by bin.
+    """The margins of storm peaks and their dependence, in each bin of some covariates.
 
-    Every answer takes ``bins``: a label of ``occupancy``, a list of them, or by default all.
-    Levels and associated values take a list as their ``variable`` too, and then have an entry or a
-    column for each.
+    :func:`fit_binned` makes it. It gives return levels, the values of associated variables in the
+    largest storms, design contours and simulated storms, for one bin or for several together.
 
     Attributes:
-        years: The time observed.
-        confidence: That of every interval.
+        years: The time observed, in years.
+        confidence: The confidence level of every interval and band.
     """
 
     years: float
@@ -56,13 +56,13 @@ class BinnedFit(Result):
     _last_contours: dict[Any, Contours] = field(default_factory=dict, init=False)
 
     @property
-    def variables(self) -> list[Any]:
-        """The main one, then the associated ones."""
+    def variables(self) -> list[Name]:
+        """The names of the main variable and then of the associated ones."""
         return list(self._names)
 
     @property
     def method(self) -> str:
-        """``"posterior"`` or ``"mle"``."""
+        """How the model was fitted: ``"posterior"``, or ``"mle"`` for penalised likelihood."""
         return self._uncertainty.method
 
     @property
@@ -78,7 +78,7 @@ class BinnedFit(Result):
 
     @property
     def bins(self) -> list[str]:
-        """The labels of those that hold storms."""
+        """The labels of the bins that hold storms, as the argument ``bins`` takes them."""
         return list(self._labels)
 
     @property
@@ -92,7 +92,12 @@ class BinnedFit(Result):
 
     @property
     def parameters(self) -> Mapping[str, Estimate]:
-        """``alpha``, ``beta``, ``mu`` and ``sigma``, as Series by (given, variable, bin)."""
+        """The conditional model's parameters, as Series by (given, variable, bin).
+
+        On the standard margin, a variable is ``alpha * x + x**beta * z`` when the given one has the
+        large value ``x``. The residual ``z`` has the mean ``mu`` and the standard deviation
+        ``sigma``.
+        """
         keys = [(*pair, label) for pair in self._pairs for label in self.bins]
         index = pd.MultiIndex.from_tuples(keys, names=["given", "variable", "bin"])
         return {name: self._parameter(name, index) for name in DEPENDENCE}
@@ -101,7 +106,8 @@ class BinnedFit(Result):
     def penalties(self) -> pd.Series:
         """The weight of the roughness penalty, for each margin and each conditional model.
 
-        Under the posterior it is uncertain, and this is its median.
+        A heavy penalty makes the bins alike. The posterior treats the weight as uncertain, and
+        gives its median here.
         """
         chosen = self._uncertainty.point.penalties
         return pd.Series(
@@ -114,9 +120,10 @@ class BinnedFit(Result):
 
     @property
     def cross_validation(self) -> pd.DataFrame:
-        """The held-out log-likelihood by penalty, less its best; a column for each choice.
+        """How well each penalty suits the storms, with a column for each penalty that was chosen.
 
-        The posterior holds nothing out, and gives the marginal log-likelihood instead.
+        The score is the marginal log-likelihood or, with ``method="mle"``, the log-likelihood of
+        held-out storms. The best score in each column is 0.
         """
         scores = {
             label: row - row.max()
@@ -126,30 +133,66 @@ class BinnedFit(Result):
         return pd.DataFrame(scores, pd.Index(PENALTIES, name="penalty"))
 
     def return_level(
-        self, return_period: Any, *, bins: Any = None, variable: Any = None
+        self, return_period: Numbers, *, bins: Names | None = None, variable: Names | None = None
     ) -> Estimate:
-        """The level that one storm passes in ``return_period`` years, on average."""
-        periods = self._periods(return_period, bins, 1)
+        """The level that one storm passes in ``return_period`` years, on average.
 
-        def level(column: int) -> Estimate:
-            return self._of_margins(
-                lambda mixture: mixture.level(column, 1 / periods.ravel()), periods, bins
-            )
+        Args:
+            return_period: In years; one or several.
+            bins: A label from :attr:`bins`, or a list of them to take together. By default all.
+            variable: A column or a list of them. By default the main variable.
 
-        return self._by_variable(level, variable, 0, periods)
+        Returns:
+            The level with its interval, in the variable's unit.
+            For a list of variables it holds a Series, or a DataFrame with a row for each period.
+        """
+        periods = check_return_period(return_period)
+        return self._levels(periods, periods, bins, variable)
 
     def maximum_quantile(
-        self, quantile: Any, years: float, *, bins: Any = None, variable: Any = None
+        self,
+        quantile: Numbers,
+        years: float,
+        *,
+        bins: Names | None = None,
+        variable: Names | None = None,
     ) -> Estimate:
-        """A quantile of the largest storm in so many years. That of 1/e is the return level."""
+        """A quantile of the largest storm in so many years. That of 1/e is the return level.
+
+        Args:
+            quantile: The chance that no storm passes the level; one or several, between 0 and 1.
+            years: The length of time, such as a structure's design life.
+            bins: A label from :attr:`bins`, or a list of them to take together. By default all.
+            variable: A column or a list of them. By default the main variable.
+
+        Returns:
+            The level with its interval, in the variable's unit.
+            For a list of variables it holds a Series, or a DataFrame with a row for each quantile.
+        """
         asked = check_numbers("The quantile", quantile, 0, 1)
         rates = -np.log(asked) / check_number("years", years, above=0)
-        return self.return_level(1 / rates, bins=bins, variable=variable)
+        return self._levels(1 / rates, asked, bins, variable)
 
     def maximum_exceedance_probability(
-        self, level: Any, years: float, *, bins: Any = None, variable: Any = None
+        self,
+        level: Numbers,
+        years: float,
+        *,
+        bins: Names | None = None,
+        variable: Names | None = None,
     ) -> Estimate:
-        """The chance that some storm in so many years passes ``level``."""
+        """The chance that some storm in so many years passes ``level``.
+
+        Args:
+            level: In the variable's unit; one or several.
+            years: The length of time, such as a structure's design life.
+            bins: A label from :attr:`bins`, or a list of them to take together. By default all.
+            variable: A column or a list of them. By default the main variable.
+
+        Returns:
+            The probability with its interval.
+            For a list of variables it holds a Series, or a DataFrame with a row for each level.
+        """
         levels = check_numbers("The level", level)
         years = check_number("years", years, above=0)
 
@@ -165,9 +208,27 @@ class BinnedFit(Result):
         return self._by_variable(chance, variable, 0, levels)
 
     def associated_quantile(
-        self, quantile: Any, years: float, *, bins: Any = None, variable: Any = None
+        self,
+        quantile: Numbers,
+        years: float,
+        *,
+        bins: Names | None = None,
+        variable: Names | None = None,
     ) -> Estimate:
-        """A quantile of an associated variable, in the storm with the main one's maximum."""
+        """A quantile of an associated variable, in the storm with the main one's maximum.
+
+        For example, the median wave period in the highest sea of 100 years.
+
+        Args:
+            quantile: One or several, between 0 and 1.
+            years: The length of time over which the main variable's maximum is taken.
+            bins: A label from :attr:`bins`, or a list of them to take together. By default all.
+            variable: An associated variable or a list of them. By default the first.
+
+        Returns:
+            The value with its interval, in the associated variable's unit.
+            For a list of variables it holds a Series, or a DataFrame with a row for each quantile.
+        """
         asked = check_numbers("The quantile", quantile, 0, 1)
         span = self._periods(check_number("years", years, above=0), bins, 2 * LEAST_STORMS)
         rates = -np.log((np.arange(_MAXIMA) + 0.5) / _MAXIMA) / span
@@ -175,9 +236,20 @@ class BinnedFit(Result):
         return self._by_variable(answer, variable, 1, asked)
 
     def lock_point(
-        self, return_period: float, *, bins: Any = None, variable: Any = None
+        self, return_period: float, *, bins: Names | None = None, variable: Names | None = None
     ) -> Estimate:
-        """The main variable's return level, and each ``variable``'s median there, as a Series."""
+        """The main variable's return level, with the median of associated variables at that level.
+
+        Contours pass through this point by default.
+
+        Args:
+            return_period: In years.
+            bins: A label from :attr:`bins`, or a list of them to take together. By default all.
+            variable: An associated variable or a list of them. By default the first.
+
+        Returns:
+            A Series by variable, with an interval for each.
+        """
         periods = self._periods(
             check_number("The return period", return_period), bins, LEAST_STORMS
         )
@@ -187,16 +259,17 @@ class BinnedFit(Result):
         level = self.return_level(periods, bins=bins)
         return side_by_side([level, *medians], names, self.confidence)
 
-    def simulate(self, years: int, *, bins: Any = None, seed: int = 0) -> pd.DataFrame:
-        """The storms of so many years under the fitted model, with all variables together.
+    def event_set(self, years: int, *, bins: Names | None = None, seed: int = 0) -> pd.DataFrame:
+        """Simulate the storms of so many years, with all variables together.
 
-        Where no variable is extreme, a storm is a copy of an observed one. The parameters are the
-        estimates, so the storms do not show their uncertainty.
+        Use them for a question about several variables at once, such as the return level of a load.
+        Where no variable is extreme, a storm is a copy of an observed one. The storms come from the
+        estimated parameters, so they do not show how uncertain those are.
 
         Args:
             years: A whole number. The count of storms is Poisson.
-            bins: A label or a list of them; by default all.
-            seed: For the draws.
+            bins: A label from :attr:`bins`, or a list of them to take together. By default all.
+            seed: For the random draws.
 
         Returns:
             A row per storm, indexed by its ``year`` from 1: the variables, the covariates of an
@@ -204,10 +277,6 @@ class BinnedFit(Result):
 
         Raises:
             InputError: If the storms would not fit in memory, or too few of a bin are complete.
-
-        Example:
-            >>> storms = fit.simulate(10_000)  # doctest: +SKIP
-            >>> storms.query("Hs > 9 and Tp > 14 and Wind > 25").shape[0] / 10_000  # doctest: +SKIP
         """
         years = check_count("years", years, 1)
         rng = np.random.default_rng(check_count("seed", seed))
@@ -224,29 +293,33 @@ class BinnedFit(Result):
 
     def contour(
         self,
-        return_period: Any,
+        return_period: Numbers,
         kind: str = "direct_sampling",
         *,
-        bins: Any = None,
-        variable: Any = None,
+        bins: Names | None = None,
+        variable: Name | None = None,
         through_lock_point: bool = True,
         draws: int = 100_000,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """A contour of the main variable and an associated one, a row per point.
-
-        Further columns give the ``return_period``, number the ``piece``, and say whether the point
-        is ``modelled`` or rests on the observed storms alone.
+        """A design contour of the main variable and one associated variable.
 
         Args:
-            return_period: In years; one or a list.
+            return_period: In years; one or several.
             kind: ``"direct_sampling"``, ``"constant_exceedance"`` or ``"constant_density"``.
-            bins: A label or a list of them; by default all.
-            variable: By default the first associated one.
-            through_lock_point: If False, the contour's probability is that of one storm in the
-                period: beyond a tangent, in a quadrant, or outside the line.
-            draws: Importance samples. The same number serves for any period.
-            seed: For the draws.
+            bins: A label from :attr:`bins`, or a list of them to take together. By default all.
+            variable: The associated variable. By default the first.
+            through_lock_point: If True, the contour passes through :meth:`lock_point`. If False,
+                one storm in the period falls beyond a tangent, in a quadrant, or outside the line,
+                according to ``kind``.
+            draws: The number of weighted storms behind the contour. The same number serves for
+                any period.
+            seed: For the random draws.
+
+        Returns:
+            A row per point. After the two variables, columns give the ``return_period``, number the
+            ``piece`` of the line, and say whether the point is ``modelled`` or rests on the
+            observed storms alone.
         """
         periods = self._periods(return_period, bins, LEAST_STORMS).ravel()
         contours = self._contours(bins, variable, draws, seed)
@@ -266,18 +339,41 @@ class BinnedFit(Result):
 
     def contour_band(
         self,
-        return_period: Any,
+        return_period: Numbers,
         kind: str = "direct_sampling",
         *,
-        bins: Any = None,
-        variable: Any = None,
+        bins: Names | None = None,
+        variable: Name | None = None,
         through_lock_point: bool = True,
         draws: int = 100_000,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """The ``inner`` and ``outer`` ``bound`` of :meth:`contour`, point by point."""
+        """The uncertainty of :meth:`contour`, as an inner and an outer line.
+
+        The band holds the contour at each point with the fit's ``confidence``. It holds the whole
+        contour at once less often.
+
+        Args:
+            return_period: In years; one or several.
+            kind: ``"direct_sampling"``, ``"constant_exceedance"`` or ``"constant_density"``.
+            bins: A label from :attr:`bins`, or a list of them to take together. By default all.
+            variable: The associated variable. By default the first.
+            through_lock_point: If True, the contour passes through :meth:`lock_point`. If False,
+                one storm in the period falls beyond a tangent, in a quadrant, or outside the line,
+                according to ``kind``.
+            draws: The number of weighted storms behind the contour. The same number serves for
+                any period.
+            seed: For the random draws.
+
+        Returns:
+            A row per point: the two variables, the ``return_period``, and the ``bound``, which is
+            ``"inner"`` or ``"outer"``.
+
+        Raises:
+            InputError: If the model was fitted with ``bootstrap=0``.
+        """
         if not self._uncertainty.replicates:
-            raise InputError("A band needs draws. Fit with bootstrap=100.")
+            raise InputError("A fit with bootstrap=0 has no bands. Fit with bootstrap=100.")
         periods = self._periods(return_period, bins, LEAST_STORMS).ravel()
         contours = self._contours(bins, variable, draws, seed)
         bands = contours.bands(
@@ -375,9 +471,14 @@ class BinnedFit(Result):
         )
         return estimate.map(lambda each: pd.Series(each, index))
 
+    def _is_several(self, variable: Any) -> bool:
+        """Whether it lists variables. A tuple may also be the name of one."""
+        is_name = isinstance(variable, tuple) and variable in self._names
+        return np.iterable(variable) and not isinstance(variable, str) and not is_name
+
     def _variables(self, variable: Any, first: int) -> list[int]:
         """The positions of one variable or a list of them, as in :meth:`_variable`."""
-        asked = variable if isinstance(variable, list) else [variable]
+        asked = list(variable) if self._is_several(variable) else [variable]
         if not asked:
             raise InputError(f"No variable is named. Choose from: {self.variables[first:]}.")
         return [self._variable(each, first) for each in asked]
@@ -388,7 +489,7 @@ class BinnedFit(Result):
         """For a list of variables, a Series, or a DataFrame with a row for each number asked."""
         columns = self._variables(variable, first)
         answers = [answer(column) for column in columns]
-        if not isinstance(variable, list):
+        if not self._is_several(variable):
             return answers[0]
         names = [self._names[column] for column in columns]
         if not asked.ndim:
@@ -406,6 +507,11 @@ class BinnedFit(Result):
         """A variable's position, from ``first``: 0 allows the main one, and 1 does not."""
         if len(self._names) <= first:
             raise InputError("This needs an associated variable. Fit with associated=[...].")
+        if self._is_several(variable):
+            raise InputError(
+                f"Contours and plots take one variable at a time, not {list(variable)}. Ask for "
+                "each in turn, or use event_set for all of them together."
+            )
         place = first if variable is None else positions(self._names, [variable])[0]
         if place < first:
             raise InputError(
@@ -468,6 +574,15 @@ class BinnedFit(Result):
             return _in_parts(answer, self._uncertainty.margin_draws(), asked.size * len(point.bins))
 
         return self._estimate(answer(point.fit)[0], draws, asked)
+
+    def _levels(self, periods: np.ndarray, asked: np.ndarray, bins: Any, variable: Any) -> Estimate:
+        """Return levels. A table of several variables has the numbers ``asked`` as its index."""
+        rates = 1 / self._periods(periods, bins, 1).ravel()
+
+        def level(column: int) -> Estimate:
+            return self._of_margins(lambda mixture: mixture.level(column, rates), asked, bins)
+
+        return self._by_variable(level, variable, 0, asked)
 
     def _associated(self, column: int, rates: np.ndarray, asked: np.ndarray, bins: Any) -> Estimate:
         """Quantiles of a variable, when the main one is at any of the levels with these rates."""

@@ -27,7 +27,8 @@ _GUARD_STORMS = 10_000
 THIN_BINS = Finding(
     "thin_bins",
     Severity.DOUBT,
-    "Few storms fall in {bins}, so answers there lean on the other bins.",
+    "Few storms fall in {bins}, so answers there rest largely on the other bins. Remove an edge to "
+    "join a small bin to its neighbour.",
 )
 EMPTY_BINS = Finding(
     "empty_bins", Severity.DOUBT, "No storm falls in {bins}, so the model gives none there."
@@ -35,21 +36,22 @@ EMPTY_BINS = Finding(
 BOUNDARY = Finding(
     "boundary",
     Severity.DOUBT,
-    "The shape of {names} is at the end of its range. Try another margin_quantile.",
+    "The tail shape of {names} is at the end of its allowed range, so rare levels are doubtful. "
+    "Check the largest storms, and try another margin_quantile.",
 )
 BULK_MISFIT = Finding(
-    "bulk_misfit",
+    "poor_fit",
     Severity.DOUBT,
     "A gamma fits the bulk of {names} poorly. Look at its QQ plot, and try other bins.",
 )
 NEAR_END_POINT = Finding(
-    "near_end_point",
+    "end_point",
     Severity.DOUBT,
     "The fitted tail of {names} ends at {end:.4g}, just above the largest storm, so rare levels "
     "may be too low. Try a lower margin_quantile, and compare with fit_tail.",
 )
 DEPENDENCE_MISFIT = Finding(
-    "dependence_misfit",
+    "poor_fit",
     Severity.DOUBT,
     "{evidence} Associated values and contours may be off. Try a higher dependence_quantile, more "
     "varying parameters or other bins.",
