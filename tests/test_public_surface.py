@@ -1,6 +1,7 @@
 """What users' programs may rely on is recorded in public_surface.json, and must not disappear.
 
-After adding to it, run this file as a script. That refuses to record a break.
+After adding to it, run this file as a script. That refuses to record a break. The folder
+released_surfaces holds the record as each earlier release had it, and is never edited.
 """
 
 import inspect
@@ -19,6 +20,7 @@ from neural_extremes.cli.app import app
 from neural_extremes.core.storage import shipped_folder
 
 RECORD = Path(__file__).with_name("public_surface.json")
+RELEASED = sorted(Path(__file__).with_name("released_surfaces").iterdir())
 MODULES = ["", ".plot", ".regression", ".simulators.copulas", ".simulators.storms", ".theory"]
 
 
@@ -109,6 +111,13 @@ def breaks(recorded, current):
 
 def test_no_name_argument_flag_or_config_key_has_disappeared():
     assert not list(breaks(json.loads(RECORD.read_text()), surface()))
+
+
+@pytest.mark.parametrize("record", RELEASED, ids=lambda path: path.stem)
+def test_every_name_argument_and_default_of_an_earlier_release_stands(record):
+    # The internal base class of the results, which no program names, was Tabulated in 0.1.
+    released = json.loads(record.read_text().replace(" of Tabulated", " of Result"))
+    assert not list(breaks(released, surface()))
 
 
 def test_all_that_is_public_is_recorded():
