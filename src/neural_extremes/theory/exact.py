@@ -16,6 +16,20 @@ class ExactHeffernanTawn:
     """``Y = alpha X + X ** beta Z`` for large X, with ``P(Z > z) = exp(-gamma z ** delta)``.
 
     Both X and Y are taken to be standard Laplace, which needs ``delta >= 1 / (1 - beta)``.
+
+    Attributes:
+        alpha: The slope of Y on X, from 0 to below 1.
+        beta: The power of X by which the spread of Y grows, from 0 to below 1.
+        gamma: The rate of the residual Z, a positive number.
+        delta: The Weibull shape of the residual. A larger one is a lighter tail.
+
+    Raises:
+        InputError: A parameter is out of its range.
+
+    Example:
+        >>> from neural_extremes.theory import ExactHeffernanTawn
+        >>> ExactHeffernanTawn(alpha=0.6, beta=0.2, gamma=1, delta=2).eta
+        0.6
     """
 
     alpha: float
@@ -43,7 +57,10 @@ class ExactHeffernanTawn:
 
     @property
     def eta(self) -> float | None:
-        """By Tendijck et al. (2023), Table 1; None if joint survival falls faster than a power."""
+        """The limit of the coefficient of tail dependence, by Tendijck et al. (2023), Table 1.
+
+        It is None if the joint survival falls faster than any power of the marginal one.
+        """
         alpha, beta, gamma, delta = self.alpha, self.beta, self.gamma, self.delta
         if not self._critical:
             return alpha or None
@@ -62,7 +79,7 @@ class ExactHeffernanTawn:
 
     @property
     def distribution(self) -> ConditionalDistribution:
-        """For chi(p) and eta(p) at p above 1/2."""
+        """The model as a distribution, which gives chi(p) and eta(p) for p above 1/2."""
 
         def log_conditional_survival(y: float, x: np.ndarray) -> np.ndarray:
             return -self.gamma * np.maximum((y - self.alpha * x) / x**self.beta, 0) ** self.delta

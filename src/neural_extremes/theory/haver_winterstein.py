@@ -8,6 +8,7 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from neural_extremes.core.checks import check_count, check_numbers
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.types import Numbers, Seed
 from neural_extremes.theory.conditional import ConditionalDistribution
 
 
@@ -17,12 +18,32 @@ def _log_normal_density(log_value: np.ndarray, mean: Any, sd: Any) -> np.ndarray
 
 @dataclass(frozen=True)
 class HaverWinterstein:
-    """The defaults are for the northern North Sea, from Table S1 of Tendijck et al. (2023).
+    """The joint distribution of significant wave height and wave period.
+
+    The defaults are for the northern North Sea, from Table S1 of Tendijck et al. (2023).
 
     The height x is log-normal up to ``join`` and Weibull above. The log-normal part is scaled so
     that the whole has mass 1. Given x, the log of the period is normal, with the mean
-    ``mean[0] + mean[1] x ** mean[2]`` and the variance ``variance[0]
-    + variance[1] exp(-variance[2] x)``.
+    ``mean[0] + mean[1] x ** mean[2]`` and the variance
+    ``variance[0] + variance[1] exp(-variance[2] x)``.
+
+    Attributes:
+        log_mean: The mean of the log of the height, in the log-normal part.
+        log_sd: The standard deviation of that log.
+        join: The height at which the Weibull part starts.
+        weibull_shape: The shape of the Weibull part.
+        weibull_scale: Its scale, in the units of the height.
+        mean: The three coefficients of the mean of the log of the period.
+        variance: The three coefficients of its variance.
+
+    Raises:
+        InputError: A parameter other than ``log_mean`` and ``mean[0]`` is not positive.
+
+    Example:
+        >>> from neural_extremes.theory import HaverWinterstein
+        >>> sea = HaverWinterstein()
+        >>> sea.sample(1000).shape, round(sea.eta, 3)
+        ((1000, 2), 0.038)
     """
 
     log_mean: float = 0.893
@@ -48,8 +69,17 @@ class HaverWinterstein:
         floor, extra, rate = self.variance
         return base + factor * height**power, np.sqrt(floor + extra * np.exp(-rate * height))
 
-    def log_height_density(self, height: Any) -> np.ndarray:
-        positive = np.maximum(height, 1e-300)
+    def log_height_density(self, height: Numbers) -> np.ndarray:
+        """The log density of the height alone.
+
+        Args:
+            height: One height or an array of them.
+
+        Returns:
+            The log density at each, which is minus infinity at 0 and below.
+        """
+        heights = np.asarray(height)
+        positive = np.maximum(heights, 1e-300)
         scaled = positive / self.weibull_scale
         shape = self.weibull_shape
         body = (
@@ -57,20 +87,35 @@ class HaverWinterstein:
             + self._log_body_factor
         )
         tail = np.log(shape / self.weibull_scale) + (shape - 1) * np.log(scaled) - scaled**shape
-        return np.where(
-            np.asarray(height) <= 0, -np.inf, np.where(positive <= self.join, body, tail)
-        )
+        return np.where(heights <= 0, -np.inf, np.where(positive <= self.join, body, tail))
 
-    def log_density(self, height: Any, period: Any) -> np.ndarray:
+    def log_density(self, height: Numbers, period: Numbers) -> np.ndarray:
+        """The log of the joint density.
+
+        Args:
+            height: One height or an array of them.
+            period: Periods that broadcast with the heights.
+
+        Returns:
+            The log density of each pair, which is minus infinity unless both are positive.
+        """
+        heights = np.asarray(height)
+        periods = np.asarray(period)
         conditional = _log_normal_density(
-            np.log(np.maximum(period, 1e-300)), *self._period(np.maximum(height, 0))
+            np.log(np.maximum(periods, 1e-300)), *self._period(np.maximum(heights, 0))
         )
-        return np.where(
-            np.asarray(period) <= 0, -np.inf, self.log_height_density(height) + conditional
-        )
+        return np.where(periods <= 0, -np.inf, self.log_height_density(heights) + conditional)
 
-    def sample(self, size: int, seed: Any = 0) -> np.ndarray:
-        """Heights and periods, ``(size, 2)``."""
+    def sample(self, size: int, seed: Seed = 0) -> np.ndarray:
+        """Draw independent sea states.
+
+        Args:
+            size: How many to draw.
+            seed: A whole number that fixes the draws, or a NumPy generator.
+
+        Returns:
+            An array ``(size, 2)`` of heights and periods.
+        """
         rng = np.random.default_rng(seed)
         exponential = rng.standard_exponential(check_count("size", size, 1))
         weibull = self.weibull_scale * exponential ** (1 / self.weibull_shape)
@@ -94,7 +139,7 @@ class HaverWinterstein:
 
     @property
     def eta(self) -> float:
-        """The limit, ``1 / (2 + variance[1] / variance[0])``. Chi is 0."""
+        """The limit of eta(p), ``1 / (2 + variance[1] / variance[0])``. That of chi(p) is 0."""
         if not self.mean[2] < min(0.5, self.weibull_shape / 2):
             raise InputError(
                 "The limit is known only for mean[2] below 0.5 and below weibull_shape / 2. Use "

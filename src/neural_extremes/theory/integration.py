@@ -85,9 +85,29 @@ def resolve(function: LogFunction, lower: float, upper: float) -> tuple[np.ndarr
 
 
 def log_integral(function: LogFunction, lower: float = -np.inf, upper: float = np.inf) -> float:
-    """``log`` of the integral of ``exp(function(x))``, for a function that takes arrays.
+    """Integrate ``exp(function(x))`` in logs, however narrow its peaks or small its values.
 
-    Mass must lie between 1e-26 and 1e15 from zero or from a finite limit.
+    The mass must lie at a distance between 1e-26 and 1e15 from zero or from a finite limit.
+
+    Args:
+        function: From a NumPy array of x to the log of the integrand. Where the integrand is 0,
+            it gives minus infinity.
+        lower: The lower limit of the integral.
+        upper: The upper limit.
+
+    Returns:
+        The log of the integral.
+
+    Raises:
+        InputError: The limits are not in order, the function gives NaN or plus infinity, or the
+            integrand has not died away towards an infinite limit.
+
+    Example:
+        The integral is ``sqrt(2 pi) exp(-5000)``, far below the smallest float:
+
+        >>> from neural_extremes.theory import log_integral
+        >>> round(log_integral(lambda x: -5000 - x**2 / 2), 4)
+        -4999.0811
     """
     x, values = resolve(function, lower, upper)
     half = np.diff(x)[:, None] / 2

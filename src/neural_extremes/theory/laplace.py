@@ -35,6 +35,29 @@ def laplace_approximation(
     Proposition 2 of Tendijck et al. (2023), the integral is then at least a constant times
     ``exp(g) (-g_k) ** (-1 / k)``. The constant used here, ``Gamma(1 + 1/k) (k!) ** (1/k)`` for each
     side, is exact for a pure power; with k = 2 it is the classical approximation.
+
+    Args:
+        function: From a NumPy array of x to the log of the integrand. Where the integrand is 0,
+            it gives minus infinity.
+        lower: The lower limit of the integral.
+        upper: The upper limit.
+
+    Returns:
+        A named tuple of the approximate ``log_integral``, the ``modes`` that it sums over, the
+        ``orders`` k used at them, and the ``error``: its excess over numerical integration. That
+        is large at a cusp, or at a mode that is near a limit without being on it.
+
+    Raises:
+        InputError: The function has no peak between the limits, gives NaN or plus infinity, or has
+            not died away towards an infinite limit.
+
+    Example:
+        A flat peak, where the classical approximation would divide by zero:
+
+        >>> from neural_extremes.theory import laplace_approximation
+        >>> found = laplace_approximation(lambda x: -(x**4))
+        >>> found.orders, round(found.log_integral, 3)
+        ((4,), 0.595)
     """
     x, values = resolve(function, lower, upper)
     if not np.isfinite(values).any():
