@@ -1,7 +1,7 @@
 """Save and load fits and estimators."""
 
 import json
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -49,9 +49,9 @@ def save(fit: "Result | LazyFit | Estimator", path: PathLike) -> None:
     if is_instance(fit, "neural_extremes.neural.estimator", "Estimator"):
         from neural_extremes.neural.checkpoint import save_estimator
 
-        save_estimator(fit, path)
+        save_estimator(cast("Estimator", fit), path)
         return
-    fit = fit.compute() if isinstance(fit, LazyFit) else fit
+    fit = fit.compute() if isinstance(fit, LazyFit) else cast(Result, fit)
     name = _RESULT_NAMES.get(f"{type(fit).__module__}.{type(fit).__qualname__}")
     if name is None:
         raise InputError(f"save takes a fit or a trained Estimator, not a {type(fit).__name__}.")

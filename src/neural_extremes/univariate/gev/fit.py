@@ -121,9 +121,7 @@ def fit_gev(
     """
     confidence = check_confidence(confidence)
     grid = LazyGrid.of(data, dim) if is_lazy(data, dim) else None
-    if grid is not None:
-        data = grid.empty
-    record = Record.of(data, axis, dim, tail, per_year, sampling)
+    record = Record.of(data if grid is None else grid.empty, axis, dim, tail, per_year, sampling)
     labels = record.labels if grid is None else grid.labels
     pooling = Pooling.of(pool, sites, labels)
     by_year = pooling is not None or is_asked_for(trend)
