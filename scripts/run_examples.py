@@ -3,8 +3,8 @@
     python scripts/run_examples.py [PAGE ...]
 
 The page is the only source. What a block of Python prints goes into the text block after it, and
-its figures go to the images that the page shows before the next block. The code runs in the folder
-that NEURAL_EXTREMES_DATA names: see docs/data.md.
+its figures go to the images that the page shows before the next block. The code reads the folder
+that NEURAL_EXTREMES_DATA names: see docs/data.md. The files that it writes are thrown away.
 """
 
 import io
@@ -15,6 +15,7 @@ import textwrap
 import warnings
 from contextlib import chdir, redirect_stdout
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from matplotlib import pyplot
 from PIL import Image
@@ -55,7 +56,7 @@ def run(text, data_folder, figure_folder):
 
     def step(found):
         code, following = found.groups()
-        with chdir(data_folder):
+        with chdir(scratch):
             printed = printed_by(code, names)
         images = re.findall(r"!\[[^\]]*\]\((.*?)\)", following)
         for number, image in zip(pyplot.get_fignums(), images, strict=True):
@@ -64,7 +65,10 @@ def run(text, data_folder, figure_folder):
         return f"```python\n{code}```\n{output}{following}"
 
     pyplot.close("all")
-    return STEP.sub(step, text)
+    with TemporaryDirectory() as scratch:
+        for entry in Path(data_folder).resolve().iterdir():
+            Path(scratch, entry.name).symlink_to(entry)
+        return STEP.sub(step, text)
 
 
 def unprinted_numbers(text):
