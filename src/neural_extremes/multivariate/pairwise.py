@@ -20,6 +20,7 @@ from neural_extremes.core.status import Finding, Findings, Severity
 from neural_extremes.distributions.margins import from_log_survival
 from neural_extremes.multivariate.inputs import as_table, log_survivals
 from neural_extremes.multivariate.storms import find_events
+from neural_extremes.numerics.ranks import below_largest, mid_ranks
 
 _ENDS = ("value", "lower", "upper")
 _LEAST_LARGE = 5
@@ -108,14 +109,27 @@ def _over_largest_radii(
 ) -> list[np.ndarray]:
     """The measure, its standard error and the least radius used, from squares ``(pairs, rows)``."""
     radius = np.fmax(first + second, 0)
-    least = np.take_along_axis(
-        np.sort(radius, axis=1), -np.clip(count, 1, radius.shape[1])[:, None], 1
-    )
-    pair, row = np.nonzero(radius >= np.maximum(least, 1e-30))
-    products = np.sqrt(first[pair, row] * second[pair, row].astype(float)) / radius[pair, row]
+    count = np.clip(count, 1, radius.shape[1])
+    top = np.partition(radius, -count.max(), axis=1)[:, -count.max() :]
+    if count.min() < count.max():
+        top.sort(axis=1)
+    least = np.take_along_axis(top, -count[:, None], 1)
+    large = np.flatnonzero(radius >= np.maximum(least, 1e-30))
+    pair = large // radius.shape[1]
+    products = np.sqrt(first.take(large) * second.take(large).astype(float)) / radius.take(large)
     used = np.maximum(np.bincount(pair, minlength=len(count)), 1)
     mean, square = (np.bincount(pair, products**power, len(count)) / used for power in (1, 2))
     return [mean, np.sqrt(np.maximum(square - mean**2, 0) / np.maximum(used - 1, 1)), least[:, 0]]
+
+
+def _top_rows(values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rising places of the ``count`` largest of each variable, and the next value below."""
+    following = below_largest(values, count)
+    places = np.flatnonzero(values > following[:, None])
+    if len(places) == count * len(values):
+        return places.reshape(-1, count) % values.shape[1], following
+    # Ties at the edge leave too few above it.
+    return np.sort(np.argpartition(-values, count, axis=1)[:, :count], axis=1), following
 
 
 def _measures(
@@ -131,12 +145,10 @@ def _measures(
 
     def largest(part: slice) -> list[np.ndarray]:
         """The rows of the top values, those values, the next below, and all but the top values."""
-        order = np.argpartition(-np.fmax(squares[part], 0), few, axis=1)
-        rows = np.sort(order[:, :few], axis=1)
+        rows, following = _top_rows(np.fmax(squares[part], 0), few)
         others = squares[part].copy()
         np.put_along_axis(others, rows, np.nan, 1)
-        following = np.take_along_axis(others, order[:, few, None], 1)[:, 0]
-        return [rows, np.take_along_axis(squares[part], rows, 1), np.fmax(following, 0), others]
+        return [rows, np.take_along_axis(squares[part], rows, 1), following, others]
 
     top, top_values, passed_over, others = map_slices(
         largest, len(squares), squares.shape[1], parallel=True
@@ -166,16 +178,19 @@ def _measures(
 def _frechet_squares(values: np.ndarray, names: list[Any], known_margins: str | None) -> np.ndarray:
     """The squares on Fréchet margins with index 2. A few variables at a time stay in the cache."""
 
-    def from_logs(logs: np.ndarray) -> np.ndarray:
-        squares = from_log_survival(np.minimum(logs, -1e-12), "frechet")
-        return np.minimum(squares, 1e18).astype(np.float32)
+    def from_ranks(part: slice) -> list[np.ndarray]:
+        uniform = mid_ranks(values[part])
+        uniform /= np.count_nonzero(~np.isnan(uniform), axis=1, keepdims=True) + 1
+        return [(-1 / np.log(uniform, out=uniform)).astype(np.float32)]
 
-    def squares(part: slice) -> list[np.ndarray]:
+    def from_margins(part: slice) -> list[np.ndarray]:
         logs = log_survivals(values[part], names[part], known_margins)
-        (flat,) = map_slices(lambda piece: [from_logs(logs.ravel()[piece])], logs.size, 1, 2**14)
-        return [flat.reshape(logs.shape)]
+        squares = from_log_survival(np.minimum(logs, -1e-12), "frechet")
+        return [np.minimum(squares, 1e18).astype(np.float32)]
 
-    return map_slices(squares, len(values), values.shape[1], parallel=known_margins is None)[0]
+    if known_margins is None:
+        return map_slices(from_ranks, *values.shape, parallel=True)[0]
+    return map_slices(from_margins, *values.shape)[0]
 
 
 def _under_independence(count: int, share: float) -> np.ndarray:

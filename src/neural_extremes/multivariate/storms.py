@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from neural_extremes.core.arrays import as_pandas, is_instance
+from neural_extremes.core.chunks import map_rows
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.status import Finding, Severity
 from neural_extremes.multivariate.inputs import as_pairs
-from neural_extremes.numerics.ranks import mid_ranks, pair_ranks
+from neural_extremes.numerics.ranks import below_largest, mid_ranks, pair_ranks
 from neural_extremes.series.clusters import Exceedances, automatic_run, is_clustered
 from neural_extremes.series.declustering import Declustering
 from neural_extremes.series.labels import Labels
@@ -80,7 +81,7 @@ def find_events(table: Any, values: np.ndarray, decluster: Any = "auto", least: 
     rows = np.arange(values.shape[1]) if times is None or times.order is None else times.order
     kept = ~np.isnan(values).all(axis=0)[rows]
     rows = rows[kept]
-    ordered = values[:, rows]
+    ordered = values.take(rows, axis=1)
     high = _below_top(ordered, _tested_count(len(rows)))
     columns = _clustered_columns(ordered[:, None], high[:, None], timed=times is not None)[:, 0]
     if not asked.always and columns.mean() < _CLUSTERED_COLUMNS:
@@ -178,7 +179,7 @@ def _timeline(table: Any) -> Timeline | None:
 
 def _below_top(values: np.ndarray, count: int) -> np.ndarray:
     """The value just below the ``count`` largest of each of ``(series, rows)``."""
-    return np.partition(np.fmax(values, -np.inf), -count - 1, axis=1)[:, -count - 1]
+    return map_rows(lambda some: [below_largest(np.fmax(some, -np.inf), count)], values)[0]
 
 
 def _tested_count(rows: Any) -> Any:

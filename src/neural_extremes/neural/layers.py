@@ -15,7 +15,9 @@ _ACTIVATIONS: dict[str, Callable[[], nn.Module]] = {
     "relu": nn.ReLU,
     "tanh": nn.Tanh,
 }
-_CACHED_ELEMENTS = 2**16
+#: So many values of a layer, and of the next, fit in a core's own cache.
+_CACHED_VALUES = 2**17
+_DEVICE_VALUES = 2**22
 
 
 def perceptron(inputs: int, widths: Sequence[int], activation: str = "silu") -> nn.Sequential:
@@ -61,6 +63,7 @@ class DeepSets(nn.Module):
     ) -> None:
         super().__init__()
         self.pool_maximum = pool_maximum
+        self._widest = max(inner)
         self.inner = perceptron(features, inner, activation)
         self.outer = perceptron(inner[-1] * (1 + pool_maximum) + extras, outer, activation)
 
@@ -79,7 +82,9 @@ class DeepSets(nn.Module):
         pieces = [slice(None)]
         if not torch.is_grad_enabled():
             # With no gradient to keep, a piece's layers stay in the cache.
-            pieces = list(row_slices(len(elements), elements.shape[1], _CACHED_ELEMENTS))
+            cost = elements.shape[1] * self._widest
+            budget = _CACHED_VALUES if elements.is_cpu else _DEVICE_VALUES
+            pieces = list(row_slices(len(elements), cost, budget))
         pooled = [
             self._pool(elements[part], None if mask is None else mask[part]) for part in pieces
         ]
@@ -97,7 +102,8 @@ class DeepSets(nn.Module):
         if mask is None:
             mean, filled = hidden.sum(-1).T / elements.shape[1], hidden
         else:
-            mean = (hidden * mask).sum(-1).T / mask.sum(-1, keepdim=True).clamp(min=1)
+            weights = mask.to(hidden.dtype)
+            mean = (hidden * weights).sum(-1).T / weights.sum(-1, keepdim=True).clamp(min=1)
             # Every activation is above -1, so this fill never wins against a present element.
             filled = hidden.masked_fill(~mask, -1.0) if self.pool_maximum else hidden
         return torch.cat([mean, filled.max(-1).values.T], 1) if self.pool_maximum else mean
@@ -125,10 +131,14 @@ class OrderedHead(nn.Module):
             self.linear.bias.zero_()
 
     def forward(self, hidden: Tensor) -> Tensor:
-        raw = self.linear(hidden).unflatten(-1, (self.targets, -1))
         if self.outputs == 1:
-            return raw
-        centre, log_spread, gaps = raw.split([1, 1, self.outputs - 1], dim=-1)
-        return (centre + nn.functional.softplus(gaps.contiguous()) @ self.steps) * log_spread.clamp(
-            -12, 6
-        ).exp()
+            return self.linear(hidden)[..., None]
+        # With the batch last, each step runs along long rows.
+        columns = hidden.reshape(-1, hidden.shape[-1]).T
+        raw = torch.addmm(self.linear.bias[:, None], self.linear.weight, columns)
+        raw = raw.unflatten(0, (self.targets, -1))
+        centre, log_spread, gaps = raw.split([1, 1, self.outputs - 1], dim=1)
+        steps = self.steps.T.expand(self.targets, -1, -1)
+        offsets = torch.baddbmm(centre, steps, nn.functional.softplus(gaps))
+        ordered = (offsets * log_spread.clamp(-12, 6).exp()).flatten(0, 1).T.contiguous()
+        return ordered.view(*hidden.shape[:-1], self.targets, self.outputs)

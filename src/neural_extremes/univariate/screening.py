@@ -46,8 +46,10 @@ def rounding_step(sample: np.ndarray) -> np.ndarray:
     gaps = sample[:, 1:] - sample[:, :-1]
     step = np.zeros(len(sample))
     # Arithmetic on rounded values leaves differences in the last digits, which are ties too.
-    largest = np.fmax(-sample[:, :1], np.fmax.reduce(sample, axis=1, keepdims=True))
-    rows = np.flatnonzero((gaps <= 1e-15 * largest).any(axis=1))
+    largest = np.fmax(-sample[:, 0], sample[:, -1])
+    short = np.isnan(sample[:, -1])
+    largest[short] = np.fmax(largest[short], np.fmax.reduce(sample[short], axis=1))
+    rows = np.flatnonzero(np.fmin.reduce(gaps, axis=1, initial=np.inf) <= 1e-15 * largest)
     if len(rows):
         tied = gaps[rows] <= 1e-15 * np.abs(sample[rows, 1:])
         least = np.fmin.reduce(np.where(tied, np.inf, gaps[rows]), axis=1, initial=np.inf)

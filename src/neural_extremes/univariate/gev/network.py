@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from neural_extremes.neural.layers import DeepSets, OrderedHead
+from neural_extremes.neural.layers import DeepSets, OrderedHead, presence
 from neural_extremes.neural.network import DrawShapes
 from neural_extremes.neural.prediction import Link, Prediction
 from neural_extremes.simulators.gev import RARITIES
@@ -39,16 +39,22 @@ def pilot_fit(ordered: Tensor, count: Tensor, slack: Tensor) -> tuple[Tensor, Te
     return middle - scale * levels[:, 1:2], scale, shape
 
 
+def _asinh(values: Tensor) -> Tensor:
+    """Torch's own is several times slower. This one's error is absolute, as suits a feature."""
+    size = values.abs()
+    return (size + (size.square() + 1).sqrt()).log().copysign(values)
+
+
 def value_features(standard: Tensor, ends: Tensor) -> Tensor:
     """Each standardised maximum as five numbers, ``(batch, n, 5)``."""
     lowest = ends[:, :1]
     highest = ends[:, 3:]
-    size = standard.asinh() - 0.4
+    size = _asinh(standard) - 0.4
     side = 2 * (2 * standard).tanh()
     centrality = 2 * (-standard.square()).exp() - 1
     above_lowest = (standard - lowest).clamp(min=0).add(0.1).log() - 0.5
     below_highest = ((highest - standard).clamp(min=0) / highest.clamp(min=1)).add(0.05).log()
-    return torch.stack([size, side, centrality, above_lowest, below_highest], -1)
+    return torch.stack([size, side, centrality, above_lowest, below_highest]).permute(1, 2, 0)
 
 
 def size_features(root_count: Tensor) -> list[Tensor]:
@@ -85,9 +91,10 @@ class GEVNetwork(LevelNetwork):
 
     def forward(self, data: Tensor, context: Tensor | None) -> Prediction:
         assert context is not None
-        data = data.sort(1).values
-        mask = ~data.isnan()
-        count = mask.sum(1, keepdim=True)
+        if not (data[:, 1:] >= data[:, :-1]).all():
+            data = data.sort(1).values
+        mask, count = presence(data)
+        count = count.long()
         ends = data.gather(1, torch.cat([0 * count, 0 * count + 1, count - 2, count - 1], 1))
         slack = context / 2 + 1e-9 * (ends[:, 3:] - ends[:, :1])
         location, scale, shape = pilot_fit(data, count, slack)
@@ -111,7 +118,7 @@ class GEVNetwork(LevelNetwork):
         level_error = level_variance.sqrt() / (1 + level.square()).sqrt()
         errors = torch.cat([torch.ones_like(shape).expand(-1, 3), level_error], 1)
         unit = errors / (count + 10).sqrt()
-        anchor = torch.cat([0 * shape, 0 * shape, shape, level.asinh()], 1)
+        anchor = torch.cat([0 * shape, 0 * shape, shape, _asinh(level)], 1)
         levels = len(self.rarities)
         one = torch.ones_like(scale)
         return Prediction(
