@@ -32,10 +32,14 @@ COLOURS = 128
 
 
 def printed_by(code, names):
-    """With its warnings, as a reader would see them."""
+    """With the fits' warnings, as a reader would see them. Other warnings go to the terminal."""
+
+    def show(message, kind, *_):
+        print(f"{kind.__name__}: {message}", file=sys.stdout if kind is FitWarning else sys.stderr)
+
     with redirect_stdout(io.StringIO()) as printed, warnings.catch_warnings():
         warnings.simplefilter("always", FitWarning)
-        warnings.showwarning = lambda message, kind, *_: print(f"{kind.__name__}: {message}")
+        warnings.showwarning = show
         exec(code, names)
     lines = printed.getvalue().splitlines()
     return "".join(textwrap.fill(line, WIDTH, subsequent_indent="  ") + "\n" for line in lines)

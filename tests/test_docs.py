@@ -1,5 +1,6 @@
 """The manual's examples run, its links lead somewhere, and its reference is complete."""
 
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -33,6 +34,12 @@ COMMANDS = [
     # The cluster and the page on your own model have tests to themselves.
     if line.startswith("neural-extremes") and "--scheduler" not in line and page != "your-own-model"
 ]
+#: The worked examples need real data, and are run by test_examples.py.
+WITH_PYTHON = [
+    page
+    for page in sorted(PAGES)
+    if blocks(page, "python") and not page.startswith(("your-own-model", "examples/"))
+]
 
 
 @pytest.fixture
@@ -64,6 +71,7 @@ def readers_files(tmp_path, monkeypatch):
         rng.gamma(2, size=(len(days), 2, 2)), {"time": days.values}, ("time", "y", "x")
     )
     grid.to_dataset(name="pr").to_netcdf("grid.nc", engine="h5netcdf")
+    grid.rename(y="lat", x="lon").to_dataset(name="hottest").to_netcdf("heat.nc", engine="h5netcdf")
     run = grid.to_dataset(name="pr").assign_attrs(variant_label="r1i1p1f1")
     run.to_netcdf("pr_day_model_historical_r1i1p1f1.nc", engine="h5netcdf")
     Path("runs/gpd").mkdir(parents=True)
@@ -71,9 +79,7 @@ def readers_files(tmp_path, monkeypatch):
 
 
 @pytest.mark.usefixtures("readers_files")
-@pytest.mark.parametrize(
-    "page", [page for page in sorted(PAGES) if blocks(page, "python") and page != "your-own-model"]
-)
+@pytest.mark.parametrize("page", WITH_PYTHON)
 def test_the_python_of_a_page_runs_and_prints_no_nan(page, capsys):
     exec("\n".join(blocks(page, "python")), {})
     pyplot.close("all")
@@ -111,6 +117,23 @@ def test_every_link_of_a_page_leads_to_a_file_and_a_heading(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
             ]
+
+
+def test_the_table_of_questions_has_only_arguments_and_flags_that_exist(cli):
+    table = "".join(re.findall(r"^\|.*\n", PAGES["index"].read_text("utf-8"), re.MULTILINE))
+    results = (nex.Fit, nex.ConditionalFit, nex.BinnedFit)
+    calls = re.findall(r"`(nex)?\.(\w+)\((.*?)\)`", table)
+    commands = re.findall(r"`([a-z]+) (.*?)`", table)
+    assert calls
+    assert commands
+    for package, name, arguments in calls:
+        owner = nex if package else next(each for each in results if hasattr(each, name))
+        known = inspect.signature(getattr(owner, name)).parameters
+        assert set(re.findall(r"(\w+)=", arguments)) <= set(known), name
+    for command, words in commands:
+        flags = re.findall(r"--[\w-]+", cli(command, "--help")[1])
+        assert flags, command
+        assert set(re.findall(r"--[\w-]+", words)) <= set(flags), command
 
 
 def test_the_reference_has_every_public_name_and_the_manual_every_plot():

@@ -15,7 +15,8 @@ def toctree(pages: list[str], caption: str = "") -> str:
 def add_menu(app, page: str, source: list[str]) -> None:
     if page == app.config.root_doc:
         for caption, part in re.findall(r"^### (.*)\n((?:(?!#).*\n)*)", source[0], re.MULTILINE):
-            source[0] += toctree(re.findall(r"^\| \[.*?\]\(([\w/-]+)\.md\)", part, re.M), caption)
+            links = re.findall(r"^\| \[(.*?)\]\(([\w/-]+)\.md\)", part, re.MULTILINE)
+            source[0] += toctree([f"{title} <{target}>" for title, target in links], caption)
     elif children := re.findall(rf"\]\(({re.escape(page)}/[\w-]+)\.md", source[0]):
         source[0] += toctree(children)
 

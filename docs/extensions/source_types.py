@@ -34,6 +34,15 @@ def annotations(thing: object) -> dict[str, ast.expr | None]:
     return found | {"return": node.returns}
 
 
+def end_of_field(lines: list[str], start: int) -> int:
+    """The first line after ``start`` that begins at the margin, or else the end."""
+    later = range(start + 1, len(lines))
+    end = next((number for number in later if lines[number][:1].strip()), len(lines))
+    while not lines[end - 1].strip():
+        end -= 1
+    return end
+
+
 def add_types(app, what, name, thing, options, lines: list[str]) -> None:
     if what not in ("function", "method", "class"):
         return
@@ -46,7 +55,7 @@ def add_types(app, what, name, thing, options, lines: list[str]) -> None:
         else:
             continue
         if annotation and not any(each.startswith(field) for each in lines):
-            lines.insert(number, f"{field} {written(annotation)}")
+            lines.insert(end_of_field(lines, number), f"{field} {written(annotation)}")
 
 
 def setup(app) -> None:
