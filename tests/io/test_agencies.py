@@ -262,10 +262,58 @@ def test_water_years_and_shuffled_row_numbers_are_not_measurements(read):
     assert list(read("id,WaterYear,q\n2,1991,9.5\n3,1992,4.5\n1,1990,3.5\n").numeric()) == ["q"]
 
 
-def test_a_trace_or_a_suspect_value_in_lcd_is_named_and_not_guessed(read):
+def test_a_suspect_value_in_lcd_is_named_and_not_guessed(read):
     rain = ["0.10", "T", "0.05s", "0.00", "0.20"]
     content = "STATION,DATE,REPORT_TYPE,HourlyPrecipitation\n" + "".join(
         f"725,2001-01-30T0{hour}:51:00,FM-15,{cell}\n" for hour, cell in enumerate(rain)
     )
-    with pytest.raises(nex.InputError, match=r"Line 3.*'T'.*--na"):
+    with pytest.raises(nex.InputError, match=r"Line 4.*'0.05s'.*--na"):
         read(content).numeric()
+
+
+def test_a_trace_of_precipitation_is_zero(tmp_path):
+    rows = ["DATE,HourlyPrecipitation,HourlyVisibility", "2001-01-30T00:51:00,0.02,9"]
+    rows += ["2001-01-30T01:51:00,T,T", "2001-01-30T02:51:00,,8", "2001-01-30T03:51:00,0.10,7"]
+    (tmp_path / "lcd.csv").write_text("\n".join(rows))
+    table = nex.read_table(tmp_path / "lcd.csv")
+    np.testing.assert_array_equal(
+        table.numeric("HourlyPrecipitation").squeeze(), [0.02, 0, NAN, 0.1]
+    )
+    assert "1 trace(s), which were read as 0" in table.notes[0]
+    with pytest.raises(nex.InputError, match="'T' is not a finite number"):
+        table.numeric("HourlyVisibility")
+
+
+def in_decimal_years(times, digits):
+    days = times.day_of_year - 1 + times.hour / 24
+    return np.round(times.year + days / (365 + times.is_leap_year), digits)
+
+
+MONTHS = pd.date_range("1999-03", periods=40, freq="MS")
+DAILY = pd.date_range("1999-11-01", periods=500)
+SIX_HOURLY = pd.date_range("1999-12-01", periods=500, freq="6h")
+
+
+@pytest.mark.parametrize(
+    ("name", "written", "times"),
+    [
+        ("time", np.round(1999 + np.arange(2, 42) / 12, 3), MONTHS),
+        ("decimal date", in_decimal_years(MONTHS + pd.Timedelta(days=14), 4), MONTHS),
+        ("year", in_decimal_years(DAILY, 3), DAILY),
+        ("decyear", in_decimal_years(DAILY + pd.Timedelta(hours=12), 3), DAILY),
+        ("date", in_decimal_years(SIX_HOURLY, 7), SIX_HOURLY),
+        ("year", [2000.5, 2001.5, 2003.5], pd.to_datetime(["2000-07", "2001-07", "2003-07"])),
+    ],
+)
+def test_decimal_years_are_times(tmp_path, name, written, times):
+    pd.DataFrame({name: written, "level": 1.5}).to_csv(tmp_path / "a.csv", index=False)
+    table = nex.read_table(tmp_path / "a.csv")
+    assert list(table.numeric().index) == list(times)
+    assert "read as decimal years" in table.notes[0]
+
+
+def test_a_year_and_its_month_are_no_decimal_year(tmp_path):
+    written = MONTHS.year + MONTHS.month / 100
+    pd.DataFrame({"date": written, "level": 1.5}).to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(nex.InputError, match="is not a time that can be read"):
+        nex.read_table(tmp_path / "a.csv")

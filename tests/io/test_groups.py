@@ -148,3 +148,19 @@ def test_interleaved_stations_with_no_time_in_common_draw_a_note(read, names):
     source = np.random.default_rng(0).choice(names, len(DAYS))
     table = read({"src": source, "date": DAYS, "q": flows(len(DAYS))})
     assert any("--by src" in note for note in table.notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "places"),
+    [
+        ("place", ["Ulm", "Linz", "Wien", None, *["Ulm", "Linz"] * 40]),
+        ("place", [f"p{k % 40}" for k in range(100)]),
+        ("place", ["Ulm"] * 1100 + ["Ulm", "Linz"] * 400),
+        ("zone", ["north", "south"] * 40),
+    ],
+)
+def test_events_of_several_places_are_not_joined_in_silence(read, name, places):
+    days = np.cumsum(np.random.default_rng(0).integers(1, 30, len(places)))
+    dates = DAYS[0] + pd.to_timedelta(days, "D")
+    table = read({"date": dates, name: places, "peak": flows(len(places))})
+    assert f"If they are stations, give --by {name}." in table.notes[-1]

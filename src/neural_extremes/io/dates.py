@@ -20,6 +20,7 @@ _DATE = re.compile(
 #: The most characters that a time can have.
 LONGEST = 50
 _BLOCK = 2**15
+_DECIMAL_YEARS = (1500, 2500)
 _SECONDS = 5  # The group of the pattern that is kept in thousandths.
 PARTS = {
     "year": ("year", "yyyy", "yy", "yr", "jahr", "jaar", "année", "annee", "año", "ano", "år"),
@@ -248,6 +249,36 @@ def spreadsheet_dates(values: np.ndarray) -> tuple[pd.DatetimeIndex, str] | None
     seconds = np.rint(values * 86_400).astype(np.int64)
     times = pd.DatetimeIndex(np.datetime64("1899-12-30", "s") + seconds)
     return times, "a spreadsheet's day numbers"
+
+
+def _snapped(steps: np.ndarray) -> np.ndarray | None:
+    """The whole steps, if the numbers all stand at about the start, or all the middle, of one."""
+    pull = np.exp(2j * np.pi * steps).mean()
+    # The place within the step, from -0.25 to 0.75.
+    place = (np.angle(pull) / (2 * np.pi) + 0.25) % 1 - 0.25
+    whole = np.rint(steps - place)
+    distinct = len(np.unique(whole)) == len(np.unique(steps))
+    return whole.astype(np.int64) if abs(pull) > 0.5 and distinct else None
+
+
+def decimal_years(values: np.ndarray) -> pd.DatetimeIndex | None:
+    """Times written as 1958.204. Rounding aside, those of months and of days are their starts.
+
+    None if the fractions could count months, quarters, weeks or days, as in 1958.03.
+    """
+    if not ((values >= _DECIMAL_YEARS[0]) & (values < _DECIMAL_YEARS[1])).all():
+        return None
+    shares = values % 1
+    if shares.max() < 0.6 and not np.isin(shares, (0, 0.5)).all():
+        return None
+    years = (values.astype(np.int64) - 1970).astype("M8[Y]")
+    first, after = (each.astype("M8[D]").view(np.int64) for each in (years, years + 1))
+    days = first + shares * (after - first)
+    if (months := _snapped(12 * (values - 1970))) is not None:
+        return pd.DatetimeIndex(months.astype("M8[M]").astype("M8[s]"))
+    whole = _snapped(days)
+    minutes = np.rint(1440 * days).astype(np.int64) if whole is None else 1440 * whole
+    return pd.DatetimeIndex(minutes.astype("M8[m]").astype("M8[s]"))
 
 
 def part_columns(names: list[str]) -> dict[str, str]:

@@ -146,17 +146,17 @@ def _last_resorts(
 
 def _could_be_stations(column: pd.Series) -> bool:
     """Whether a column has few values, as text or as whole numbers too far apart for readings."""
-    sample = column.iloc[:_SAMPLE]
+    sample = column.iloc[:_SAMPLE] if column.dtype.kind == "f" else column
     sizes = sample.value_counts()
     count = np.count_nonzero(sizes)
-    # One value in nearly every row, with a few others, is a remark.
-    if sizes.max() > 0.9 * len(sample):
+    # One value in nearly every row, with a few others, is a remark. So is a mostly empty column.
+    if sizes.max() > 0.9 * sizes.sum() or sizes.sum() < len(sample) / 2:
         return False
     if column.dtype.kind == "f":
         few = 2 <= count <= len(sample) ** 0.5 / 2
         codes = few and sample.min() > 0 and sample.max() > 10 * count and roles.is_whole(sample)
         return bool(codes and not column.hasnans)
-    return bool(2 <= count <= len(sample) / _FEWEST_ROWS and not column.hasnans)
+    return bool(2 <= count <= sizes.sum() / 2)
 
 
 def _doubts(frame: pd.DataFrame, data: Sequence[str], runs: Sequence[str]) -> list[str]:
@@ -164,7 +164,8 @@ def _doubts(frame: pd.DataFrame, data: Sequence[str], runs: Sequence[str]) -> li
     notes = []
     for name, column in frame.items():
         known = list(data) == [name] or roles.FLAG.fullmatch(name) or roles.YEAR.fullmatch(name)
-        known = known or roles.FACTOR.fullmatch(name)
+        # A zone may be that of a clock or of a map.
+        known = known or (roles.FACTOR.fullmatch(name) and name.lower() != "zone")
         if name in runs or (not known and _could_be_stations(column)):
             notes.append(
                 f"Column {name!r} parts the rows into {column.nunique()} "

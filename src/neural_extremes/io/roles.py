@@ -24,6 +24,8 @@ _CODES = "id|no|nr|num|number|nummer|code|name|namn|ref|reference"
 TIME = _names(r"(\w+_)?(date|datum|time|datetime|timestamp)(\W.*)?")
 DATE = _names(r"(.*[\W_])?(date|datum|fecha|date~time|yyyy~mm(~dd)?(~hh)?(~mm)?)([\W_].*)?")
 YEAR = _names("|".join(PARTS["year"]) + r"|wy|(water|hydro\w*)~(year|yr)")
+DECIMAL_YEAR = _names(r"(dec|decimal|frac|fractional)~(year|yr|date)|(year|yr)~(dec|frac)\w*")
+PRECIPITATION = _names(r".*(precip|prcp|pcpn|rain|snow).*")
 STATION = _names(
     rf"((?:{_CODES})~)?({_PLACES})(~(?:{_CODES}))?~|.*[\W_](station|location)~({_CODES})"
 )

@@ -18,6 +18,7 @@ from neural_extremes.io.formats import load_cells
 from neural_extremes.io.numbers import sentinel
 from neural_extremes.io.roles import is_label
 from neural_extremes.io.timing import find_times, repeated_years
+from neural_extremes.io.traces import traces_as_zero
 
 _DELIMITERS = {"tab": "\t", r"\t": "\t", "space": " "}
 _SUMMARY = re.compile(r"(grand )?total|sum|summe|mean|average", re.IGNORECASE)
@@ -250,6 +251,7 @@ def read_table(
             raise cells.error(last, name, "marks a summary row. Remove that row")
     if where:
         cells = groups.select(cells, where, notes)
+    cells = traces_as_zero(cells, notes)
 
     times, used, daily = None, list[str](), None
     if time != "none":

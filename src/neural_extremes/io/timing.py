@@ -223,6 +223,22 @@ def _in_parts(cells: Cells, chosen: str | None, notes: list[str]) -> Found | Non
     return times, list(parts.values())
 
 
+def _in_decimal_years(cells: Cells, chosen: str | None, notes: list[str]) -> Found | None:
+    numbers = _numbers(cells)
+    if chosen is None and len(dates.part_columns(list(numbers))) > 1:
+        return None
+    names = (roles.DATE, roles.TIME, roles.YEAR, roles.DECIMAL_YEAR)
+    for name, values in numbers.items():
+        named = any(each.fullmatch(name) for each in names) if chosen is None else name == chosen
+        times = dates.decimal_years(values) if named and (values % 1 > 0).any() else None
+        if times is not None:
+            notes.append(
+                f"Column {name!r} was read as decimal years. If it holds none, give --time none."
+            )
+            return times, [name]
+    return None
+
+
 def _refuse_unread(cells: Cells, chosen: str | None, notes: list[str]) -> None:
     """Rows must not pass as untimed because their dates could not be read."""
     for name in cells.columns if chosen is None else [chosen]:
@@ -254,7 +270,7 @@ def find_times(
     """The times of the rows, if any, and the columns that they were made from."""
     if found := _in_one_column(cells, chosen, order, notes):
         return _with_hours(cells, *found, notes)
-    found = _in_parts(cells, chosen, notes)
+    found = _in_decimal_years(cells, chosen, notes) or _in_parts(cells, chosen, notes)
     if found is None:
         _refuse_unread(cells, chosen, notes)
     return found or (None, [])
