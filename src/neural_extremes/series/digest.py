@@ -21,6 +21,8 @@ from neural_extremes.series.record import Record
 _LONGEST_PERIOD = 366
 #: A digest of shorter periods saves too little.
 _SHORTEST_MEAN_PERIOD = 24
+#: Parts are joined so many at a time, since a large grid's period has a part for every few steps.
+_MOST_PARTS = 4
 _VALUES = ("lowest", "second", "highest")
 
 
@@ -81,7 +83,7 @@ def _missing(digest: np.ndarray, steps: int) -> np.ndarray:
 
 
 def _combined(lengths: Sequence[int], longest: int, *parts: np.ndarray) -> np.ndarray:
-    """The digest of a period, ``(*cells, 1)``, from those of its parts."""
+    """The digest of up to ``longest`` steps, from those of their parts."""
     values = np.stack([part[name] for part in parts for name in _VALUES])
     digest, gappy = _extremes(np.moveaxis(values, 0, -1), longest)
     for part in parts:
@@ -90,7 +92,12 @@ def _combined(lengths: Sequence[int], longest: int, *parts: np.ndarray) -> np.nd
         missing = [_missing(part[gappy], n) for part, n in zip(parts, lengths, strict=True)]
         gaps = np.packbits(np.hstack(missing), axis=-1)
         digest["gaps"][gappy, : gaps.shape[1]] = gaps
-    return digest[..., None]
+    return digest
+
+
+def _of_period(lengths: Sequence[int], longest: int, *parts: np.ndarray) -> np.ndarray:
+    """As a chunk of the digests, ``(*cells, 1)``."""
+    return _combined(lengths, longest, *parts)[..., None]
 
 
 def _laid_out(digests: np.ndarray, periods: Sequence[int], sign: float) -> np.ndarray:
@@ -135,22 +142,32 @@ def digested(array: Any, periods: tuple[int, ...], sign: float, tiles: Chunks) -
     slabs = spans(array.chunks[-1])
     ends = np.cumsum(array.chunks[-1])
     tasks: dict[Any, Any] = {}
+
+    def add(*task: Any) -> tuple[str, int]:
+        key = (f"digest-part-{token}", len(tasks))
+        tasks[key] = task
+        return key
+
     for number, period in enumerate(spans(periods)):
         first, last = np.searchsorted(ends, [period.start, period.stop - 1], side="right").tolist()
         cuts = {
             k: slice(max(period.start - slab.start, 0), min(period.stop, slab.stop) - slab.start)
             for k, slab in enumerate(slabs[first : last + 1], first)
         }
-        combine = partial(_combined, [cut.stop - cut.start for cut in cuts.values()], longest)
         for column in np.ndindex(array.numblocks[:-1]):
-            parts = {
-                (f"digest-part-{token}", *column, number, k): (
-                    partial(_digest, sign, cut),
-                    (array.name, *column, k),
-                )
+            lengths = [cut.stop - cut.start for cut in cuts.values()]
+            parts = [
+                add(partial(_digest, sign, cut), (array.name, *column, k))
                 for k, cut in cuts.items()
-            }
-            tasks |= parts | {(name, *column, number): (combine, *parts)}
+            ]
+            while len(parts) > _MOST_PARTS:
+                groups = spans(even_sizes(len(parts), _MOST_PARTS))
+                parts = [
+                    add(partial(_combined, lengths[each], sum(lengths[each])), *parts[each])
+                    for each in groups
+                ]
+                lengths = [sum(lengths[each]) for each in groups]
+            tasks[(name, *column, number)] = (partial(_of_period, lengths, longest), *parts)
     digests = dask.array.Array(
         HighLevelGraph.from_collections(name, tasks, [array]),
         name,

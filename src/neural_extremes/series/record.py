@@ -25,6 +25,7 @@ class Rows:
         uneven: In which the gaps favour a season.
         exposure: How the times were read; None without times, or with a stated rate.
         runs: For an ensemble, the same with a row for each member of each series.
+        single: Whether the values came in single precision.
     """
 
     values: np.ndarray
@@ -35,6 +36,7 @@ class Rows:
     uneven: np.ndarray
     exposure: Exposure | None
     runs: "Rows | None" = None
+    single: bool = False
 
     @property
     def apart(self) -> "Rows":
@@ -53,9 +55,15 @@ class Rows:
     def sorted_evenly(self) -> tuple[np.ndarray, np.ndarray]:
         """The sorted values and their count, without the extra readings of ``dense`` series."""
         if self.exposure is None or not self.dense.any():
-            return np.sort(self.values, axis=1), self.count
+            return self._sorted(self.values), self.count
         values = self.exposure.evenly(self.values)
-        return np.sort(values, axis=1), np.isfinite(values).sum(axis=1)
+        return self._sorted(values), np.isfinite(values).sum(axis=1)
+
+    def _sorted(self, values: np.ndarray) -> np.ndarray:
+        """Single precision sorts in half the time, and loses nothing of values that came so."""
+        ordered = values.astype(np.float32 if self.single else np.float64)
+        ordered.sort(axis=1)
+        return ordered.astype(np.float64, copy=False)
 
 
 @dataclass(frozen=True)
@@ -159,7 +167,8 @@ class Record:
             years = exposure.years
             months = exposure.months(self.observer.times).reshape(-1, self.members, 12)
             uneven = uneven_seasons(months.sum(axis=1)).repeat(self.members)
-        return Rows(values, present, count, years, infinite, uneven, exposure)
+        single = self.values.dtype == np.float32
+        return Rows(values, present, count, years, infinite, uneven, exposure, single=single)
 
 
 def _joined(runs: Rows, members: int) -> Rows:
@@ -175,6 +184,7 @@ def _joined(runs: Rows, members: int) -> Rows:
         uneven=by_series(runs.uneven).max(axis=1),
         exposure=None if runs.exposure is None else runs.exposure.joined(members),
         runs=runs,
+        single=runs.single,
     )
 
 
