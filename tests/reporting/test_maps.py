@@ -40,6 +40,24 @@ def test_each_value_is_drawn_at_its_coordinates(case):
     assert places.where == ", at the first height" * (case == "levels")
 
 
+@pytest.mark.parametrize(
+    ("given", "drawn"),
+    [
+        ([0, 5, 10, 350, 355], [-10, -5, 0, 5, 10]),
+        ([-180, -175, 170, 175], [170, 175, 180, 185]),
+        ([0, 90, 180, 270], [0, 90, 180, 270]),
+        ([-30, 0, 40], [-30, 0, 40]),
+    ],
+)
+def test_a_region_across_the_seam_of_the_longitudes_is_drawn_in_one_piece(given, drawn):
+    cells = xr.DataArray(
+        np.zeros((1, 2, len(given))), [("time", [0]), ("lat", [1, 2]), ("lon", given)]
+    )
+    places = Map.of(grid_labels(cells, "time"))
+    assert places.x.tolist() == drawn
+    np.testing.assert_array_equal(np.take(given, places.cells[0]) % 360, places.x % 360)
+
+
 def test_series_without_places_have_no_map():
     assert Map.of(Labels((5,))) is None
     assert Map.of(Labels((5,), dims=("site",))) is None

@@ -21,6 +21,8 @@ _NORTH = re.compile(r"(x|r|nav_|grid_)?lat(itude)?|y|south_north|northing", re.I
 _COLOURED = (0.005, 0.995)
 #: A map that is more stretched than this is not drawn to scale.
 _MOST_STRETCH = 4
+#: In degrees. A wider gap between longitudes is the outside of a region.
+_WIDEST_CELL = 15
 _PLAIN_COLOURS = {"ok": "#cfe3d4", "no_data": "#ffffff"}
 _OTHER_COLOURS = [*colormaps["Dark2"](range(1, 8)), *colormaps["tab20b"](range(0, 20, 2))]
 
@@ -62,6 +64,11 @@ class Map:
         others = [dim for dim in cells.dims if dim not in shown]
         cells = cells.isel(dict.fromkeys(others, 0)).transpose(*shown)
         where = "".join(f", at the first {dim}" for dim in others)
+        if placed and _is_longitude(east):
+            cells = cells.assign_coords(
+                {east.name: east.variable.copy(data=_unbroken(east.values))}
+            )
+            east = cells[east.name]
         if placed and (len(shown) == 1 or east.ndim == north.ndim == 1):
             cells = cells if len(shown) == 1 else cells.sortby([north.name, east.name])
             x, y = (cells[each.name].to_numpy() for each in (east, north))
@@ -127,13 +134,29 @@ def _coordinate(cells: Any, pattern: re.Pattern[str]) -> Any:
     return min(found, key=lambda each: each.ndim, default=None)
 
 
+def _is_longitude(coordinate: Any) -> bool:
+    units = str(coordinate.attrs.get("units", "degrees")).lower()
+    return "lon" in str(coordinate.name).lower() and units.startswith("degree")
+
+
+def _unbroken(longitudes: np.ndarray) -> np.ndarray:
+    """A region in one piece, also if it lies across Greenwich or the date line."""
+    ordered = np.unique(longitudes[np.isfinite(longitudes)]).astype(float)
+    gaps = np.diff(ordered)
+    round_the_back = 360 - np.ptp(ordered)
+    if round_the_back < 0 or not (gaps > max(2 * round_the_back, _WIDEST_CELL)).any():
+        return longitudes
+    eastern = longitudes > ordered[gaps.argmax()]
+    return longitudes - 360.0 * eastern if ordered[0] >= 0 else longitudes + 360.0 * ~eastern
+
+
 def _title(coordinate: Any) -> str:
     units = str(coordinate.attrs.get("units", "")).replace("_", " ")
     return f"{coordinate.name} ({units})" if units else str(coordinate.name)
 
 
 def _is_smooth(places: np.ndarray) -> bool:
-    """Whether a curved grid has no hole, and no seam such as the date line."""
+    """Whether a curved grid has no hole, and no seam such as a global one has."""
     leaps = max(np.abs(np.diff(places, axis=axis)).max() for axis in (0, 1))
     return bool(leaps < np.ptp(places) / 2)
 

@@ -80,12 +80,13 @@ def title_of(fit: Any) -> str:
     return repr(fit).partition("\n")[0]
 
 
-def range_of(values: np.ndarray) -> str:
+def range_of(values: np.ndarray, units: str | None = None) -> str:
     found = values[np.isfinite(values)]
     if not len(found):
         return f"could be estimated for none of {values.size:,} series"
+    unit = f" {units}" if units else ""
     return (
-        f"ranges from {found.min():.3g} to {found.max():.3g} over {len(found):,} of "
+        f"ranges from {found.min():.3g} to {found.max():.3g}{unit} over {len(found):,} of "
         f"{values.size:,} series"
     )
 

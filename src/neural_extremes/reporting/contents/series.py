@@ -70,7 +70,7 @@ def _(fit: Fit, question: ReportRequest) -> Contents:
             [frame_of({"estimate": each}, [name]) for name, each in estimates.items()]
         )
     else:
-        answer = f"{what} {range_of(rarest)}."
+        answer = f"{what} {range_of(rarest, labels.units)}."
         table = frame_of(rows | dict(fit._estimates()), labels.index)
         places = Map.of(labels)
         if places is not None and len(table) > _MOST_LISTED:
@@ -79,11 +79,20 @@ def _(fit: Fit, question: ReportRequest) -> Contents:
     if fit._findings.holds(found.POOLED).any():
         draw = partial(plot.pooling, fit, return_period=question.periods[-1])
         plots.append(("The sites' levels before and after pooling.", draw))
-    for row in np.flatnonzero(~fit._findings.failed)[:_MOST_PLOTTED].tolist():
+    for row in _rows_to_plot(fit, rarest):
         plots += _plots_of(fit, row, question.periods, before, predictive is not None)
     return Contents(
         _title(fit), answer, {"Estimates": table}, plots, _settings(fit, question), **said(fit)
     )
+
+
+def _rows_to_plot(fit: Fit, levels: np.ndarray) -> list[int]:
+    """The first few series. Of a large grid, those with the median and the most extreme level."""
+    rows = np.flatnonzero(~fit._findings.failed)
+    if fit._labels.dims is not None and len(rows) > _MOST_LISTED:
+        sign = 1 if fit.tail == "upper" else -1
+        rows = rows[np.argsort(sign * np.ravel(levels)[rows])[[len(rows) // 2, -1]]]
+    return [int(row) for row in rows[:_MOST_PLOTTED]]
 
 
 def _title(fit: Fit) -> str:
