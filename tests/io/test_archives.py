@@ -243,7 +243,9 @@ def test_reducing_as_one_reads_changes_no_maximum_status_or_note(
     values[:, 9:11] = rng.integers(-99, -20, (len(times), 2)) * [1, -1]
     data = xr.DataArray(values, {"time": times}, ("time", "cell"))
     expected = nex.fit_gev(data, dim="time", method="mle", **options)
-    lazy = nex.fit_gev(data.chunk(time=91), dim="time", method="mle", **options)
+    steps = 19 if calendar == "360_day" else 91  # With 19, a year's parts are joined in stages.
+    monkeypatch.setattr(lazy_grid, "SLAB_VALUES", 1)
+    lazy = nex.fit_gev(data.chunk(time=steps), dim="time", method="mle", **options)
     assert any("digest" in name for name in lazy._fits.dask.layers)
     fit = lazy.compute()
     pd.testing.assert_frame_equal(fit.to_frame(), expected.to_frame(), rtol=1e-5)
@@ -343,6 +345,7 @@ MISFITS = {
     "it holds 'tas', not 'pr'": LATER.rename("tas"),
     "its calendar is noleap, not standard": LATER.convert_calendar("noleap"),
     r"b\.nc has a step of 24 hours, and .*a\.nc one of 120": rain(1, "D", 2002),
+    r"b\.nc repeats 2 time\(s\), from 2002-01-06": LATER[[0, 1, 2, 1, 2, 3, 4, 5]],
     r"b\.nc has no times": LATER.drop_vars("time"),
 }
 
@@ -359,6 +362,59 @@ def test_files_from_different_heights_are_named(tmp_path):
     grid = open_archive([str(write(part, tmp_path / name)) for name, part in parts.items()])
     assert "b.nc has 10.0 in place of 2.0" in grid.notes[1]
     assert "height" not in grid.data.coords
+
+
+def test_files_of_different_models_or_runs_are_named(tmp_path):
+    def notes(members=None, **second):
+        first = {"source_id": "A", "variant_label": "r1", "experiment_id": "historical"}
+        early = write(rain(1), tmp_path / "a.nc", attributes=first)
+        late = write(LATER, tmp_path / "b.nc", attributes=first | second)
+        return " ".join(open_archive([str(early), str(late)], members=members).notes)
+
+    assert "differ" not in notes(experiment_id="ssp585")
+    assert "differ in 'variant_label'" in notes(variant_label="r2")
+    assert "differ" not in notes("variant_label", variant_label="r2")
+    assert "differ in 'source_id'" in notes("variant_label", variant_label="r2", source_id="B")
+    assert "differ" not in notes("source_id", variant_label="r2", source_id="B")
+
+
+def test_members_that_are_left_apart_are_pointed_out(tmp_path):
+    path = write(rain(1).expand_dims(number=2), tmp_path / "a.nc", None)
+    assert "give --members number" in open_archive([str(path)]).notes[0]
+
+
+def test_files_of_one_step_may_give_their_time_as_a_scalar(tmp_path):
+    data = rain(1)[:3].assign_attrs(missing_value=np.float32(-9))
+    paths = [
+        str(write(data[k].fillna(-9), tmp_path / f"{k}.nc", (2, 5), _FillValue=None))
+        for k in (2, 0, 1)
+    ]
+    grid = open_archive(paths)
+    assert grid.data.chunks[0] == (1, 1, 1)
+    np.testing.assert_array_equal(grid.data, data)
+    np.testing.assert_array_equal(grid.times, data.time)
+
+
+def test_time_none_leaves_a_grid_without_times(archive, estimate):
+    written, _ = estimate(archive.pattern, *GEV, "--time=none", "--per-year=40")
+    untimed = archive.data.drop_vars("time")
+    assert_same_levels(
+        written.return_level_upper, nex.fit_gev(untimed, dim="time", per_year=40, method="mle")
+    )
+
+
+def test_doubtful_cells_are_counted_and_placed(estimate, tmp_path):
+    data = rain()
+    data[:, 0, 3] = 1
+    _, printed = estimate(write(data, tmp_path / "pr.nc"), *GEV)
+    assert "such as series 0, 3 (lat 10.1, lon 3). The series is constant" in printed
+    assert "cell(s) could not be fitted, or are doubtful. The variable 'status'" in printed
+    assert ".status" not in printed
+
+
+def test_a_report_that_cannot_be_written_is_refused_before_the_run(archive, refusal, tmp_path):
+    assert "Cannot write" in refusal(archive.pattern, "--report", tmp_path / "no" / "maps.html")
+    assert not (tmp_path / "levels.nc").exists()
 
 
 def test_paths_that_name_no_grid_are_refused(archive, cli, refusal, tmp_path):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.questions import Questions
-from neural_extremes.core.errors import InputError
+from neural_extremes.core.errors import InputError, warn
 from neural_extremes.core.progress import progress_bar
 from neural_extremes.io.extras import is_zarr, need
 from neural_extremes.io.paths import find_files, is_pattern
@@ -30,12 +30,10 @@ def grid_if_asked(reading: dict[str, Any], options: dict[str, Any]) -> "Grid | N
         return None
     from neural_extremes.io.archive import open_archive
     from neural_extremes.io.levels import check_output
-    from neural_extremes.io.writing import check_not_input
 
     files = find_files(given)
-    check_output(output, files)
-    for file in files if options["report"] else ():
-        check_not_input(options["report"], file)
+    for target in filter(None, (output, options["report"])):
+        check_output(target, files)
     opening = progress_bar("Opening the files", len(files) > 1)
     na = reading["na"] or ()
     return open_archive(
@@ -104,8 +102,9 @@ def _print_summary(levels: Any, notes: tuple[str, ...], output: str, as_json: bo
         summary = {"statuses": statuses, "years": observed, "rate": rate, "notes": notes}
         print_json({"output": output, **summary})
         return
+    cells = "1 cell" if counts.sum() == 1 else f"{counts.sum():,} cells"
     print_table(
-        f"Wrote the return levels of {counts.sum():,} cells to {output}",
+        f"Wrote the return levels of {cells} to {output}",
         ["status", "cells"],
         list(zip(codes, counts, strict=True)),
     )
@@ -114,6 +113,15 @@ def _print_summary(levels: Any, notes: tuple[str, ...], output: str, as_json: bo
     counted = " or ".join(words.get(event, single) for event in np.unique(events))
     print(f"Years observed: {_in_words(observed)}.")
     print(f"Rate, in {counted} a year: {_in_words(rate)}.", *notes, sep="\n")
+
+
+def _warn_of_statuses(statuses: Any, output: str) -> None:
+    """Cells with no data at all, as over the sea, are expected."""
+    if doubtful := int((~statuses.isin(["ok", "no_data"])).sum()):
+        warn(
+            f"{doubtful:,} cell(s) could not be fitted, or are doubtful. The variable 'status' in "
+            f"{output} says which."
+        )
 
 
 def estimate_grid(
@@ -132,7 +140,7 @@ def estimate_grid(
 
     from neural_extremes.cli.progress import shown_progress
     from neural_extremes.io.levels import ENDS, FACTS, as_cf, write_levels
-    from neural_extremes.univariate.lazy import NOTICE, computed
+    from neural_extremes.univariate.lazy import DOUBTFUL, NOTICE, computed
 
     steps = grid.data.sizes[grid.dim]
     if not grid.timed and fitting.keywords.get("per_year") is None and steps >= _TOO_MANY_YEARS:
@@ -141,7 +149,8 @@ def estimate_grid(
             "values, 1 for annual maxima), or give them units such as 'days since 1950-01-01'."
         )
     with _scheduler(scheduler), shown_progress() as shown, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", NOTICE)  # The notes say it once, for the whole grid.
+        for message in (NOTICE, DOUBTFUL):  # The summary says it once, for the whole grid.
+            warnings.filterwarnings("ignore", message)
         fit = questions.in_climate(fitting(grid.data, dim=grid.along))
         fit = fit.compute(**shown) if gather and hasattr(fit, "compute") else fit
         estimates = {
@@ -178,4 +187,5 @@ def estimate_grid(
         raise InputError(f"No cell could be fitted: their statuses are {codes}. {cause}")
     write_levels(as_cf(levels, grid.data, grid.companions), output)
     _print_summary(levels, notes, output, as_json)
+    _warn_of_statuses(levels["status"], output)
     return fit

@@ -16,6 +16,11 @@ from neural_extremes.series.times import timeline
 
 #: What CMIP, CORDEX and the forecast centres call a member.
 _MEMBER_NAMES = ("variant_label", "realization", "member_id", "member", "number")
+#: Global attributes that say which model, or which run of it, made a file.
+_OF_THE_RUN = (
+    *("source_id", "model_id", "driving_source_id", "driving_model_id"),
+    *("variant_label", "driving_variant_label", "driving_model_ensemble_member", "realization"),
+)
 #: Times that lie further apart than this many steps have a gap between them.
 _GAP_STEPS = 1.5
 _MOST_LISTED = 10
@@ -32,19 +37,25 @@ def open_archive(
     """One variable of some files, in any order, each unpacked by its own attributes.
 
     ``members`` names the dimension of an ensemble's members, or the scalar coordinate or global
-    attribute that says which member a file holds.
+    attribute that says which member a file holds. With ``time="none"``, the times only put the
+    files in order.
     """
+    untimed = time == "none"
     grids = []
     for path in track(paths):
         try:
-            grids.append(open_grid(path, variable, time, na, files=len(paths)))
+            grids.append(open_grid(path, variable, None if untimed else time, na, len(paths)))
         except InputError as fault:
-            raise (InputError(f"{path}: {fault}") if len(paths) > 1 else fault) from None
+            named = len(paths) == 1 or path in str(fault)
+            raise (fault if named else InputError(f"{path}: {fault}")) from None
     notes = list(dict.fromkeys(note for grid in grids for note in grid.notes))
     if members is not None:
         grids = [_with_members(grid, members) for grid in grids]
     if len(grids) > 1:
         check_alike(grids)
+        for grid in grids:
+            _check_no_repeats(grid)
+        notes += _mixed_runs(grids, members)
         grids = _on_shared_coordinates(grids, notes)
     runs: dict[tuple[Any, ...], list[Grid]] = {}
     for grid in grids:
@@ -56,7 +67,34 @@ def open_archive(
         notes.insert(0, f"Joined {len(paths):,} files, from {_day(times[0])} to {_day(times[-1])}.")
     if members is not None:
         notes.append(f"Each cell's record joins {whole.data.sizes[members]:,} member(s).")
+    notes += [
+        f"Each {name!r} was fitted by itself. To join them into one record, give --members {name}."
+        for name in _MEMBER_NAMES
+        if members is None and name != whole.dim and whole.data.sizes.get(name, 1) > 1
+    ]
+    if untimed:
+        whole = replace(whole, data=whole.data.drop_vars(whole.dim, errors="ignore"))
     return replace(whole, notes=tuple(notes))
+
+
+def _mixed_runs(grids: list[Grid], members: str | None) -> list[str]:
+    """A loose pattern can catch one model's past and another's future, which do not overlap."""
+    runs: dict[tuple[Any, ...], list[Grid]] = {}
+    for grid in grids:
+        runs.setdefault(_members_of(grid), []).append(grid)
+    notes = {}
+    for name in _OF_THE_RUN:
+        # Members are runs of their own, but of one model.
+        compared = [grids] if name.endswith("_id") and name != members else runs.values()
+        for files in compared:
+            said = {_label(grid, name): grid.source for grid in files if name in grid.attributes}
+            if len(said) > 1:
+                (one, first), (other, second) = list(said.items())[:2]
+                notes[name] = (
+                    f"The files differ in {name!r}: {first} has {one}, and {second} has {other}. "
+                    "Check that they belong to one record."
+                )
+    return list(notes.values())
 
 
 def _day(time: Any) -> str:
@@ -128,6 +166,15 @@ def _joined_in_time(files: list[Grid], notes: list[str]) -> Grid:
     return whole
 
 
+def _check_no_repeats(grid: Grid) -> None:
+    if grid.times.has_duplicates:
+        repeated = grid.times[grid.times.duplicated()]
+        raise InputError(
+            f"{grid.source} repeats {len(repeated):,} time(s), from {_day(repeated[0])}. Keep one "
+            "step for each time."
+        )
+
+
 def _check_apart(files: list[Grid]) -> None:
     overlaps = [(a, b) for a, b in pairwise(files) if b.times.min() <= a.times.max()]
     if not overlaps:
@@ -185,11 +232,6 @@ def _side_by_side(records: list[Grid], notes: list[str]) -> Grid:
                     f"{owners[label].source} and {record.source} share member {label} but not "
                     "the others. Give files that hold the same members, or different ones."
                 )
-        if record.times.has_duplicates:
-            raise InputError(
-                f"{record.source} has the time {_day(record.times[record.times.duplicated()][0])} "
-                "twice. Keep one step for each time."
-            )
         _check_same_clock(first, record)
     data = xarray.concat(
         [record.data for record in records],

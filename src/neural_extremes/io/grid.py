@@ -1,7 +1,7 @@
 """The grid of one NetCDF file or Zarr store, opened without being read."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from functools import reduce
 from pathlib import Path
@@ -13,7 +13,15 @@ from neural_extremes.core.errors import InputError
 from neural_extremes.io.chunks import in_stored_chunks
 from neural_extremes.io.extras import decoding, is_zarr
 from neural_extremes.io.levels import RESERVED, described_cells
-from neural_extremes.io.netcdf import Axis, along_time, find_axis, named_by, open_groups
+from neural_extremes.io.netcdf import (
+    Axis,
+    NoSeriesError,
+    along_time,
+    find_axis,
+    named_by,
+    open_groups,
+)
+from neural_extremes.series.cf_times import best_times, holds_times
 
 
 @dataclass(frozen=True)
@@ -76,7 +84,13 @@ def _choose(
         raise faults[0]
     if variable is not None:
         short = [path for path, (_, name, _) in found.items() if name == variable]
-        return found[short[0] if len(short) == 1 else find_column(variable.lstrip("/"), found)]
+        try:
+            return found[short[0] if len(short) == 1 else find_column(variable.lstrip("/"), found)]
+        except InputError:
+            raise InputError(
+                f"There is no single variable called {variable!r}. Choose from: "
+                f"{', '.join(map(repr, found))}."
+            ) from None
     names = [path for path in found if path not in ancillary]
     grids = [path for path in names if found[path][0][found[path][1]].ndim > 1]
     if len(grids or names) != 1:
@@ -88,6 +102,27 @@ def _choose(
     if len(found) > 1:
         notes.append(f"Took the variable {path!r}. For another, use --variable.")
     return found[path]
+
+
+def _with_time_dimension(dataset: Any, time: str | None, path: str, group: str, files: int) -> Any:
+    """A file that holds one time step of a record may give its time as a scalar."""
+    times = [each for each in dataset.coords.values() if holds_times(each)]
+    if files == 1 or not times or any(each.ndim for each in times):
+        return dataset
+    if len(dataset.dims) > 1:
+        with suppress(NoSeriesError):
+            find_axis(dataset, time)
+            return dataset  # It has a dimension of years, say.
+    dim = best_times(times).name
+    grids = {
+        name: in_stored_chunks(each.variable, each.dims[0], path, group + name, files)
+        for name, each in dataset.data_vars.items()
+        if each.ndim and each.dtype.kind in "fiu"
+    }
+    stepped = dataset.assign(grids).expand_dims(dim)
+    for name, each in grids.items():
+        stepped[name].encoding = each.encoding
+    return stepped
 
 
 def _fixed_coordinates(dataset: Any, dim: str) -> Any:
@@ -109,19 +144,24 @@ def open_grid(
     """
     if not (Path(path).is_file() or is_zarr(path)):
         raise InputError(
-            f"There is no file at {path}. A grid must be a file or a Zarr store, and not standard "
-            "input."
+            f"There is no file at {path}. Check the path."
+            + " A grid cannot come from standard input." * (path == "-")
         )
     codes = check_numbers("--na", list(na)).tolist()
     notes: list[str] = []
     with decoding("Zarr" if is_zarr(path) else "NetCDF"):
         # The file is read when the levels are computed, so it stays open.
-        groups = open_groups(path, ExitStack())
+        groups = {
+            prefix: _with_time_dimension(dataset, time, path, prefix, files)
+            for prefix, dataset in open_groups(path, ExitStack()).items()
+        }
         dataset, name, axis = _choose(groups, variable, time, notes)
         if not dataset[name].size:
             raise InputError(f"The variable {name!r} is empty. Check the export that made it.")
         group = next(prefix for prefix, each in groups.items() if each is dataset)
-        stored = in_stored_chunks(dataset[name].variable, axis.dim, path, group + name, files)
+        stored = dataset[name].variable
+        if stored.chunks is None:
+            stored = in_stored_chunks(stored, axis.dim, path, group + name, files)
         dataset = _fixed_coordinates(dataset, axis.dim).assign({name: stored})
         dataset, dim = along_time(dataset, axis, [name], codes, notes)
         if name not in dataset:

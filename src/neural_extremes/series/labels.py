@@ -79,7 +79,20 @@ class Labels:
     def describe(self, row: int) -> str:
         if self.columns is not None:
             return f"column {self.columns.tolist()[row]!r}"
-        return f"series {', '.join(map(str, np.unravel_index(row, self.shape)))}"
+        position = np.unravel_index(row, self.shape)
+        return f"series {', '.join(map(str, position))}{self._place(position)}"
+
+    def _place(self, position: tuple[Any, ...]) -> str:
+        """The coordinates of one cell of a grid, in brackets."""
+        along = dict(zip(self.dims or (), position, strict=False))
+        found = [
+            (name, self.coords[name].values[k]) for name, k in along.items() if name in self.coords
+        ]
+        words = [
+            f"{name} {value:.7g}" if isinstance(value, float | np.floating) else f"{name} {value}"
+            for name, value in found
+        ]
+        return f" ({', '.join(words)})" if words else ""
 
     def key(self, row: int) -> Any:
         """What picks one series: the inverse of :meth:`position`."""

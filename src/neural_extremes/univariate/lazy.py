@@ -28,7 +28,7 @@ Function = TypeVar("Function", bound=Callable[..., Fit])
 _PER_CELL = ("threshold", "per_year")
 _OF_YEARS = ("tail", "per_year", "sampling", "start_month")
 _TEXT = "<U16"
-_DOUBTFUL = "Some cells could not be fitted and got NaN, or are doubtful. See .status."
+DOUBTFUL = "Some cells could not be fitted and got NaN, or are doubtful. See .status."
 #: Starts a warning about cells whose status is sound.
 NOTICE = "In some cells: "
 
@@ -73,7 +73,7 @@ def _tell_findings(findings: Findings) -> None:
         if finding.severity == Severity.NOTICE:
             _tell(NOTICE + findings.sentence(finding, int(mask.argmax())))
     if findings.up_to(Severity.DOUBT):
-        _tell(_DOUBTFUL)
+        _tell(DOUBTFUL)
 
 
 def _fit_chunk(
