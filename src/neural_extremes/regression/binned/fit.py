@@ -115,7 +115,8 @@ def fit_binned(
         >>> from neural_extremes.simulators.storms import StormSimulator
         >>> sea = StormSimulator(directions=(0, 180), scale=[[2.0], [1.0]], per_year=20)
         >>> storms = sea.sample(years=30)
-        >>> fit = nex.fit_binned(storms, "main", bins=sea.bins, cyclic={"direction": 360})
+        >>> sectors = {"direction": [0, 180]}
+        >>> fit = nex.fit_binned(storms, "main", bins=sectors, cyclic={"direction": 360})
         >>> fit.bins
         ['direction 0 to 180', 'direction 180 to 360']
         >>> level = fit.return_level(100)
