@@ -410,6 +410,8 @@ def test_doubtful_cells_are_counted_and_placed(estimate, tmp_path):
     assert "such as series 0, 3 (lat 10.1, lon 3). The series is constant" in printed
     assert "cell(s) could not be fitted, or are doubtful. The variable 'status'" in printed
     assert ".status" not in printed
+    _, printed = estimate(write(data.where(data > 0.3), tmp_path / "pr.nc"), "--decluster=no")
+    assert "(lat 10.1, lon 0). In that one: The times cover" in printed
 
 
 def test_a_report_that_cannot_be_written_is_refused_before_the_run(archive, refusal, tmp_path):

@@ -75,6 +75,7 @@ def test_the_report_of_a_grid_maps_the_level_the_width_and_the_statuses(tmp_path
     for caption in ("The 100-year level.", "The width of its 95% interval.", "The status of each"):
         assert f"<figcaption>{caption}" in page
     assert f"<td>{float(fit.return_level(100).value.max()):.5g}</td>" in page
+    assert page.index("<figure>") < page.index("over the fitted cells")
     ax = Figure().add_subplot()
     Map.of(fit._labels).statuses(fit.status.to_numpy(), ax)
     assert [text.get_text() for text in ax.get_legend().texts] == ["ok: 15", "no_data: 5"]

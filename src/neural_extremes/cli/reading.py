@@ -152,6 +152,7 @@ def reads_file(command: Command, other: Callable[..., Any] | None = None) -> Cal
     @functools.wraps(command)
     def run(**options: Any) -> None:
         import neural_extremes as nex
+        from neural_extremes.io.calendars import IF_PARTS
         from neural_extremes.io.writing import check_not_input
 
         reading = {each.name: options.pop(each.name) for each in shared}
@@ -165,7 +166,9 @@ def reads_file(command: Command, other: Callable[..., Any] | None = None) -> Cal
         table = _arranged(table, reading, options)
         outcome = command(table, **_with_stated_rate(table, options))
         for note in table.notes:
-            print(f"Note: {note}", file=sys.stderr)
+            # Whoever names the columns has said what the series are.
+            if not (options.get("column") and note.endswith(IF_PARTS)):
+                print(f"Note: {note}", file=sys.stderr)
         if report:
             defaults = {each.name: each.default for each in (*shared, *own)}
             given = {

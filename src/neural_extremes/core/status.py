@@ -137,11 +137,16 @@ class Findings:
 
     def summary(self, name: Callable[[int], str], severity: Severity = Severity.NOTE) -> list[str]:
         """A sentence per finding: how many series it concerns, and what it says of the first."""
-        return [
-            f"{finding.code}: {mask.sum():,} of {self.count:,} series, such as "
-            f"{name(int(mask.argmax()))}. {self.sentence(finding, int(mask.argmax()))}"
-            for finding, mask in self.up_to(severity).items()
-        ]
+        lines = []
+        for finding, mask in self.up_to(severity).items():
+            first = int(mask.argmax())
+            quoted = [field[1] for field in _FIELD.finditer(finding.text) if field[1] in self.facts]
+            varies = any((self.facts[key][mask] != self.facts[key][first]).any() for key in quoted)
+            lines.append(
+                f"{finding.code}: {mask.sum():,} of {self.count:,} series, such as {name(first)}. "
+                f"{'In that one: ' * varies}{self.sentence(finding, first)}"
+            )
+        return lines
 
     def report(self, name: Callable[[int], str] | None) -> None:
         """Raise for a single series (``name`` is None) that failed; otherwise warn once."""

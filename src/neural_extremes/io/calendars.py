@@ -12,6 +12,10 @@ from neural_extremes.io import roles
 from neural_extremes.io.cells import Cells
 from neural_extremes.io.dates import MONTHS
 
+#: Ends the note on columns that may be no series of their own.
+IF_PARTS = (
+    "If they are the months, days or hours of one record, export it with a row for each value."
+)
 _NUMBERED = re.compile(r"(\D*)(\d\d?)(\D*)")
 _DAYS = list(range(1, 32))
 _HOURS = (list(range(24)), list(range(1, 25)))
@@ -38,8 +42,7 @@ def note_parts(columns: Sequence[str], notes: list[str]) -> None:
     ]
     for names in [months] * (len(months) == len(MONTHS)) + numbered[:1]:
         notes.append(
-            f"Columns {names[0]!r} to {names[-1]!r} are taken as {len(names)} series. If they are "
-            "the months, days or hours of one record, export it with a row for each value."
+            f"Columns {names[0]!r} to {names[-1]!r} are taken as {len(names)} series. {IF_PARTS}"
         )
 
 

@@ -138,10 +138,8 @@ def _setting(name: str, value: object) -> str:
 
 def _details(part: Contents, confidence: float | None) -> str:
     tables = "".join(_table(title, table, confidence) for title, table in part.tables.items())
-    return (
-        f"<h2>{escape(part.title)}</h2>{tables}<div "
-        f'class="plots">{"".join(map(_figure, part.plots))}</div>'
-    )
+    plots = f'<div class="plots">{"".join(map(_figure, part.plots))}</div>'
+    return f"<h2>{escape(part.title)}</h2>{plots + tables if part.plots_first else tables + plots}"
 
 
 def _table(title: str, table: pd.DataFrame, confidence: float | None) -> str:

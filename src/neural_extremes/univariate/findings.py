@@ -19,7 +19,9 @@ INFINITE = _finding(
     "The series holds infinite values. Replace them with NaN if they are missing.",
 )
 NO_DATA = _finding(
-    "no_data", Severity.FAILURE, "Every value is missing (NaN). Pass a series with observations."
+    "no_data",
+    Severity.FAILURE,
+    "Every value is missing (NaN). Unless it is a masked cell of a grid, check the data.",
 )
 CONSTANT = _finding(
     "constant",

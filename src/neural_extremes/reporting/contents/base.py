@@ -52,6 +52,8 @@ class Contents:
     settings: Mapping[str, Any]
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
+    #: Whether the plots, such as maps, come before the tables.
+    plots_first: bool = False
 
 
 def in_words(estimate: Estimate, position: Any = (), unit: str = "") -> str:

@@ -1,6 +1,7 @@
 """The report of a fit to one series, or to a batch."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -59,6 +60,7 @@ def _(fit: Fit, question: ReportRequest) -> Contents:
     what = f"The {'predictive ' * leads}{names[-1]}"
     what += ("" if labels.name is None else f" of {labels.name}") + _climate(fit)
     plots: list[Plot] = []
+    places = None if labels.single else Map.of(labels)
     if labels.single:
         how = f" by {_METHODS[fit.method]}" if len(fit._family.methods) > 1 else ""
         answer = f"{what}{how} is {in_words(headline, -1, labels.units or '')}."
@@ -72,18 +74,18 @@ def _(fit: Fit, question: ReportRequest) -> Contents:
     else:
         answer = f"{what} {range_of(rarest, labels.units)}."
         table = frame_of(rows | dict(fit._estimates()), labels.index)
-        places = Map.of(labels)
         if places is not None and len(table) > _MOST_LISTED:
-            table = _over_cells(table)
+            table = _over_cells(table[~fit._findings.failed])
         plots += _overview(fit, places, headline.map(partial(_row, -1)), what, names[-1])
     if fit._findings.holds(found.POOLED).any():
         draw = partial(plot.pooling, fit, return_period=question.periods[-1])
         plots.append(("The sites' levels before and after pooling.", draw))
     for row in _rows_to_plot(fit, rarest):
         plots += _plots_of(fit, row, question.periods, before, predictive is not None)
-    return Contents(
+    page = Contents(
         _title(fit), answer, {"Estimates": table}, plots, _settings(fit, question), **said(fit)
     )
+    return replace(page, plots_first=places is not None)
 
 
 def _rows_to_plot(fit: Fit, levels: np.ndarray) -> list[int]:
@@ -200,7 +202,7 @@ def _row(position: int, values: Any) -> np.ndarray:
 def _over_cells(table: pd.DataFrame) -> pd.DataFrame:
     spread = table.select_dtypes("number").agg(["min", "median", "max"]).T
     return spread.set_axis(["least", "median", "most"], axis=1).rename_axis(
-        columns="over the cells"
+        columns="over the fitted cells"
     )
 
 
