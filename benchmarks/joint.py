@@ -2,11 +2,12 @@
 
 import numpy as np
 import pandas as pd
-from common import data_folder, run_sections, seconds, show
+from common import danube_flows, data_folder, run_sections, seconds, show
 from joint_laws import JUDGED, TUNING, gaussian
 
 import neural_extremes as nex
 from neural_extremes.multivariate.box.posterior import box_posterior
+from neural_extremes.multivariate.storms import find_events
 
 RARE, MEDIAN, NONE = np.log(1e4), np.log(2), np.inf
 #: For each case: the lower and the upper limits on exponential margins, and the share of zeros.
@@ -120,6 +121,29 @@ def extent():
     show(results, 2)
 
 
+def gaps(repeats=30):
+    """Ten variables pass a marginal 1e-3, from 5,000 rows with a fifth of the cells missing."""
+    limits, results = ([np.log(1e3)] * 10, [NONE] * 10), []
+    for seed, name in enumerate(("Gaussian 0.8", "t(0.5, 4)", "logistic 0.5", "logistic 0.8")):
+        law, rng = JUDGED[name], np.random.default_rng([4, seed])
+        truth = np.log(law.probability(*limits))
+        whole = np.array([law.sample(10, 5000, rng) for _ in range(repeats)])
+        holed = np.where(rng.random(whole.shape) < 0.2, np.nan, whole)
+        complete = [each[:, ~np.isnan(each).any(axis=0)] for each in holed]
+        for rows, samples in {"no gaps": whole, "filled": holed, "complete": complete}.items():
+            found = answers(samples, *limits)
+            results.append(
+                {
+                    "law": name,
+                    "rows": rows,
+                    "log error": np.abs(found[0] - truth).mean(),
+                    "median / truth": np.exp(np.median(found[0]) - truth),
+                    "coverage": coverage(found, truth),
+                }
+            )
+    show(results, 2)
+
+
 def monotone():
     """The most that the log of an answer rises as levels rise from 0.5 to 20, in steps of 0.1."""
     rising, results = np.arange(0.5, 20, 0.1), []
@@ -134,36 +158,50 @@ def monotone():
     show(results)
 
 
-def _seen_and_expected(pair, tenth, levels):
-    """The days on which both pass each level in nine tenths of the years, and their forecast."""
-    fitted = pair.index.year % 10 == tenth
-    rest = pair[~fitted].to_numpy()
-    seen = [(rest > np.quantile(rest, 1 - each, axis=0)).all(axis=1).sum() for each in levels]
-    posterior = box_posterior(pair[fitted].to_numpy().T, -np.log(levels)[:, None])
-    return seen, len(rest) * np.exp(posterior.quantiles([0.5])[:, 0])
+def _seen_and_expected(values, years, tenth, levels):
+    """The events in which both pass each level in nine tenths of the years, and their forecast."""
+    fitted = years % 10 == tenth
+    rest = values[:, ~fitted]
+    limits = np.quantile(rest, 1 - levels, axis=1)[..., None]
+    posterior = box_posterior(values[:, fitted], -np.log(levels)[:, None])
+    forecast = rest.shape[1] * np.exp(posterior.quantiles([0.5])[:, 0])
+    return (rest > limits).all(axis=1).sum(axis=1), forecast
+
+
+def _days(pair):
+    return pair.to_numpy().T, pair.index.year
+
+
+def _storms(pair):
+    """As the joint fits find them."""
+    events = find_events(pair, pair.to_numpy().T, decluster=True)
+    return events.values, pair.index.year[events.peaks]
 
 
 def records():
     """Pairs fitted on every tenth year: joint extremes in the other years, seen over expected."""
-    folder, levels = data_folder(), np.array([1e-2, 1e-3, 3e-4])
-    flows = pd.read_csv(folder / "danube/daily.csv.gz", index_col=0, parse_dates=True)
+    folder, flows = data_folder(), danube_flows()
     rain = pd.read_parquet(folder / "records/us_cities_rain.parquet")
     rain = rain.set_index(pd.to_datetime(rain.pop("date"))) if "date" in rain else rain
     sites = pd.read_csv(folder / "records/us_cities_rain.sites.csv", index_col=0).loc[rain.columns]
     east, north = (sites.lon * np.cos(np.radians(sites.lat))).to_numpy(), sites.lat.to_numpy()
     nearest = np.hypot(east - east[:, None], north - north[:, None]).argsort(axis=1)[:, 1]
-    results = []
-    for name, table, pairs in (
-        ("Danube, every second pair", flows, np.transpose(np.triu_indices(31, 1))[::2]),
-        ("rain, nearest cities", rain, sorted({tuple(sorted(p)) for p in enumerate(nearest)})),
+    gauges = np.transpose(np.triu_indices(31, 1))[::2]
+    cities = sorted({tuple(sorted(pair)) for pair in enumerate(nearest)})
+    for name, table, pairs, events, levels in (
+        ("Danube, every second pair, days", flows, gauges, _days, [1e-2, 1e-3, 3e-4]),
+        ("The same, storms", flows, gauges, _storms, [0.1, 0.02, 0.005]),
+        ("Rain, nearest cities, days", rain, cities, _days, [1e-2, 1e-3, 3e-4]),
     ):
         both = (table.iloc[:, list(pair)].dropna() for pair in pairs)
         long = (pair for pair in both if len(pair) > 40 * 365)
-        counts = [_seen_and_expected(pair, k % 10, levels) for k, pair in enumerate(long)]
+        counts = [
+            _seen_and_expected(*events(pair), k % 10, np.array(levels))
+            for k, pair in enumerate(long)
+        ]
         seen, expected = np.sum(counts, axis=0)
-        ratios = {f"at {level:g}": x for level, x in zip(levels, seen / expected, strict=True)}
-        results.append({"record": name, "pairs": len(counts)} | ratios)
-    show(results, 2)
+        print(f"{name}: {len(counts)} pairs")
+        show({"level": list(map(str, levels)), "seen": seen, "over expected": seen / expected}, 2)
 
 
 def speed():
@@ -180,4 +218,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(accuracy, boxes, extent, monotone, records, speed, tuning)
+    run_sections(accuracy, boxes, extent, gaps, monotone, records, speed, tuning)
