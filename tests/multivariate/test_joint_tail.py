@@ -55,6 +55,12 @@ def test_weak_dependence_is_not_taken_for_independence():
     )
 
 
+def test_a_note_says_that_negative_dependence_can_be_overstated():
+    opposed, independent = (nex.joint_tail(normal(r, 2000), 0.99) for r in (-0.5, 0))
+    assert "several times too high" in opposed.notes[0]
+    assert (opposed.status, independent.notes) == ("ok", ())
+
+
 def test_a_quantile_among_the_dry_days_means_wet():
     table = dry(0.8)
     joint = nex.joint_tail(table, 0.5)

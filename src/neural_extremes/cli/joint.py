@@ -1,8 +1,7 @@
 """The ``joint`` command: the conditional extremes model for the columns of a file."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
 
 from neural_extremes.cli.observed import observed, observed_line
 from neural_extremes.cli.options import (
@@ -16,6 +15,7 @@ from neural_extremes.cli.options import (
     Sampling,
     Seed,
     decluster_of,
+    grouped,
     named_numbers,
 )
 from neural_extremes.cli.output import print_json, print_table
@@ -30,72 +30,119 @@ if TYPE_CHECKING:
     from neural_extremes.multivariate.conditional.result import ConditionalFit
 
 
+_of_chance = partial(grouped, "The chance of a joint event")
+_of_events = partial(grouped, "Simulated events")
+_of_model = partial(grouped, "The model")
+
+
 @reads_file
 def joint(
     table: "Table",
     column: Columns = None,
-    given: Annotated[
-        list[str] | None, typer.Option(help="A column to condition on. [default: all]")
-    ] = None,
     above: Annotated[
         list[str] | None,
-        typer.Option(help="COLUMN=LEVEL: a lower limit of the event whose chance is wanted."),
+        _of_chance(
+            "COLUMN=LEVEL: a level that the column must pass. Repeat for the chance that several "
+            "are passed in one event."
+        ),
     ] = None,
     below: Annotated[
-        list[str] | None, typer.Option(help="COLUMN=LEVEL: an upper limit of it.")
+        list[str] | None,
+        _of_chance("COLUMN=LEVEL: a level that the column must stay under in that event."),
     ] = None,
+    years: Annotated[
+        float | None, _of_events("Simulate the extreme events of this many years, into --output.")
+    ] = None,
+    above_quantile: Annotated[
+        float | None,
+        _of_events(
+            "Keep the events in which some column passes this quantile, such as 0.999. [default: "
+            "the dependence quantile]"
+        ),
+    ] = None,
+    output: Annotated[str | None, _of_events("The CSV file to write them to.")] = None,
+    as_return_periods: Annotated[
+        bool,
+        _of_events(
+            "Write each value as its own column's return period in years.", "--as-return-periods"
+        ),
+    ] = False,
+    given: Annotated[
+        list[str] | None,
+        _of_model(
+            "Model the others only for when this column is extreme, which saves time. Repeat for "
+            "several. [default: all]"
+        ),
+    ] = None,
+    margin_quantile: Annotated[
+        float, _of_model("Above this quantile each column follows a fitted tail (a GPD).")
+    ] = 0.9,
+    dependence_quantile: Annotated[
+        float,
+        _of_model("Above this quantile a column is extreme, and the others are modelled on it."),
+    ] = 0.9,
     covariate: Annotated[
-        list[str] | None, typer.Option(help="A column on which the dependence may depend.")
+        list[str] | None,
+        _of_model("A column, such as the season, with which the dependence may change."),
     ] = None,
     covariate_values: Annotated[
         list[str] | None,
-        typer.Option(
-            "--at", help="COVARIATE=VALUE, for the chance and the events. [default: over all]"
+        _of_model(
+            "COVARIATE=VALUE: give the chance and the events for this value. [default: over all "
+            "the file's values]",
+            "--at",
         ),
     ] = None,
-    margin_quantile: Annotated[float, typer.Option(help="Above it each column is a GPD.")] = 0.9,
-    dependence_quantile: Annotated[float, typer.Option(help="Above it the model holds.")] = 0.9,
-    margins: Annotated[str, typer.Option(help="laplace or gumbel.")] = "laplace",
+    margins: Annotated[
+        str, _of_model("The standard scale on which columns are compared: laplace or gumbel.")
+    ] = "laplace",
     known_margins: KnownMargins = None,
     residuals: Annotated[
         str | None,
-        typer.Option(
-            help=(
-                "empirical, independent, kernel, gaussian_copula or infill. [default: "
-                "gaussian_copula if cells are missing, else empirical]"
-            )
+        _of_model(
+            "How to simulate the scatter about the fit. empirical reuses that of complete rows, "
+            "kernel smooths it, and gaussian_copula uses every row. independent and infill are for "
+            "comparison. [default: gaussian_copula if cells are missing, otherwise empirical]"
         ),
     ] = None,
     constrain: Annotated[
-        bool | None, typer.Option(help="Keef's constraints. [default: where defined]")
+        bool | None,
+        _of_model(
+            "Keep the dependence consistent with the margins, by Keef's constraints. [default: "
+            "yes, except with Gumbel margins, covariates or the neural method]"
+        ),
     ] = None,
-    method: Annotated[str, typer.Option(help="mle or neural.")] = "mle",
+    method: Annotated[
+        str, _of_model("How to fit alpha and beta: mle for the likelihood, or neural.")
+    ] = "mle",
     textbook: Annotated[
         bool,
-        typer.Option("--textbook", help="Answer by the conditional model alone, as in the papers."),
+        _of_model(
+            "Answer by the conditional model alone, as the papers do. That often gives too few "
+            "joint extremes.",
+            "--textbook",
+        ),
     ] = False,
     intervals: Annotated[
-        bool | None, typer.Option(help="Bootstrap every pair's parameters. [default: if quick]")
+        bool | None,
+        _of_model("Give intervals for every pair's parameters. [default: yes, if that is quick]"),
     ] = None,
-    years: Annotated[
-        float | None, typer.Option(help="Simulate the events of so many years, into --output.")
-    ] = None,
-    above_quantile: Annotated[
-        float | None, typer.Option(help="What makes a simulated event extreme.")
-    ] = None,
-    output: Annotated[str | None, typer.Option(help="A CSV file for the simulated events.")] = None,
-    return_periods: Annotated[
-        bool, typer.Option("--return-periods", help="Write each value as its period in years.")
-    ] = False,
+    bootstrap: Annotated[
+        int, _of_model("The number of resamples behind the intervals; 0 for no intervals.")
+    ] = 200,
     decluster: Decluster = "auto",
     per_year: PerYear = None,
     sampling: AsSampling = Sampling.AUTO,
-    bootstrap: Annotated[int, typer.Option(help="Replicates; 0 for no intervals.")] = 200,
     confidence: Confidence = 0.95,
     seed: Seed = 0,
     as_json: AsJSON = False,
 ) -> dict[str, Any]:
-    """Fit the conditional extremes model to FILE; give joint probabilities and simulated events."""
+    """Give the chance that several columns of FILE pass their levels at once, or simulate events.
+
+    Each row is an event. In a time series the storms are found first, and each is an event. The
+    first table describes each pair: an alpha near 1 means that the variable keeps up with the given
+    column when that is extreme, and one near 0 that it does not.
+    """
     import numpy as np
 
     import neural_extremes as nex
@@ -110,8 +157,8 @@ def joint(
         raise InputError(
             "--years and --output go together: how much to simulate, and where to write it."
         )
-    if return_periods and output is None:
-        raise InputError("--return-periods is for simulated events. Add --years and --output.")
+    if as_return_periods and output is None:
+        raise InputError("--as-return-periods is for simulated events. Add --years and --output.")
     options: dict[str, Any] = {
         "textbook": textbook,
         "seed": seed,
@@ -136,9 +183,11 @@ def joint(
         decluster=decluster_of(decluster),
         seed=seed,
     )
-    notes, result = [*model.notes, f"The residual law is {law}."], dict[str, Any](probability=None)
+    notes = [*model.notes, f"The residual law is {law}."]
+    result: dict[str, Any] = {"probability": None}
     if above or below:
         chance = model.probability(*limits, **options)
+        period = model._period(chance, options["at"])
         result["probability"] = {
             "above": limits[0],
             "below": limits[1],
@@ -146,11 +195,12 @@ def joint(
             "is_bound": chance.is_bound,
             "event": model._event,
             "at": options["at"],
+            "return_period": None if period is None else bounds(period),
         }
         notes += chance.notes
     if years is not None and output is not None:
         events = model.event_set(years, above_quantile=above_quantile, **options)
-        events = model.return_periods(events) if return_periods else events
+        events = model.as_return_periods(events) if as_return_periods else events
         write_csv(events.reset_index(), output)
         notes.append(f"Wrote {len(events):,} events to {output}.")
     if intervals is None:
@@ -230,17 +280,22 @@ def _print(result: dict[str, Any], model: "ConditionalFit") -> None:
             for sign, side in ((">", "above"), ("<", "below"))
             for name, level in chance[side].items()
         ]
+        at_most = "at most " * chance["is_bound"]
         rows = [
             [
-                f"per {model._event}",
-                "at most " * chance["is_bound"] + with_interval(chance, digits=3),
+                f"probability per {model._event}",
+                at_most + with_interval(chance, digits=3),
             ]
         ]
-        if model.per_year is not None:
+        if model.per_year is not None and chance["at"] is None:
             yearly = {
                 end: None if chance[end] is None else chance[end] * model.per_year
                 for end in ("value", "lower", "upper")
             }
-            rows.append([f"{model._event}s a year", with_interval(yearly, digits=3)])
-        print_table(" and ".join(event), ["", "probability"], rows)
+            rows.append([f"such {model._event}s a year", at_most + with_interval(yearly, digits=3)])
+        if (period := chance["return_period"]) is not None:
+            endless = period["upper"] is None and period["lower"] is not None
+            at_least = f" (at least {period['lower']:.3g})" if endless else ""
+            rows.append(["return period, years", with_interval(period, digits=3) + at_least])
+        print_table(" and ".join(event), ["", "estimate"], rows)
     print("\n".join([observed_line(result, f"{model._event}s"), *result["notes"]]))

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.special import pdtr, pdtrc
 
+from neural_extremes.multivariate.box.gaps import network_can_read
 from neural_extremes.multivariate.box.posterior import BoxPosterior, box_posterior
-from neural_extremes.simulators.box.simulator import MOST_VARIABLES
 
 #: The levels along the diagonal at which joint extremes are compared.
 RARITIES = np.array([3, 4, 5, 6.5, 8, 10, 12.5, 16, 21])
@@ -23,20 +23,10 @@ _PAST_THE_RECORD = 3
 _UNLIKELY = 1e-3
 #: Among many pairs, up to this share may disagree by chance.
 _BY_CHANCE = 0.1
-#: The network needs so many complete rows; or the fewer, if they are most of the table.
-_ENOUGH_ROWS = 300
-_LEAST_ROWS = 100
 #: A simulated chance is taken to be within so many standard errors, or hits, of its true value.
 _NOISE = 3
 
 Group = tuple[int, ...]
-
-
-def network_can_read(values: np.ndarray) -> bool:
-    """Whether ``(variables, rows)`` are few enough, and complete often enough, for one box."""
-    complete = np.count_nonzero(~np.isnan(values).any(axis=0))
-    needed = np.clip(values.shape[1] / 2, _LEAST_ROWS, _ENOUGH_ROWS)
-    return len(values) <= MOST_VARIABLES and complete >= needed
 
 
 def count_disagrees(seen: Any, expected: Any) -> np.ndarray:
@@ -107,7 +97,8 @@ class JointRecord:
             f"{len(groups)} sets of columns. It expects {(rows * chance)[worst]:.3g} rows in which "
             f"{names} each pass a level of chance {np.exp(-RARITIES[compared[worst[1]]]):.2g}; the "
             f"record has {seen[worst]}, and the box network expects {(rows * median)[worst]:.3g}. "
-            "Try a higher dependence quantile, and ask for the probability of a box where you can."
+            "Try a higher dependence quantile. A probability for limits on each column comes "
+            "from the network, and is not affected."
         )
 
 

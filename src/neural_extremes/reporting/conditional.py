@@ -1,14 +1,17 @@
 """Diagnostic plots of the conditional model."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from neural_extremes.core.checks import check_count, check_numbers
 from neural_extremes.core.columns import positions
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.types import Name, Numbers
 from neural_extremes.multivariate.conditional.result import ConditionalFit
 from neural_extremes.reporting.axes import (
     axes_or_new,
@@ -22,9 +25,9 @@ from neural_extremes.reporting.axes import (
 
 def threshold_stability(
     fit: ConditionalFit,
-    given: Any,
-    variable: Any,
-    quantiles: Any = None,
+    given: Name,
+    variable: Name,
+    quantiles: Numbers | None = None,
     *,
     ax: Axes | None = None,
 ) -> Axes:
@@ -46,43 +49,93 @@ def threshold_stability(
 
 
 def answer_stability(
-    fit: ConditionalFit, answer: Any, quantiles: Any = None, *, ax: Axes | None = None
+    fit: ConditionalFit,
+    answer: Callable[[ConditionalFit], Estimate],
+    quantiles: Numbers | None = None,
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
-    """An answer against the threshold of the fit. It is level where the choice does not matter.
+    """Plot an answer of a conditional fit against the threshold, to see if that choice matters.
 
     Args:
         fit: The model, which is fitted again at each quantile.
-        answer: A function from a fit to the estimate of one number.
-        quantiles: Those of the thresholds, as for ``ConditionalFit.stability``.
-        ax: The axes to draw on; by default new ones.
+        answer: Takes a fit and gives the estimate of one number, such as a probability.
+        quantiles: Each serves as ``margin_quantile`` and ``dependence_quantile`` of every column.
+            By default five lie around the fit's.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
 
     Returns:
-        The axes.
+        The axes, to label or to save with ``ax.figure.savefig``.
+
+    Raises:
+        InputError: A quantile leaves too few exceedances, or the answer is not one number.
+
+    Example:
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.copulas import Logistic
+        >>> table = Logistic(0.5, 2).sample(1000, "gumbel", seed=1)
+        >>> fit = nex.fit_conditional(table, bootstrap=0)
+        >>> ax = nex.plot.answer_stability(fit, lambda each: each.probability({0: 5, 1: 5}))
+        >>> ax.get_xlabel()
+        'Threshold quantile'
     """
-    found = fit.stability(answer, quantiles)
+    found = fit.answer_stability(answer, quantiles)
     ax = axes_or_new(ax)
     band(ax, found.value.index, found.value, found.lower, found.upper, fit.confidence, "Estimate")
     is_chance = found.value.between(0, 1, inclusive="neither").all()
-    ax.set(xlabel="Threshold quantile", ylabel="Answer", yscale="log" if is_chance else "linear")
-    ax.legend(frameon=False)
+    ax.set(xlabel="Threshold quantile", ylabel="Answer")
+    if is_chance:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if _decades(ax) < 3 else (1,)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter("{x:g}" if _decades(ax) < 1 else "")
+    ax.margins(y=0.25)
+    ax.legend(frameon=False, loc="upper center", ncols=2)
     return ax
 
 
+def _decades(ax: Axes) -> float:
+    """How many powers of ten the vertical axis spans."""
+    return float(np.ptp(np.log10(ax.get_ylim())))
+
+
 def extreme_count(
-    fit: ConditionalFit, given: Any, above_quantile: Any, *, ax: Axes | None = None, **options: Any
+    fit: ConditionalFit,
+    given: Name,
+    above_quantile: Numbers,
+    *,
+    ax: Axes | None = None,
+    **options: object,
 ) -> Axes:
-    """How many other columns are extreme when one is (Towe et al. 2019, Figure 7).
+    """Plot how many other columns are extreme when one is (Towe et al. 2019, Figure 7).
 
     Args:
         fit: A conditional fit.
         given: The column that is extreme.
-        above_quantile: What extreme means; several give a line each.
-        ax: The axes to draw on; by default, new ones.
-        **options: Those of ``fit.extreme_count``.
+        above_quantile: The quantile that a column must pass to be extreme. A list gives a line for
+            each, which shows whether rarer events are more local.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+        **options: ``at``, ``textbook``, ``draws`` and ``seed``, which
+            :meth:`ConditionalFit.extreme_count` describes.
+
+    Returns:
+        The axes, to label or to save with ``ax.figure.savefig``.
+
+    Raises:
+        InputError: The model cannot condition on ``given``, or a quantile is not extreme.
+
+    Example:
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.copulas import Logistic
+        >>> table = Logistic(0.5, 3).sample(1000, "gumbel", seed=1)
+        >>> fit = nex.fit_conditional(table, bootstrap=0)
+        >>> len(nex.plot.extreme_count(fit, 0, [0.99, 0.999], draws=5000).lines)
+        2
     """
+    keywords: dict[str, Any] = options
     ax = axes_or_new(ax)
     for quantile in check_numbers("above_quantile", above_quantile, 0, 1).ravel():
-        found = fit.extreme_count(given=given, above_quantile=quantile, **options)
+        found = fit.extreme_count(given=given, above_quantile=quantile, **keywords)
         counts = found.value.index
         (line,) = ax.plot(counts, found.value, "o-", markersize=4, label=f"Above {quantile:g}")
         if found.lower is not None:
@@ -95,8 +148,31 @@ def extreme_count(
     return ax
 
 
-def residuals(fit: ConditionalFit, given: Any, variable: Any, *, ax: Axes | None = None) -> Axes:
-    """Residuals against the conditioning value. Their level and spread should not drift."""
+def residuals(fit: ConditionalFit, given: Name, variable: Name, *, ax: Axes | None = None) -> Axes:
+    """Plot the residuals of a conditional fit against the extreme column, to check the fit.
+
+    Their level and their spread should not drift. If they do, raise ``dependence_quantile``.
+
+    Args:
+        fit: A conditional fit.
+        given: The column that is extreme.
+        variable: The column whose residuals are drawn.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes, to label or to save with ``ax.figure.savefig``.
+
+    Raises:
+        InputError: The model cannot condition on ``given``, or has no other column ``variable``.
+
+    Example:
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.copulas import Logistic
+        >>> table = Logistic(0.5, 2).sample(1000, "gumbel", seed=1)
+        >>> fit = nex.fit_conditional(table, bootstrap=0)
+        >>> nex.plot.residuals(fit, 0, 1).get_ylabel()
+        'Residual of 1'
+    """
     table = fit.residuals(given)
     ax = axes_or_new(ax)
     values = table.iloc[:, positions(list(table.columns), variable)[0]].dropna().sort_index()
@@ -117,14 +193,40 @@ def residuals(fit: ConditionalFit, given: Any, variable: Any, *, ax: Axes | None
 
 def simulated_over_observed(
     fit: ConditionalFit,
-    given: Any,
-    variable: Any,
+    given: Name,
+    variable: Name,
     *,
     above_quantile: float | None = None,
     seed: int = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """Events from the model behind the data, in the data's units."""
+    """Plot simulated events with the observed ones, in the data's units, to check the fit.
+
+    The simulated cloud should continue the observed one.
+
+    Args:
+        fit: A conditional fit.
+        given: The column that is extreme, on the horizontal axis.
+        variable: The column on the vertical axis.
+        above_quantile: The quantile that ``given`` passes in the simulated events. By default it
+            is the fit's ``dependence_quantile``.
+        seed: Fixes the simulated events.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes, to label or to save with ``ax.figure.savefig``.
+
+    Raises:
+        InputError: The model cannot condition on ``given``, or has no column ``variable``.
+
+    Example:
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.copulas import Logistic
+        >>> table = Logistic(0.5, 2).sample(1000, "gumbel", seed=1)
+        >>> fit = nex.fit_conditional(table, bootstrap=0)
+        >>> [line.get_label() for line in nex.plot.simulated_over_observed(fit, 0, 1).lines]
+        ['Simulated', 'Observed']
+    """
     columns = positions(fit.variables, [given, variable])
     ax = axes_or_new(ax)
     events = fit.simulate(2000, given=given, above_quantile=above_quantile, seed=seed)

@@ -233,6 +233,12 @@ class SplicedMargin(Spliced):
         splice = self.lower_tail.splice
         return np.where(np.isfinite(splice), self.body.share_under(splice), 0)
 
+    @property
+    def least(self) -> np.ndarray:
+        """The least value, if it is a bound such as the 0 of dry days; otherwise minus infinity."""
+        bounded = np.isinf(self.lower_tail.splice) & isinstance(self.body, EmpiricalBody)
+        return np.where(bounded, self.body.ordered[..., :1], -np.inf)
+
     def of_record(self) -> Self:
         return replace(self, has_lower_tail=False)
 

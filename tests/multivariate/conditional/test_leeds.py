@@ -161,9 +161,16 @@ def test_the_command_fits_answers_and_writes_events(cli, tmp_path):
         result["probability"]["value"]
         == fit(given="NO", bootstrap=20).probability({"NO": 600}, {"O3": 10}).value
     )
+    chance = result["probability"]
+    assert chance["return_period"]["value"] == pytest.approx(1 / (120 * chance["value"]))
+    assert chance["return_period"]["lower"] == pytest.approx(1 / (120 * chance["upper"]))
     assert len(pd.read_csv(tmp_path / "events.csv")) == pytest.approx(50 * 120 * 0.3, rel=0.1)
     assert "NO > 600 and O3 < 10" in cli(*line, *event)[1]
+    periods = ["--years", 500, "--per-year", 120, "--output", tmp_path / "periods.csv"]
+    cli(*line, *periods, "--above-quantile", 0.99, "--as-return-periods")
+    assert (pd.read_csv(tmp_path / "periods.csv").NO > 5).sum() == pytest.approx(100, rel=0.3)
     for bad in (
+        ["--as-return-periods"],
         ["--above", "CO=1"],
         ["--years", 5],
         ["--years", 5, "--output", tmp_path / "leeds.csv"],

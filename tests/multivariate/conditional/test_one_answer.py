@@ -49,7 +49,19 @@ MIXTURE_CHI = 0.3 * (2 - 2**0.4)
 def test_a_return_level_has_its_period_by_probability(leeds, years):
     level = leeds.return_level(lambda e: e.NO, years, variables=["NO"]).value
     assert 120 * years * leeds.probability({"NO": level}).value == pytest.approx(1, rel=0.01)
-    assert leeds.return_periods({"NO": level}).NO[0] == pytest.approx(years, rel=0.01)
+    period = leeds.return_period({"NO": level})
+    assert (period.value, period.upper) == (pytest.approx(years, rel=0.01), np.inf)
+    assert leeds.as_return_periods({"NO": level}).NO[0] == pytest.approx(years, rel=0.01)
+
+
+def test_events_become_periods_in_any_form(leeds):
+    events = leeds.simulate(3)
+    expected = leeds.as_return_periods(events)
+    for form in (events.to_dict("list"), events.to_numpy()):
+        pd.testing.assert_frame_equal(leeds.as_return_periods(form), expected)
+    np.testing.assert_allclose(leeds.as_return_periods(events.iloc[0]), expected[:1])
+    with pytest.raises(nex.InputError, match="all 5 columns"):
+        leeds.as_return_periods([1.0, 2.0])
 
 
 @pytest.mark.filterwarnings("ignore:A limit is near the end point")
@@ -144,6 +156,9 @@ def test_dry_days_stay_in_extreme_events():
     for textbook in (False, True):
         chance = model.probability({"a": rain.a.quantile(0.99)}, {"b": 0.001}, textbook=textbook)
         assert chance.lower < 0.01 * dry < chance.upper < 4 * chance.lower
+    with pytest.warns(nex.FitWarning, match="no such event"):
+        under = model.probability({"a": 30}, {"b": 0})
+    assert "a little above it" in under.notes[-1]
     shuffled = nex.fit_conditional(rain.sample(frac=1, random_state=0))
     np.testing.assert_allclose(
         shuffled.parameters["alpha"].value, model.parameters["alpha"].value, atol=1e-5
@@ -164,6 +179,18 @@ def test_a_limit_under_the_least_value_has_a_modelled_chance():
     levels = model.quantile(lambda e: -e.b, [1 - 1e-5, 1 - 1e-7])
     assert -low < levels.value[0] < levels.value[1]
     assert levels.lower[0] < stats.laplace.isf(1e-5) < levels.upper[0]
+
+
+def test_a_box_in_columns_that_are_never_all_observed_is_the_networks():
+    table = table_of(Logistic(0.5, 4), 4000)
+    holed = table.mask(np.arange(4000)[:, None] % 4 == np.arange(4))
+    model = nex.fit_conditional(holed, known_margins="gumbel", residuals="gaussian_copula")
+    chance = model.probability(dict.fromkeys(table, RARE))
+    assert chance.lower < np.exp(Logistic(0.5, 4).log_joint_survival(1 - 1e-4)) < chance.upper
+    assert "Only 0 of 4,000 rows are complete" in chance.notes[-1]
+    assert "4,000 of 4,000 rows have a missing cell" in model.notes[0]
+    with pytest.warns(nex.FitWarning, match="of which there are only 0"):
+        model.probability(region=lambda e: e.sum(axis=1) > 3, draws=2000)
 
 
 def test_a_positive_variable_stays_positive():
@@ -234,7 +261,7 @@ def test_stability_is_the_answer_of_a_fit_at_each_threshold():
 
     model = nex.fit_conditional(table, bootstrap=0)
     direct = nex.fit_conditional(table, margin_quantile=0.8, dependence_quantile=0.8, bootstrap=0)
-    found = model.stability(answer, [0.8, 0.9]).value
+    found = model.answer_stability(answer, [0.8, 0.9]).value
     assert found.tolist() == pytest.approx([answer(direct).value, answer(model).value], rel=1e-3)
     line = nex.plot.answer_stability(model, answer, [0.8, 0.9]).lines[0]
     np.testing.assert_allclose(line.get_ydata(), found)

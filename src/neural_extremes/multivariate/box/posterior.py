@@ -12,7 +12,8 @@ from neural_extremes.core.errors import InputError
 from neural_extremes.core.status import Finding
 from neural_extremes.distributions.margins import log_complement
 from neural_extremes.multivariate.box.counts import RankedRows
-from neural_extremes.multivariate.box.findings import COARSE, UNTRAINED
+from neural_extremes.multivariate.box.findings import COARSE, OPPOSED, UNEVEN, UNTRAINED
+from neural_extremes.multivariate.box.gaps import usable_rows
 from neural_extremes.simulators.box.diagonal import NARROWEST, REACH, Diagonal, marginal_rarity
 from neural_extremes.simulators.box.simulator import MOST_VARIABLES
 
@@ -26,6 +27,7 @@ SCORES = ndtri([0.005, 0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975, 0.995])
 _FEW_INSIDE = 30
 _MANY_INSIDE = 200
 _SLACK = 0.3
+_CLEARLY_RARER = np.log(3)
 _BOXES_AT_ONCE = 256
 _POOLED_DRAWS = 20_000
 
@@ -37,11 +39,13 @@ class BoxPosterior:
     Attributes:
         table: Its quantiles at ``SCORES``, ``(*batch, scores)``.
         log_rarest: The log probability of the rarest margin, which no quantile passes.
-        rows: The number of rows that have every variable that the box limits.
+        rows: The number of rows that were counted, as ``gaps.usable_rows`` chooses them.
         inside: How many of those lie in the box, going by their ranks.
         untrained: Whether the rows, the variables or the levels lie outside what the network was
             trained for.
         coarse: Whether a limit lies within or beyond a large tie, other than the least values.
+        uneven: Whether the missing cells go with extreme values.
+        opposed: Whether the box is empty, and clearly rarer than under independence.
     """
 
     table: np.ndarray
@@ -50,12 +54,19 @@ class BoxPosterior:
     inside: np.ndarray
     untrained: np.ndarray
     coarse: np.ndarray
+    uneven: np.ndarray
+    opposed: np.ndarray
 
     @property
     def findings(self) -> list[Finding]:
-        """The doubts that hold for half of the boxes or more, as a few draws may stray."""
-        doubts = {UNTRAINED: self.untrained, COARSE: self.coarse}
-        return [finding for finding, mask in doubts.items() if mask.mean() >= 0.5]
+        """Those that hold for half of the boxes or more, as a few draws may stray."""
+        masks = {
+            UNTRAINED: self.untrained,
+            COARSE: self.coarse,
+            UNEVEN: self.uneven,
+            OPPOSED: self.opposed,
+        }
+        return [finding for finding, mask in masks.items() if mask.mean() >= 0.5]
 
     def quantiles(self, probabilities: ArrayLike) -> np.ndarray:
         """``(*batch, k)``, for ``(k,)`` or ``(*batch, k)`` probabilities."""
@@ -99,8 +110,8 @@ def box_posterior(
     limits on one variable is exact. One that holds 200 rows or more is answered by their count.
 
     Args:
-        values: ``(variables, rows)``, with independent rows. A box uses those that have no NaN in
-            the variables that it limits.
+        values: ``(variables, rows)``, with independent rows. NaN is missing, which matters only in
+            the variables that a box limits.
         lower: ``-log(survival)`` of each lower limit, ``(*batch, variables)``; 0 for none.
         upper: The same of each upper limit; infinite for none.
         estimator: A box network, in place of the shipped one.
@@ -109,11 +120,13 @@ def box_posterior(
         The posterior of each box.
 
     Raises:
-        InputError: If a limit is NaN or negative, or fewer than 30 rows are complete.
+        InputError: If a limit is NaN or negative, or some pair of variables shares under 30 rows.
 
     Example:
         >>> values = np.random.default_rng(0).normal(size=(2, 1000))
-        >>> median = box_posterior(values, [7.0, 0.0], [np.inf, np.log(2)]).quantiles([0.5])
+        >>> posterior = box_posterior(values, [7.0, 0.0], [np.inf, np.log(2)])
+        >>> round(posterior.quantiles([0.5]).item())
+        -8
     """
     lower, upper, _ = np.broadcast_arrays(lower, upper, np.empty(len(values)))
     if not ((lower >= 0) & (upper >= 0)).all():
@@ -121,16 +134,17 @@ def box_posterior(
     batch = lower.shape[:-1]
     level, ceiling, sign = _upright(*(each.reshape(-1, len(values)).T for each in (lower, upper)))
     possible = np.logical_and.reduce(level < ceiling)
-    log_rarest = np.full(len(possible), -np.inf)
-    log_rarest[possible] = -marginal_rarity(level[:, possible], ceiling[:, possible]).max(axis=0)
+    log_rarest, log_independent = np.full((2, len(possible)), -np.inf)
+    rarities = marginal_rarity(level[:, possible], ceiling[:, possible])
+    log_rarest[possible] = -rarities.max(axis=0)
+    log_independent[possible] = -rarities.sum(axis=0)
 
     table = np.repeat(log_rarest[:, None], len(SCORES), axis=1)
     rows, inside = np.zeros((2, len(possible)), np.int64)
-    untrained, coarse = np.zeros((2, len(possible)), np.bool_)
+    untrained, coarse, uneven = np.zeros((3, len(possible)), np.bool_)
     for signs in np.unique(sign, axis=1).T:
         used, alike = signs != 0, (signs == sign.T).all(axis=1)
-        signed = values[used] * signs[used, None]
-        signed = signed[:, ~np.isnan(signed).any(axis=0)]
+        signed, uneven[alike] = usable_rows(values[used] * signs[used, None])
         rows[alike] = signed.shape[1]
         chosen = np.flatnonzero(alike & possible)
         if used.sum() < 2 or not len(chosen):
@@ -148,8 +162,9 @@ def box_posterior(
         untrained[chosen] = (beyond | (not trained)) & (inside[chosen] < _MANY_INSIDE)
         # A limit may miss the foot of a tie by the error of an estimated margin.
         coarse[chosen] = (ranked.blurred + _SLACK < level[used][:, chosen].T).any(axis=1)
+    opposed = (inside == 0) & (table[:, len(SCORES) // 2] < log_independent - _CLEARLY_RARER)
     table = np.minimum(table, log_rarest[:, None]).reshape(*batch, len(SCORES))
-    fields = (log_rarest, rows, inside, untrained, coarse)
+    fields = (log_rarest, rows, inside, untrained, coarse, uneven, opposed)
     return BoxPosterior(table, *(each.reshape(batch) for each in fields))
 
 
@@ -175,8 +190,8 @@ def _upright(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarr
 def _ranked(complete: np.ndarray) -> RankedRows:
     if complete.shape[1] < LEAST_ROWS:
         raise InputError(
-            f"Only {complete.shape[1]} rows have all {len(complete)} variables of the box, and "
-            f"{LEAST_ROWS} are needed. Leave out the variables that are most often missing."
+            f"Only {complete.shape[1]} rows hold enough of the {len(complete)} columns together, "
+            f"and {LEAST_ROWS} are needed. Leave out the columns that are most often missing."
         )
     return RankedRows.of(complete)
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from neural_extremes.multivariate.box.counts import RankedRows
+from neural_extremes.multivariate.box.gaps import usable_rows
 from neural_extremes.multivariate.box.posterior import box_posterior, diagonal_of, step_counts
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ class DiagonalProfile:
     """Boxes on the way to one box. Each is placed by the rarity of its rarest margin.
 
     Attributes:
-        rows: The number of complete rows.
+        rows: The number of rows that were counted.
         step_rarities: Those of the steps at which rows are counted.
         counts: The rows inside at each step.
         rarities: Those of the boxes at which the posterior is given. The last is the box itself.
@@ -39,7 +40,8 @@ def diagonal_profile(
     values: np.ndarray, levels: np.ndarray, estimator: "Estimator | None" = None
 ) -> DiagonalProfile:
     """For the box above ``levels`` on exponential margins, from ``(variables, rows)``."""
-    ranked = RankedRows.of(values[:, ~np.isnan(values).any(axis=0)])
+    values = usable_rows(values)[0]
+    ranked = RankedRows.of(values)
     diagonal = diagonal_of(ranked, levels[:, None], np.full((len(levels), 1), np.inf))
     way = diagonal.progress[:, -1:] * np.arange(1, _POINTS + 1) / _POINTS
     boxes = diagonal.levels_at(way)[:, 0].T

@@ -13,7 +13,9 @@ import numpy as np
 from neural_extremes.core.errors import warn
 from neural_extremes.core.estimate import Estimate, deferred
 from neural_extremes.core.intervals import interval_probabilities
+from neural_extremes.core.status import Severity
 from neural_extremes.multivariate.agreement import TOLERANCE
+from neural_extremes.multivariate.box.gaps import gaps_note
 from neural_extremes.multivariate.box.posterior import BoxPosterior, box_posterior
 from neural_extremes.multivariate.conditional.fitted import FittedModel
 from neural_extremes.multivariate.conditional.functionals import RULE_OF_THREE, Box
@@ -24,6 +26,8 @@ from neural_extremes.univariate.margins import SplicedMargin
 
 #: A value so many times under the posterior's median owes much to a fitted end point.
 _FAR_UNDER_MEDIAN = 3
+#: Two answers disagree if one is so many times the other, however wide the interval.
+_FAR_APART = 2
 #: A level is sought between these fractions of the way to an event far inside its boxes.
 _FRACTIONS = (1e-8, 0.5)
 #: The search narrows a grid of so many points, so many times. A bound needs less precision.
@@ -60,8 +64,11 @@ class NetworkBoxes:
             log_survival = log_survival_draws(margin, self.model.margin_record()[0], levels[0])
         else:
             log_survival = margin.to_log_survival(levels)
+        if isinstance(margin, SplicedMargin):
+            log_survival = np.where(levels < margin.least, 0, log_survival)
         rarities = np.where(is_open, np.repeat([0, np.inf], len(lower)), -log_survival)
-        return box_posterior(self._record, *np.split(rarities.mT, 2, axis=1))
+        levels, ceilings = np.split(rarities.mT, 2, axis=1)
+        return box_posterior(self._record, levels, ceilings)
 
     def _log_values(self, limits: np.ndarray) -> np.ndarray:
         return self._posterior(limits, draw_margins=False).quantiles([0.5])[0, :, 0]
@@ -82,39 +89,58 @@ class NetworkBoxes:
         fitted, value, (median, lower, upper) = self._summary(box)
         if value == 0:
             bound = upper or RULE_OF_THREE / fitted.rows.item()
-            return Probability.bound(bound, self.confidence, notes)
+            return Probability._bound(bound, self.confidence, [*notes, *self._bound_notes(box)])
         if len(box.lower) > 1:
-            notes = [
-                *notes,
-                f"From the box network; {fitted.inside.item():,} of {fitted.rows.item():,} "
-                "complete rows lie in the box, by their ranks.",
-            ]
-        doubts = [finding.text for finding in fitted.findings]
+            counted = (
+                "From the box network, which extends the record's counts. Going by ranks, all the "
+                f"limits are met in {fitted.inside.item():,} of its {fitted.rows.item():,} events."
+            )
+            notes = [*notes, counted, *filter(None, [gaps_note(self._record)])]
+        notes = [*notes, *(each.text for each in fitted.findings if each.severity == Severity.NOTE)]
+        doubts = [each.text for each in fitted.findings if each.severity != Severity.NOTE]
         if value < median / _FAR_UNDER_MEDIAN:
             doubts.append(
-                "A limit is near the end point of its fitted margin, which is uncertain. Over the "
-                f"margins' posterior the median is {median:.2g}: go by that, or the upper bound."
+                "A limit is near the end point of its fitted margin, which is uncertain, so the "
+                f"value may be far too low. Allowing for that uncertainty gives {median:.2g}: go "
+                "by that, or by the upper bound."
             )
         for doubt in doubts:
             warn(doubt)
         ends = (float(min(lower, value)), float(max(upper, value)))
-        result = Probability(value, *(ends if self.intervals else (None, None)), self.confidence)
-        return result.described([*doubts, *notes])
+        lower, upper = ends if self.intervals else (None, None)
+        result = Probability(value, lower, upper, self.confidence)
+        return result._described([*doubts, *notes])
 
-    def compared(self, box: Box, answer: Probability) -> str:
-        """A note on the conditional model's answer for a box; and a warning, if the two differ."""
+    def _bound_notes(self, box: Box) -> list[str]:
+        """Say so if an upper limit leaves out a column's least value, and nothing is under that."""
+        margin = self.model.margin
+        least = margin.least[0, :, 0] if isinstance(margin, SplicedMargin) else -np.inf
+        return [
+            f"Nothing lies below {level:g}: the least value of that column is taken to be a bound. "
+            "To include that value, as for dry days, set the limit a little above it."
+            for level in box.upper[box.upper <= least]
+        ]
+
+    def compared(self, box: Box, answer: Probability, overall: float | None = None) -> str:
+        """A note on the conditional model's answer for a box; and a warning, if the two differ.
+
+        The network knows no covariates. For an answer at given ones, it is compared with the
+        model's chance ``overall``.
+        """
         _, value, (_, lower, upper) = self._summary(box)
-        note = (
-            "This answer is the conditional model's. The box network, which is the default and "
-            f"reads every column, gives {value:.2g} ({lower:.2g} to {upper:.2g})."
-        )
-        too_high = answer.value > max(upper, value) * TOLERANCE and not answer.is_bound
-        differ = not 1 / 2 < answer.value / max(value, np.finfo(float).tiny) < 2
-        if (
-            too_high
-            or answer.value < min(lower, value) / TOLERANCE
-            or (differ and not answer.is_bound)
-        ):
+        network = f"{value:.2g} ({lower:.2g} to {upper:.2g})"
+        note = "This answer is the conditional model's. "
+        if overall is None:
+            chance, is_bound = answer.value, answer.is_bound
+            note += (
+                f"The box network, which is the default and reads every column, gives {network}."
+            )
+        else:
+            chance, is_bound = overall, False
+            note += f"Over all covariates it gives {chance:.2g}, and the box network {network}."
+        most = min(max(upper, value) * TOLERANCE, _FAR_APART * value)
+        least = min(lower, value) / TOLERANCE
+        if chance < least or not (is_bound or value / _FAR_APART <= chance <= most):
             note += " They disagree, and the network's is the better founded."
             warn(note)
         return note
@@ -153,7 +179,7 @@ def _search(
     targets = np.log(chances)[:, None]
     bracket = np.tile(np.log(_FRACTIONS), (len(chances), 1))
     for _ in range(rounds):
-        grid = np.linspace(*bracket.T, points, axis=1)
+        grid = np.linspace(bracket[:, 0], bracket[:, 1], points, axis=1)
         levels = boxes.levels(np.exp(grid).ravel())
         logs = np.maximum(log_chance(boxes.limits(levels)), _LEAST_LOG).reshape(grid.shape)
         fallen = logs <= targets

@@ -1,6 +1,5 @@
 """Probabilities of boxes and regions, and their inverses: the levels of a function."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,10 +11,13 @@ from neural_extremes.core.checks import check_count, check_numbers
 from neural_extremes.core.columns import positions
 from neural_extremes.core.errors import InputError, warn
 from neural_extremes.core.estimate import Estimate
-from neural_extremes.core.periods import log_chance_of
+from neural_extremes.core.periods import log_chance_of, period_of
 from neural_extremes.core.result import side_by_side
-from neural_extremes.multivariate.agreement import count_disagrees, network_can_read
+from neural_extremes.core.types import ByName, Name, Names, Numbers, TableFunction
+from neural_extremes.multivariate.agreement import count_disagrees
+from neural_extremes.multivariate.box.gaps import network_can_read
 from neural_extremes.multivariate.conditional.boxes import NetworkBoxes
+from neural_extremes.multivariate.conditional.covariates import CovariatesOrRows
 from neural_extremes.multivariate.conditional.functionals import (
     Box,
     EventFunction,
@@ -27,7 +29,7 @@ from neural_extremes.multivariate.conditional.parameter_tables import (
 )
 from neural_extremes.multivariate.conditional.probability import Probability
 from neural_extremes.multivariate.conditional.regions import NestedBoxes
-from neural_extremes.multivariate.conditional.sampling import ordinary_rows
+from neural_extremes.multivariate.conditional.sampling import calm_rows, ordinary_rows
 from neural_extremes.numerics.lookup import weighted_levels
 
 DRAWS = 100_000
@@ -37,8 +39,13 @@ _ENOUGH_SEEN = 20
 _TRIAL_DRAWS = 20_000
 #: On the standard margin: a limit this much higher is passed about a third as often.
 _MUCH_RARER = 1.0
+#: Rows in which nothing is extreme are too few to count if fewer than so many are complete.
+_ENOUGH_COMPLETE = 100
 
-TableFunction = Callable[[pd.DataFrame], Any]
+_NO_NETWORK = (
+    "This answer is the conditional model's. The box network takes up to 16 columns, of which "
+    "each two must be observed together in some hundreds of rows."
+)
 
 
 class Chances(ParameterTables):
@@ -46,38 +53,51 @@ class Chances(ParameterTables):
 
     def probability(
         self,
-        above: Mapping[Any, float] | None = None,
-        below: Mapping[Any, float] | None = None,
+        above: ByName[float] | None = None,
+        below: ByName[float] | None = None,
         *,
         region: TableFunction | None = None,
-        variables: Any = None,
-        given: Any = None,
-        at: Any = None,
+        variables: Names | None = None,
+        given: Name | None = None,
+        at: CovariatesOrRows | None = None,
         integral: bool = False,
         textbook: bool = False,
         draws: int = DRAWS,
         seed: int = 0,
     ) -> Probability:
-        """The chance that one row lies in a box, or in any region.
+        """The chance that one event passes several limits together, or lies in any region.
 
-        The box network answers for a box of up to 16 columns, however it is written. The
-        conditional model answers for the rest, and with ``given``, ``at``, ``integral`` or
-        ``textbook``, or when the fit has ``fixed`` parameters.
+        An event is a row of the table, or a storm if the fit found storms. For an answer in
+        years, use :meth:`return_period`.
+
+        Limits on up to 16 columns make a *box*, which the box network answers however it is
+        written. The conditional model answers for other regions; with ``given``, ``at``,
+        ``integral`` or ``textbook``; and if the fit has ``fixed`` parameters.
 
         Args:
-            above: Lower limits by column, in the data's units.
-            below: Upper limits.
-            region: Instead of those, a function from a DataFrame of events to booleans.
-            variables: Those that ``region`` reads, if not all. Naming them saves time.
-            given: Condition on this column alone. By default each event goes by the most
-                extreme of its columns.
-            at: The covariates of the row, such as ``{"Season": "winter"}``; those left out vary
-                as in the table. Or some rows of the table, as positions or booleans.
-            integral: Integrate a box, which reaches far smaller probabilities. It needs
-                ``residuals="gaussian_copula"``, and conditions on the rarest limit.
-            textbook: Take the conditional model as it was fitted, as the papers do.
-            draws: The number of simulated events.
-            seed: For those.
+            above: The level that each of some columns must pass, in the data's units.
+            below: The level that each of some columns must stay under.
+            region: In place of those, a function that takes a DataFrame of events and gives True
+                for each that counts, such as ``lambda x: x.a + x.b > 900``.
+            variables: The columns that the function reads, if not all. Naming them saves time.
+            given: Use only the model for when this column is extreme. By default each event goes
+                by the most extreme of its columns.
+            at: For a fit with covariates, those to answer for, such as ``{"Season": "winter"}``.
+                The rest vary as in the table. Or some of the fit's rows, as positions or booleans.
+            integral: Integrate over a box instead of simulating, which reaches far smaller
+                probabilities. It needs a fit with ``residuals="gaussian_copula"``.
+            textbook: Answer by the conditional model as it was fitted, as the papers do. That often
+                gives too few joint extremes.
+            draws: The number of simulated events. More make the numerical error smaller.
+            seed: Fixes those events.
+
+        Returns:
+            The probability per event, with its interval. Its ``notes`` say where it came from. If
+            the model gives no such event, ``is_bound`` is true and the value is an upper bound.
+
+        Raises:
+            InputError: There is no limit in ``above`` and no region, a column is unknown, or the
+                columns are too seldom observed together.
         """
         check_count("draws", draws, LEAST_ASKED_DRAWS)
         if region is not None:
@@ -87,10 +107,10 @@ class Chances(ParameterTables):
                     "function."
                 )
             asked = self._of_function(region, variables, given, textbook, draws, seed, at)
-            return self._of_region(*asked, by_network=given is None)
+            return self._of_region(*asked, by_network=given is None and at is None)
         columns, box = self._box(above, below)
-        network = self._network(columns) if self._uses_network(textbook, at) else None
-        if network is not None and given is None and not integral:
+        network = self._network(columns) if self._uses_network(textbook) else None
+        if network is not None and given is None and at is None and not integral:
             return network.probability(box, self._rarity_notes(columns, box))
         sites, notes = self._box_sites(columns, box, given, integral)
         inference = self._inference(columns, sites, textbook, draws, seed, at)
@@ -103,23 +123,72 @@ class Chances(ParameterTables):
             raise InputError("The integral takes no covariates. Leave out integral.")
         answer = inference.probability(box.integrate if integral else box.simulate, notes)
         if network is not None:
-            answer.notes += (network.compared(box, answer),)
+            overall = inference.over_all_covariates(box.simulate)
+            answer.notes += (network.compared(box, answer, overall),)
+        elif self._uses_network(textbook):
+            answer.notes += (_NO_NETWORK,)
         return answer
+
+    def return_period(
+        self,
+        above: ByName[float] | None = None,
+        below: ByName[float] | None = None,
+        **options: object,
+    ) -> Estimate:
+        """The mean number of years between events that pass several limits together.
+
+        It is one over the :meth:`probability` times :attr:`per_year`.
+
+        Args:
+            above: The level that each of some columns must pass, in the data's units.
+            below: The level that each of some columns must stay under.
+            **options: ``region``, ``variables``, ``given``, ``at``, ``integral``, ``textbook``,
+                ``draws`` and ``seed``, which :meth:`probability` describes. With ``at``, the years
+                are those in which every event has these covariates.
+
+        Returns:
+            The period with its interval, whose upper end may be infinite. If the model gives no
+            such event, a warning says so and the value is the least that the period can be.
+
+        Raises:
+            InputError: The fit had neither times nor ``per_year``, or the limits cannot be used.
+        """
+        keywords: dict[str, Any] = options
+        self._rate()
+        return self._in_years(self.probability(above, below, **keywords))
 
     def quantile(
         self,
         function: TableFunction,
-        quantile: Any,
+        quantile: Numbers,
         *,
-        variables: Any = None,
-        at: Any = None,
+        variables: Names | None = None,
+        at: CovariatesOrRows | None = None,
         textbook: bool = False,
         draws: int = DRAWS,
         seed: int = 0,
     ) -> Estimate:
-        """A high quantile of a function of one row, such as ``lambda rows: rows.sum(axis=1)``.
+        """A high quantile of a quantity that the columns decide, such as their sum.
 
-        It is the inverse of :meth:`probability`, whose options it shares.
+        It is the inverse of :meth:`probability`.
+
+        Args:
+            function: Takes a DataFrame of events and gives the quantity for each, such as
+                ``lambda x: x.a + x.b``.
+            quantile: The share of events that stay under the level, above 0.5. Or a list of them.
+            variables: The columns that the function reads, if not all. Naming them saves time.
+            at: For a fit with covariates, those to answer for, such as ``{"Season": "winter"}``.
+                The rest vary as in the table. Or some of the fit's rows, as positions or booleans.
+            textbook: Answer by the conditional model as it was fitted, as the papers do. That often
+                gives too few joint extremes.
+            draws: The number of simulated events. More make the numerical error smaller.
+            seed: Fixes those events.
+
+        Returns:
+            The level with its interval: a number, or an array for a list of quantiles.
+
+        Raises:
+            InputError: The function does not give one number for each event.
         """
         chances = 1 - check_numbers("The quantile", quantile, 0.5, 1)
         inference, of_events = self._of_function(
@@ -132,7 +201,7 @@ class Chances(ParameterTables):
         def levels(*arguments: Any) -> np.ndarray:
             return weighted_levels(of_events.sample(*arguments), chances.ravel())
 
-        if found := self._as_boxes(inference, of_events, chance=chances.max()):
+        if at is None and (found := self._as_boxes(inference, of_events, chance=chances.max())):
             boxes, network = found
             if (estimate := network.levels(boxes, chances.ravel(), label)) is not None:
                 return estimate
@@ -141,25 +210,69 @@ class Chances(ParameterTables):
         self._ordinary_note(inference, beyond)
         return inference.estimate(value, partial(inference.over_replicates, levels), label)
 
-    def return_level(self, function: TableFunction, return_period: Any, **options: Any) -> Estimate:
-        """The level of a function that one row passes in so many years. See :meth:`quantile`."""
+    def return_level(
+        self, function: TableFunction, return_period: Numbers, **options: object
+    ) -> Estimate:
+        """The level that a quantity, such as the sum of two flows, passes once in so many years.
+
+        Args:
+            function: Takes a DataFrame of events and gives the quantity for each, such as
+                ``lambda x: x.a + x.b``.
+            return_period: In years: one, or a list. With ``at``, they are years in which every
+                event has those covariates.
+            **options: ``variables``, ``at``, ``textbook``, ``draws`` and ``seed``, which
+                :meth:`quantile` describes.
+
+        Returns:
+            The level with its interval: a number, or an array for a list of periods.
+
+        Raises:
+            InputError: The fit had neither times nor ``per_year``, or a period holds no more than
+                two events.
+        """
+        keywords: dict[str, Any] = options
         rate = self._rate()
         periods = check_numbers("The return period", return_period, above=2 / rate)
-        return self.quantile(function, -np.expm1(log_chance_of(periods, rate)), **options)
+        return self.quantile(function, -np.expm1(log_chance_of(periods, rate)), **keywords)
 
     def disagreement(
-        self, above: Mapping[Any, float], below: Mapping[Any, float] | None = None, **options: Any
+        self, above: ByName[float], below: ByName[float] | None = None, **options: object
     ) -> Estimate:
-        """A box's probability by each extreme column's model alone. They should roughly agree."""
+        """A check: the probability of one box by each extreme column's own model.
+
+        The answers should roughly agree. If they do not, try a higher ``dependence_quantile``.
+
+        Args:
+            above: The level that each of some columns must pass, in the data's units.
+            below: The level that each of some columns must stay under.
+            **options: ``at``, ``integral``, ``textbook``, ``draws`` and ``seed``, which
+                :meth:`probability` describes. Here ``textbook`` is true by default.
+
+        Returns:
+            The probabilities and their bounds, as Series by the column that is conditioned on.
+        """
+        keywords: dict[str, Any] = {"textbook": True, **options}
         columns, box = self._box(above, below)
         model = self._point.select(columns, self._box_sites(columns, box, None, False)[0])
         extreme = box.standard_limits(model)[0][0, model.given] >= model.thresholds[0]
         names = [self.variables[column] for column in columns[model.given[extreme]]]
-        answers = [
-            self.probability(above, below, given=name, **{"textbook": True, **options})
-            for name in names
-        ]
+        answers = [self.probability(above, below, given=name, **keywords) for name in names]
         return side_by_side(answers, pd.Index(names, name="given"), self.confidence)
+
+    def _in_years(self, chance: Probability) -> Estimate:
+        def years(probability: float) -> float:
+            with np.errstate(divide="ignore"):
+                return float(period_of(np.log(probability), self._rate()))
+
+        return chance.map(years, decreasing=True)
+
+    def _period(self, chance: Probability, at: Any) -> Estimate | None:
+        """The return period, if it can be stated as an estimate without more words.
+
+        A season's chance per row says nothing of how often that season comes.
+        """
+        plain = self.per_year is not None and not chance.is_bound and at is None
+        return self._in_years(chance) if plain else None
 
     def _network(self, columns: np.ndarray) -> NetworkBoxes | None:
         """What answers for boxes in these columns, unless they are too many or too seldom seen."""
@@ -202,10 +315,14 @@ class Chances(ParameterTables):
             if by_network:
                 return network.probability(box, [])
         answer = inference.probability(hits.probability, self._ordinary_note(inference, hits))
+        if inference.calibration is None:
+            return answer
+        overall = inference.over_all_covariates(hits.probability)
         if found:
-            answer.notes += (network.compared(box, answer),)
-        elif inference.calibration is not None and not answer.is_bound:
-            answer.notes += self._count_note(inference, hits, answer.value)
+            answer.notes += (network.compared(box, answer, overall),)
+        elif not answer.is_bound:
+            chance = answer.value if overall is None else overall
+            answer.notes += self._count_note(inference, hits, chance)
         return answer
 
     def _count_note(
@@ -262,7 +379,18 @@ class Chances(ParameterTables):
         ordinary = ordinary_rows(inference.point)
         unmodelled = [self.variables[k] for k in np.setdiff1d(inference.columns, inference.given)]
         values = inference.point.to_original(ordinary.values, ordinary.rows)
-        seen = (hits.function(values) * (ordinary.weights > 0)).sum()
+        inside = hits.function(values)
+        seen = (inside * (ordinary.weights > 0)).sum()
+        standard = inference.point.standard
+        complete = np.count_nonzero(~np.isnan(standard[0]).any(axis=0))
+        if complete < min(_ENOUGH_COMPLETE, standard.shape[2] / 2) and (
+            (inside * calm_rows(inference.point)).any()
+        ):
+            warn(
+                "This can happen with no column extreme. Such events are counted in the complete "
+                f"rows, of which there are only {complete}, so the answer may be far off. Ask "
+                "about a rarer event, or leave out the columns that are most often missing."
+            )
         if unmodelled and seen < _ENOUGH_SEEN:
             warn(
                 f"Events in which only columns such as {unmodelled[0]!r} are extreme are counted "

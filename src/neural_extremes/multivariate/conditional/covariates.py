@@ -7,16 +7,21 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
+from typing_extensions import TypeAliasType
 
 from neural_extremes.core.arrays import as_pandas
 from neural_extremes.core.checks import check_choice, check_number
 from neural_extremes.core.columns import positions
 from neural_extremes.core.errors import InputError, warn
 from neural_extremes.core.result import State
+from neural_extremes.core.types import Array, CovariateValues
 from neural_extremes.distributions.margins import from_log_survival
 from neural_extremes.terms.bases import Factor, Linear
 from neural_extremes.terms.design import CovariateTerm, Design, check_independent
 from neural_extremes.univariate.margins import Distribution
+
+CovariatesOrRows = TypeAliasType("CovariatesOrRows", CovariateValues | Array | Sequence[int] | int)
+"""A dict such as ``{"Season": "winter"}``, or some rows of the table by position or by booleans."""
 
 #: By parameter, the link on whose scale it is linear in the covariates, and its inverse.
 LINKS = {"alpha": (np.arctanh, np.tanh), "beta": (logit, expit)}
@@ -106,7 +111,7 @@ class Covariates:
                 "A fit with margin_fits, or one saved in format 1, knows the covariates of its own "
                 "rows alone. Give at the positions of such rows, or booleans."
             )
-        terms = self.design.terms
+        terms = [term for term in self.design.terms if isinstance(term, CovariateTerm)]
         copy = self.matrix.copy()
         places = positions([term.column for term in terms], list(values))
         for place, value in zip(places, values.values(), strict=True):

@@ -46,7 +46,7 @@ class EventSampler:
         if not keep_margins:
             return cls(model, laws, log_survival)
         level = from_log_survival(log_survival, model.standard_margin)
-        grid = np.unique(np.maximum(level + _OFFSETS, min(level, _LEAST_START)))
+        grid = np.unique(np.maximum(level + _OFFSETS, np.minimum(level, _LEAST_START)))
         chances = np.minimum(_implied_survival(model, grid), 1 / 2)
         with np.errstate(divide="ignore"):
             mapped = from_log_survival(np.log(chances), model.standard_margin)

@@ -10,6 +10,8 @@ from neural_extremes.core.checks import check_count, check_number
 from neural_extremes.core.columns import positions
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.periods import period_of
+from neural_extremes.core.types import ByName, Name, TableData
+from neural_extremes.multivariate.conditional.covariates import CovariatesOrRows
 from neural_extremes.multivariate.conditional.event_sampler import EventSampler
 from neural_extremes.multivariate.conditional.parameter_tables import ParameterTables
 
@@ -21,22 +23,28 @@ class EventSets(ParameterTables):
         self,
         size: int,
         *,
-        given: Any = None,
+        given: Name | None = None,
         above_quantile: float | None = None,
-        at: Any = None,
+        at: CovariatesOrRows | None = None,
         textbook: bool = False,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """Events in the data's units.
+        """Simulate a number of extreme events.
 
         Args:
-            size: Their number.
-            given: The column that is extreme in each; by default, at least one of ``given`` is.
-            above_quantile: What extreme means; by default, above the dependence quantile.
-            at: The covariates of the events, as for :meth:`probability`.
-            textbook: Take the fit alone. By default each conditioning column keeps its fitted
-                margin, and a share of the events is jointly extreme, as the box network finds.
-            seed: For the draws.
+            size: How many.
+            given: The column that is extreme in every event. By default it is any of those that the
+                model conditions on.
+            above_quantile: The quantile that a column must pass to be extreme, such as 0.99. The
+                default, and the least, is the fit's ``dependence_quantile``.
+            at: For a fit with covariates, those to answer for, such as ``{"Season": "winter"}``.
+                The rest vary as in the table. Or some of the fit's rows, as positions or booleans.
+            textbook: Simulate the conditional model as it was fitted, as the papers do. It often
+                gives too few joint extremes, and a column may pass its own levels too often.
+            seed: Fixes the events.
+
+        Returns:
+            A row for each event, in the data's units. The uncertainty of the fit is not in them.
         """
         size = check_count("size", size, 1)
         rng = np.random.default_rng(check_count("seed", seed))
@@ -48,13 +56,28 @@ class EventSets(ParameterTables):
         years: float,
         *,
         above_quantile: float | None = None,
-        at: Any = None,
+        at: CovariatesOrRows | None = None,
         textbook: bool = False,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """As many events as so many years hold, each with some column above ``above_quantile``.
+        """Simulate all the extreme events of a number of years, as input to a model of damage.
 
-        The index is the year of each event, from 1. The options are those of :meth:`simulate`.
+        Args:
+            years: How many.
+            above_quantile: An event is kept if a column that the model conditions on passes this
+                quantile. The default, and the least, is the fit's ``dependence_quantile``.
+            at: For a fit with covariates, those to answer for, such as ``{"Season": "winter"}``.
+                The rest vary as in the table. Or some of the fit's rows, as positions or booleans.
+            textbook: Simulate the conditional model as it was fitted, as the papers do. It often
+                gives too few joint extremes, and a column may pass its own levels too often.
+            seed: Fixes the events.
+
+        Returns:
+            A row for each event, in the data's units. The index is its year, from 1. The
+            uncertainty of the fit is not in them.
+
+        Raises:
+            InputError: The fit had neither times nor ``per_year``.
         """
         years = check_number("years", years, above=0)
         rng = np.random.default_rng(check_count("seed", seed))
@@ -65,25 +88,24 @@ class EventSets(ParameterTables):
         times = np.sort(rng.uniform(0, years, len(table)))
         return table.set_axis(pd.Index(times.astype(int) + 1, name="year"))
 
-    def return_periods(self, events: Any) -> pd.DataFrame:
-        """Events on the return-period scale (Towe et al. 2019, Figures 6 and 8).
+    def as_return_periods(self, events: TableData | ByName[float]) -> pd.DataFrame:
+        """Write each value of some events as its own column's return period.
+
+        That makes sites of different size comparable (Towe et al. 2019, Figures 6 and 8). It is
+        not the period of the event as a whole, which :meth:`return_period` gives.
 
         Args:
-            events: Simulated or observed, as a DataFrame with some of the fit's columns; or one
-                event, as a Series or a mapping.
+            events: Simulated or observed, as a DataFrame with some of the fit's columns. Or one
+                event, as a Series or a dict.
 
         Returns:
-            For each value, the mean number of years between rows that pass it, under its column's
-            fitted margin. It is infinite past an end point, and NaN for a missing value.
+            For each value, the mean number of years between events that pass it. It is infinite
+            past the end point of a fitted margin, and NaN for a missing value.
 
         Raises:
-            InputError: If a column is not the fit's, or the fit has no rate.
-
-        Example:
-            >>> model.return_periods(model.event_set(1000)).max()  # doctest: +SKIP
+            InputError: A column is not the fit's, or the fit had neither times nor ``per_year``.
         """
-        events = as_pandas(events)
-        table = events if isinstance(events, pd.DataFrame) else pd.DataFrame([events])
+        table = self._event_frame(as_pandas(events))
         columns, order = np.unique(positions(self.variables, list(table)), return_inverse=True)
         if len(columns) < len(order) or any(each.kind not in "fiu" for each in table.dtypes):
             raise InputError("Events need one column of numbers for each variable that they give.")
@@ -93,6 +115,20 @@ class EventSets(ParameterTables):
         return pd.DataFrame(
             period_of(log_survival[order].T, self._rate()), table.index, table.columns
         )
+
+    def _event_frame(self, events: Any) -> pd.DataFrame:
+        """Values without names are taken to be in the order of the fit's columns."""
+        if isinstance(events, pd.DataFrame):
+            return events
+        if hasattr(events, "keys"):
+            several = any(np.ndim(value) for _, value in events.items())
+            return pd.DataFrame(events if several else [events])
+        rows = np.atleast_2d(events)
+        if rows.shape[1:] != (len(self.variables),):
+            raise InputError(
+                f"Events without names need all {len(self.variables)} columns. Give a DataFrame."
+            )
+        return pd.DataFrame(rows, columns=self.variables)
 
     def _sampler(
         self, sites: np.ndarray, quantile: float | None, textbook: bool, at: Any = None

@@ -1,6 +1,6 @@
 """``fit_conditional``: check the table, fit it, and say what is doubtful."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,9 @@ from neural_extremes.core.checks import check_choice, check_confidence, check_re
 from neural_extremes.core.columns import per_column, positions
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.progress import progress_bar
+from neural_extremes.core.result import Result
 from neural_extremes.core.status import Findings
+from neural_extremes.core.types import ByName, Decluster, Device, Name, Names, PerSeries, TableData
 from neural_extremes.multivariate.conditional import screening
 from neural_extremes.multivariate.conditional.bootstrap import SemiparametricBootstrap
 from neural_extremes.multivariate.conditional.covariates import split_covariates
@@ -20,77 +22,120 @@ from neural_extremes.multivariate.conditional.settings import Settings, restrict
 from neural_extremes.multivariate.conditional.whole_table import fit_table
 from neural_extremes.multivariate.inputs import as_table, log_survivals, row_values, rows_per_year
 from neural_extremes.multivariate.storms import CLUSTERED, Events, find_events
-from neural_extremes.neural.choice import estimator_for
+from neural_extremes.neural.choice import EstimatorLike, estimator_for
 from neural_extremes.univariate.margins import BODIES
 
 
 def fit_conditional(
-    table: Any,
+    table: TableData,
     *,
-    margin_quantile: Any = 0.9,
-    dependence_quantile: Any = 0.9,
-    given: Any = None,
+    margin_quantile: PerSeries = 0.9,
+    dependence_quantile: PerSeries = 0.9,
+    given: Names | None = None,
     margins: str = "laplace",
     known_margins: str | None = None,
     margin_body: str = "empirical",
     residuals: str = "empirical",
     constrain: bool | None = None,
     fixed: Mapping[str, float] | None = None,
-    exchangeable: Any = False,
-    shared: Any = (),
-    margin_groups: Any = None,
-    covariates: Any = None,
-    covariate_terms: Mapping[str, Any] | None = None,
-    margin_fits: Mapping[Any, Any] | None = None,
+    exchangeable: bool | Iterable[Iterable[Name]] = False,
+    shared: str | Iterable[str] = (),
+    margin_groups: Iterable[Iterable[Name]] | None = None,
+    covariates: Names | TableData | None = None,
+    covariate_terms: Mapping[str, Names] | None = None,
+    margin_fits: ByName[Result] | None = None,
     likelihood: str = "gaussian",
     method: str = "mle",
     bootstrap: int = 200,
     confidence: float = 0.95,
     per_year: float | None = None,
     sampling: str = "auto",
-    decluster: Any = "auto",
+    decluster: Decluster = "auto",
     seed: int = 0,
     progress: bool = True,
-    estimator: Any = None,
-    device: Any = None,
+    estimator: EstimatorLike | None = None,
+    device: Device | None = None,
 ) -> ConditionalFit:
-    """Fit ``y = alpha x + x ** beta z`` for each column y, given that another, x, is extreme.
+    """Model how the columns of a table are extreme together, for joint risks in the data's units.
+
+    Use this for the chance that several levels are passed at once, for the return level of a sum,
+    or for simulated events. If the levels are quantiles, :func:`joint_tail` is simpler.
+
+    Each column gets a generalised Pareto (GPD) tail, and is moved to a standard scale, its margin.
+    There, when one column x is extreme, each other follows ``y = alpha x + x ** beta z`` with a
+    residual z (Heffernan and Tawn 2004).
 
     Args:
-        table: A column per variable. NaN is missing. Rows are events, or a time series.
-        margin_quantile: Above it a column is a GPD. One, or one per column as a list or by name.
-        dependence_quantile: Above it a column's conditional model holds; given likewise.
-        given: The columns to condition on: one, a list, or by default all.
-        margins: The scale of the model, ``"laplace"`` or ``"gumbel"``.
-        known_margins: Such as ``"gumbel"``, if the data are already on those.
-        margin_body: ``"empirical"`` or ``"kernel"``, below the GPD.
-        residuals: ``"empirical"``, ``"independent"``, ``"kernel"``, ``"gaussian_copula"`` or
-            ``"infill"``. With many gaps, use the Gaussian copula.
-        constrain: Keef's constraints; by default wherever they are defined.
-        fixed: Such as ``{"alpha": 1, "beta": 0}``.
-        exchangeable: True, or a list of pairs, to fit both directions of a pair with the same
+        table: A column for each variable or site. NaN marks a missing value. The rows are
+            independent events, or a time series with a time index.
+        margin_quantile: Above this quantile a column follows its GPD, and below it its own record.
+            One for all, or one for each column, as a list or by name.
+        dependence_quantile: Above this quantile a column is extreme, and the others are modelled
+            on it. One for all, or one for each column.
+        given: The columns to condition on, by default all. Naming a few saves time, but simulated
+            events are then only those in which one of these is extreme.
+        margins: The standard scale: ``"laplace"``, or ``"gumbel"`` as in the paper of 2004.
+        known_margins: The standard distribution that every column already has, such as
+            ``"gumbel"``. No GPD is then fitted.
+        margin_body: A column's distribution below its GPD: ``"empirical"`` for the recorded values,
+            or ``"kernel"`` to smooth them.
+        residuals: How residuals are drawn. ``"empirical"`` reuses those of complete rows, and
+            ``"kernel"`` smooths them. ``"gaussian_copula"`` uses every row, so choose it if many
+            cells are missing. ``"independent"`` and ``"infill"`` are for comparison.
+        constrain: Whether to keep alpha and beta consistent with the margins (Keef,
+            Papastathopoulos and Tawn 2013). The default is yes, except with Gumbel margins,
+            covariates or the neural method. ``False`` is faster.
+        fixed: Values that are not to be fitted, such as ``{"alpha": 1, "beta": 0}``.
+        exchangeable: ``True``, or a list of pairs, to fit both directions of a pair with the same
             alpha and beta, or with the dependence parameters in ``shared``.
-        shared: Parameters in common: ``shape`` and ``scale`` among columns; ``alpha``, ``beta``,
-            ``mu`` and ``sigma`` among all pairs.
-        margin_groups: Lists of columns within which the margins' parameters are shared.
-        covariates: Names of the table's columns, or a DataFrame with as many rows, on which
-            alpha and beta may depend. The working likelihood is then delta-Laplace with a
-            Gaussian copula, and beta lies in (0, 1).
-        covariate_terms: Such as ``{"alpha": ["season"], "beta": []}``; by default, by AIC.
-        margin_fits: By column, a result of ``fit_regression`` to serve as its margin. The table
-            holds its covariates too.
-        likelihood: The working one, ``"gaussian"`` or ``"delta_laplace"``.
-        method: ``"mle"`` or ``"neural"``.
-        bootstrap: The number of replicates; 0 for no intervals.
-        confidence: Of every interval, from 0.5 to 0.99.
-        per_year: Rows a year. Without it the rate comes from a time index.
-        sampling: How to read the times, as for :func:`fit_gpd`.
-        decluster: ``"auto"`` takes one row per storm if the table has times and its extremes
-            cluster. Or True, False, or the time or rows within which two peaks are one storm.
-        seed: For the bootstrap.
-        progress: Show the bootstrap's progress, in a terminal or a notebook.
-        estimator: Your own network, or the path of its checkpoint.
-        device: The torch device for the network.
+        shared: Parameters that are the same throughout: ``"shape"`` and ``"scale"`` among columns;
+            ``"alpha"``, ``"beta"``, ``"mu"`` and ``"sigma"`` among pairs.
+        margin_groups: Lists of columns. The shape and the scale are then shared within each list.
+        covariates: What alpha and beta may depend on, such as the season: names of the table's
+            columns, or a DataFrame with the same index. The likelihood is then delta-Laplace with a
+            Gaussian copula, and beta lies between 0 and 1.
+        covariate_terms: Which covariates each follows, such as ``{"alpha": ["season"]}``. By
+            default Akaike's criterion chooses.
+        margin_fits: By column, a result of :func:`fit_regression` to serve as its distribution. Use
+            it if the column's size follows a covariate. The table must hold those covariates too.
+        likelihood: The residuals' distribution while alpha and beta are fitted: ``"gaussian"`` or
+            ``"delta_laplace"``.
+        method: How alpha and beta are fitted: ``"mle"`` by that likelihood, or ``"neural"`` by a
+            network, which errs less on short records.
+        bootstrap: The number of resamples behind the intervals. With 0 no answer has an interval.
+        confidence: The confidence level of every interval, from 0.5 to 0.99.
+        per_year: The number of rows in a year. Answers in years need either this or a time index.
+        sampling: How to read the times. ``"regular"`` means readings, so that a gap was not
+            observed. ``"events"`` means a list of events, whose whole span was observed.
+            ``"auto"`` decides.
+        decluster: Whether to keep one row for each storm, with the largest value of every column.
+            ``"auto"`` does so if the table has times and its extremes come in runs, ``True``
+            always, and ``False`` never. With a duration such as ``"48h"``, or a number of rows,
+            peaks that are no further apart belong to one storm.
+        seed: Fixes the bootstrap.
+        progress: Whether to show the bootstrap's progress, in a terminal or a notebook.
+        estimator: A network for alpha and beta that you trained, or its file.
+        device: Where that network runs, such as ``"cuda"``.
+
+    Returns:
+        A :class:`ConditionalFit`, which gives probabilities, return levels and simulated events.
+
+    Raises:
+        InputError: A column is constant, repeats another or has too few extreme values; the
+            columns are too seldom observed together; or two options cannot be combined.
+
+    Example:
+        Two rivers with ten floods a year. Both truly pass 220 once in 17 years:
+
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.copulas import Logistic
+        >>> flows = 100 + 26 * Logistic(0.5).sample(1000, "gumbel", seed=0)
+        >>> model = nex.fit_conditional({"Upper": flows[:, 0], "Lower": flows[:, 1]}, per_year=10)
+        >>> years = model.return_period({"Upper": 220, "Lower": 220})
+        >>> print(f"Once in {years.value:.0f} years, {years.lower:.0f} to {years.upper:.0f}")
+        Once in 14 years, 9 to 22
+        >>> list(model.event_set(years=100))
+        ['Upper', 'Lower']
     """
     variables, known = split_covariates(table, covariates, covariate_terms, margin_fits)
     confidence = check_confidence(confidence)

@@ -83,7 +83,10 @@ class Inference:
     def _calibrated(self) -> tuple[JointShares | None, str | None]:
         if self.calibration is None or len(self.columns) == 1:
             return None, None
-        return self.calibration.of(self.fitted)
+        shares, doubt = self.calibration.of(self.fitted)
+        if shares is not None and self.at is not None:
+            shares = shares.at(replace(self.fitted, covariates=self.at))
+        return shares, doubt
 
     @cached_property
     def point(self) -> FittedModel:
@@ -99,11 +102,9 @@ class Inference:
         notes = [doubt] if doubt else []
         if (shares := self.point.joint_shares) is not None and shares.any():
             notes.append(
-                "A share of the events is made jointly extreme, to match the box network pair by "
-                "pair. Ask for the textbook answer to use the fit alone."
+                "The fit alone gives fewer joint extremes than the box network finds, so a share "
+                "of its events is made jointly extreme. The textbook option leaves that out."
             )
-        if self.at is not None:
-            notes.append("At given covariates the answer is the fit's alone, and is not checked.")
         return notes
 
     def _adjusted(self, models: FittedModel, probabilities: np.ndarray) -> FittedModel:
@@ -114,6 +115,14 @@ class Inference:
 
     def at_point(self, functional: Functional) -> np.ndarray:
         return functional(self.point, self.draws, np.random.default_rng([self.seed, 0]))[0]
+
+    def over_all_covariates(self, functional: Functional) -> float | None:
+        """For a probability at given covariates, its value without them; otherwise None."""
+        if self.at is None:
+            return None
+        overall = replace(self, at=None)
+        model = overall._adjusted(self.fitted, _MEDIAN)
+        return float(functional(model, self.draws, np.random.default_rng([self.seed, 0]))[0, 0])
 
     def over_replicates(self, functional: Functional) -> np.ndarray:
         """``(replicates, ...)``. Each takes its own quantile of the box network's posterior."""
@@ -149,11 +158,11 @@ class Inference:
         notes = [*notes, *self.notes]
         replicates = cache(lambda: self.over_replicates(functional)[:, 0])
         if not value > 0:
-            return Probability.bound(self._upper_bound(bound, replicates), self.confidence, notes)
+            return Probability._bound(self._upper_bound(bound, replicates), self.confidence, notes)
         error = np.sqrt(variance)
         if error > _MOST_RELATIVE_ERROR * value:
             warn(f"The numerical error is {error / value:.0%} of this probability. Raise draws.")
-        return self.estimate(np.array(value), replicates, float, Probability).described(
+        return self.estimate(np.array(value), replicates, float, Probability)._described(
             notes, error
         )
 

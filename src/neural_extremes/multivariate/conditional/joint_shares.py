@@ -52,6 +52,15 @@ def _joint_chances(model: FittedModel) -> np.ndarray:
     return np.array(chances).mT
 
 
+def _fitted_and_gain(model: FittedModel, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The fields of ``JointShares`` that have these names."""
+    sites, columns = places.T
+    fitted = _joint_chances(model)[sites, columns]
+    gain = _joint_chances(model.as_dependent())[sites, columns] - fitted
+    starts = -to_log_survival(model.thresholds[0, sites, None], model.standard_margin)
+    return fitted, np.where((gain > 0) & (starts <= RARITIES), gain, np.inf)
+
+
 @dataclass(frozen=True)
 class JointShares:
     """For some pairs, the chance that both pass each of ``RARITIES``: ``(pairs, rarities)``.
@@ -61,12 +70,14 @@ class JointShares:
         network: The network's posterior of that chance.
         fitted: The chance under the fit.
         gain: What (alpha, beta) = (1, 0) adds to it; infinite where that is of no use.
+        factor: How many times the network's chance is wanted, for events at given covariates.
     """
 
     places: np.ndarray
     network: BoxPosterior
     fitted: np.ndarray
     gain: np.ndarray
+    factor: np.ndarray | float = 1.0
 
     @classmethod
     def of(cls, model: FittedModel, record: JointRecord) -> Self | None:
@@ -77,16 +88,22 @@ class JointShares:
         readable = [k for k, group in enumerate(groups) if record.can_read(group)]
         if not readable:
             return None
-        sites, columns = places[readable].T
-        fitted = _joint_chances(model)[sites, columns]
-        gain = _joint_chances(model.as_dependent())[sites, columns] - fitted
-        starts = -to_log_survival(model.thresholds[0, sites, None], model.standard_margin)
-        gain = np.where((gain > 0) & (starts <= RARITIES), gain, np.inf)
-        return cls(places[readable], record.diagonals([groups[k] for k in readable]), fitted, gain)
+        network = record.diagonals([groups[k] for k in readable])
+        return cls(places[readable], network, *_fitted_and_gain(model, places[readable]))
+
+    def at(self, model: FittedModel) -> Self:
+        """For the same model at given covariates.
+
+        The network gives the chance over all covariates, and the fit how it divides among them.
+        So a season in which the fit finds no dependence is given no joint extremes of another's.
+        """
+        fitted, gain = _fitted_and_gain(model, self.places)
+        factor = np.divide(fitted, self.fitted, out=np.ones(fitted.shape), where=self.fitted > 0)
+        return replace(self, fitted=fitted, gain=gain, factor=factor)
 
     def applied(self, models: FittedModel, probabilities: np.ndarray) -> FittedModel:
         """The models, each with the shares for one quantile of the network's posterior."""
-        wanted = np.moveaxis(np.exp(self.network.quantiles(probabilities)), -1, 0)
+        wanted = np.moveaxis(np.exp(self.network.quantiles(probabilities)), -1, 0) * self.factor
         shares = np.zeros((*models.parameters["alpha"].shape, len(RARITIES)))
         sites, columns = self.places.T
         shares[:, sites, columns] = np.clip((wanted - self.fitted) / self.gain, 0, 1)

@@ -16,6 +16,7 @@ from neural_extremes.core.estimate import Estimate, deferred
 from neural_extremes.core.intervals import bootstrapped
 from neural_extremes.core.result import Result
 from neural_extremes.core.status import Findings
+from neural_extremes.core.types import Name
 from neural_extremes.multivariate.agreement import JointRecord
 from neural_extremes.multivariate.conditional.bootstrap import (
     QUICK_EXCEEDANCES,
@@ -46,18 +47,18 @@ class ParameterTables(Result):
     _progress: bool
 
     @property
-    def variables(self) -> list[Any]:
+    def variables(self) -> list[Name]:
         """The names of the table's columns, without the covariates."""
         return list(self._settings.names)
 
     @property
-    def given(self) -> list[Any]:
+    def given(self) -> list[Name]:
         """The columns that can be conditioned on."""
         return [self._settings.names[column] for column in self._point.given]
 
     @property
     def method(self) -> str:
-        """``"mle"`` or ``"neural"``."""
+        """How alpha and beta were fitted: ``"mle"`` or ``"neural"``."""
         return "mle" if self._settings.estimator is None else "neural"
 
     @property
@@ -68,6 +69,10 @@ class ParameterTables(Result):
     @property
     def parameters(self) -> Mapping[str, Estimate]:
         """``alpha``, ``beta``, ``mu`` and ``sigma`` as Series by (given, variable).
+
+        Alpha is how closely the variable follows the extreme column: 1 in step, 0 not at all, and
+        below 0 the other way. Beta is how fast its scatter grows. Mu and sigma are the mean and
+        the standard deviation of the residuals.
 
         Gumbel margins add ``c`` and ``d``, and the delta-Laplace likelihood ``delta``. Covariates
         add slopes such as ``alpha:season``, per unit of the covariate and on the link's scale;
@@ -91,7 +96,7 @@ class ParameterTables(Result):
 
     @property
     def count(self) -> pd.Series:
-        """The number of exceedances behind each pair."""
+        """The number of extreme events to which each pair was fitted, by (given, variable)."""
         return self._by_pair(self._point.parameters["count"][0]).astype(int)
 
     @property
@@ -101,7 +106,7 @@ class ParameterTables(Result):
         return None if values is None else self._by_pair(values[0])
 
     @property
-    def covariate_terms(self) -> Mapping[str, tuple[Any, ...]]:
+    def covariate_terms(self) -> Mapping[str, tuple[Name, ...]]:
         """The covariates that ``alpha`` and ``beta`` follow; empty for a fit without any."""
         return {name: tuple(each) for name, each in self._point.covariates.terms.items()}
 
@@ -258,14 +263,15 @@ class ParameterTables(Result):
             textbook,
             draws,
             seed,
-            calibration=self._calibration if self._uses_network(textbook, at) else None,
+            calibration=self._calibration if self._uses_network(textbook) else None,
             at=None if at is None else point.covariates.asked(at, point.standard.shape[2]),
         )
 
-    def _uses_network(self, textbook: bool, at: Any) -> bool:
-        """The box network knows no covariates, and does not overrule a dependence that is fixed."""
-        return not textbook and at is None and not self._settings.restrictions.fixed
+    def _uses_network(self, textbook: bool) -> bool:
+        """The box network does not overrule a dependence that is fixed."""
+        return not textbook and not self._settings.restrictions.fixed
 
     @cached_property
     def _calibration(self) -> Calibration:
-        return Calibration(JointRecord(self._point.record()[0], self.variables))
+        # Not in the data's units: there, columns whose margins follow one season seem dependent.
+        return Calibration(JointRecord(self._point.margin_record()[0], self.variables))

@@ -8,9 +8,14 @@ from neural_extremes.core.estimate import Estimate
 
 
 class Probability(Estimate):
-    """An estimate with the ``numerical_error`` (a standard error) of its value, and ``notes``.
+    """A joint probability with its interval, and what should be known about how it was found.
 
-    If ``is_bound``, the model gave no such event, and the value is an upper bound.
+    Attributes:
+        is_bound: True if the model gave no such event. The value is then an upper bound, and not
+            an estimate.
+        notes: Sentences on where the answer came from, and on any doubt about it.
+        numerical_error: The standard error that simulating or integrating adds to the value. It is
+            0 for an answer of the box network. More ``draws`` make it smaller.
     """
 
     __slots__ = ("is_bound", "notes", "numerical_error")
@@ -19,17 +24,17 @@ class Probability(Estimate):
     numerical_error: float
 
     @classmethod
-    def bound(cls, bound: float, confidence: float, notes: Sequence[str]) -> Self:
+    def _bound(cls, bound: float, confidence: float, notes: Sequence[str]) -> Self:
         """The answer for an event that the model does not give. It warns."""
         note = (
             f"The model gave no such event, so {bound:.2g} is an upper bound and not an estimate."
         )
         warn(note)
-        result = cls(float(bound), 0.0, float(bound), confidence).described([note, *notes])
+        result = cls(float(bound), 0.0, float(bound), confidence)._described([note, *notes])
         result.is_bound = True
         return result
 
-    def described(self, notes: Sequence[str], numerical_error: float = 0.0) -> Self:
+    def _described(self, notes: Sequence[str], numerical_error: float = 0.0) -> Self:
         """Complete a new estimate."""
         self.is_bound = False
         self.notes = tuple(notes)

@@ -48,8 +48,8 @@ class NestedBoxes:
         high = centre + reach
         alone = np.eye(len(centre), dtype=bool)
         pairs = [(high, centre), (low, centre), (low, high)]
-        probes = [np.where(alone, one[:, None], rest[:, None]) for one, rest in pairs]
-        probes = np.column_stack([high, low, *probes])
+        corners = [np.where(alone, one[:, None], rest[:, None]) for one, rest in pairs]
+        probes = np.column_stack([high, low, *corners])
         ends = np.stack([np.minimum(low, events.min(1)), np.maximum(high, events.max(1))])
         try:
             with np.errstate(all="ignore"):

@@ -14,7 +14,9 @@ from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.progress import progress_bar
 from neural_extremes.core.result import State, side_by_side
 from neural_extremes.core.status import Findings
+from neural_extremes.core.types import Name, Numbers
 from neural_extremes.multivariate.conditional.chances import DRAWS, Chances
+from neural_extremes.multivariate.conditional.covariates import CovariatesOrRows
 from neural_extremes.multivariate.conditional.diagnostic_tables import DiagnosticTables
 from neural_extremes.multivariate.conditional.event_sets import EventSets
 from neural_extremes.multivariate.conditional.functionals import (
@@ -33,26 +35,53 @@ _UNSTABLE_MEAN_SHAPE = 0.7
 
 
 class ConditionalFit(Chances, DiagnosticTables, EventSets):
-    """The result of ``fit_conditional``.
+    """A model of how the columns of a table are extreme together, from :func:`fit_conditional`.
 
-    The box network gives the probability of a box. Other answers come from simulating the
-    conditional model, and take ``draws`` and ``seed``; their bounds come from the bootstrap, which
-    runs when they are first read. Unless ``textbook=True``, a share of the simulated events is
-    jointly extreme, as the network finds, and a warning says if the model still disagrees with it.
+    Ask it for a :meth:`probability`, a :meth:`return_period`, a :meth:`return_level` or an
+    :meth:`event_set`, and read :attr:`status` and :attr:`notes`. An event is a row of the table, or
+    a storm if the fit found storms.
+
+    The probability of limits on each column comes from the box network. Other answers come from
+    simulating the conditional model. Their bounds come from a bootstrap, which runs when they are
+    first read. Unless ``textbook=True``, the simulation is made to give as many joint extremes as
+    the network finds, and a warning says if the two still disagree.
+
+    Attributes:
+        confidence: The confidence level of every interval.
+        per_year: The number of events in a year, or None if it is unknown.
     """
 
     def at_least(
         self,
         count: int,
         *,
-        given: Any,
+        given: Name,
         above_quantile: float,
-        at: Any = None,
+        at: CovariatesOrRows | None = None,
         textbook: bool = False,
         draws: int = DRAWS,
         seed: int = 0,
     ) -> Probability:
-        """The chance that ``count`` or more other columns pass their quantile if ``given`` does."""
+        """When one column is extreme, the chance that so many of the others are extreme too.
+
+        Args:
+            count: The least number of other columns.
+            given: The column that is extreme.
+            above_quantile: The quantile that a column must pass to be extreme, such as 0.99. It
+                cannot be below the fit's ``dependence_quantile``.
+            at: For a fit with covariates, those to answer for, such as ``{"Season": "winter"}``.
+                The rest vary as in the table. Or some of the fit's rows, as positions or booleans.
+            textbook: Answer by the conditional model as it was fitted, as the papers do. That often
+                gives too few joint extremes.
+            draws: The number of simulated events. More make the numerical error smaller.
+            seed: Fixes those events.
+
+        Returns:
+            The conditional probability, with its interval.
+
+        Raises:
+            InputError: The table has too few columns, or the quantile is not extreme.
+        """
         if check_count("count", count, 1) >= len(self.variables):
             raise InputError(
                 f"There are only {len(self.variables) - 1} other columns, not {count}."
@@ -63,40 +92,51 @@ class ConditionalFit(Chances, DiagnosticTables, EventSets):
     def extreme_count(
         self,
         *,
-        given: Any,
+        given: Name,
         above_quantile: float,
-        at: Any = None,
+        at: CovariatesOrRows | None = None,
         textbook: bool = False,
         draws: int = DRAWS,
         seed: int = 0,
     ) -> Estimate:
-        """The distribution of the number of other columns that are extreme when ``given`` is.
+        """When one column is extreme, the chance of each number of others being extreme too.
 
         Args:
-            given: The column that passes its quantile.
-            above_quantile: What extreme means, for every column.
-            at: Covariates, as for :meth:`probability`.
-            textbook: Take the fit alone.
-            draws: The number of simulated events.
-            seed: For those.
+            given: The column that is extreme.
+            above_quantile: The quantile that a column must pass to be extreme, such as 0.99. It
+                cannot be below the fit's ``dependence_quantile``.
+            at: For a fit with covariates, those to answer for, such as ``{"Season": "winter"}``.
+                The rest vary as in the table. Or some of the fit's rows, as positions or booleans.
+            textbook: Answer by the conditional model as it was fitted, as the papers do. That often
+                gives too few joint extremes.
+            draws: The number of simulated events. More make the numerical error smaller.
+            seed: Fixes those events.
 
         Returns:
             The chance of each number from 0, as Series (Towe et al. 2019, Figure 7). A 0 means that
             no simulated event had that number; :meth:`at_least` then gives a bound.
 
         Raises:
-            InputError: If the quantile is under the dependence quantile.
-
-        Example:
-            >>> model.extreme_count(given="NO", above_quantile=0.99).value  # doctest: +SKIP
+            InputError: The quantile is not extreme.
         """
         inference, law = self._given_extreme(given, above_quantile, textbook, draws, seed, at)
         return _labelled(inference, law.exactly, pd.RangeIndex(len(self.variables), name="others"))
 
     def conditional_mean(
-        self, *, given: Any, above_quantile: float, draws: int = DRAWS, seed: int = 0
+        self, *, given: Name, above_quantile: float, draws: int = DRAWS, seed: int = 0
     ) -> Estimate:
-        """The mean of each column when ``given`` is above its quantile, from the fit alone."""
+        """The mean of each column when one is extreme, by the conditional model as it was fitted.
+
+        Args:
+            given: The column that is extreme.
+            above_quantile: The quantile that a column must pass to be extreme, such as 0.99. It
+                cannot be below the fit's ``dependence_quantile``.
+            draws: The number of simulated events. More make the numerical error smaller.
+            seed: Fixes those events.
+
+        Returns:
+            The means and their bounds in the data's units, as Series by column.
+        """
         shape = self.margin_parameters.get("shape")
         if shape is not None and (shapes := shape.value).max() >= _UNSTABLE_MEAN_SHAPE:
             warn(
@@ -110,33 +150,47 @@ class ConditionalFit(Chances, DiagnosticTables, EventSets):
         self,
         quantile: float,
         *,
-        given: Any,
+        given: Name,
         above_quantile: float,
         draws: int = DRAWS,
         seed: int = 0,
     ) -> Estimate:
-        """A quantile of each column when ``given`` is above its own, from the fit alone."""
+        """A quantile of each column when one is extreme, by the conditional model as it was fitted.
+
+        Args:
+            quantile: The one that is wanted, such as 0.5 for the median.
+            given: The column that is extreme.
+            above_quantile: The quantile that a column must pass to be extreme, such as 0.99. It
+                cannot be below the fit's ``dependence_quantile``.
+            draws: The number of simulated events. More make the numerical error smaller.
+            seed: Fixes those events.
+
+        Returns:
+            The quantiles and their bounds in the data's units, as Series by column.
+        """
         inference, law = self._given_extreme(given, above_quantile, False, draws, seed)
         return self._by_column(
             inference, partial(law.quantile, check_number("The quantile", quantile, 0, 1))
         )
 
-    def stability(self, answer: Callable[[Self], Estimate], quantiles: Any = None) -> Estimate:
-        """An answer of the model, fitted again at several thresholds. It should not drift.
+    def answer_stability(
+        self, answer: Callable[[Self], Estimate], quantiles: Numbers | None = None
+    ) -> Estimate:
+        """A check: one answer, from the model fitted again at several thresholds.
+
+        It should not drift by more than its interval.
 
         Args:
-            answer: From a fit to an estimate of one number.
-            quantiles: Each serves as the margin's and the dependence quantile of every column. By
-                default they leave from twice the fit's exceedances to a quarter.
+            answer: Takes a fit and gives the estimate of one number, such as
+                ``lambda fit: fit.probability({"a": 500, "b": 90})``.
+            quantiles: Each serves as ``margin_quantile`` and ``dependence_quantile`` of every
+                column. By default five leave from twice the fit's exceedances down to a quarter.
 
         Returns:
             The answers and their bounds, as Series by quantile.
 
         Raises:
-            InputError: If a quantile leaves too few exceedances, or the answer is not one number.
-
-        Example:
-            >>> model.stability(lambda fit: fit.probability({"NO": 500}))  # doctest: +SKIP
+            InputError: A quantile leaves too few exceedances, or the answer is not one number.
         """
         if quantiles is None:
             share = 1 - self._settings.dependence_quantile.max()

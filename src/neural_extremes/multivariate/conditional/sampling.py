@@ -151,11 +151,15 @@ def partition(
         yield replace(drawn, weights=drawn.weights * part)
 
 
+def calm_rows(model: FittedModel) -> np.ndarray:
+    """Which rows have no conditioning column that is seen to be extreme, ``(replicates, rows)``."""
+    return ~np.any(model.standard[:, model.given] > model.thresholds[..., None], axis=1)
+
+
 def ordinary_rows(model: FittedModel) -> Events:
     """The data, weighted to stand for the events in which no conditioning column is extreme."""
     complete = ~np.isnan(model.standard).any(axis=1)
-    calm = (model.standard[:, model.given] <= model.thresholds[..., None]).all(axis=1)
-    weights = (complete & calm) / np.maximum(complete.sum(axis=1, keepdims=True), 1)
+    weights = (complete & calm_rows(model)) / np.maximum(complete.sum(axis=1, keepdims=True), 1)
     asked = model.covariates.asked_rows
     rows = model.rows if asked is None else np.resize(asked, model.rows.shape)
     return Events(np.nan_to_num(model.standard), rows, weights)

@@ -57,6 +57,16 @@ NOT_CONVERGED = Finding(
     "dependence_quantile, or fit a simpler model.",
 )
 CONSTRAINED = Finding("constrained", Severity.NOTE, "Keef's constraints were applied.")
+INCOMPLETE = Finding(
+    "incomplete",
+    Severity.NOTE,
+    "{count:,} of {rows:,} rows have a missing cell. Each pair is fitted to all the rows that hold "
+    "both of its columns.{residuals}",
+)
+_COMPLETE_RESIDUALS = (
+    ' An answer about more columns draws on their complete rows alone; residuals="gaussian_copula" '
+    "would use every row."
+)
 COVARIATE_TERMS = Finding("covariate_terms", Severity.NOTE, "{parameter} follows {covariates}.")
 HEAVY_RESIDUALS = Finding(
     "heavy_residuals",
@@ -164,6 +174,10 @@ def findings(model: FittedModel, values: np.ndarray, settings: Settings) -> Iter
     for finding, holds in _column_findings(model, values, settings).items():
         if holds.any():
             yield finding.about(names=_listed([repr(names[k]) for k in np.flatnonzero(holds)]))
+    if incomplete := np.count_nonzero(np.isnan(values).any(axis=0)):
+        wasteful = len(values) > 2 and settings.residuals in ("empirical", "kernel")
+        residuals = _COMPLETE_RESIDUALS * wasteful
+        yield INCOMPLETE.about(count=incomplete, rows=values.shape[1], residuals=residuals)
     if settings.restrictions.keef:
         yield CONSTRAINED
     for parameter, followed in model.covariates.terms.items():
@@ -183,7 +197,7 @@ def _column_findings(
         found[BOUNDARY] = model.margin.parameters["shape"][0, :, 0] <= -0.999
         found |= top_findings(values)
         if settings.margin_body == "kernel":
-            found[SMOOTHED_ATOM] = in_atoms(values).any(axis=1)
+            found[SMOOTHED_ATOM] = np.any(in_atoms(values), axis=1)
     standard = model.standard[0, model.given]
     present = ~np.isnan(standard)
     above = Exceedances.of(standard, model.thresholds[0])

@@ -1,6 +1,8 @@
 """The chance that many variables are all extreme, as a product over independent clusters."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,8 @@ from neural_extremes.core.columns import per_column
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import interval_probabilities
 from neural_extremes.core.status import Finding, Findings, Severity
+from neural_extremes.core.types import Decluster, Device, Name, PerSeries, TableData
+from neural_extremes.multivariate.box.gaps import gaps_note, usable_count
 from neural_extremes.multivariate.box.posterior import BoxPosterior, box_posterior
 from neural_extremes.multivariate.box.profile import diagonal_profile
 from neural_extremes.multivariate.inputs import as_table, log_survivals
@@ -20,11 +24,7 @@ from neural_extremes.multivariate.joint_tail.grouping import (
 )
 from neural_extremes.multivariate.joint_tail.result import JointTail
 from neural_extremes.multivariate.storms import find_events
-from neural_extremes.neural.choice import estimator_for
-
-if TYPE_CHECKING:
-    from neural_extremes.core.storage import PathLike
-    from neural_extremes.neural.estimator import Estimator
+from neural_extremes.neural.choice import EstimatorLike, estimator_for
 
 _LEAST_ROWS = 30
 _USUAL_THRESHOLD = 0.75
@@ -68,51 +68,68 @@ _INCOMPLETE = Finding(
 
 
 def joint_tail(
-    table: Any,
-    quantile: Any,
+    table: TableData,
+    quantile: PerSeries,
     *,
     method: str = "neural",
-    clusters: Any = "auto",
+    clusters: str | int | Iterable[Iterable[Name]] | None = "auto",
     threshold_quantile: float = 0.75,
     known_margins: str | None = None,
-    decluster: Any = "auto",
+    decluster: Decluster = "auto",
     bootstrap: int = 200,
     confidence: float = 0.95,
     seed: int = 0,
-    estimator: "Estimator | PathLike | None" = None,
-    device: Any = None,
+    estimator: EstimatorLike | None = None,
+    device: Device | None = None,
 ) -> JointTail:
-    """The probability that every column passes its marginal ``quantile`` in the same event.
+    """The chance that every column passes its own ``quantile`` in the same event.
+
+    Only the ranks of the data are used. The levels are lowered step by step into the record, the
+    events that pass them all are counted, and a network extends those counts to your levels. For
+    levels in the data's units, use :func:`fit_conditional`.
 
     Args:
-        table: A column per variable. An event is a row, or a storm if the rows are declustered.
-        quantile: One for all, or one per column as a list or by name.
-        method: ``"neural"`` for a network that needs no family and no threshold, or ``"mle"`` for
-            the likelihood of Krupskii and Joe (2019).
-        clusters: Groups of columns that are taken to be independent: lists of columns, their
-            number, or None for a single one. ``"auto"`` starts from those of
-            :func:`pairwise_dependence`, which the network joins wherever they may be dependent.
-        threshold_quantile: The likelihood uses the rows in which a whole cluster passes it.
-        known_margins: Such as ``"gumbel"``, if the data are on those. The network, and any fit to
-            storms, uses ranks all the same.
-        decluster: ``"auto"`` finds storms if the table has times and its extremes cluster. Or
-            True, False, or the duration or number of rows within which peaks share a storm.
+        table: A column for each variable or site. NaN marks a missing value. An event is a row, or
+            a storm if the rows are declustered.
+        quantile: Such as 0.999 for the level that one event in 1,000 passes. One for all, or one
+            for each column, as a list or by name.
+        method: ``"neural"`` for the network, which needs no family and no threshold. ``"mle"`` is
+            the likelihood of Krupskii and Joe (2019), which is unreliable with unequal quantiles,
+            many zeros or negative dependence.
+        clusters: Groups of columns that are taken to be independent of each other, so that their
+            probabilities multiply: lists of columns, the number of groups, or None for one group.
+            ``"auto"`` starts from those of :func:`pairwise_dependence`. The network then joins any
+            that may be dependent, up to 16 columns.
+        threshold_quantile: The likelihood is fitted to the rows in which a whole cluster passes
+            this quantile. The network does not use it.
+        known_margins: The standard distribution that every column already has, such as
+            ``"gumbel"``. The network, and any fit to storms, uses ranks all the same.
+        decluster: Whether to keep one row for each storm, with the largest value of every column.
+            ``"auto"`` does so if the table has times and its extremes come in runs, ``True``
+            always, and ``False`` never. With a duration such as ``"48h"``, or a number of rows,
+            peaks that are no further apart belong to one storm.
         bootstrap: The likelihood's number of resamples. With 0, neither method gives an interval.
-        confidence: Of the interval.
-        seed: For the bootstrap, or for adding the network's posteriors over clusters.
-        estimator: Your own box network, or the path of its checkpoint.
-        device: The torch device for the network.
+        confidence: The confidence level of the interval, from 0.5 to 0.99.
+        seed: Fixes the bootstrap, or the draws that combine the network's intervals over clusters.
+        estimator: A box network that you trained, or its file, to use in place of the shipped one.
+        device: Where the network runs, such as ``"cuda"``.
 
     Returns:
-        The probability per event, with its interval, its clusters and its status.
+        A :class:`JointTail`, with the ``probability`` per event, the ``clusters`` and a ``status``.
 
     Raises:
-        InputError: If a column is unusable, or a cluster has too few complete or extreme rows.
+        InputError: A column is constant or too short, or a cluster has too few rows that hold its
+            columns together, or too few extreme ones for the likelihood.
 
     Example:
+        Two columns with a correlation of 0.5, whose true answer is 5.4e-05:
+
+        >>> import numpy as np
+        >>> import neural_extremes as nex
         >>> rows = np.random.default_rng(0).multivariate_normal([0, 0], [[2, 1], [1, 2]], 5000)
-        >>> joint_tail(rows, [0.999, 0.99]).status
-        'ok'
+        >>> chance = nex.joint_tail(rows, 0.999).probability
+        >>> print(f"{chance.value:.0e}, {chance.lower:.0e} to {chance.upper:.0e}")
+        7e-05, 3e-05 to 2e-04
     """
     threshold = 1 - check_number("threshold_quantile", threshold_quantile, 0, 1)
     confidence = check_confidence(confidence)
@@ -138,22 +155,34 @@ def joint_tail(
         levels, in_atom = _above_atoms(values, -log_levels, names)
         boxes = [box_posterior(values[g], levels[g], estimator=network) for g in groups]
         profiles = tuple(diagonal_profile(values[g], levels[g], network) for g in groups)
-        found += [*in_atom, *(finding for box in boxes for finding in box.findings)]
+        found += [*in_atom, *dict.fromkeys(finding for box in boxes for finding in box.findings)]
         found += [_NO_THRESHOLD] * (threshold_quantile != _USUAL_THRESHOLD)
         terms = np.array([box.quantiles([0.5])[0] for box in boxes])
         lower, upper = _bounds_of_sum(boxes, confidence, seed) if bootstrap else (None, None)
         total = Estimate(float(terms.sum()), lower, upper, confidence)
 
     found += group_findings(groups, logs, names)
-    if np.isnan(values).any():
-        complete = min(np.isfinite(values[group]).all(axis=0).sum() for group in groups)
-        found.append(_INCOMPLETE.about(count=complete))
+    found += _gap_findings(values, groups, by_network=network is not None)
     findings = Findings.single(found)
     findings.report(None)
     named = [[names[k] for k in group] for group in groups]
     return JointTail(
         total, named, terms, float(threshold_quantile), findings, parts, bootstrap, seed, profiles
     )
+
+
+def _gap_findings(
+    values: np.ndarray, groups: list[list[int]], *, by_network: bool
+) -> list[Finding]:
+    """What became of the rows with a missing cell, in the cluster that lost the most."""
+    if not np.isnan(values).any():
+        return []
+    if not by_network:
+        complete = min(np.isfinite(values[group]).all(axis=0).sum() for group in groups)
+        return [_INCOMPLETE.about(count=complete)]
+    note = gaps_note(min((values[group] for group in groups), key=usable_count))
+    which = " That is in the cluster with the most gaps." * (len(groups) > 1)
+    return [replace(_INCOMPLETE, text=f"{note}{which}")]
 
 
 def _share_at_least_value(values: np.ndarray) -> np.ndarray:

@@ -9,6 +9,8 @@ from neural_extremes.core.checks import check_count
 from neural_extremes.core.columns import positions
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.status import Finding, Severity
+from neural_extremes.multivariate.box.gaps import network_can_read
+from neural_extremes.multivariate.box.posterior import LEAST_ROWS
 from neural_extremes.multivariate.pairwise import pairwise_dependence
 from neural_extremes.simulators.box.simulator import MOST_VARIABLES
 
@@ -45,6 +47,12 @@ def given_groups(
             if clusters == "auto"
             else check_count('clusters, unless "auto" or lists of columns,', clusters, 1)
         )
+        present = (~np.isnan(values)).astype(np.float32)
+        if np.triu(present @ present.T, 1).max() < LEAST_ROWS:
+            raise InputError(
+                f"No two columns are observed together in {LEAST_ROWS} rows, so their dependence "
+                "is unknown. Check that their times match."
+            )
         table = pd.DataFrame(values.T, columns=names)
         clusters = pairwise_dependence(
             table, clusters=number, known_margins=known_margins, decluster=False
@@ -66,14 +74,20 @@ def joined_groups(groups: Groups, logs: np.ndarray) -> Groups:
     lone = (sizes[first] == 1) & (sizes[second] == 1) & (len(logs) <= MOST_VARIABLES)
     links = np.flatnonzero(lone | (evidence > _SUSPECT))
     label = np.arange(len(groups))
+    group_of = np.repeat(label, sizes)[np.argsort(np.concatenate(groups))]
     for link in links[np.argsort(-evidence[links])]:
         members = np.isin(label, label[[first[link], second[link]]])
-        if sizes[members].sum() <= MOST_VARIABLES:
+        if np.ptp(label[members]) and _can_join(logs[members[group_of]]):
             label[members] = label[members].min()
     return [
         sorted(k for index in np.flatnonzero(label == each) for k in groups[index])
         for each in np.unique(label)
     ]
+
+
+def _can_join(logs: np.ndarray) -> bool:
+    """Whether there is room for these variables, and their gaps leave enough rows."""
+    return network_can_read(logs) if np.isnan(logs).any() else len(logs) <= MOST_VARIABLES
 
 
 def group_findings(groups: Groups, logs: np.ndarray, names: list[Any]) -> list[Finding]:

@@ -10,6 +10,7 @@ from neural_extremes.core.checks import check_numbers
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.result import Result, State
 from neural_extremes.core.status import Findings
+from neural_extremes.core.types import Name, Numbers
 from neural_extremes.multivariate.box.profile import DiagonalProfile
 from neural_extremes.multivariate.joint_tail.cluster import (
     LEAST_BELOW,
@@ -21,17 +22,19 @@ from neural_extremes.multivariate.joint_tail.cluster import (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class JointTail(Result):
-    """A joint tail probability, as a product over clusters that are taken to be independent.
+    """The chance that all the columns of a table are extreme together, from :func:`joint_tail`.
+
+    It is a product over clusters of columns, which are taken to be independent of each other.
 
     Attributes:
-        log_probability: Per event, with a posterior or a percentile bootstrap interval.
-        clusters: The names in each.
-        cluster_log_probabilities: The factors, in that order.
-        threshold_quantile: As given.
+        log_probability: The natural log of the chance per event, with its interval.
+        clusters: The names of the columns in each cluster.
+        cluster_log_probabilities: The log probability of each cluster, in that order.
+        threshold_quantile: The likelihood's threshold, as it was given.
     """
 
     log_probability: Estimate
-    clusters: list[list[Any]]
+    clusters: list[list[Name]]
     cluster_log_probabilities: np.ndarray
     threshold_quantile: float
     _findings: Findings
@@ -42,22 +45,32 @@ class JointTail(Result):
 
     @property
     def method(self) -> str:
-        """``"neural"`` or ``"mle"``."""
+        """``"neural"`` for the box network, or ``"mle"`` for Krupskii and Joe's likelihood."""
         return "mle" if self._profiles is None else "neural"
 
     @property
     def probability(self) -> Estimate:
-        """It underflows to 0 below 1e-308, where :attr:`log_probability` does not."""
+        """The chance per event, with its interval. Below 1e-308, read :attr:`log_probability`."""
         return self.log_probability.map(lambda logs: float(np.exp(logs)))
 
     @property
     def confidence(self) -> float:
+        """The confidence level of the interval."""
         return self.log_probability.confidence
 
-    def threshold_stability(self, quantiles: Any = None) -> Estimate:
-        """The likelihood's log probability at some threshold quantiles, as Series.
+    def threshold_stability(self, quantiles: Numbers | None = None) -> Estimate:
+        """A check: the likelihood's answer at several thresholds, which should be level.
 
-        It should be level. The network has no threshold, so for its fits this is a second opinion.
+        The network has no threshold, so beside its answer this is a second opinion.
+
+        Args:
+            quantiles: The threshold quantiles to try. By default 13 lie around the fit's.
+
+        Returns:
+            The log probabilities and their bounds, as Series by quantile.
+
+        Raises:
+            InputError: A quantile leaves too few rows, or lies above the levels.
         """
         if quantiles is None:
             quantiles = self._nearby_quantiles()

@@ -33,6 +33,9 @@ def _(fit: ConditionalFit, question: ReportRequest) -> Contents:
         where = "" if at is None else f" at the covariates {at}"
         answer = f"The chance that {' and '.join(limits)} in one {fit._event}{where} is "
         answer += f"less than {chance.value:.2g}." if chance.is_bound else f"{in_words(chance)}."
+        if (period := fit._period(chance, at)) is not None:
+            at_least = f", and at least {period.lower:.3g}" if period.upper == np.inf else ""
+            answer += f" Its return period is {in_words(period, unit='years')}{at_least}."
     else:
         given, other = alpha.index[0]
         quantile = max(0.99, own.dependence_quantile.max())
