@@ -1,7 +1,7 @@
-"""The GEV estimator beside maximum likelihood."""
+"""The GEV estimator beside maximum likelihood, and its speed beside lmoments3."""
 
 import numpy as np
-from common import covers, run_sections, show
+from common import covers, run_sections, seconds, show
 from scipy import stats
 
 import neural_extremes as nex
@@ -40,5 +40,24 @@ def accuracy():
     show(rows)
 
 
+def speed():
+    """100-year levels of 10,000 series of 50, with intervals, against lmoments3 without them."""
+    from lmoments3.distr import gev
+
+    maxima = stats.genextreme(-0.1, 10, 2).rvs((50, 10_000), random_state=302)
+    ours = seconds(lambda: nex.fit_gev(maxima).return_level(100).lower, 15)
+    loops = {
+        "each series' level": lambda: [gev.ppf(0.99, **gev.lmom_fit(x)) for x in maxima.T],
+        "its parameters alone": lambda: [gev.lmom_fit(x) for x in maxima.T],
+    }
+    peers = {work: seconds(loop, 1) for work, loop in loops.items()}
+    show(
+        [
+            {"lmoments3 gives": work, "ours s": ours, "loop s": peer, "times": peer / ours}
+            for work, peer in peers.items()
+        ]
+    )
+
+
 if __name__ == "__main__":
-    run_sections(accuracy)
+    run_sections(accuracy, speed)

@@ -1,5 +1,7 @@
 """How soon the commands start, and how time and memory grow at ten times each usual size."""
 
+import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -47,6 +49,11 @@ def table(rows, columns):
 
 def storms(count):
     return StormSimulator((0, 90, 180, 270), per_year=count / 140).sample(35)
+
+
+def pooled(maxima):
+    places = np.random.default_rng(903).random((maxima.shape[1], 2))
+    return nex.fit_gev(maxima, pool=30, sites=places).return_level(100).lower
 
 
 def contour(storms):
@@ -101,6 +108,17 @@ WORKS = {
         lambda n: gumbel(50, n),
         lambda x: nex.fit_gev(x).return_level(100).lower,
     ),
+    "the same by L-moments": (
+        1000,
+        lambda n: gumbel(50, n),
+        lambda x: nex.fit_gev(x, method="lmoments").return_level(100).lower,
+    ),
+    "the same pooled with the nearest 30": (1000, lambda n: gumbel(50, n), pooled),
+    "the same with a trend": (
+        1000,
+        lambda n: gumbel(50, n),
+        lambda x: nex.fit_gev(x, trend="time").return_level(100).lower,
+    ),
     "fit_copula, sets of 2,000": (
         1000,
         lambda n: Logistic(np.full(n, 0.6)).sample(2000),
@@ -132,14 +150,20 @@ def measure(work, size):
     usual, make, ask = WORKS[work]
     ask(make(usual // 4))
     data = make(size)
-    return peak_megabytes(lambda: seconds(lambda: ask(data), 1))
+    first, memory = peak_megabytes(lambda: seconds(lambda: ask(data), 1))
+    more = min(int(1 / first), 8)
+    return np.median([first, *(seconds(lambda: ask(data), 1) for _ in range(more))]), memory
 
 
 def tenfold():
-    """With intervals. Each runs in a process of its own, and memory is that added to the input."""
+    """With intervals. Each runs in a process of its own, and memory is that added to the input.
+
+    A time under a second is the median of up to nine. WORK=pattern runs only those that match.
+    """
+    works = {name: work for name, work in WORKS.items() if re.search(os.getenv("WORK", ""), name)}
     rows = []
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        for work, (usual, *_) in WORKS.items():
+        for work, (usual, *_) in works.items():
             (time, _), (longer, memory) = (
                 pool.submit(measure, work, size).result() for size in (usual, 10 * usual)
             )

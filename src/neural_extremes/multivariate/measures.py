@@ -12,6 +12,7 @@ from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.intervals import interval_probabilities
 from neural_extremes.core.result import State
 from neural_extremes.core.status import Finding, Findings, Severity
+from neural_extremes.core.types import Answer, Data, Decluster, Numbers
 from neural_extremes.multivariate.joint_levels import joint_levels
 from neural_extremes.multivariate.storms import EventPairs
 from neural_extremes.numerics.ranks import pair_ranks
@@ -35,7 +36,11 @@ _INCOMPLETE = Finding(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TailDependence(BatchResult):
-    """Measures for one set of pairs or a batch. A list of quantiles adds a first axis."""
+    """What :func:`tail_dependence` measures, for one set of pairs or for each of a batch.
+
+    Attributes:
+        confidence: The confidence level of every interval.
+    """
 
     confidence: float
     _labels: Labels
@@ -43,7 +48,7 @@ class TailDependence(BatchResult):
     _exponential: np.ndarray  #: -log(1 - F), ``(2, sets, n)``; -inf in an incomplete row.
 
     @property
-    def count(self) -> Any:
+    def count(self) -> Answer:
         """The number of complete pairs."""
         return self._labels.wrap(self._size.copy())
 
@@ -73,23 +78,71 @@ class TailDependence(BatchResult):
         }
         return measures | {"count": self.count, "status": self.status}
 
-    def chi(self, quantile: Any) -> Estimate:
-        """The chance that one variable passes its quantile, given that the other does."""
+    def chi(self, quantile: Numbers) -> Estimate:
+        """The chance that one variable passes its quantile, given that the other does.
+
+        Under independence it is ``1 - quantile``. If it stays above 0 as the quantile rises, the
+        most extreme events come together.
+
+        Args:
+            quantile: One within the data, such as 0.95, or a list of them.
+
+        Returns:
+            Chi, from 0 to 1, with its interval. A list of quantiles adds a first axis.
+
+        Raises:
+            InputError: A quantile has no values on one side of it.
+        """
         asked, _, chi = self._empirical_chi(quantile)
         return self._estimate(chi, asked)
 
-    def eta(self, quantile: Any) -> Estimate:
-        """``log(1 - p) / log P(both pass their p quantile)``: 1/2 under independence."""
+    def eta(self, quantile: Numbers) -> Estimate:
+        """How slowly joint extremes become rare: ``log(1 - p) / log P(both pass quantile p)``.
+
+        It is 1/2 under independence, and tends to 1 if the dependence lasts into the far tail.
+
+        Args:
+            quantile: One within the data, such as 0.95, or a list of them.
+
+        Returns:
+            Eta, from 0 to 1, with its interval. A list of quantiles adds a first axis.
+
+        Raises:
+            InputError: A quantile has no values on one side of it.
+        """
         asked, share, chi = self._empirical_chi(quantile)
         with np.errstate(divide="ignore"):
             return self._estimate(np.log(share) / np.log(share * chi), asked)
 
-    def chi_bar(self, quantile: Any) -> Estimate:
-        """``2 eta - 1``: 0 under independence, and tending to 1 under asymptotic dependence."""
+    def chi_bar(self, quantile: Numbers) -> Estimate:
+        """``2 eta - 1``: 0 under independence, and tending to 1 if the dependence lasts.
+
+        Args:
+            quantile: One within the data, such as 0.95, or a list of them.
+
+        Returns:
+            Chi-bar, from -1 to 1, with its interval. A list of quantiles adds a first axis.
+
+        Raises:
+            InputError: A quantile has no values on one side of it.
+        """
         return self.eta(quantile).map(lambda eta: 2 * eta - 1)
 
-    def hill_eta(self, threshold_quantile: Any = 0.95) -> Estimate:
-        """The Hill estimate: the mean excess of the smaller of the two on exponential margins."""
+    def hill_eta(self, threshold_quantile: Numbers = 0.95) -> Estimate:
+        """The limit of eta in the far tail, by Hill's estimator.
+
+        That is the mean excess of the smaller of the two variables, on exponential margins.
+
+        Args:
+            threshold_quantile: The quantile of the smaller value above which pairs are used, or a
+                list of them.
+
+        Returns:
+            Eta, from 0 to 1, with its interval. A list of quantiles adds a first axis.
+
+        Raises:
+            InputError: A threshold leaves fewer than 10 pairs above it.
+        """
         asked = check_numbers("threshold_quantile", threshold_quantile, 0, 1)
         smaller = self._exponential.min(axis=0)
         return self._estimate(
@@ -97,13 +150,30 @@ class TailDependence(BatchResult):
         )
 
     def joint_exceedance_probability(
-        self, quantile: Any, second_quantile: Any = None, *, threshold_quantile: float = 0.95
+        self,
+        quantile: Numbers,
+        second_quantile: Numbers | None = None,
+        *,
+        threshold_quantile: float = 0.95,
     ) -> Estimate:
-        """The Ledford-Tawn extrapolation, by Heffernan and Tawn (2004), equation 2.1.
+        """The chance that both variables pass a quantile, which may lie beyond the data.
 
+        This is the extrapolation of Ledford and Tawn (Heffernan and Tawn 2004, equation 2.1).
         The region where both pass their quantiles is slid down the diagonal of exponential
         margins until it holds the share ``1 - threshold_quantile`` of the pairs, and that share is
         scaled back by ``exp(-distance / eta)``. It suits levels that are about equally extreme.
+
+        Args:
+            quantile: That of the first variable, such as 0.9999, or a list of them.
+            second_quantile: That of the second variable. By default it is the same.
+            threshold_quantile: Sets the share of the pairs from which to extrapolate.
+
+        Returns:
+            The probability per event, with its interval. A list of quantiles adds a first axis.
+
+        Raises:
+            InputError: The threshold leaves fewer than 10 pairs, or the region is so common that
+                it holds more pairs than the threshold leaves.
         """
         levels = joint_levels(quantile, second_quantile)
         threshold = check_number("threshold_quantile", threshold_quantile, 0, 1)
@@ -198,15 +268,36 @@ class TailDependence(BatchResult):
 
 
 def tail_dependence(
-    pairs: Any, *, confidence: float = 0.95, decluster: Any = "auto"
+    pairs: Data, *, confidence: float = 0.95, decluster: Decluster = "auto"
 ) -> TailDependence:
-    """Chi, chi-bar and eta of pairs, with no model of their dependence.
+    """Measure how often two variables are extreme together, with no model of their dependence.
+
+    Only ranks are used, so the variables may have any distribution and unit.
 
     Args:
-        pairs: ``(..., n, 2)`` with n of at least 30. Rows with a NaN are left out and counted.
-        confidence: Of every interval.
-        decluster: ``"auto"`` finds storms if the rows have times and their extremes cluster. Or
-            True, False, or the duration or number of rows within which peaks share a storm.
+        pairs: A table of two columns with at least 30 rows, or a batch of the shape
+            ``(..., rows, 2)``. Rows with a NaN are left out, and a note counts them.
+        confidence: The confidence level of every interval, from 0.5 to 0.99.
+        decluster: Whether to keep one row for each storm. ``"auto"`` does so if the rows have times
+            and their extremes come in runs, ``True`` always, and ``False`` never. A duration such
+            as ``"48h"``, or a number of rows, sets how near two peaks of one storm may be.
+
+    Returns:
+        A :class:`TailDependence`, which gives chi, chi-bar and eta at any quantile. In a batch, a
+        set that cannot be measured has NaN answers and a ``status`` that says why.
+
+    Raises:
+        InputError: The data do not have two columns, or a single set has too few complete rows, an
+            infinite value or a constant column.
+
+    Example:
+        When one of these variables is in its top 5%, so is the other about half of the time:
+
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.copulas import Logistic
+        >>> measures = nex.tail_dependence(Logistic(0.6).sample(20_000, seed=1))
+        >>> print(f"{measures.chi(0.95).value:.1f}")
+        0.5
     """
     events = EventPairs.of(pairs, decluster, _LEAST_PAIRS)
     values, labels = events.values, events.labels

@@ -17,6 +17,7 @@ from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.result import Result, State
 from neural_extremes.core.status import Finding, Findings, Severity
+from neural_extremes.core.types import Decluster, Name, TableData
 from neural_extremes.distributions.margins import from_log_survival
 from neural_extremes.multivariate.inputs import as_table, log_survivals
 from neural_extremes.multivariate.storms import find_events
@@ -41,20 +42,24 @@ class PairwiseDependence(Result):
     """The measure of each pair, and the groups of variables whose extremes come together.
 
     Attributes:
-        measure: DataFrames with a row and a column per variable.
-        clusters: Lists of names, the largest first.
-        independence: The measure of independent variables at this quantile. It is above 0.
-        linkage: SciPy's average linkage on 1/2 minus the measure.
+        measure: From 0 to 1/2, which is perfect dependence. The value and both bounds are
+            DataFrames with a row and a column for each variable.
+        clusters: The groups, each a list of names, the largest first.
+        independence: What independent variables would measure in a table of this length. Compare
+            each pair with this, and not with 0.
+        linkage: The tree of groups, for SciPy's ``dendrogram``: average linkage on 1/2 minus the
+            measure.
     """
 
     measure: Estimate
-    clusters: list[list[Any]]
+    clusters: list[list[Name]]
     independence: float
     linkage: np.ndarray
     _findings: Findings = field(default_factory=lambda: Findings.single([]))
 
     @property
     def confidence(self) -> float:
+        """The confidence level of the intervals."""
         return self.measure.confidence
 
     def _state(self) -> State:
@@ -219,25 +224,48 @@ def _clustered(
 
 
 def pairwise_dependence(
-    table: Any,
+    table: TableData,
     *,
     threshold_quantile: float | None = None,
     clusters: int | None = None,
     known_margins: str | None = None,
     confidence: float = 0.95,
-    decluster: Any = "auto",
+    decluster: Decluster = "auto",
 ) -> PairwiseDependence:
-    """The extremal dependence measure of each pair of columns, from the rows that have both.
+    """Find which of many variables are extreme together: a measure for each pair, and groups.
+
+    The measure is that of Larsson and Resnick (2012). Each pair uses the rows that have both.
 
     Args:
-        table: A column per variable.
-        threshold_quantile: Of the radius, above which rows count: 0.99, or what leaves 50.
-        clusters: Their number. By default two groups stay apart unless their mean measure is
-            clearly above that of independent variables.
-        known_margins: Such as ``"gumbel"``, if the data are on those. By default ranks are used.
-        confidence: Of the intervals.
-        decluster: ``"auto"`` finds storms if the rows have times and their extremes cluster. Or
-            True, False, or the duration or number of rows within which peaks share a storm.
+        table: A column for each variable, with at least 30 values. NaN marks a missing one.
+        threshold_quantile: A pair is measured in the rows whose joint size passes this quantile.
+            By default it is 0.99, or lower if that would leave fewer than 50 rows.
+        clusters: The number of groups to form. By default two groups stay apart unless their mean
+            measure is clearly above that of independent variables.
+        known_margins: Such as ``"gumbel"``, if every column is known to have that standard
+            distribution. By default ranks are used.
+        confidence: The confidence level of the intervals, from 0.5 to 0.99.
+        decluster: Whether to keep one row for each storm. ``"auto"`` does so if the rows have times
+            and their extremes come in runs, ``True`` always, and ``False`` never. A duration such
+            as ``"48h"``, or a number of rows, sets how near two peaks of one storm may be.
+
+    Returns:
+        A :class:`PairwiseDependence`. A pair that is too seldom observed together has NaN, and the
+        ``status`` says so.
+
+    Raises:
+        InputError: A column is too short, constant or infinite, or the threshold leaves too few
+            rows for every pair.
+
+    Example:
+        Three variables that depend on one another, beside two others:
+
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.copulas import Logistic
+        >>> groups = [Logistic(0.4, size).sample(2000, seed=size) for size in (3, 2)]
+        >>> nex.pairwise_dependence(np.hstack(groups)).clusters
+        [[0, 1, 2], [3, 4]]
     """
     values, names = as_table(table, least=30)
     events = find_events(table, values, decluster)

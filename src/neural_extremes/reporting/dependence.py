@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from neural_extremes.core.checks import check_choice, check_count, check_numbers
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.intervals import interval_probabilities
+from neural_extremes.core.types import Numbers
 from neural_extremes.multivariate.box.posterior import table_quantiles
 from neural_extremes.multivariate.joint_tail.result import JointTail
 from neural_extremes.multivariate.measures import TailDependence
@@ -27,9 +28,35 @@ _MEASURES = {
 
 
 def tail_dependence(
-    fit: TailDependence, measure: str = "chi", quantiles: Any = None, *, ax: Axes | None = None
+    fit: TailDependence,
+    measure: str = "chi",
+    quantiles: Numbers | None = None,
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
-    """``chi``, ``chi_bar``, ``eta`` or ``hill_eta`` against the quantile, for one set of pairs."""
+    """Plot a measure of dependence against the quantile, beside its value under independence.
+
+    Read it from left to right. A chi that levels off above 0 suggests dependence that lasts into
+    the far tail, and one that keeps falling suggests dependence that fades.
+
+    Args:
+        fit: From ``tail_dependence``, for one set of pairs.
+        measure: ``"chi"``, ``"chi_bar"``, ``"eta"`` or ``"hill_eta"``.
+        quantiles: Where to measure. By default, from 0.5 up to the one that leaves 12 rows.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes, to label or to save with ``ax.figure.savefig``.
+
+    Raises:
+        InputError: The fit is of a batch, the measure is unknown, or a quantile is beyond the data.
+
+    Example:
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.copulas import Logistic
+        >>> measures = nex.tail_dependence(Logistic(0.6).sample(1000, seed=1))
+        >>> ax = nex.plot.tail_dependence(measures, "chi")
+    """
     label, least, independent = _MEASURES[check_choice("measure", measure, _MEASURES)]
     if np.ndim(fit.count):
         raise InputError("This plot takes one set of pairs, not a batch.")
@@ -61,10 +88,29 @@ def tail_dependence(
 
 
 def dependence_map(fit: PairwiseDependence, *, ax: Axes | None = None) -> Axes:
-    """A heat map of the pairwise measure, with each cluster gathered and outlined."""
+    """Draw the measure of every pair as a heat map, with each cluster gathered and outlined.
+
+    Args:
+        fit: From ``pairwise_dependence``.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes, to label or to save with ``ax.figure.savefig``.
+
+    Raises:
+        InputError: The fit is not one from ``pairwise_dependence``.
+
+    Example:
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.copulas import Logistic
+        >>> pairwise = nex.pairwise_dependence(Logistic(0.5, 4).sample(1000, seed=1))
+        >>> ax = nex.plot.dependence_map(pairwise)
+    """
     from matplotlib.patches import Rectangle
     from scipy.cluster.hierarchy import leaves_list
 
+    if not isinstance(fit, PairwiseDependence):
+        raise InputError("This plot takes the result of pairwise_dependence. Call that first.")
     measure = fit.measure.value
     place = {measure.index[leaf]: k for k, leaf in enumerate(leaves_list(fit.linkage))}
     names = [name for cluster in fit.clusters for name in sorted(cluster, key=place.__getitem__)]

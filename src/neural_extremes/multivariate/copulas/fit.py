@@ -1,6 +1,6 @@
 """Fit a copula family to pairs, by network or by censored pseudo-likelihood."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,13 +9,14 @@ from neural_extremes.core.chunks import even_slices
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.registry import copula_family
 from neural_extremes.core.status import Finding, Findings
+from neural_extremes.core.types import Data, Decluster, Device
 from neural_extremes.multivariate.copulas import findings as found
 from neural_extremes.multivariate.copulas.censoring import Censoring, censor
 from neural_extremes.multivariate.copulas.family import Family
 from neural_extremes.multivariate.copulas.posterior import BY_METHOD, fit_posterior
 from neural_extremes.multivariate.copulas.result import CopulaFit, FittedSets
 from neural_extremes.multivariate.storms import EventPairs
-from neural_extremes.neural.choice import estimator_for
+from neural_extremes.neural.choice import EstimatorLike, estimator_for
 from neural_extremes.series.batch_result import fit_blocks
 from neural_extremes.simulators.pairs import MOST_CENSORED
 
@@ -28,30 +29,55 @@ _HIGHEST_FOR_NETWORK = 0.965
 
 
 def fit_copula(
-    pairs: Any,
+    pairs: Data,
     family: str = "logistic",
     *,
     censor_quantile: float = 0.9,
     method: str = "neural",
     confidence: float = 0.95,
-    decluster: Any = "auto",
-    estimator: Any = None,
-    device: Any = None,
+    decluster: Decluster = "auto",
+    estimator: EstimatorLike | None = None,
+    device: Device | None = None,
 ) -> CopulaFit:
-    """Fit a copula to the ranks of pairs, so that their margins do not matter.
+    """Fit a copula, a model of how two variables depend on each other, to their extremes.
+
+    Only ranks are used, so the variables may have any distribution and unit. The intervals assume
+    that the family is right. :func:`joint_tail` needs no family.
 
     Args:
-        pairs: ``(..., n, 2)`` with n of at least 100. Rows with a NaN are left out and counted.
-        family: Such as ``logistic``, ``inverted_logistic``, ``asymmetric_logistic``, ``gaussian``
-            or ``husler_reiss``. docs/dependence.md lists them all, with their parameters.
-        censor_quantile: From 0 to 0.95. A value under it counts only as being under it.
-        method: ``"neural"``, or ``"mle"`` for the censored pseudo-likelihood. A family without a
-            network uses the likelihood, and says so.
-        confidence: Of every interval, from 0.5 to 0.99.
-        decluster: ``"auto"`` finds storms if the rows have times and their extremes cluster. Or
-            True, False, or the duration or number of rows within which peaks share a storm.
-        estimator: Your own, or the path of its checkpoint.
-        device: The torch device for the network.
+        pairs: A table of two columns with at least 100 rows, or a batch of the shape
+            ``(..., rows, 2)``. Rows with a NaN are left out, and a note counts them.
+        family: ``"logistic"``, ``"asymmetric_logistic"``, ``"husler_reiss"`` or ``"student_t"``,
+            whose dependence lasts into the far tail; or ``"gaussian"`` or ``"inverted_logistic"``,
+            whose dependence fades.
+        censor_quantile: From 0 to 0.95. A value under this quantile counts only as being under it,
+            so that ordinary events do not decide the fit.
+        method: ``"neural"`` for posterior medians and intervals from a trained network, or
+            ``"mle"`` for the censored pseudo-likelihood, which also gives an AIC. A family without
+            a network uses the likelihood, and says so.
+        confidence: The confidence level of every interval, from 0.5 to 0.99.
+        decluster: Whether to keep one row for each storm. ``"auto"`` does so if the rows have times
+            and their extremes come in runs, ``True`` always, and ``False`` never. A duration such
+            as ``"48h"``, or a number of rows, sets how near two peaks of one storm may be.
+        estimator: A network that you trained, or its file, to use in place of the shipped one.
+        device: Where the network runs, such as ``"cuda"``. The shipped ones use the CPU by default.
+
+    Returns:
+        A :class:`CopulaFit`, with the parameters, chi, eta and joint probabilities. In a batch, a
+        set that cannot be fitted has NaN answers and a ``status`` that says why.
+
+    Raises:
+        InputError: An argument cannot be used, or a single set cannot be fitted, as when it has
+            too few complete rows or a constant column.
+
+    Example:
+        Pairs whose true ``dependence`` is 0.6:
+
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.copulas import Logistic
+        >>> fit = nex.fit_copula(Logistic(0.6).sample(3000, seed=1), "logistic", method="mle")
+        >>> print(f"{fit.parameters['dependence'].value:.1f}", fit.status)
+        0.6 ok
     """
     chosen = copula_family(family)
     confidence = check_confidence(confidence)
@@ -82,7 +108,9 @@ def _blocks(sets: int, size: int, quantile: float) -> list[slice]:
     return even_slices(sets, size, int(budget))
 
 
-def _network_for(family: Family, method: str, given: Any, device: Any) -> "Estimator | None":
+def _network_for(
+    family: Family, method: str, given: EstimatorLike | None, device: Device | None
+) -> "Estimator | None":
     check_choice("method", method, BY_METHOD)
     if family.network is None and given is None:
         return None

@@ -14,6 +14,7 @@ from neural_extremes.core.intervals import estimate_of
 from neural_extremes.core.registry import copula_family
 from neural_extremes.core.result import State
 from neural_extremes.core.status import Findings
+from neural_extremes.core.types import Answer, Numbers
 from neural_extremes.multivariate.copulas.family import Quantity
 from neural_extremes.multivariate.copulas.posterior import BY_METHOD, CopulaPosterior
 from neural_extremes.multivariate.joint_levels import joint_levels
@@ -30,7 +31,15 @@ class FittedSets(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CopulaFit(BatchResult):
-    """A copula fitted to one set of pairs or to a batch. Levels are marginal quantiles."""
+    """A copula that :func:`fit_copula` fitted to one set of pairs, or to each of a batch.
+
+    Levels are given as quantiles of each variable, such as 0.99, and not in its unit.
+
+    Attributes:
+        family: The name of the copula's family.
+        censor_quantile: Values under this quantile counted only as being under it.
+        confidence: The confidence level of every interval.
+    """
 
     family: str
     censor_quantile: float
@@ -55,11 +64,27 @@ class CopulaFit(BatchResult):
 
     @cached_property
     def eta(self) -> Estimate:
-        """The coefficient of tail dependence. Whether it is 1 is the family's assumption."""
+        """The coefficient of tail dependence: 1 if dependence lasts, and 1/2 if there is none.
+
+        Whether it is 1 is the family's assumption, and not something learnt from the data.
+        """
         return self._estimate("eta")
 
-    def joint_exceedance_probability(self, quantile: Any, second_quantile: Any = None) -> Estimate:
-        """The chance that both variables pass their ``quantile``, or the second its own."""
+    def joint_exceedance_probability(
+        self, quantile: Numbers, second_quantile: Numbers | None = None
+    ) -> Estimate:
+        """The chance that both variables pass a high quantile in the same event.
+
+        Args:
+            quantile: That of the first variable, such as 0.999, or a list of them.
+            second_quantile: That of the second variable. By default it is the same.
+
+        Returns:
+            The probability per event, with its interval. A list of quantiles adds a first axis.
+
+        Raises:
+            InputError: A quantile lies below ``censor_quantile``, or is not below 1.
+        """
         levels = joint_levels(quantile, second_quantile)
         if levels.min() < self.censor_quantile:
             raise InputError(
@@ -71,7 +96,7 @@ class CopulaFit(BatchResult):
         )
 
     @property
-    def method(self) -> Any:
+    def method(self) -> Answer:
         """``"neural"`` or ``"mle"``; per data set if they differ."""
         names = np.full(self._findings.count, "neural")
         for rows, posterior in self._parts:
@@ -80,20 +105,23 @@ class CopulaFit(BatchResult):
         return str(names[fitted][0]) if len(set(names[fitted])) == 1 else self._labels.wrap(names)
 
     @property
-    def count(self) -> Any:
+    def count(self) -> Answer:
         """The number of complete pairs."""
         return self._labels.wrap(self._findings.facts["size"].copy())
 
     @property
-    def log_likelihood(self) -> Any:
+    def log_likelihood(self) -> Answer:
         """The censored pseudo-log-likelihood at its maximum; None if a network was used."""
         if any(part.posterior.method != "mle" for part in self._parts):
             return None
         return self._labels.wrap(self._gather(lambda posterior: posterior.log_likelihood, ()))
 
     @property
-    def aic(self) -> Any:
-        """Lower is better, among ``"mle"`` fits to the same pairs and ``censor_quantile``."""
+    def aic(self) -> Answer:
+        """Akaike's criterion, for choosing a family. Lower is better.
+
+        Compare only ``"mle"`` fits to the same pairs, with the same ``censor_quantile``.
+        """
         if self.log_likelihood is None:
             raise InputError('The AIC needs the maximum of the likelihood. Fit with method="mle".')
         return 2 * len(copula_family(self.family).ranges) - 2 * self.log_likelihood
