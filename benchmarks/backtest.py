@@ -39,7 +39,7 @@ def records():
         print(f"{score}, with the geometric mean")
         show(tables[score].reset_index())
     loss, passed = tables["relative_loss"], tables["passed"].loc["pooled_predictive"]
-    print("Sites:", {name: result.sites for name, result in results.items()})
+    print("Sites:", {name: result.site_count for name, result in results.items()})
     for method in ("pooled", "pooled_predictive"):
         worst = (loss.loc[method] - loss.loc["index_flood"])[list(RECORDS)].max()
         print(

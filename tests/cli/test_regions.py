@@ -1,6 +1,7 @@
 """Pooling, trends and backtests give on the command line what they give in Python."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -106,10 +107,33 @@ def test_the_backtest_command_prints_and_writes_the_functions_scores(cli):
     ]
     expected = nex.backtest(MAXIMA, 15, repeats=2, methods=["gumbel", "pooled"]).to_frame()
     code, out, _ = cli(*words, "--output", "scores.csv")
-    assert (code, "over that of gumbel" in out) == (0, True)
+    assert (code, "loss / that of gumbel" in out) == (0, True)
     np.testing.assert_allclose(pd.read_csv("scores.csv", index_col=[0, 1]), expected)
     last = json.loads(cli(*words, "--json")[1])["scores"][-1]
     assert last["passed"]["upper"] == pytest.approx(expected.loc[("pooled", 100), "passed upper"])
+
+
+def test_the_backtest_command_takes_a_grid(cli):
+    times = pd.date_range("1971", periods=40, freq="YS")
+    grid = xr.DataArray(MAXIMA.to_numpy().reshape(40, 2, 3), {"time": times}, ("time", "y", "x"))
+    grid.to_dataset(name="pr").to_netcdf("grid.nc", engine="h5netcdf")
+    xr.Dataset({"pr": grid, "mean": grid.mean(["y", "x"])}).to_netcdf("two.nc", engine="h5netcdf")
+    expected = nex.backtest(MAXIMA, repeats=2, methods=["index_flood"]).loss.value.iloc[0, -1]
+    for words in ("grid.nc", "two.nc --variable pr --pool x=5,y=3"):
+        code, out, errors = cli(
+            *f"backtest {words} --repeats 2 --method index_flood --json".split()
+        )
+        assert code == 0, errors
+        assert json.loads(out)["scores"][-1]["loss"]["value"] == pytest.approx(expected)
+
+
+def test_a_report_holds_every_answer_that_is_printed(cli):
+    words = "estimate maxima.csv --column 0101 --trend time --at 2100 --before 1980 --level 30"
+    assert cli(*f"{words} --risk 0.1 --years 20 --report page.html".split())[0] == 0
+    page = Path("page.html").read_text("utf-8")
+    assert "probability ratio of 30 from 1980 to 2100" in page
+    assert "level with a risk of 0.1 in 20 years from 2100" in page
+    assert "value 2100 lies far outside" in page
 
 
 @pytest.mark.parametrize(
@@ -126,6 +150,8 @@ def test_the_backtest_command_prints_and_writes_the_functions_scores(cli):
         ("estimate maxima.csv --pool all --column 0101", "at least 2 sites"),
         ("estimate maxima.csv --model gev --risk 0.1", "--years"),
         ("estimate maxima.csv --trend warming.csv --output warming.csv", "is the input"),
+        ("estimate maxima.csv --trend-form scale", "Add --trend"),
+        ("estimate maxima.csv --pool x=3", "needs a grid"),
         ("backtest maxima.csv --years 35", "fewer years"),
     ],
 )

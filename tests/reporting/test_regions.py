@@ -49,6 +49,6 @@ def test_a_report_shows_both_levels_and_the_trend(tmp_path):
     nex.report(fit, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
     for predictive in (False, True):
-        assert f"{fit.return_level(100, predictive=predictive).value:.5g}" in page
-    assert "change of the 100-year level since 1971" in page
+        assert f"{fit.return_level(100, predictive=predictive).value:.4g}" in page
+    assert "change of the 100-year level from 1971 to 2010" in page
     assert page.count("<img") == 4

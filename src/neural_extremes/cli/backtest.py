@@ -1,6 +1,8 @@
 """The ``backtest`` command: how each method does on the records of a file."""
 
+from contextlib import suppress
 from enum import StrEnum
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -16,8 +18,9 @@ from neural_extremes.cli.options import (
     Tail,
 )
 from neural_extremes.cli.output import print_json, print_table
-from neural_extremes.cli.reading import reads_file
+from neural_extremes.cli.reading import read_file, reads_file
 from neural_extremes.cli.regions import Pool, Sites, pooling_options
+from neural_extremes.core.errors import InputError
 from neural_extremes.core.numerals import bounds, with_interval
 
 
@@ -26,48 +29,72 @@ class Split(StrEnum):
     FORWARD = "forward"
 
 
-@reads_file
+def _table_or_grid(reading: dict[str, Any], options: dict[str, Any]) -> Any:
+    """A grid if the input can only be one, or ``--variable`` names one."""
+    from neural_extremes.io.archive import open_archive
+    from neural_extremes.io.extras import is_zarr
+    from neural_extremes.io.netcdf import NoSeriesError
+    from neural_extremes.io.paths import find_files, is_pattern
+
+    given = [reading["file"], *reading.pop("more_files")]
+    if len(given) == 1 and not (options["variable"] or is_pattern(given[0]) or is_zarr(given[0])):
+        with suppress(NoSeriesError):
+            return read_file(**reading)
+    return open_archive(
+        find_files(given), options["variable"], reading["time"], reading["na"] or ()
+    )
+
+
+@partial(reads_file, other=_table_or_grid)
 def backtest(
     table: Any,
     column: Columns = None,
-    years: Annotated[int, typer.Option(help="How many to fit on. The others are scored.")] = 20,
+    variable: Annotated[
+        str | None, typer.Option(help="The grid to read from a NetCDF file or Zarr store.")
+    ] = None,
+    years: Annotated[int, typer.Option(help="How many years to fit on. The rest are scored.")] = 20,
     return_period: Annotated[
-        list[float] | None, typer.Option(help="In years; repeat for several. [default: 10, 100]")
+        list[float] | None,
+        typer.Option(help="The level to score, in years. Repeat for several. [default: 10, 100]"),
     ] = None,
     method: Annotated[
         list[str] | None,
         typer.Option(
-            help="Repeat for several; the first is the reference. [default: all that apply]"
+            help="lmoments, gumbel, mle, gev, index_flood, pooled, gpd, tail or trend; for a "
+            "network's predictive level, as in pooled_predictive. Repeat for several: the first "
+            "is the reference. [default: all that apply]"
         ),
     ] = None,
     split: Annotated[
-        Split, typer.Option(help="forward fits a run of years, and scores the later ones.")
+        Split,
+        typer.Option(help="Fit on random years, or on a run of years and score the later ones."),
     ] = Split.RANDOM,
-    repeats: Annotated[int, typer.Option(help="How many splits.")] = 20,
+    repeats: Annotated[int, typer.Option(help="How many times to split the years.")] = 20,
     pool: Pool = None,
     sites: Sites = None,
     per_year: PerYear = None,
     sampling: AsSampling = Sampling.AUTO,
-    start_month: Annotated[int, typer.Option(help="Of the years, from 1 to 12.")] = 1,
+    start_month: Annotated[
+        int, typer.Option(help="The month in which a year starts, such as 10 for water years.")
+    ] = 1,
     min_coverage: Annotated[
         float, typer.Option(help="A year with a smaller share observed is dropped.")
     ] = 0.8,
     tail: Annotated[Tail, typer.Option(help="lower is for droughts and cold.")] = Tail.UPPER,
     confidence: Confidence = 0.95,
-    seed: Annotated[int, typer.Option(help="For the splits and the intervals.")] = 0,
-    output: Annotated[str | None, typer.Option(help="Write the scores as CSV.")] = None,
+    seed: Annotated[int, typer.Option(help="Fixes the random splits and the intervals.")] = 0,
+    output: Annotated[
+        str | None, typer.Option(help="Write the scores to this CSV file.", metavar="FILE")
+    ] = None,
     as_json: AsJSON = False,
 ) -> dict[str, Any]:
     """Fit each method on some years of FILE, and score its levels on the other years."""
     import neural_extremes as nex
     from neural_extremes.io.writing import write_csv
-    from neural_extremes.series.times import has_times
 
-    data = table.numeric(column)
-    if per_year is None and not has_times(data.index):
-        check_annual(data.count().max(), table.frame)
+    data, dim = _records(table, column, per_year)
     result = nex.backtest(
-        data.iloc[:, 0] if data.shape[1] == 1 else data,
+        data,
         years,
         return_period=return_period or [10, 100],
         methods=method or None,
@@ -80,6 +107,7 @@ def backtest(
         start_month=start_month,
         min_coverage=min_coverage,
         tail=tail.value,
+        dim=dim,
         **pooling_options(pool, sites),
     )
     scores: list[dict[str, Any]] = [
@@ -89,7 +117,7 @@ def backtest(
         for row, name in enumerate(result.methods)
     ]
     if as_json:
-        about = {key: getattr(result, key) for key in ("split", "years", "repeats", "sites")}
+        about = {key: getattr(result, key) for key in ("split", "years", "repeats", "site_count")}
         print_json({**about, "status": result.status, "notes": result.notes, "scores": scores})
     else:
         _print(result, scores)
@@ -98,13 +126,36 @@ def backtest(
     return {"fit": result}
 
 
+def _records(table: Any, column: list[str] | None, per_year: float | None) -> tuple[Any, Any]:
+    """The data in memory, and for a grid the dimension of its observations."""
+    from neural_extremes.io.extras import MOST_CELLS
+    from neural_extremes.io.grid import Grid
+    from neural_extremes.series.times import has_times
+
+    if not isinstance(table, Grid):
+        data = table.numeric(column)
+        if per_year is None and not has_times(data.index):
+            check_annual(data.count().max(), table.frame)
+        return data.iloc[:, 0] if data.shape[1] == 1 else data, None
+    if column:
+        raise InputError("A grid takes --variable in place of --column.")
+    if table.data.size > MOST_CELLS:
+        raise InputError(
+            f"A backtest holds its data in memory, and the grid has {table.data.size:,} values, "
+            f"over the limit of {MOST_CELLS:,}. Give its annual maxima, or a smaller region."
+        )
+    if per_year is None and not table.timed:
+        check_annual(table.data.sizes[table.dim])
+    return table.data.compute(), table.dim
+
+
 def _print(result: Any, scores: list[dict[str, Any]]) -> None:
     print(repr(result).partition("\n")[0], end="\n\n")
     header = [
         "method",
         "loss",
-        f"over that of {result.methods[0]}",
-        "times passed, over the promise",
+        f"loss / that of {result.methods[0]}",
+        "times passed / promised",
     ]
     for period in result.return_periods:
         rows = [
@@ -114,5 +165,5 @@ def _print(result: Any, scores: list[dict[str, Any]]) -> None:
         ]
         title = f"The {period:,.10g}-year level, {result.confidence * 100:g}% intervals"
         print_table(title, header, rows)
-    print("A lower loss is better, and 1 is right for the times passed.")
+    print("A lower loss is better. For the times passed, 1 is right and more is unsafe.")
     print(*result.notes, sep="\n")

@@ -23,12 +23,13 @@ from neural_extremes.cli.options import (
     grouped,
 )
 from neural_extremes.cli.output import print_json, print_table
-from neural_extremes.cli.questions import Answer, Questions
+from neural_extremes.cli.questions import Questions
 from neural_extremes.cli.reading import reads_file
 from neural_extremes.cli.regions import Pool, Sites, implies_gev, pooling_options, read_covariate
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.numerals import bounds, number, with_interval
 from neural_extremes.core.registry import FAMILIES
+from neural_extremes.univariate.further import Answer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -194,6 +195,8 @@ def estimate(
     from neural_extremes.series.times import has_times
     from neural_extremes.univariate.family import family_named
 
+    if trend_form and trend is None:
+        raise InputError("--trend-form is the form of a trend. Add --trend time, or a covariate.")
     if model is None and implies_gev({"pool": pool, "trend": trend, "method": method}):
         model = Model("gev")
     model = model or Model("tail" if threshold is None and threshold_quantile is None else "gpd")
@@ -218,8 +221,7 @@ def estimate(
     options |= {"per_year": per_year, "confidence": confidence, "tail": tail.value}
     options["sampling"] = sampling.value
     undated_maxima = family.event == "year" and per_year is None
-    asked = {"return_period": return_period or None} | questions.choice
-    asked |= {} if before is None else {"before": before}
+    asked = {"return_period": return_period or None} | questions.of_report
     if isinstance(table, Grid):
         if method == Method.BOTH or column:
             raise InputError("A grid takes one --method, and --variable in place of --column.")

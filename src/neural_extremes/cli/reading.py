@@ -37,7 +37,7 @@ def _conditions(words: list[str]) -> dict[str, list[str]]:
     return conditions
 
 
-def _read(
+def read_file(
     file: Annotated[
         str,
         typer.Argument(
@@ -146,7 +146,7 @@ def reads_file(command: Command, other: Callable[..., Any] | None = None) -> Cal
     ``other(reading, options)`` may open the file, and any ``more_files``, in another way. What
     the command returns goes to ``nex.report``, if ``--report`` asks for one.
     """
-    shared, own = _parameters(_read), _parameters(command)[1:]
+    shared, own = _parameters(read_file), _parameters(command)[1:]
     takes_report = "report" in [each.name for each in own]
 
     @functools.wraps(command)
@@ -162,7 +162,9 @@ def reads_file(command: Command, other: Callable[..., Any] | None = None) -> Cal
             for source in (reading["file"], *map(options.get, _OTHER_INPUTS)):
                 if isinstance(source, str):
                     check_not_input(target, source)
-        table = (other and other(reading | {"more_files": more_files}, options)) or _read(**reading)
+        table = (other and other(reading | {"more_files": more_files}, options)) or read_file(
+            **reading
+        )
         table = _arranged(table, reading, options)
         outcome = command(table, **_with_stated_rate(table, options))
         for note in table.notes:

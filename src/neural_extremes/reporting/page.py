@@ -67,7 +67,9 @@ def report(
         settings: Anything else to record on the page, such as the source of the data.
         **options: Further arguments of the answer: ``cost_ratio`` or ``predictive`` for the levels
             of a series, those of ``probability`` for a conditional event, and those of ``contour``
-            for a binned fit. With a trend, ``before`` is the covariate that changes start from.
+            for a binned fit. For a series, ``level`` adds its return period, and ``risk`` with
+            ``years`` the design level. With a trend, ``before`` is the covariate that changes and
+            the probability ratio of ``level`` start from.
 
     Raises:
         InputError: ``fit`` is of another kind, it cannot answer what is asked, or the file cannot

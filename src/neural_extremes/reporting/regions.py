@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-from numpy.typing import ArrayLike
 
 from neural_extremes.core.checks import check_choice, check_number
 from neural_extremes.core.errors import InputError, held_warnings
 from neural_extremes.core.periods import check_return_period
+from neural_extremes.core.types import Names, Numbers
 from neural_extremes.reporting.axes import axes_or_new, band, plain
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.backtest.result import Backtest
@@ -32,15 +32,36 @@ def _trend_of(fit: Any) -> Trend:
 
 
 def moving_level(
-    fit: Fit, *, series: Any = None, return_period: ArrayLike = (2, 100), ax: Axes | None = None
+    fit: Fit,
+    *,
+    series: Names | None = None,
+    return_period: Numbers = (2, 100),
+    ax: Axes | None = None,
 ) -> Axes:
-    """The annual maxima by year, under the return levels of each year's climate.
+    """Plot the annual maxima by year, under the return levels of each year's climate.
+
+    If the trend is right, about half of the points lie above the 2-year level in every period.
 
     Args:
-        fit: One with a trend.
-        series: For a batch, a column's name or a position.
-        return_period: The levels to draw. That of 2 years is the median.
-        ax: Where to draw; by default a new figure.
+        fit: From ``fit_gev`` with a ``trend``.
+        series: Which series of a batch to draw: the name of its column, or its position.
+        return_period: The levels to draw, in years: one number, or a list.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes, to label or to save with ``ax.figure.savefig``.
+
+    Raises:
+        InputError: The fit has no trend, or no series of a batch is chosen.
+
+    Example:
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> warming = np.linspace(0, 1.2, 70)
+        >>> heat = 33 + 2 * warming + np.random.default_rng(0).gumbel(0, 1, 70)
+        >>> fit = nex.fit_gev(heat, trend=warming)
+        >>> nex.plot.moving_level(fit).get_xlabel()
+        'Year'
     """
     trend = _trend_of(fit)
     plotted = PlottedSeries(fit, series)
@@ -69,19 +90,37 @@ def climates(
     *,
     before: float | None = None,
     after: float | None = None,
-    series: Any = None,
+    series: Names | None = None,
     longest_period: float = 1000,
     ax: Axes | None = None,
 ) -> Axes:
-    """The return level curves of two climates, each with its interval.
+    """Plot the return levels of two climates against the return period, with their intervals.
+
+    The errors of the two curves move together, so their bands may overlap although the change is
+    clear. ``Fit.level_change`` gives the interval of the change itself.
 
     Args:
-        fit: One with a trend.
-        before: The covariate in one climate; by default that of the series' first year.
-        after: That in the other; by default the fit's own.
-        series: For a batch, a column's name or a position.
-        longest_period: The longest period shown.
-        ax: Where to draw; by default a new figure.
+        fit: From ``fit_gev`` with a ``trend``.
+        before: The covariate in one climate. By default it is that of the series' first year.
+        after: The covariate in the other. By default it is the climate that the fit answers for.
+        series: Which series of a batch to draw: the name of its column, or its position.
+        longest_period: Where the curves end, in years.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes, to label or to save with ``ax.figure.savefig``.
+
+    Raises:
+        InputError: The fit has no trend, or no series of a batch is chosen.
+
+    Example:
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> warming = np.linspace(0, 1.2, 70)
+        >>> heat = 33 + 2 * warming + np.random.default_rng(0).gumbel(0, 1, 70)
+        >>> fit = nex.fit_gev(heat, trend=warming)
+        >>> nex.plot.climates(fit, before=0.0, after=1.2).get_xlabel()
+        'Return period (years)'
     """
     trend = _trend_of(fit)
     plotted = PlottedSeries(fit, series)
@@ -94,7 +133,9 @@ def climates(
     ax = axes_or_new(ax)
     for covariate, change in zip((before, after), fit._between(before, after), strict=True):
         value, lower, upper = plotted.levels(rarity, fit.confidence, change)
-        label = plain(f"{'In' if trend.name == 'time' else f'At {trend.name}'} {covariate:.6g}")
+        label = plain(
+            f"{'In' if trend.name == 'time' else f'At {trend.name}'} {trend.in_words(covariate)}"
+        )
         band(ax, plotted.period(rarity), value, lower, upper, fit.confidence, label)
     ax.set(
         xscale="log", xlabel="Return period (years)", ylabel=plain(plotted.name or "Return level")
@@ -105,15 +146,30 @@ def climates(
 
 
 def pooling(fit: Fit, *, return_period: float = 100, ax: Axes | None = None) -> Axes:
-    """Each site's return level from its own record alone, and after pooling.
+    """Plot each site's return level from its own record alone, and after pooling.
 
-    Levels are shown over the site's median year, or less it if any value is negative. Of more than
-    60 sites, an even selection is shown. A site needs 10 years to be fitted alone.
+    So that sites of any size compare, each level is divided by the site's median annual maximum.
+    If any value is negative, the median is subtracted. Of more than 60 sites, an even selection is
+    shown. A site with under 10 years has no level of its own.
 
     Args:
-        fit: A pooled one. With a trend, each record is first moved to the fit's climate.
-        return_period: In years.
-        ax: Where to draw; by default a new figure.
+        fit: From ``fit_gev`` with a ``pool``. With a trend, each record is first moved along it to
+            the climate that the fit answers for.
+        return_period: The level to draw, in years.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes, to label or to save with ``ax.figure.savefig``.
+
+    Raises:
+        InputError: The fit is not pooled.
+
+    Example:
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> fit = nex.fit_gev(np.random.default_rng(0).gumbel(100, 30, (20, 8)), pool=True)
+        >>> nex.plot.pooling(fit).get_ylabel()
+        '100-year level / median year'
     """
     if not isinstance(fit, Fit) or not fit._findings.holds(found.POOLED).any():
         raise InputError("This plot takes a pooled fit. Fit with fit_gev(pool=True).")
@@ -142,25 +198,39 @@ def pooling(fit: Fit, *, return_period: float = 100, ax: Axes | None = None) -> 
     names = [plain(site.name)[:16] for site in sites] if named else []
     ax.set_xticks(place[: len(names)], names, rotation=90, fontsize="x-small")
     ax.set_xlabel(f"{len(sites)} sites, in the order of their own levels")
-    ax.set_ylabel(f"{period:,.10g}-year level {'over' if relative else 'less'} the median")
+    ax.set_ylabel(f"{period:,.10g}-year level {'/' if relative else 'minus'} median year")
     ax.grid(alpha=0.25, axis="y")
     _legend_above(ax)
     return ax
 
 
 def backtest(result: Backtest, *, score: str = "relative_loss", ax: Axes | None = None) -> Axes:
-    """One score of each method and return period, with its interval.
+    """Plot one score of a backtest for each method and return period, with its interval.
 
     Args:
         result: From ``nex.backtest``.
-        score: ``"relative_loss"``, or ``"passed"``. A line marks 1.
-        ax: Where to draw; by default a new figure.
+        score: ``"relative_loss"``, where lower is better, or ``"passed"``, where 1 is right.
+        ax: The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes, to label or to save with ``ax.figure.savefig``.
+
+    Raises:
+        InputError: ``result`` is no backtest, or the score is unknown.
+
+    Example:
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> floods = np.random.default_rng(0).gumbel(100, 30, (60, 12))
+        >>> result = nex.backtest(floods, methods=["lmoments", "gumbel"], repeats=3)
+        >>> nex.plot.backtest(result, score="passed").get_xlabel()
+        'Times passed / promised (1 is right)'
     """
     if not isinstance(result, Backtest):
         raise InputError(f"This plot takes the result of backtest, not a {type(result).__name__}.")
     names = {
-        "relative_loss": f"Quantile loss over that of {result.methods[0]} (lower is better)",
-        "passed": "Times passed, over the promise (1 is right)",
+        "relative_loss": f"Quantile loss / that of {result.methods[0]} (lower is better)",
+        "passed": "Times passed / promised (1 is right)",
     }
     estimate = getattr(result, check_choice("score", score, names))
     periods = result.return_periods

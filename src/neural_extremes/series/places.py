@@ -50,6 +50,11 @@ def coordinates_of(sites: Any, labels: Labels) -> np.ndarray:
         sites = _matched("sites", sites, labels)
         angles = [_named(sites.columns, names) for names in (_LATITUDES, _LONGITUDES)]
         on_sphere = None not in angles
+        if not on_sphere and (text := _not_numbers(sites)):
+            raise InputError(
+                "sites does not have both lat and lon, so every column counts as a coordinate, but "
+                f"{text[0]!r} does not hold numbers. Keep only the sites' names and coordinates."
+            )
         sites = (sites[angles] if on_sphere else sites).to_numpy()
     points = as_numbers(in_series_order("sites", sites, labels), "The coordinates in sites")
     points = points.reshape(len(points), -1).astype(np.float64)
@@ -83,6 +88,10 @@ def wraps_around(labels: Labels, dim: Any) -> bool:
     return bool(np.isclose(np.median(np.abs(np.diff(degrees))) * len(degrees), 360, rtol=1e-4))
 
 
+def _not_numbers(table: Any) -> list[Any]:
+    return list(table.infer_objects().select_dtypes(exclude=["number", "bool"]).columns)
+
+
 def _named(names: Iterable[Any], spellings: tuple[str, ...]) -> Any:
     return next((name for name in names if str(name).lower() in spellings), None)
 
@@ -93,8 +102,9 @@ def _own_coordinates(labels: Labels) -> Any:
     angles = [_named(labels.coords, names) for names in (_LATITUDES, _LONGITUDES)]
     if None in angles:
         raise InputError(
-            "To find the nearest sites, give their coordinates as sites=: a row for each series, "
-            "with lat and lon or any numbers. For one group of all sites, use pool=True."
+            "To find the nearest sites, give their coordinates as sites= (--sites): a row for each "
+            "series, with lat and lon or any numbers. For one group of all sites, use pool=True "
+            "(--pool all)."
         )
     cells = labels.wrap(np.zeros(labels.shape))
     return pd.DataFrame({name: _on_grid(name, cells[name], labels).ravel() for name in angles})

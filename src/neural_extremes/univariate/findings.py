@@ -288,8 +288,8 @@ UNDATED = _finding(
 POOLED = _finding(
     "pooled",
     Severity.NOTE,
-    "Pooled with {others:,.0f} other site(s). Given the storms that they share, the group tells as "
-    "much of the shape as about {effective:,.0f} independent one(s).",
+    "Pooled with {others:,.0f} other site(s). Sites that share storms count for less, so the group "
+    "is worth about {effective:,.0f} independent site(s).",
 )
 INDEX_FLOOD = _finding(
     "pooled",

@@ -453,7 +453,7 @@ class Fit(BatchResult):
         method = self.method if isinstance(self.method, str) else "neural and mle"
         title = f"Fit of the {self.tail} tail: model {self.model}, method {method}"
         if (trend := self._trend) is not None:
-            title += f", {trend.form} trend in {trend.name}, at {trend.at:.6g}"
+            title += f", {trend.form} trend in {trend.name}, at {trend.in_words(trend.at)}"
         return self._describe(title, lambda: {"events": self.count, **self.parameters})
 
     def _estimates(self) -> Mapping[str, Any]:

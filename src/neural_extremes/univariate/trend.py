@@ -41,6 +41,12 @@ class Trend:
     def slope(self) -> Parameter:
         return SCALE_SLOPE if self.scaling else SHIFT_SLOPE
 
+    def in_words(self, value: float) -> str:
+        """A value of the covariate, to about a thousandth of its range."""
+        known = self.covariate[~np.isnan(self.covariate)]
+        digits = 4 + int(np.log10(max(abs(value) / (np.ptp(known) or 1), 1)))
+        return f"{value:.{min(digits, 12)}g}"
+
     def ranges(self) -> tuple[np.ndarray, np.ndarray]:
         """The lowest and the highest covariate of each series' record."""
         seen = np.where(np.isnan(self.maxima), np.nan, self.covariate)

@@ -139,7 +139,7 @@ def test_sites_without_data_or_an_answer_are_left_out_for_all_and_named():
     with pytest.warns(nex.FitWarning, match="'patchy' in 2 of 16"):
         result = nex.backtest(table, return_period=10, methods=["gumbel", patchy], repeats=2)
     rest = nex.backtest(maxima().iloc[:, 1:], return_period=10, methods=["gumbel"], repeats=2)
-    assert result.sites == 7
+    assert result.site_count == 7
     assert result.loss.value.iloc[0, 0] == pytest.approx(rest.loss.value.iloc[0, 0])
 
 

@@ -245,6 +245,7 @@ def test_a_pooled_fit_is_saved_whole(tmp_path):
         ({"pool": 3, "sites": pd.DataFrame({"x": [1, 2]}, ["s0", "s1"])}, "no entry for 2 .*'s2'"),
         ({"pool": 3, "sites": [[0], [1], [np.nan], [3]]}, "no coordinates for column 's2'"),
         ({"pool": 3, "sites": {"lat": [1, 2, 3, 120], "lon": [0] * 4}}, "not swapped"),
+        ({"pool": 3, "sites": {"x": [1, 2, 3, 4], "river": list("aabb")}}, "'river' does not hold"),
         ({"pool": "all"}, "pool must be True"),
         ({"pool": list("abcd")}, "No two series share"),
         ({"pool": list("aab")}, "hold 4 series"),

@@ -38,5 +38,9 @@ def _(result: Backtest, question: ReportRequest) -> Contents:
         ),
     ]
     settings = {name: getattr(result, name) for name in ("split", "years", "repeats", "confidence")}
-    tables = {"Scores": result.to_frame()}
+    scores = result.to_frame().rename(columns=lambda name: name.replace("_", " "))
+    tables = {
+        f"The {period:,.10g}-year level": scores.xs(period, level="return_period").rename_axis(None)
+        for period in result.return_periods
+    }
     return Contents(title_of(result), answer, tables, plots, settings, **said(result))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neural_extremes.core.checks import check_count, check_numbers
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.result import frame_of
@@ -25,6 +26,7 @@ from neural_extremes.reporting.contents.base import (
 from neural_extremes.reporting.maps import Map
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.fit import Fit
+from neural_extremes.univariate.further import further_answers
 
 _MOST_PLOTTED = 4
 #: A longer table of cells would only push their maps down the page.
@@ -42,7 +44,8 @@ _METHODS = {"neural": "the neural estimator", "mle": "the likelihood", "lmoments
 def _(fit: Fit, question: ReportRequest) -> Contents:
     labels = fit._labels
     options = dict(question.options)
-    before = options.pop("before", None)
+    further = {name: options.pop(name, None) for name in ("before", "level", "risk", "years")}
+    before = further["before"]
     names, ask = _levels_asked(fit, question)
     leads = options.pop("predictive", False)
     levels = ask(**options)
@@ -53,7 +56,7 @@ def _(fit: Fit, question: ReportRequest) -> Contents:
         rows[name] = levels.map(partial(_row, k))
         if predictive is not None:
             rows[f"predictive {name}"] = _row(k, predictive.value)
-    rows |= _changes(fit, question.periods, before)
+    rows |= _further(fit, question.periods, leads, **further)
 
     headline = predictive if leads and predictive is not None else levels
     rarest = _row(-1, headline.value)
@@ -133,19 +136,28 @@ def _predictive_if_cheap(fit: Fit, ask: Callable[..., Estimate]) -> Estimate | N
 def _climate(fit: Fit) -> str:
     if (trend := fit._trend) is None:
         return ""
-    return f" in {trend.at:.6g}" if trend.name == "time" else f" at {trend.name} {trend.at:.6g}"
+    at = trend.in_words(trend.at)
+    return f" in {at}" if trend.name == "time" else f" at {trend.name} {at}"
 
 
-def _changes(fit: Fit, periods: np.ndarray, before: float | None) -> dict[str, Estimate]:
-    """Of the levels since ``before``: by default, since the first year of a single series."""
-    if before is None and (fit._trend is None or not fit._labels.single):
-        return {}
-    trend = fit._trend_for("before")
-    before = trend.first(0) if before is None else before
-    changes = fit.level_change(periods, before=before, after=trend.at)
+def _further(
+    fit: Fit, periods: np.ndarray, predictive: bool, before: Any, level: Any, risk: Any, years: Any
+) -> dict[str, Estimate]:
+    """The rows that were asked for. A single series' changes start by default in its first year."""
+    if (trend := fit._trend) is not None:
+        # Whoever reads the page did not see the warning that came with Fit.at.
+        trend.warn_if_far(np.array([trend.at]), fit._labels, ~fit._findings.failed)
+        before = trend.first(0) if before is None and fit._labels.single else before
+    levels, risks = (
+        [] if given is None else check_numbers(name, given).ravel().tolist()
+        for name, given in (("The level", level), ("The risk", risk))
+    )
+    life = None if years is None else check_count("years", years, least=1)
+    answers = further_answers(fit, periods.tolist(), before, levels, risks, life, predictive)
     return {
-        f"change of the {period:,.10g}-year level since {before:.6g}": changes.map(partial(_row, k))
-        for k, period in enumerate(periods)
+        answer.label.format(each): answer.estimate.map(partial(_row, k))
+        for answer in answers.values()
+        for k, each in enumerate(answer.asked)
     }
 
 

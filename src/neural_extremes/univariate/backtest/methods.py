@@ -7,11 +7,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from neural_extremes.core.checks import check_choice
 from neural_extremes.core.columns import as_list
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.estimate import Estimate
+from neural_extremes.core.types import Data
 from neural_extremes.numerics.lookup import interpolate
 from neural_extremes.series.labels import as_numbers
 from neural_extremes.univariate.backtest.splits import Training
@@ -27,6 +29,9 @@ _EXCEEDANCES_A_YEAR = 5
 _MOST_EXCEEDING = 0.5
 #: A level that follows a trend is found in so many of the scored years, and is linear between.
 _TREND_KNOTS = 4
+
+OwnMethod = TypeAliasType("OwnMethod", Callable[..., Fit | Estimate | Data | float])
+"""A function of the fitted years' data, and of the return periods if it takes a second argument."""
 
 
 @dataclass(frozen=True)

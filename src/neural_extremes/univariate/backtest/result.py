@@ -26,13 +26,13 @@ class Backtest(Result):
     return period. ``to_frame()`` has them all, with a row for each method and period.
 
     Attributes:
-        methods: Their names. The first is the reference of ``relative_loss``.
-        return_periods: In years.
+        methods: The names of the methods. The first is the reference of ``relative_loss``.
+        return_periods: The periods of the levels that were scored, in years.
         split: ``"random"`` or ``"forward"``.
-        years: How many were fitted in each split.
-        repeats: The splits that were scored.
-        sites: How many took part in any of them.
-        confidence: That of every interval.
+        years: How many years were fitted in each split.
+        repeats: How many splits were scored.
+        site_count: How many sites took part in any of them.
+        confidence: The confidence level of every interval, such as 0.95.
     """
 
     methods: tuple[str, ...]
@@ -40,7 +40,7 @@ class Backtest(Result):
     split: str
     years: int
     repeats: int
-    sites: int
+    site_count: int
     confidence: float
     _findings: Findings
     #: Sums over the sites, ``(methods, periods, splits, years)``.
@@ -54,7 +54,11 @@ class Backtest(Result):
 
     @cached_property
     def loss(self) -> Estimate:
-        """The mean quantile loss of the scored maxima, in units of their site's L-scale."""
+        """The mean quantile loss of the scored maxima. Lower is better.
+
+        A year above the T-year level costs ``1 - 1/T`` times its excess, and one below it ``1/T``
+        times its shortfall. The unit is the site's L-scale, about half its standard deviation.
+        """
         return self._labelled(_with_bounds(self._resampled(self._losses), self.confidence))
 
     @cached_property
@@ -65,7 +69,10 @@ class Backtest(Result):
 
     @cached_property
     def passed(self) -> Estimate:
-        """The times that a level was passed, over those that its period promises. 1 is right."""
+        """How often each level was passed, divided by how often its period promises.
+
+        1 is right. At 2, the 100-year level was passed once in 50 years.
+        """
         periods = np.array(self.return_periods)
         ends = _with_bounds(periods * self._resampled(self._passes), self.confidence)
         # Resampling cannot show the passes that a record is too short to hold. With none seen, this
@@ -75,10 +82,9 @@ class Backtest(Result):
         return self._labelled(ends)
 
     def __repr__(self) -> str:
-        sites = f"{self.sites:,} site{'s' * (self.sites > 1)}"
-        title = (
-            f"Backtest of {sites}: {self.repeats} {self.split} split(s), {self.years} years fitted"
-        )
+        sites = f"{self.site_count:,} site{'s' * (self.site_count > 1)}"
+        splits = f"{self.repeats} {self.split} split{'s' * (self.repeats > 1)}"
+        title = f"Backtest of {sites}: {splits}, {self.years} years fitted"
         table = self.to_frame(intervals=False).to_string(float_format="{:.3g}".format)
         return "\n".join([title, table, *self.notes])
 
@@ -126,7 +132,7 @@ class Backtest(Result):
             "split": self.split,
             "years": self.years,
             "repeats": self.repeats,
-            "sites": self.sites,
+            "site_count": self.site_count,
             "confidence": self.confidence,
             "findings": self._findings.state(),
             "losses": self._losses,
@@ -144,7 +150,7 @@ class Backtest(Result):
             split=state["split"],
             years=state["years"],
             repeats=state["repeats"],
-            sites=state["sites"],
+            site_count=state["site_count"],
             confidence=state["confidence"],
             _findings=Findings.from_state(state["findings"]),
             _losses=state["losses"],

@@ -1,19 +1,24 @@
 """``nex.backtest``: split the years, fit each method, and score it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from neural_extremes.core.checks import check_choice, check_confidence, check_count
 from neural_extremes.core.errors import InputError, held_warnings
 from neural_extremes.core.periods import check_return_period
 from neural_extremes.core.progress import progress_bar
 from neural_extremes.core.status import Finding, Findings, Severity
+from neural_extremes.core.types import ByName, Data, Names, Numbers, Pool, TableData
 from neural_extremes.series.record import Record
 from neural_extremes.univariate import findings as found
-from neural_extremes.univariate.backtest.methods import Method, Trial, choose_methods, is_users
+from neural_extremes.univariate.backtest.methods import (
+    Method,
+    OwnMethod,
+    Trial,
+    choose_methods,
+    is_users,
+)
 from neural_extremes.univariate.backtest.result import Backtest
 from neural_extremes.univariate.backtest.splits import (
     FEWEST_YEARS,
@@ -69,15 +74,15 @@ _TRENDS = Finding(
 
 
 def backtest(
-    data: Any,
+    data: Data,
     years: int = 20,
     *,
-    return_period: ArrayLike = (10, 100),
-    methods: Sequence[str | Callable[..., Any]] | Mapping[str, Any] | None = None,
+    return_period: Numbers = (10, 100),
+    methods: str | OwnMethod | Sequence[str | OwnMethod] | ByName[str | OwnMethod] | None = None,
     split: str = "random",
     repeats: int = 20,
-    pool: Any = True,
-    sites: Any = None,
+    pool: Pool = True,
+    sites: TableData | None = None,
     confidence: float = 0.95,
     seed: int = 0,
     per_year: float | None = None,
@@ -86,38 +91,65 @@ def backtest(
     min_coverage: float = 0.8,
     tail: str = "upper",
     axis: int = 0,
-    dim: Any = None,
+    dim: Names | None = None,
 ) -> Backtest:
     """Fit methods on some years of your own records, and score their levels on the other years.
 
-    All sites use the same years, so that no method learns of a scored storm from a neighbour. A
-    site takes part in a split if it has 60% of the fitted years, and 10 each to fit and to score.
-    The arguments that are not listed here are those of :func:`fit_gev`.
+    Use it to choose a method, or to show that one works in your region. All sites use the same
+    years, so that no method learns of a scored storm from a neighbour. A site takes part in a split
+    if it has 60% of the fitted years, and at least 10 each to fit and to score.
 
     Args:
-        data: Annual maxima or raw observations, of one site or many.
-        years: How many to fit on.
-        return_period: The levels to score: those that one annual maximum in so many passes.
+        data: Annual maxima or raw observations: one series, a table with a column for each site, or
+            a grid. NaN marks a missing value.
+        years: How many years to fit on, from 10.
+        return_period: The levels to score, in years: one number, or a list. The annual maximum
+            should pass each level once in so many years.
         methods: Names and functions, in a list or by name in a dict. The first is the reference.
-            By default, and beside functions alone, all that apply: ``"lmoments"``, ``"gumbel"``,
-            ``"mle"``, ``"gev"``; for several sites ``"index_flood"``, ``"pooled"``; for raw data
-            ``"gpd"``, ``"tail"``; and forward in time ``"trend"``. Each neural one has a twin such
-            as ``"gev_predictive"``. A function takes the data of the fitted years, and the return
-            periods if it has a second argument. It gives a ``Fit``, or ``(periods, sites)`` levels.
-        split: ``"random"`` years, or ``"forward"``: a run of years, scored on all later ones.
-        repeats: How many splits. Forward ones start at evenly spread years, from the first.
-        pool: The groups of the pooled methods. ``False`` leaves those out.
-        seed: For the splits, and for resampling the years.
+            By default all that apply are run: ``"lmoments"``, ``"gumbel"``, ``"mle"`` and
+            ``"gev"``; for several sites ``"index_flood"`` and ``"pooled"``; for raw data ``"gpd"``
+            and ``"tail"``; and forward in time ``"trend"``. Each network also has its predictive
+            level, such as ``"gev_predictive"``. A function takes the data of the fitted years, and
+            the return periods if it has a second argument. It gives a ``Fit``, or levels with a row
+            for each period and a column for each site. Functions alone are added to the default.
+        split: ``"random"`` fits on random years and scores the rest. ``"forward"`` fits on a run
+            of years and scores all later ones, which tests a method against a trend.
+        repeats: How many splits to make. Forward ones start at evenly spread years.
+        pool: The groups of the pooled methods: ``True`` for all sites, a label for each, a number
+            of nearest ``sites``, or a window of a grid. ``False`` leaves those methods out.
+        sites: For a number of nearest sites, a row of coordinates for each series: the columns
+            ``lat`` and ``lon``, or any numbers.
+        confidence: The confidence level of every interval, from 0.5 to 0.99.
+        seed: Fixes the random splits, and the resampling of years that gives the intervals.
+        per_year: For a record without times, how many consecutive values make a year. Without
+            times or this, every value is taken as an annual maximum.
+        sampling: How to read the times: as ``"regular"`` readings, whose gaps were not observed; as
+            a list of ``"events"``; or ``"auto"`` to decide for each series.
+        start_month: The month in which a year starts, such as 10 for a water year from October.
+        min_coverage: The share of a year that must have been observed for the year to count.
+        tail: ``"upper"`` for high extremes, or ``"lower"`` for annual minima.
+        axis: The axis of an array or a DataFrame along which the observations lie.
+        dim: The dimension of an xarray object along which they lie.
 
     Returns:
-        The ``loss``, the ``relative_loss`` and the times ``passed``, each with its interval.
+        A :class:`Backtest`, with each method's ``loss``, its ``relative_loss`` and how often its
+        levels were ``passed``, all with intervals.
 
     Raises:
         InputError: The record is too short, or a method does not apply or gives no levels.
 
     Example:
-        >>> nex.backtest(maxima, years=20).to_frame()
-        >>> nex.backtest(rain, methods={"mine": lambda days: nex.fit_gpd(days, 30)})
+        These floods follow a Gumbel law, so that fit should beat one that estimates the shape:
+
+        >>> import numpy as np
+        >>> import neural_extremes as nex
+        >>> floods = np.random.default_rng(0).gumbel(100, 30, (60, 30))
+        >>> result = nex.backtest(floods, 20, return_period=100, methods=["lmoments", "gumbel"])
+        >>> result.relative_loss.value.round(2)
+        return_period  100.0
+        method
+        lmoments        1.00
+        gumbel          0.83
     """
     confidence = check_confidence(confidence)
     years = check_count("years", years, least=FEWEST_YEARS)
@@ -162,7 +194,7 @@ def backtest(
         split=split,
         years=years,
         repeats=len(tally.scored),
-        sites=int(tally.seen.any(axis=1).sum()),
+        site_count=int(tally.seen.any(axis=1).sum()),
         confidence=confidence,
         _findings=findings,
         _losses=np.stack(tally.losses, axis=2),

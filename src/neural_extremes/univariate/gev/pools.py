@@ -78,9 +78,16 @@ class Pooling:
         if is_count:
             _check_size(check_count("pool, the number of nearest sites,", pool, least=2))
             return cls(partial(_nearest, coordinates_of(sites, labels), pool))
-        if isinstance(pool, Mapping) and (labels.columns is None or {"lat", "lon"} & set(pool)):
+        if isinstance(pool, Mapping) and _is_window(pool, labels):
             return cls(partial(_in_window, labels.shape, *_window(pool, labels)))
         return cls(partial(_by_label, _label_codes(pool, labels)))
+
+
+def _is_window(pool: Mapping[Any, Any], labels: Labels) -> bool:
+    """Or meant as one. For a table, a dict otherwise gives each column's region."""
+    if labels.columns is None:
+        return True
+    return any(key in ("lat", "lon", "x", "y") and key not in labels.columns for key in pool)
 
 
 def _check_size(size: int) -> None:
@@ -116,11 +123,13 @@ def _window(pool: Mapping[Any, Any], labels: Labels) -> tuple[list[int], list[bo
     """The window's width along each axis of the grid, and which axes close on themselves."""
     dims = labels.dims or ()
     for dim in pool:
-        if dim not in dims:
-            known = f"one of {dims}" if dims else "which only an xarray grid has"
+        if not dims:
             raise InputError(
-                f"A window's key must name a dimension of cells, {known}, not {dim!r}."
+                "A window of cells needs a grid with named dimensions, and these data have none. "
+                "Pool all sites, the nearest ones, or those with one label."
             )
+        if dim not in dims:
+            raise InputError(f"A window must name a dimension of the grid, {dims}, not {dim!r}.")
     widths = [
         min(check_count(f"The window's width along {dim}", pool.get(dim, 1), least=1), 2 * size - 1)
         for dim, size in zip(dims, labels.shape, strict=False)
