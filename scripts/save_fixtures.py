@@ -1,11 +1,11 @@
 """Write the files by which the tests show that today's stored format still opens.
 
-Run it once for each new format version. The files of a released version are never made again.
+Run it after raising the format's version, or adding a kind to tests/sharing/conftest.py. It writes
+only the files that are missing, since those of a release must never be made again.
 """
 
 import json
 import runpy
-import sys
 from pathlib import Path
 
 import neural_extremes as nex
@@ -14,15 +14,24 @@ from neural_extremes.io.saved import FORMAT_VERSION
 TESTS = Path(__file__).parents[1] / "tests" / "sharing"
 
 folder = TESTS / "saved" / str(FORMAT_VERSION)
-if folder.exists():
-    sys.exit(f"{folder} exists. Raise FORMAT_VERSION, and add a migration.")
-folder.mkdir()
-kinds, answers = runpy.run_path(str(TESTS / "conftest.py")), {}
-for kind in kinds["KINDS"]:
-    nex.save(kinds["make"](kind), folder / f"{kind}.safetensors")
-    answers[kind] = kinds["numbers"](kind, kinds["make"](kind)).tolist()
-(folder / "answers.json").write_text(json.dumps(answers) + "\n")
+folder.mkdir(exist_ok=True)
+record = folder / "answers.json"
+answers = json.loads(record.read_text()) if record.exists() else {}
+kinds = runpy.run_path(str(TESTS / "conftest.py"))
 
-estimator = kinds["small_estimator"]()
-nex.save(estimator, folder / "checkpoint.safetensors")
-(folder / "checkpoint.json").write_text(json.dumps(kinds["shape_by"](estimator)) + "\n")
+for kind in [*kinds["KINDS"], *kinds["ESTIMATORS"]]:
+    path = folder / f"{kind}.safetensors"
+    if path.exists():
+        continue
+    # The answers are those of the original, so that the tests also notice what saving loses.
+    if kind in kinds["KINDS"]:
+        made = kinds["make"](kind)
+        answers[kind] = kinds["numbers"](kind, made).tolist()
+        lines = (f" {json.dumps(name)}: {json.dumps(each)}" for name, each in answers.items())
+        record.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    else:
+        made = kinds["small_estimator"](kind)
+        numbers = kinds["estimator_numbers"](kind, made).tolist()
+        path.with_suffix(".json").write_text(json.dumps(numbers) + "\n")
+    nex.save(made, path)
+    print(f"{path.name}: {path.stat().st_size:,} bytes")

@@ -1,7 +1,12 @@
-"""One small fit of each kind, with awkward names, and a question for each."""
+"""One small fit and estimator of each kind, with awkward names, and questions for each.
+
+The folder saved holds their answers. Add a kind for a new question, and leave those of a released
+kind as they are.
+"""
 
 import warnings
 from functools import cache, partial
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -47,8 +52,92 @@ def regression():
     )
 
 
+def maxima():
+    """Four sites, one of which starts late, whose floods grow with the years."""
+    years = pd.RangeIndex(1991, 2021, name="year")
+    growth = np.exp(0.01 * np.arange(30))[:, None]
+    floods = growth * np.random.default_rng(0).gumbel(100, 30, (30, 4)) * [1, 2, 3, 5]
+    floods[:6, 1] = np.nan
+    return pd.DataFrame(floods, years, [NAME, "b", "=c", "d"])
+
+
+def warming():
+    return pd.Series(np.linspace(0, 1, 30) ** 2, maxima().index, name=NAME)
+
+
+def events():
+    """Peaks at irregular times."""
+    rng = np.random.default_rng(0)
+    hours = pd.to_timedelta(np.cumsum(100 + rng.geometric(1 / 500, 200)), "h")
+    return pd.Series(8 + rng.exponential(2, 200), pd.Timestamp("2000") + hours, name=NAME)
+
+
+def daily_rain():
+    """Two gauges with dry days, whose wet spells last three days."""
+    spells = np.repeat(Logistic(0.6).sample(400, "exponential", 1), 3, axis=0)
+    depths = spells * np.random.default_rng(0).uniform(0.7, 1, spells.shape)
+    days = pd.date_range("2000", periods=len(depths))
+    return pd.DataFrame(np.maximum(depths - 0.3, 0), days, [NAME, "b"])
+
+
+def rain_regression():
+    rng = np.random.default_rng(1)
+    days = with_covariates()[["b", "site", "angle"]]
+    depths = rng.gamma(2, size=400) * np.exp(0.2 * days.b * (days.site == "x"))
+    is_wet = rng.random(400) < 0.7 + 0.2 * np.cos(np.radians(days.angle))
+    return nex.fit_regression(
+        days.assign(**{NAME: depths * is_wet}),
+        NAME,
+        threshold_terms="b:site + s(angle)",
+        scale_terms="b:site",
+        shape_terms="1",
+        cyclic={"angle": 360},
+        threshold_quantile=0.5,
+        threshold_link="log",
+        bootstrap=20,
+    )
+
+
+def binned(**options):
+    storms = StormSimulator(per_year=20).sample(10).rename(columns={"main": NAME})
+    bins = {"season": [90, 270]}
+    # A thousand draws would make the saved file half a megabyte.
+    with patch("neural_extremes.regression.binned.posterior._MARGIN_DRAWS", 40):
+        return nex.fit_binned(
+            storms, NAME, associated="associated 1", bins=bins, bootstrap=20, **options
+        )
+
+
 def level(fit):
     return fit.return_level([20, 100])
+
+
+def both_levels(fit):
+    return level(fit), fit.return_level(100, predictive=True)
+
+
+def slope_and_level(fit):
+    return fit.parameters["slope"], fit.at(1.5).return_level(100)
+
+
+def climates(fit):
+    return (
+        *slope_and_level(fit),
+        fit.level_change(100, before=0, after=1),
+        fit.probability_ratio(300, before=0, after=1),
+        fit.design_level(0.1, at=[1, 1.1, 1.2]),
+        fit.design_level(0.1, years=50, predictive=True),
+    )
+
+
+def at_a_place(fit):
+    place = {"b": 1.0, "site": "x", "angle": 90}
+    return level(fit), fit.quantile(0.99, at=place), fit.parameters_at(place)["occurrence"]
+
+
+def alpha_and_chance(model):
+    box = {NAME: 4, "b": 4}
+    return model.parameters["alpha"], model.probability(box, textbook=True, draws=5000)
 
 
 def chance(model):
@@ -85,16 +174,43 @@ KINDS = {
         lambda model: model.probability({NAME: 4, "=c": 4}, draws=5000),
     ),
     "regression": (regression, level),
-    "binned": (
-        lambda: nex.fit_binned(
-            StormSimulator(per_year=20).sample(10).rename(columns={"main": NAME}),
-            NAME,
-            associated="associated 1",
-            bins={"season": [90, 270]},
-            bootstrap=20,
-        ),
-        lambda model: model.lock_point(100),
+    "binned": (binned, lambda model: model.lock_point(100)),
+    # The kinds from here on are not in format 1.
+    "events": (lambda: nex.fit_gpd(events(), 8, sampling="events", method="mle"), both_levels),
+    "chosen_threshold": (
+        lambda: nex.fit_gpd(table()[NAME], threshold_quantile="auto", method="mle"),
+        level,
     ),
+    "lmoments": (lambda: nex.fit_gev(maxima()[NAME], method="lmoments"), level),
+    "index_flood": (lambda: nex.fit_gev(maxima(), method="lmoments", pool=True), level),
+    "pooled": (lambda: nex.fit_gev(maxima(), pool=True), both_levels),
+    "trend": (
+        lambda: nex.fit_gev(maxima()[[NAME, "b"]], trend=warming(), trend_form="scale", pool=True),
+        climates,
+    ),
+    "trend_mle": (
+        lambda: nex.fit_gev(maxima()[NAME], trend=warming(), method="mle"),
+        slope_and_level,
+    ),
+    "backtest": (
+        lambda: nex.backtest(maxima(), 15, methods=["lmoments", "index_flood"], repeats=3),
+        lambda result: (result.relative_loss, result.passed),
+    ),
+    "student_t": (
+        lambda: nex.fit_copula(table().iloc[:, :2], "student_t", method="mle"),
+        lambda fit: fit.parameters["correlation"],
+    ),
+    "box": (lambda: nex.joint_tail(table(), [0.999, 0.99, 0.99]), lambda fit: fit.log_probability),
+    "joint_tail_mle": (
+        lambda: nex.joint_tail(table(), 0.999, method="mle", bootstrap=20),
+        lambda fit: fit.log_probability,
+    ),
+    "conditional_storms": (
+        lambda: nex.fit_conditional(daily_rain(), dependence_quantile=0.7, bootstrap=20),
+        alpha_and_chance,
+    ),
+    "occurrence": (rain_regression, at_a_place),
+    "binned_mle": (partial(binned, method="mle"), lambda model: model.lock_point(100)),
 }
 
 
@@ -116,8 +232,12 @@ def fit(kind):
 
 def numbers(kind, fit):
     with warnings.catch_warnings(action="ignore", category=nex.FitWarning):
-        estimate = KINDS[kind][1](fit)
-        return np.ravel([estimate.value, estimate.lower, estimate.upper])
+        answers = KINDS[kind][1](fit)
+        return flattened([answers] if isinstance(answers, nex.Estimate) else answers)
+
+
+def flattened(estimates):
+    return np.concatenate([np.ravel([each.value, each.lower, each.upper]) for each in estimates])
 
 
 @pytest.fixture
@@ -125,16 +245,78 @@ def answer(kind):
     return partial(numbers, kind)
 
 
-def small_estimator():
-    network = {"inner": [4], "outer": [4]}
-    return nex.train(GPDSimulator(), network=network, epochs=1, steps=5, progress=False)
+class Waits:
+    sizes = (20, 50)
+
+    def sample(self, count, size, rng):
+        mean, least = rng.uniform(1, 5, (2, count))
+        waits = least[:, None] + rng.exponential(mean[:, None], (count, size))
+        return waits, {"mean": mean, "least": least}
+
+
+def own_module():
+    from torch import nn
+
+    layers = nn.Unflatten(1, (1, -1)), nn.Conv1d(1, 3, 2), nn.AdaptiveAvgPool1d(1), nn.Flatten()
+    return nn.Sequential(*layers)
 
 
 def shape_by(estimator):
-    shape = estimator(np.arange(1.0, 41), [0.0])["shape"]
-    return [float(each) for each in (shape.value, shape.lower, shape.upper)]
+    return flattened([estimator(np.arange(1.0, 41), [0.0])["shape"]])
+
+
+WAITS = 2 + np.random.default_rng(0).exponential(3, 40)
+
+
+def waits_by(estimator):
+    """The estimates, and then whether a usual record and an absurd one are found usual."""
+    usual = [estimator.status(each) == "ok" for each in (WAITS, 1000 * WAITS)]
+    return np.append(flattened(estimator(WAITS).values()), usual)
+
+
+def draws_by(estimator):
+    return np.append(waits_by(estimator), estimator.sample(WAITS, 3)["mean"])
+
+
+SMALL = {"inner": [4], "outer": [4]}
+#: The simulator, the arguments of train, and a question.
+ESTIMATORS = {
+    "checkpoint": (GPDSimulator, {"network": SMALL}, shape_by),
+    "checkpoint_density": (
+        Waits,
+        {"network": SMALL, "loss": {"name": "density", "components": 2}},
+        draws_by,
+    ),
+    "checkpoint_ordered": (Waits, {"network": SMALL | {"kind": "ordered", "lags": [1]}}, waits_by),
+    "checkpoint_module": (Waits, {}, waits_by),
+}
+
+
+def module_for(name):
+    return {"network": own_module()} if name == "checkpoint_module" else {}
+
+
+def small_estimator(name):
+    simulator, options, _ = ESTIMATORS[name]
+    return nex.train(simulator(), epochs=1, steps=5, progress=False, **options, **module_for(name))
+
+
+def estimator_numbers(name, estimator):
+    with warnings.catch_warnings(action="ignore", category=nex.FitWarning):
+        return ESTIMATORS[name][2](estimator)
 
 
 @pytest.fixture
-def estimator_answer():
-    return shape_by
+def saved_answer():
+    """From a saved file to its answers, by the questions of the kind that it is named for."""
+
+    def ask(path):
+        loaded = nex.load(path, **module_for(path.stem))
+        return (estimator_numbers if path.stem in ESTIMATORS else numbers)(path.stem, loaded)
+
+    return ask
+
+
+@pytest.fixture
+def all_kinds():
+    return {*KINDS, *ESTIMATORS}

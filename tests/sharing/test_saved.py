@@ -1,6 +1,7 @@
 import copy
 import json
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +9,13 @@ import pandas as pd
 import pytest
 
 import neural_extremes as nex
-from neural_extremes.core.storage import read_arrays, write_arrays
+from neural_extremes.core.registry import RESULTS, SERIES_POSTERIORS
+from neural_extremes.core.storage import read_arrays, stored_kind, write_arrays
 from neural_extremes.io.saved import FORMAT_VERSION
 
 #: A folder per format version. Its files, and the answers that they gave, are never made again.
 SAVED = Path(__file__).parent / "saved"
+FILES = sorted(SAVED.glob("*/*.safetensors"))
 pytestmark = pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
 
 
@@ -26,19 +29,29 @@ def test_a_loaded_fit_gives_identical_answers(fit, answer, tmp_path):
     assert repr(loaded) == repr(fit)
 
 
-@pytest.mark.parametrize("version", sorted(SAVED.iterdir()), ids=lambda path: path.name)
-def test_the_files_of_every_format_version_open(version, kind, answer):
-    expected = np.array(json.loads((version / "answers.json").read_text())[kind], float)
-    np.testing.assert_allclose(
-        answer(nex.load(version / f"{kind}.safetensors")), expected, rtol=1e-3, atol=1e-9
-    )
+def recorded_answer(path):
+    if path.stem.startswith("checkpoint"):
+        return json.loads(path.with_suffix(".json").read_text())
+    return json.loads(path.with_name("answers.json").read_text())[path.stem]
 
 
-@pytest.mark.parametrize("version", sorted(SAVED.iterdir()), ids=lambda path: path.name)
-def test_the_checkpoint_of_every_format_version_opens(version, estimator_answer):
-    expected = json.loads((version / "checkpoint.json").read_text())
-    found = estimator_answer(nex.load(version / "checkpoint.safetensors"))
-    assert found == pytest.approx(expected, rel=1e-4)
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_file_of_any_format_gives_the_answers_that_it_gave(path, saved_answer):
+    # Another processor's rounding moves the end of a search, and so a bound.
+    tolerance = 1e-4 if path.stem.startswith("checkpoint") else 1e-3
+    expected = np.array(recorded_answer(path), float)
+    np.testing.assert_allclose(saved_answer(path), expected, rtol=tolerance, atol=1e-9)
+
+
+def test_the_current_format_has_a_file_of_every_result_and_posterior(all_kinds):
+    files = [path for path in FILES if path.parent.name == str(FORMAT_VERSION)]
+    assert {path.stem for path in files} == all_kinds, "Run: python scripts/save_fixtures.py"
+    fits = [
+        read_arrays(path, "fit", FORMAT_VERSION) for path in files if stored_kind(path) == "fit"
+    ]
+    assert {metadata["result"] for _, metadata in fits} == set(RESULTS)
+    states = b"".join(arrays["state.json"].tobytes() for arrays, _ in fits).decode()
+    assert set(re.findall(r'"kind": "(\w+)"', states)) >= set(SERIES_POSTERIORS)
 
 
 def test_a_printed_fit_can_be_pickled_and_copied(fit, answer):
