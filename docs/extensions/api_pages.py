@@ -20,6 +20,8 @@ PACKAGE = nex.__name__
 SUBPACKAGES = ["simulators.copulas", "simulators.storms", "theory", "regression"]
 TYPES = f"{PACKAGE}.core.types"
 SURFACE = Path(__file__).parents[2] / "tests" / "public_surface.json"
+#: From this many members, a class gets a table of them.
+LONG_CLASS = 8
 
 FUNCTIONS = [name for name in sorted(nex.__all__) if inspect.isfunction(getattr(nex, name))]
 CLASSES = [name for name in sorted(nex.__all__) if inspect.isclass(getattr(nex, name))]
@@ -53,6 +55,28 @@ def entry(name: str, thing: object) -> str:
     if described := described_attributes(thing):
         options.append(f"exclude-members: {', '.join(described)}")
     return f"\n.. autoclass:: {name}\n" + "".join(f"   :{option}\n" for option in options)
+
+
+def is_ours(member: object) -> bool:
+    """Whether it is a method or a property, cached or not, that the package defines."""
+    function = getattr(member, "fget", getattr(member, "func", member))
+    return inspect.isfunction(function) and function.__module__.startswith(PACKAGE)
+
+
+def contents(name: str, kind: type) -> str:
+    """Tables of a class's methods and properties, to stand before them. A short one needs none."""
+    members = {
+        f"~{name}.{each}": member
+        for each, member in inspect.getmembers(kind)
+        if not each.startswith("_") and each not in described_attributes(kind)
+        if is_ours(member)
+    }
+    if len(members) < LONG_CLASS:
+        return ""
+    methods = [each for each, member in members.items() if callable(member)]
+    tables = {"Methods": methods, "Properties": [each for each in members if each not in methods]}
+    parts = [f"\n.. rubric:: {title}\n\n{summary(rows)}" for title, rows in tables.items() if rows]
+    return textwrap.indent("".join(parts), "   ")
 
 
 def module_page(path: str) -> str:
@@ -89,7 +113,8 @@ def pages() -> Iterator[tuple[str, str]]:
         yield f"functions/{name}", heading(name, PACKAGE) + entry(name, getattr(nex, name))
     # In a folder of their own: on some systems Backtest.rst and backtest.rst are one file.
     for name in CLASSES:
-        yield f"classes/{name}", heading(name, PACKAGE) + entry(name, getattr(nex, name))
+        kind = getattr(nex, name)
+        yield f"classes/{name}", heading(name, PACKAGE) + entry(name, kind) + contents(name, kind)
     for path in ["plot", *SUBPACKAGES]:
         yield path, module_page(path)
     yield "types", types_page()

@@ -58,6 +58,14 @@ def add_types(app, what, name, thing, options, lines: list[str]) -> None:
             lines.insert(end_of_field(lines, number), f"{field} {written(annotation)}")
 
 
+def keep_colons(app, what, name, thing, options, lines: list[str]) -> None:
+    """Give napoleon an empty type for a property or a result, or it takes words before a colon."""
+    for number, line in enumerate(lines):
+        if line and (lines[number - 1] == "Returns:" if number else what == "property"):
+            lines[number] = re.sub(r"^( *)", r"\1: ", line)
+
+
 def setup(app) -> None:
+    app.connect("autodoc-process-docstring", keep_colons, priority=400)
     # After napoleon, which makes the fields.
     app.connect("autodoc-process-docstring", add_types, priority=600)
