@@ -1,7 +1,5 @@
 """Plots of dependence between extremes."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -170,7 +168,9 @@ def diagonal_counts(fit: JointTail, cluster: int = 0, *, ax: Axes | None = None)
     return ax
 
 
-def threshold_stability(fit: JointTail, quantiles: Any = None, *, ax: Axes | None = None) -> Axes:
+def threshold_stability(
+    fit: JointTail, quantiles: Numbers | None = None, *, ax: Axes | None = None
+) -> Axes:
     """The likelihood's log probability against the threshold. It is level where the fit holds."""
     logs = fit.threshold_stability(quantiles)
     ax = axes_or_new(ax)
