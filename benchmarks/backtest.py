@@ -2,16 +2,16 @@
 
 import numpy as np
 import pandas as pd
-from common import data_folder, run_sections, show
+from common import danube_flows, data_folder, run_sections, show
 from scipy import stats
 
 import neural_extremes as nex
 
-#: Each record's file, and its first year.
+#: Each record's file, and its first year. The Danube's file needs its dates mended first.
 RECORDS = {
     "rain": ("us_cities_rain.parquet", "1920"),
     "floods": ("northwest_floods.csv", "1950"),
-    "Danube": ("../danube/daily.csv.gz", "1930"),
+    "Danube": (None, "1930"),
     "sea": ("us_sea_levels.csv", "1940"),
     "heat": ("us_summer_heat.csv", "1911"),
 }
@@ -23,6 +23,8 @@ OF_MAXIMA = [
 
 def record(name):
     file, first = RECORDS[name]
+    if file is None:
+        return danube_flows().loc[first:]
     return nex.read_table(data_folder() / "records" / file).numeric().loc[first:]
 
 

@@ -24,6 +24,7 @@ def files(tmp_path, monkeypatch):
     MAXIMA.to_csv("maxima.csv")
     MAXIMA.assign(warming=WARMING).to_csv("both.csv")
     WARMING.to_csv("warming.csv")
+    Path("empty.csv").touch()
     PLACES[::-1].to_csv("sites.csv", index_label="site")
     PLACES.set_axis(list("uvwxyz")).to_csv("others.csv", index_label="site")
 
@@ -144,6 +145,8 @@ def test_a_report_holds_every_answer_that_is_printed(cli):
         ("estimate maxima.csv --trend both.csv", "7 columns"),
         ("estimate maxima.csv --pool 3", "coordinates"),
         ("estimate maxima.csv --pool 3 --sites others.csv", "no entry for 6"),
+        ("estimate maxima.csv --pool 3 --sites empty.csv", "In --sites empty.csv: The file is"),
+        ("estimate maxima.csv --trend empty.csv", "In --trend empty.csv: The file is"),
         ("estimate maxima.csv --pool some", "--pool must be"),
         ("estimate maxima.csv --sites sites.csv", "Add --pool"),
         ("estimate maxima.csv --pool all --model tail", "does not go with"),

@@ -1,7 +1,8 @@
 """``--pool``, ``--sites`` and ``--trend`` as the arguments of ``fit_gev``."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 from neural_extremes.cli.options import grouped
@@ -62,10 +63,20 @@ def pooling_options(pool: str | None, sites: str | None) -> dict[str, Any]:
     return {"pool": {name.strip(): int(width) for name, _, width in widths}}
 
 
+@contextmanager
+def _reading(flag: str, path: str) -> Iterator[None]:
+    """Say which file is at fault, since the command reads several."""
+    try:
+        yield
+    except InputError as fault:
+        raise InputError(f"In {flag} {path}: {fault}") from None
+
+
 def _read_sites(path: str) -> "pd.DataFrame":
     from neural_extremes.io.table import read_table
 
-    frame = read_table(path, time="none", by="none").frame.reset_index(drop=True)
+    with _reading("--sites", path):
+        frame = read_table(path, time="none", by="none").frame.reset_index(drop=True)
     # The reader gives every number as a float, and a station's number must match a column's name.
     numbers = frame.select_dtypes("float")
     frame = frame.astype(dict.fromkeys(numbers.columns[(numbers % 1 == 0).all()], int))
@@ -97,7 +108,8 @@ def read_covariate(trend: str, table: Any) -> tuple["str | pd.Series", list[str]
             f"--trend must be time, a column of the table, or a file with a value for each year. "
             f"There is no column or file called {trend!r}."
         )
-    columns = read_table(trend).numeric()
+    with _reading("--trend", trend):
+        columns = read_table(trend).numeric()
     if columns.shape[1] > 1:
         raise InputError(
             f"{trend} has {columns.shape[1]} columns of numbers, and --trend takes one. Keep the "
