@@ -3,6 +3,7 @@
 import inspect
 import re
 import shlex
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -141,6 +142,15 @@ def test_the_reference_has_every_public_name_and_the_manual_every_plot():
     assert {name for name in nex.__all__ if f"`{name}`" not in reference} == {"__version__"}
     manual = "".join(path.read_text("utf-8") for path in PAGES.values())
     assert not [name for name in nex.plot.__all__ if not re.search(rf"(plot\.|`){name}\b", manual)]
+
+
+def test_each_question_of_the_reference_is_answered_by_the_results_that_it_names():
+    table = PAGES["reference"].read_text("utf-8").partition("## Questions")[2].partition("\n## ")[0]
+    rows = re.findall(r"\? \| (.*) \| (.*) \|", table)
+    assert rows
+    for methods, results in rows:
+        for method, result in product(*(re.findall(r"\w+", each) for each in (methods, results))):
+            assert hasattr(getattr(nex, result), method), f"{result}.{method}"
 
 
 def test_every_source_file_that_the_architecture_names_exists():
