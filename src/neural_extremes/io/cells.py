@@ -108,7 +108,7 @@ def mostly_dates(sample: Sequence[str]) -> bool:
 def as_bytes(cells: np.ndarray) -> np.ndarray:
     """Tidy text in the narrowest array. What is too long for a time is cut short."""
     text = cells if cells.dtype.kind == "S" else cells.astype(f"S{LONGEST + 1}")
-    text = text.astype(f"S{max(np.strings.str_len(text).max(), 1)}")
+    text = text.astype(f"S{max(np.strings.str_len(text).max(), 1)}", copy=False)
     letters = text.view(np.uint8).reshape(len(text), -1)
     if letters.max() > 127:
         return np.array([tidy(cell.decode(errors="replace")).encode() for cell in text])

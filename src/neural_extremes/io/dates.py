@@ -22,6 +22,7 @@ LONGEST = 50
 _BLOCK = 2**15
 _DECIMAL_YEARS = (1500, 2500)
 _SECONDS = 5  # The group of the pattern that is kept in thousandths.
+_OFFSET = 8  # That of an offset's sign.
 PARTS = {
     "year": ("year", "yyyy", "yy", "yr", "jahr", "jaar", "année", "annee", "año", "ano", "år"),
     "month": ("month", "mm", "mo", "mon", "mnth", "monat", "maand", "mois", "mes", "månad"),
@@ -114,6 +115,8 @@ def _read_block(text: np.ndarray, values: np.ndarray, widths: np.ndarray) -> Non
         kinds = list(pd.Series(cells).groupby(cells, sort=False).indices.items())
     for shape, rows in kinds:
         match = _DATE.fullmatch(shape.rstrip(b"\0").decode("ascii", "replace").lower())
+        # A row for each place, since NumPy is slow to read every twentieth byte.
+        by_place = np.ascontiguousarray(digits[rows].T)
         for k, word in enumerate(match.groups() if match else ()):
             if match is None or word is None:
                 continue
@@ -123,8 +126,7 @@ def _read_block(text: np.ndarray, values: np.ndarray, widths: np.ndarray) -> Non
                 # Seconds have two digits before their point.
                 highest = 4 if k == _SECONDS else len(places) - 1
                 number = sum(
-                    digits[rows, at] * np.float32(10.0 ** (highest - j))
-                    for j, at in enumerate(places)
+                    by_place[at] * np.float32(10.0 ** (highest - j)) for j, at in enumerate(places)
                 )
                 values[k, rows] = np.minimum(np.rint(number), 2**16 - 1)
             elif word[:3] in MONTHS:
@@ -203,7 +205,31 @@ def parse_dates(
     text: np.ndarray, order: str | None, complain: Complain, notes: list[str]
 ) -> pd.DatetimeIndex:
     """Times from an array of bytes. Those with an offset are converted to UTC."""
-    values, widths = _fields(text)
+    times = _in_blocks(text)
+    return _from_fields(*_fields(text), order, complain, notes) if times is None else times
+
+
+def _in_blocks(text: np.ndarray) -> pd.DatetimeIndex | None:
+    """Dates that start with the year need no evidence from other rows, and so little memory.
+
+    None for any others, and if there is a fault to name.
+    """
+    times = np.empty(len(text), "M8[ms]")
+    for start in range(0, len(text), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        values, widths = _fields(text[rows])
+        if (widths[0] != 4).any() or widths[_OFFSET].any():
+            return None
+        try:
+            times[rows] = _from_fields(values, widths, None, lambda *_: InputError(), [])
+        except InputError:
+            return None
+    return pd.DatetimeIndex(times, copy=False)
+
+
+def _from_fields(
+    values: np.ndarray, widths: np.ndarray, order: str | None, complain: Complain, notes: list[str]
+) -> pd.DatetimeIndex:
     if (widths[0] == 0).any():
         raise complain(
             int((widths[0] == 0).argmax()), "is not a time. Correct it or remove the row"
@@ -216,8 +242,8 @@ def parse_dates(
         parts |= {"hour": hour, "minute": minute}
     if widths[_SECONDS].any():
         parts["millisecond"] = millisecond
-    if widths[8].any():
-        zoned = (widths[7] > 0) | (widths[8] > 0)
+    if widths[_OFFSET].any():
+        zoned = (widths[7] > 0) | (widths[_OFFSET] > 0)
         if not zoned.all():
             raise complain(int(zoned.argmin()), "has no UTC offset, but others have. Give it one")
         notes.append("Times with a UTC offset were converted to UTC.")

@@ -19,6 +19,8 @@ _LISTED = 8
 _FEWEST_ROWS = 3  # In the average group of a column whose name says nothing.
 _MOST_CANDIDATES = 8
 _SAMPLE = 1000
+#: With up to so many pairs of a time and a group for each row, ticking them off beats sorting.
+_MOST_SLOTS = 8
 
 
 @dataclass(frozen=True)
@@ -192,6 +194,10 @@ def _repeats(codes: np.ndarray, ranks: np.ndarray) -> int:
     """The rows whose time has already occurred in their group."""
     pairs = ranks * (codes.max() + 1)
     pairs += codes
+    if pairs.max() < _MOST_SLOTS * len(pairs):
+        seen = np.zeros(pairs.max() + 1, bool)
+        seen[pairs] = True
+        return len(pairs) - int(np.count_nonzero(seen))
     pairs.sort()
     return int((pairs[1:] == pairs[:-1]).sum())
 
