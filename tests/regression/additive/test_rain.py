@@ -121,6 +121,19 @@ def test_a_fit_of_rain_serves_as_a_margin_and_as_a_prior(rain_fit, rain, tmp_pat
         assert np.median(data.min(axis=2)) == pytest.approx(simulator.observed.min(), rel=0.1)
 
 
+def test_a_margin_fit_serves_a_table_that_is_declustered():
+    table, rng = covariates(6000, 11)
+    storm = rng.exponential(size=len(table))
+    table = table[["u"]].assign(y=np.exp(0.5 * table.u) * storm, other=storm + rng.random(6000))
+    terms = {"threshold_terms": "u", "scale_terms": "u", "shape_terms": "1"}
+    margin = nex.fit_regression(table, "y", threshold_quantile=0.8, bootstrap=0, **terms)
+    options = {"covariates": ["u"], "margin_fits": {"y": margin}, "bootstrap": 0}
+    fit = nex.fit_conditional(table, decluster=1, per_year=len(table), **options)
+    box = {"y": 4, "other": 4.5}
+    count = ((table.y > 4) & (table.other > 4.5)).sum()
+    assert fit.probability(box).value * fit.per_year == pytest.approx(count, rel=0.35)
+
+
 def test_both_kinds_of_interaction_are_found(crossed, crossed_fit):
     assert "s(u):season" in crossed_fit.terms["threshold"]
     assert "s(u):s(v)" in crossed_fit.terms["scale"]

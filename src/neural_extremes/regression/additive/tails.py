@@ -119,8 +119,12 @@ class RowTails(Spliced):
         )
 
     def take(self, rows: np.ndarray) -> "RowTails":
-        """Of a single replicate, at an array of rows of any shape."""
-        return self._mapped(lambda field: field[0, rows if field.shape[1] > 1 else 0])
+        """Of a single replicate, at an array of rows of any shape.
+
+        A field that all rows share keeps its axes, so rows can be taken from ``(1, n)`` rows again.
+        """
+        shared = np.zeros((1,) * rows.ndim, np.intp)
+        return self._mapped(lambda field: field[0, rows if field.shape[1] > 1 else shared])
 
     def overall_log_survival(self, level: np.ndarray) -> np.ndarray:
         """The log of the chance that a random row passes ``level``, one for each replicate."""
