@@ -46,3 +46,23 @@ def test_short_rounded_and_capped_series_keep_their_answers():
     data[:, 2] = np.minimum(data[:, 2], 2)
     level = nex.fit_gpd(data, threshold_quantile="auto").quantile(0.999)
     assert np.all((level.lower <= level.value) & (level.value <= level.upper))
+
+
+def test_the_predictive_level_allows_for_the_choice_of_threshold():
+    data = np.random.default_rng(7).normal(size=(3000, 120))
+    chosen = nex.fit_gpd(data, threshold_quantile="auto", per_year=100)
+    fixed = nex.fit_gpd(data, chosen.threshold, per_year=100)
+    passed, at_fixed = (
+        10_000 * stats.norm.sf(each.return_level(100, predictive=True).value).mean()
+        for each in (chosen, fixed)
+    )
+    assert 0.7 < passed < 1.5 < at_fixed
+
+
+def test_the_likelihood_is_that_of_the_chosen_threshold():
+    data = np.random.default_rng(8).gamma(2, size=3000)
+    chosen = nex.fit_gpd(data, threshold_quantile="auto", method="mle")
+    fixed = nex.fit_gpd(data, chosen.threshold, method="mle")
+    for fit in (chosen, chosen.bootstrap(20)):
+        assert fit.log_likelihood == pytest.approx(fixed.log_likelihood)
+        assert fit.standard_errors == pytest.approx(fixed.standard_errors)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from neural_extremes.core.result import State
+from neural_extremes.univariate.posteriors import predictive
 from neural_extremes.univariate.posteriors.base import (
     SeriesPosterior,
     posterior_from_state,
@@ -19,7 +20,8 @@ from neural_extremes.univariate.posteriors.base import (
 from neural_extremes.univariate.quantities import Level, LogRate, Quantity
 
 if TYPE_CHECKING:
-    from neural_extremes.univariate.family import Family
+    from neural_extremes.neural.estimator import Estimator
+    from neural_extremes.univariate.family import Family, ParametricFamily
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,6 @@ class TwoThresholds(SeriesPosterior):
     def method(self) -> str:
         return self.chosen.method
 
-    @property
-    def without_bootstrap(self) -> SeriesPosterior:
-        return self.chosen
-
     def quantiles(self, quantity: Quantity, probabilities: Sequence[float]) -> np.ndarray:
         own = self.chosen.quantiles(quantity, probabilities)
         side = np.sign(np.array(probabilities) - 0.5)[:, None, None]
@@ -71,6 +69,28 @@ class TwoThresholds(SeriesPosterior):
                 return own
         wider = np.where(other > own, (side > 0) & raises, (side < 0) & lowers)
         return np.where(wider, other, own)
+
+    def predictive_levels(self, rarity: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+        """The risk is averaged over the two fits too, with equal weights."""
+
+        def risk(level: np.ndarray) -> np.ndarray:
+            own = predictive.mean_risk(self.chosen, exposure, level)
+            above = np.maximum(level - self.origin, 0) / self.unit
+            other = predictive.mean_risk(self.higher, exposure * np.exp(-self.rarity), above)
+            return (own + np.where(level > self.origin, other, np.maximum(own, other))) / 2
+
+        return predictive.predictive_levels(self, rarity, exposure, risk)
+
+    def refitted(
+        self, samples: np.ndarray, family: "ParametricFamily", estimator: "Estimator | None"
+    ) -> SeriesPosterior:
+        return self.chosen.refitted(samples, family, estimator)
+
+    def log_likelihood(self) -> np.ndarray:
+        return self.chosen.log_likelihood()
+
+    def standard_errors(self) -> dict[str, np.ndarray]:
+        return self.chosen.standard_errors()
 
     def state(self) -> State:
         return {
