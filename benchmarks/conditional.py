@@ -284,7 +284,7 @@ def answer_speed():
 
 def other_intervals(count=60):
     """95% coverage of the other intervals, n = 1,000 with estimated margins, 100 replicates."""
-    rows = []
+    rows, level = [], stats.gumbel_r.isf(1e-3)
     for name, copula in {
         "logistic(0.5)": copulas.Logistic(0.5),
         "Gaussian(0.5)": copulas.Gaussian(0.5),
@@ -320,10 +320,12 @@ def other_intervals(count=60):
                     model.quantile(lambda e: e[0] + e[1], 1 - 1e-4, draws=25_000),
                     large.sum(axis=1).quantile(1 - 1e-4),
                 ),
+                "either at 1e-3": (
+                    model.probability(region=lambda e: e.max(axis=1) > level, draws=25_000),
+                    2e-3 - np.exp(copula.log_joint_survival(0.999)),
+                ),
                 "box at 1e-3": (
-                    model.probability(
-                        dict.fromkeys((0, 1), stats.gumbel_r.isf(1e-3)), draws=25_000
-                    ),
+                    model.probability(dict.fromkeys((0, 1), level)),
                     np.exp(copula.log_joint_survival(0.999)),
                 ),
             }

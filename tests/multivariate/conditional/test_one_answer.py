@@ -106,6 +106,19 @@ def test_a_share_of_jointly_extreme_events_is_found_by_every_answer(mixture):
     assert not any("rule" in note for note in box.notes)
 
 
+def test_the_seasons_share_the_networks_answer_as_their_own_dependence_says():
+    laws = {"wet": Logistic(0.5), "dry": Gaussian(0.2)}
+    seasons = [table_of(law, 4000).assign(season=name) for name, law in laws.items()]
+    table = pd.concat(seasons).sample(frac=1, random_state=0, ignore_index=True)
+    options = {"covariate_terms": {"alpha": "season", "beta": "season"}, "known_margins": "gumbel"}
+    model = nex.fit_conditional(table, covariates="season", bootstrap=0, **options)
+    box = dict.fromkeys("ab", stats.gumbel_r.isf(1e-3))
+    wet, dry = (model.probability(box, at={"season": name}).value for name in laws)
+    assert wet == pytest.approx(np.exp(laws["wet"].log_joint_survival(0.999)), rel=0.3)
+    assert dry < wet / 10
+    assert (wet + dry) / 2 == pytest.approx(model.probability(box).value, rel=0.2)
+
+
 def test_the_rarest_limit_need_not_be_in_given():
     model = nex.fit_conditional(
         table_of(Gaussian(0.5), 2000), known_margins="gumbel", given="a", bootstrap=0

@@ -308,7 +308,7 @@ class Chances(ParameterTables):
     def _of_region(
         self, inference: Inference, region: EventFunction, *, by_network: bool
     ) -> Probability:
-        hits = replace(region, function=lambda events: 1.0 * (region.function(events) != 0))
+        hits = replace(region, function=lambda events: _as_hits(region.function(events)))
         if found := self._as_boxes(inference, hits):
             boxes, network = found
             box = Box(*boxes.limits(np.zeros(1))[:, 0])
@@ -352,6 +352,10 @@ class Chances(ParameterTables):
         seed: int,
         at: Any,
     ) -> tuple[Inference, EventFunction]:
+        if not callable(function):
+            raise InputError(
+                f'Give a function of the events, such as lambda x: x["flow"], not {function!r}.'
+            )
         used = self._point.columns
         if variables is not None:
             used = np.unique(positions(self.variables, variables))
@@ -364,7 +368,13 @@ class Chances(ParameterTables):
 
         def evaluate(events: np.ndarray) -> np.ndarray:
             table = pd.DataFrame(events.swapaxes(1, 2).reshape(-1, len(names)), columns=names)
-            values = np.asarray(function(table), dtype=float)
+            try:
+                values = np.asarray(function(table), dtype=float)
+            except (KeyError, AttributeError) as error:
+                raise InputError(
+                    f"The function failed with {error!r}. It can read the fit's columns, or those "
+                    f"in variables: here {names[:20]}."
+                ) from error
             if values.shape != (len(table),) or np.isnan(values).any():
                 raise InputError(
                     "The function must give one number for each row of its DataFrame, and no NaN."
@@ -380,7 +390,7 @@ class Chances(ParameterTables):
         unmodelled = [self.variables[k] for k in np.setdiff1d(inference.columns, inference.given)]
         values = inference.point.to_original(ordinary.values, ordinary.rows)
         inside = hits.function(values)
-        seen = (inside * (ordinary.weights > 0)).sum()
+        seen = np.count_nonzero(inside * (ordinary.weights > 0))
         standard = inference.point.standard
         complete = np.count_nonzero(~np.isnan(standard[0]).any(axis=0))
         if complete < min(_ENOUGH_COMPLETE, standard.shape[2] / 2) and (
@@ -404,12 +414,15 @@ class Chances(ParameterTables):
         below = {} if below is None else below
         if not hasattr(above, "keys") or not len(above) or not hasattr(below, "keys"):
             raise InputError(
-                'An extreme event needs a lower limit. Give above={"column": level}, or a region.'
+                'An extreme event needs a lower limit. Give above={"column": level}, or a region. '
+                "For low values at every site, as in a drought, fit the negated table."
             )
 
         def by_column(limits: Any, default: float) -> np.ndarray:
             result = np.full(len(self.variables), default)
             values = check_numbers("Each limit", [value for _, value in limits.items()])
+            if values.ndim > 1:
+                raise InputError("Each limit must be one number. Ask once for each level.")
             result[positions(self.variables, list(limits.keys()))] = values
             return result
 
@@ -466,3 +479,13 @@ class Chances(ParameterTables):
         if integral:
             sites = sites[[np.where(extreme, levels[model.given], -np.inf).argmax()]]
         return sites, notes
+
+
+def _as_hits(values: np.ndarray) -> np.ndarray:
+    """1 where a region's function is true. Whole numbers will do, but a fraction is a slip."""
+    if (values != np.round(values)).any():
+        raise InputError(
+            "A region must give True or False for each event. Compare the quantity with a level, "
+            "as in lambda x: x.a + x.b > 900."
+        )
+    return 1.0 * (values != 0)

@@ -156,13 +156,13 @@ class Inference:
         """The estimate of one of the probabilities of ``functionals``."""
         value, variance, bound = self.at_point(functional)
         notes = [*notes, *self.notes]
-        replicates = cache(lambda: self.over_replicates(functional)[:, 0])
+        replicates = cache(lambda: np.minimum(self.over_replicates(functional)[:, 0], 1))
         if not value > 0:
             return Probability._bound(self._upper_bound(bound, replicates), self.confidence, notes)
         error = np.sqrt(variance)
         if error > _MOST_RELATIVE_ERROR * value:
             warn(f"The numerical error is {error / value:.0%} of this probability. Raise draws.")
-        return self.estimate(np.array(value), replicates, float, Probability)._described(
+        return self.estimate(np.array(min(value, 1.0)), replicates, float, Probability)._described(
             notes, error
         )
 
