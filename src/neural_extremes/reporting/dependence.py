@@ -142,6 +142,12 @@ def diagonal_counts(fit: JointTail, cluster: int = 0, *, ax: Axes | None = None)
 
     Raises:
         InputError: For a fit by likelihood, or a cluster that the fit does not have.
+
+    Example:
+        >>> import neural_extremes as nex
+        >>> from neural_extremes.simulators.copulas import Logistic
+        >>> joint = nex.joint_tail(Logistic(0.6, 3).sample(2000), 0.999)
+        >>> nex.plot.diagonal_counts(joint).figure.savefig("counts.png")
     """
     if not isinstance(fit, JointTail) or fit._profiles is None:
         raise InputError('This plot takes the result of joint_tail with method="neural".')

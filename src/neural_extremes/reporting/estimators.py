@@ -56,7 +56,16 @@ def calibration(assessment: Assessment, size: int | None = None, *, ax: Axes | N
         InputError: The estimator gives a point estimate alone, or that size was not assessed.
 
     Example:
-        >>> nex.plot.calibration(nex.assess(estimator, simulator))
+        >>> import neural_extremes as nex
+        >>> class Waits:
+        ...     sizes = (20, 50)
+        ...
+        ...     def sample(self, count, size, rng):
+        ...         mean = rng.uniform(1, 5, count)
+        ...         return rng.exponential(mean[:, None], (count, size)), {"mean": mean}
+        >>> estimator = nex.train(Waits(), epochs=1, steps=30, batch=32, progress=False)
+        >>> ax = nex.plot.calibration(nex.assess(estimator, Waits(), sizes=[50], count=200))
+        >>> ax.figure.savefig("calibration.png")
     """
     ranks = assessment.ranks if isinstance(assessment, Assessment) else None
     if ranks is None:
