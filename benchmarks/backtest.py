@@ -54,6 +54,21 @@ def records():
     )
 
 
+def forward():
+    """The 100-year level, fitted on a run of 40 years and scored on all later ones, 5 times."""
+
+    def pooled_trend(maxima):
+        return nex.fit_gev(maxima, pool=True, trend="time")
+
+    methods = ["lmoments", "gev", "pooled", "trend", "trend_predictive", pooled_trend]
+    rows = []
+    for name in ("sea", "heat", "floods"):
+        options = {"return_period": 100, "methods": methods, "split": "forward", "repeats": 5}
+        scores = nex.backtest(record(name), 40, **options).to_frame(intervals=False)
+        rows.append(scores.reset_index().assign(record=name))
+    show(pd.concat(rows))
+
+
 def rain():
     """The fits of daily values on the cities' rain, fitted on 20 random years, 20 times."""
     methods = ["lmoments", "gumbel", "mle", "gev", "gpd", "gpd_predictive"]
@@ -85,4 +100,4 @@ def intervals():
 
 
 if __name__ == "__main__":
-    run_sections(records, rain, intervals)
+    run_sections(records, forward, rain, intervals)

@@ -2,8 +2,9 @@
 
 import numpy as np
 from common import covers, run_sections, seconds, show
-from pooling import as_table, log_error, true_laws
+from pooling import LAWS, as_table, log_error, true_laws, uniforms
 from scipy import optimize, stats
+from steadiness import persistent
 
 import neural_extremes as nex
 from neural_extremes.simulators.regions import RegionSimulator
@@ -113,6 +114,70 @@ def fixed_slopes():
     show(rows)
 
 
+def other_laws():
+    """Laws that the prior does not hold, for 1,500 sites: alone, and in tens that share storms.
+
+    Over 50 years of warming the median rises by half the interquartile range. The event of the
+    ratio is the last year's 20-year level.
+    """
+    rows = []
+    for name, law_of in LAWS.items():
+        law = law_of(np.zeros(()))
+        rise = (law.ppf(0.75) - law.ppf(0.25)) / 2
+        for form in ("shift", "scale"):
+            slope = rise if form == "shift" else np.log1p(rise / law.median())
+
+            def moved(values, change, form=form, slope=slope):
+                return (
+                    values + slope * change if form == "shift" else values * np.exp(slope * change)
+                )
+
+            rng = np.random.default_rng([SEED, len(rows)])
+            shared, regions = as_table(uniforms("Gaussian", (150, 10, YEARS), rng))
+            event = moved(law.isf(0.05), WARMING[-1])
+            with np.errstate(divide="ignore"):
+                true_ratio = 0.05 / law.sf(moved(event, -WARMING[0]))
+            truth = moved(law.isf(0.01), WARMING[-1])
+            for pool, chances in ((None, rng.random(shared.shape)), (regions, shared)):
+                table = moved(law.ppf(chances), WARMING[:, None])
+                options = {"trend": WARMING, "trend_form": form}
+                fit = nex.fit_gev(table, pool=pool, **options)
+                level = fit.return_level(100)
+                ratio = fit.probability_ratio(event, before=WARMING[0], after=WARMING[-1])
+                row = {"law": name, "form": form, "pooled": pool is not None}
+                row["level"] = covers(level, truth)
+                row["slope"] = covers(fit.parameters["slope"], slope)
+                row["ratio"] = covers(ratio, true_ratio)
+                if pool is None:
+                    mle = nex.fit_gev(table[:, :300], method="mle", **options).return_level(100)
+                    errors = [np.abs(each.value[:300] - truth).mean() for each in (level, mle)]
+                    row["error over the likelihood's"] = errors[0] / errors[1]
+                rows.append(row)
+    show(rows)
+
+
+def wrong_models():
+    """Coverage at one site where the model of a shift in time is wrong, for 2,000 series each."""
+    rng, law = np.random.default_rng(SEED), stats.genextreme(-0.1, 100, 30)
+    size, share = (YEARS, 2000), TIME[:, None] / TIME[-1]
+    steady, top = law.rvs(size, random_state=rng), law.isf(0.01)
+    spells = law.ppf(stats.norm.cdf(persistent(rng, size, 0.4)))
+    cases = {
+        "right": (steady + 30 * share, top + 30),
+        "years correlate by 0.4": (spells + 30 * share, top + 30),
+        "the rise is a cubic": (steady + 30 * share**3, top + 30),
+        "the scale grows too": (steady * 1.3**share, top * 1.3),
+    }
+    rows = []
+    for name, (table, truth) in cases.items():
+        fit = nex.fit_gev(table, trend="time")
+        level, change = fit.return_level(100), fit.level_change(100, before=0, after=TIME[-1])
+        rows.append(
+            {"case": name, "level": covers(level, truth), "change": covers(change, truth - top)}
+        )
+    show(rows)
+
+
 def scipy_fit(maxima):
     """The simplex from the Gumbel's moments, with no interval."""
 
@@ -142,4 +207,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(coverage, accuracy, fixed_slopes, speed)
+    run_sections(coverage, accuracy, fixed_slopes, other_laws, wrong_models, speed)
