@@ -31,9 +31,8 @@ SECONDS = float(os.environ.get("TRAINING_SECONDS", 80))
 
 @cache
 def trained(model, loss):
-    """With the default schedule; the GPD's summaries take longer to learn."""
-    longer = {"epochs": 50, "batch": 160, "patience": 50} if isinstance(model, Excesses) else {}
-    return nex.train(model, loss=loss, progress=False, **longer)
+    """With the default schedule."""
+    return nex.train(model, loss=loss, progress=False)
 
 
 def three_sizes(model):

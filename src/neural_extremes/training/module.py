@@ -15,11 +15,13 @@ from torch.utils.data import DataLoader, TensorDataset
 
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.isolation import DoublePrecision, to_device
+from neural_extremes.neural.general import GeneralNetwork
 from neural_extremes.neural.losses import Loss
 from neural_extremes.neural.network import Network
 from neural_extremes.neural.prediction import AnyPrediction, best_constant, risk, with_constant
 from neural_extremes.reporting.estimators import against_truth
 from neural_extremes.simulators.base import Simulation, Simulator
+from neural_extremes.training.optimiser import BETAS, RotatedAdam
 from neural_extremes.training.schedule import Schedule
 
 Pairs = Sequence[tuple[AnyPrediction, Tensor]]
@@ -126,9 +128,14 @@ class Training(lightning.LightningModule):
             self.logger.experiment.add_figure("estimate_against_truth", figure, self.global_step)
 
     def configure_optimizers(self) -> Any:
-        optimiser = torch.optim.Adam(
-            self.parameters(), self.schedule.learning_rate, betas=(0.9, 0.99), fused=True
-        )
+        optimiser: torch.optim.Optimizer
+        # The shipped networks keep plain Adam, so that their configs give their checkpoints.
+        if isinstance(self.network, GeneralNetwork):
+            optimiser = RotatedAdam(self.parameters(), self.schedule.learning_rate)
+        else:
+            optimiser = torch.optim.Adam(
+                self.parameters(), self.schedule.learning_rate, betas=BETAS, fused=True
+            )
         rate = torch.optim.lr_scheduler.LambdaLR(
             optimiser, lambda step: self.schedule.rate_factor(step)
         )
