@@ -11,7 +11,7 @@ from neural_extremes.neural.prediction import JointPrediction, Link
 from neural_extremes.simulators.base import Groups
 from neural_extremes.simulators.gpd import GPDSimulator
 
-# One simulation in 200 is flagged by chance.
+# A few simulations are flagged by chance.
 pytestmark = pytest.mark.filterwarnings("ignore:unlike_simulations")
 BRIEFLY = {"epochs": 1, "steps": 2, "validation": 2, "progress": False}
 

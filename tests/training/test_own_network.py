@@ -5,7 +5,7 @@ from torch import nn
 
 import neural_extremes as nex
 
-# One simulation in 200 is flagged by chance.
+# A few simulations are flagged by chance.
 pytestmark = pytest.mark.filterwarnings("ignore:unlike_simulations")
 BRIEFLY = {"epochs": 1, "steps": 2, "validation": 2, "progress": False}
 QUICK = {"epochs": 1, "steps": 200, "groups": 1, "learning_rate": 0.01, "progress": False}

@@ -13,7 +13,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import neural_extremes as nex
 from neural_extremes.training.schedule import Schedule
 
-# One simulation in 200 is flagged by chance.
+# A few simulations are flagged by chance.
 pytestmark = pytest.mark.filterwarnings("ignore:unlike_simulations")
 ROOT = Path(__file__).parents[2]
 TINY = [

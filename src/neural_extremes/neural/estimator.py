@@ -183,7 +183,7 @@ class Estimator:
         """Whether data resemble the simulations that the estimator was trained on.
 
         The network's summaries of a data set are compared with those of simulations of about its
-        size. One simulation in 200 is flagged by chance. To pass does not prove the model right.
+        size. Chance alone flags up to about 1.5%. To pass does not prove the model right.
 
         Args:
             data: One data set or a batch of them, as for calling the estimator.
@@ -347,7 +347,7 @@ def _unlike_doubt(unlike: np.ndarray) -> str | None:
         return None
     which = (
         f"{unlike.sum():,} of {len(unlike):,} data sets, such as number {unlike.argmax()} (chance "
-        f"alone flags {FALSE_ALARMS:.1%}; .status(data) says which), are"
+        f"alone flags up to {FALSE_ALARMS:.1%}; .status(data) says which), are"
         if len(unlike) > 1
         else "The data are"
     )

@@ -10,6 +10,7 @@ from neural_extremes.core.errors import InputError, warn
 from neural_extremes.neural.layers import OrderedHead
 from neural_extremes.neural.mixture import MixtureHead
 from neural_extremes.neural.network import DrawShapes, Network
+from neural_extremes.neural.plain import plain_summaries
 from neural_extremes.neural.prediction import AnyPrediction, JointPrediction, Prediction
 from neural_extremes.neural.scales import PriorScale, Standardiser
 from neural_extremes.simulators.base import Simulation
@@ -18,10 +19,6 @@ from neural_extremes.simulators.base import Simulation
 _ERROR_DECAY = -0.4
 #: A target that takes one value this often has no density.
 _MOST_TIED = 0.02
-#: A last axis up to this long holds variables. A longer one is space or time.
-_MOST_VARIABLES = 8
-#: Keep the moments' logs finite for data that are all zero, all equal, or rounded to zero.
-_TINY, _RESOLUTION, _NEAR_ZERO = 1e-20, 1e-9, 0.03
 
 
 class GeneralNetwork(Network):
@@ -83,26 +80,13 @@ class GeneralNetwork(Network):
         """The prediction from the last ``hidden`` layer, with the ``learned`` summaries."""
         summaries = []
         if not self.training:
-            plain = torch.cat([_moments(data), size.log(), *self.told(context)], 1)
-            summaries = [learned, plain]
+            summaries = [learned, *plain_summaries(data, size.log(), self.told(context))]
         if isinstance(self.target_scale, PriorScale):
             return JointPrediction(self.head(hidden), self.target_scale, summaries=summaries)
         centre, spread = self.target_scale.centre, self.target_scale.spread
         working = centre[:, None] + spread[:, None] * self.head(hidden)
         # Without the factor in the size, the large errors of small samples dominate the loss.
         return Prediction(working, spread * size**_ERROR_DECAY, summaries=summaries)
-
-
-def _moments(data: Tensor) -> Tensor:
-    """Plain summaries of each variable. Learned ones need not see what no simulation shows."""
-    variables = data.shape[-1] if data.ndim > 2 and data.shape[-1] <= _MOST_VARIABLES else 1
-    values = data.reshape(len(data), -1, variables).mT.contiguous()
-    mean, magnitude = values.nanmean(2, True), values.abs().nanmean(2, True) + _TINY
-    spread = (values - mean).abs().nanmean(2, True) + _RESOLUTION * magnitude
-    evenness = (values.abs() / magnitude + _NEAR_ZERO).log().nanmean(2, True)
-    heaviness = ((values - mean) / spread).square().nanmean(2, True).clamp(min=1).log()
-    moments = [spread.log(), (mean / spread).asinh(), evenness, heaviness]
-    return torch.cat(moments, 2).flatten(1).nan_to_num().float()
 
 
 def _check_continuous(targets: np.ndarray, labels: Sequence[str]) -> None:

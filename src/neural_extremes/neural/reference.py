@@ -12,8 +12,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-#: The share of simulations that are flagged, by all the blocks of summaries together.
-FALSE_ALARMS = 0.005
+#: The share of simulations that all the blocks of summaries flag together, and that any one does.
+FALSE_ALARMS = 0.015
+_FALSE_ALARMS_EACH = 0.005
+#: So many of the highest scores tell how their tail changes with the sample size.
+_TAIL_ROWS = 60
 #: The principal components that are kept. All the others count as one distance.
 _COMPONENTS = 16
 _MOST_CLUSTERS = 12
@@ -72,7 +75,7 @@ class Reference:
 def references_of(blocks: Sequence[np.ndarray], sizes: np.ndarray) -> tuple[Reference, ...]:
     """One for each ``(rows, k)`` block. Apart, a few telling summaries are not lost among many."""
     usable = np.isfinite(np.hstack(blocks)).all(1) & (sizes > 0)
-    share = FALSE_ALARMS / len(blocks)
+    share = min(FALSE_ALARMS / len(blocks), _FALSE_ALARMS_EACH)
     return tuple(Reference.of(block[usable], sizes[usable], share) for block in blocks)
 
 
@@ -128,5 +131,19 @@ def _limits(
     excess = np.maximum(residuals, 0) ** 2
     spreads = np.sqrt(np.maximum(trend(excess, 2), excess.mean() / 4)) + _RESOLUTION
     standard = residuals / np.interp(log_sizes, grid, spreads)
-    limits = centres + spreads * np.quantile(standard, 1 - false_alarms, method="higher")
-    return grid, limits + _RESOLUTION
+    # The scores of small samples have a longer tail than their spread tells.
+    smallness = np.exp(grid[0] - grid)
+    tail_share = max(false_alarms, min(_TAIL_ROWS / len(scores), 0.5))
+    rise = smallness * _quantile_slope(standard, np.interp(log_sizes, grid, smallness), tail_share)
+    level = np.quantile(
+        standard - np.interp(log_sizes, grid, rise), 1 - false_alarms, method="higher"
+    )
+    return grid, centres + spreads * (level + rise) + _RESOLUTION
+
+
+def _quantile_slope(values: np.ndarray, covariate: np.ndarray, share: float) -> float:
+    """That of the line which a ``share`` of the values pass, by the pinball loss on a grid."""
+    slopes = np.linspace(0, 4, 41)
+    rest = values - slopes[:, None] * covariate
+    errors = rest - np.quantile(rest, 1 - share, axis=1, keepdims=True)
+    return slopes[np.maximum((1 - share) * errors, -share * errors).sum(1).argmin()]

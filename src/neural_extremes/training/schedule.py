@@ -11,7 +11,7 @@ from neural_extremes.simulators.base import Simulation, Simulator, Stream, draw,
 
 #: The reference has this share of the training's simulations, within bounds, at this many sizes.
 _REFERENCE_SHARE = 0.1
-_REFERENCE_SETS = (2000, 12_000)
+_REFERENCE_SETS = (2000, 48_000)
 _REFERENCE_SIZES = 40
 
 
