@@ -170,7 +170,7 @@ def dependence(
     print_table(
         "Clusters",
         ["size", "columns"],
-        [[len(names), ", ".join(names)] for names in pairwise.clusters],
+        [[len(names), ", ".join(map(str, names))] for names in pairwise.clusters],
     )
     if joint is not None:
         asked = " or ".join(f"{each:g}" for each in sorted(set(levels.values())))

@@ -81,7 +81,7 @@ def regress(
     rows = (
         None
         if new is None
-        else new.checked(fit.covariates).set_axis(fit.covariates, axis=1)
+        else new.checked(list(map(str, fit.covariates))).set_axis(fit.covariates, axis=1)
         if fit.covariates
         else new.frame
     )

@@ -194,7 +194,7 @@ def _frechet_squares(values: np.ndarray, names: list[Any], known_margins: str | 
         return [np.minimum(squares, 1e18).astype(np.float32)]
 
     if known_margins is None:
-        return map_slices(from_ranks, *values.shape, parallel=True)[0]
+        return map_slices(from_ranks, len(values), values.shape[1], parallel=True)[0]
     return map_slices(from_margins, *values.shape)[0]
 
 

@@ -156,7 +156,7 @@ class EventPairs:
         tested = _tested_count(size)
         if 0 < tested <= places.shape[2]:
             spacings = np.diff(np.sort(places[..., -tested:])).reshape(2 * sets, -1)
-            suspect = is_clustered(spacings, np.full(2 * sets, size)).reshape(2, -1).any(axis=0)
+            suspect[:] = is_clustered(spacings, np.full(2 * sets, size)).reshape(2, -1).any(axis=0)
         if suspect.any():
             suspect[suspect] = self.masks(*pair_ranks(values[suspect]))[CLUSTERED]
         return {CLUSTERED: suspect}

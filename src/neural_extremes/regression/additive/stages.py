@@ -120,7 +120,7 @@ class Pilot:
         clipped = np.clip(values, *np.quantile(values, [0.02, max(quantile, 0.95)]))
         centre = matrix @ _ridge(matrix.T @ matrix, clipped @ matrix, design)
         # In an exponential tail, the level that is e times rarer lies one mean excess further.
-        level, further = np.quantile(values - centre, [quantile, 1 - (1 - quantile) / np.e])
+        level, further = np.quantile(values - centre, [quantile, 1 - (1 - quantile) / np.exp(1)])
         levels = link.levels(centre + level)
         return cls(levels, link.slopes(levels) * max(further - level, 1e-3))
 

@@ -68,7 +68,7 @@ def in_words(estimate: Estimate, position: Any = (), unit: str = "") -> str:
     return f"{value} {unit}".strip() + interval
 
 
-def said(fit: Result) -> dict[str, Sequence[str]]:
+def said(fit: Result) -> dict[str, Any]:
     """The ``warnings`` and ``notes`` of a result, for :class:`Contents`."""
     findings = fit._findings
     if isinstance(fit, BatchResult) and not fit._labels.single:

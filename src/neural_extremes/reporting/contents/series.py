@@ -148,6 +148,8 @@ def _further(
         # Whoever reads the page did not see the warning that came with Fit.at.
         trend.warn_if_far(np.array([trend.at]), fit._labels, ~fit._findings.failed)
         before = trend.first(0) if before is None and fit._labels.single else before
+    levels: list[float]
+    risks: list[float]
     levels, risks = (
         [] if given is None else check_numbers(name, given).ravel().tolist()
         for name, given in (("The level", level), ("The risk", risk))

@@ -6,7 +6,7 @@ import numpy as np
 
 from neural_extremes.core.checks import check_count, check_numbers
 from neural_extremes.core.errors import InputError
-from neural_extremes.core.types import Numbers, Seed
+from neural_extremes.core.types import Data, Numbers, Seed
 from neural_extremes.distributions.margins import from_log_survival, to_log_survival
 
 
@@ -115,7 +115,7 @@ class Copula(ABC):
 
 
 def check_range(
-    name: str, values: Numbers, low: float, high: float, *, from_low: bool = True
+    name: str, values: Numbers | Data, low: float, high: float, *, from_low: bool = True
 ) -> np.ndarray:
     """Numbers up to and including ``high``, and from or else above ``low``."""
     numbers = check_numbers(name, values)
