@@ -317,3 +317,27 @@ def test_a_year_and_its_month_are_no_decimal_year(tmp_path):
     pd.DataFrame({"date": written, "level": 1.5}).to_csv(tmp_path / "a.csv", index=False)
     with pytest.raises(nex.InputError, match="is not a time that can be read"):
         nex.read_table(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.RangeIndex(1980, 1984),
+        pd.RangeIndex(1980, 1984, name="WY"),
+        pd.RangeIndex(1980, 1984, name="season"),
+        pd.RangeIndex(4),
+        pd.Index(["a", "b", "c", "d"]),
+        pd.date_range("2001", periods=4),
+    ],
+)
+def test_the_numbers_of_gauges_in_a_header_are_no_floods(tmp_path, index):
+    maxima = pd.DataFrame({10396000: [84.1, 90, 71, 65], 12010000: [271.0, 200, 310, 180]}, index)
+    maxima.to_csv(tmp_path / "a.csv")
+    found = nex.read_table(tmp_path / "a.csv").numeric()
+    assert list(found) == ["10396000", "12010000"]
+    np.testing.assert_array_equal(found, maxima)
+
+
+def test_a_first_row_of_measurements_with_a_gap_is_no_header(tmp_path):
+    (tmp_path / "a.csv").write_text(",12,7\n31,15,9\n28,11,8\n35,14,6\n")
+    assert nex.read_table(tmp_path / "a.csv").numeric().shape == (4, 3)

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _SAMPLE = 600
 _HEAD = 200
 # Starts a header, even where the other names are the numbers of stations.
 _TIME_WORD = re.compile("|".join([*PARTS["year"], "date", "time", "water.?year"]), re.IGNORECASE)
+_YEAR = re.compile(r"(1[6-9]|2[0-2])\d\d(\.0)?")
 _UNIT = re.compile(
     r"|-+|units?|[\[(].*[\])]|.*[°%/³²^].*|[kcm]?m|m3|[mc]?f[st]|cumecs|in|s|sec|h|hr|d|yr|mo|dy|mn|deg\w*"
     r"|[hk]?pa|k|c|f|kts?|knots|mph|nmi|mi|pp[bm]|utc|hhmm|(yy|dd|mm)[-./ :ymdhs]+",
@@ -177,7 +179,23 @@ class _Rows:
         header = first - 1
         if header > 0 and self.is_units(head[header]) and self.could_be_header(head[header - 1]):
             header -= 1
-        return header if header >= 0 and self.could_be_header(head[header]) else None, first
+        if header >= 0 and self.could_be_header(head[header]):
+            return header, first
+        return (first, first + 1) if _numbers_its_columns(head[first:]) else (None, first)
+
+
+def _numbers_its_columns(rows: list[list[str]]) -> bool:
+    """Whether the first row is a header of stations' numbers, since it alone has no row label."""
+    (corner, *names), labels = rows[0], [row[0] for row in rows[1:]]
+    if len(labels) < 2 or not names or re.search(r"\d", corner):
+        return False
+    if all(_YEAR.fullmatch(label) for label in labels):
+        return True
+    if not all(name.isdecimal() for name in names):
+        return False
+    if all(label.isdecimal() for label in labels):
+        return all(int(a) < int(b) for a, b in pairwise(labels))
+    return not corner and all(label and not is_number(label) for label in labels)
 
 
 def _names(header: list[str], top: list[list[str]], width: int, delimiter: str) -> list[str]:

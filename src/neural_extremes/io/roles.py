@@ -63,7 +63,7 @@ def is_label(name: str, cells: Cells, time_columns: list[str]) -> bool:
         return bool(values.is_unique and is_whole(values))
     if TIME.fullmatch(name) or name.lower() == "year":
         return bool(values.is_monotonic_increasing) or name.lower() == "year"
-    if YEAR.fullmatch(name) and are_years(values.to_numpy()):
+    if (YEAR.fullmatch(name) or name.lower() == "season") and are_years(values.to_numpy()):
         return True
     # Rows that were sorted by size keep their numbers.
     if _ROW.fullmatch(name) and (np.diff(np.sort(values)) == 1).all():
