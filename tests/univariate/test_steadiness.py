@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import neural_extremes as nex
+from neural_extremes.series.times import timeline
 from neural_extremes.univariate.steadiness import trend_correlation
 
 pytestmark = pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
@@ -74,3 +75,11 @@ def test_the_note_gives_the_direction_in_the_data_for_the_lower_tail():
         np.linspace(0, 5, 40) - np.random.default_rng(4).gumbel(size=40), range(1951, 1991)
     )
     assert "rank correlation 0." in nex.fit_gev(cold, tail="lower").notes[0]
+
+
+@pytest.mark.parametrize("unit", ["s", "ns"])
+@pytest.mark.parametrize("zone", [None, "Pacific/Auckland"])
+def test_each_time_is_put_in_its_calendar_month(unit, zone):
+    hours = pd.date_range("1967-11-30 23:00", periods=40_000, freq="h", tz=zone, unit=unit)
+    times = hours.delete(slice(3000, 9000))
+    assert timeline(times[::-1]).months.tolist() == (12 * times.year + times.month - 1).tolist()

@@ -60,6 +60,14 @@ class Timeline:
     @cached_property
     def months(self) -> np.ndarray:
         """The month of each time, counted from January of year 0."""
+        if self.index.dtype.kind == "M" and self.index.tz is None:
+            times = self.index.to_numpy()
+            first, last = times[[0, -1]].astype("M8[M]")
+            # Finding where each month starts is far quicker than finding the month of each time.
+            if (months := np.arange(first, last + 1)).size < len(times):
+                starts = np.searchsorted(times, months[1:].astype(times.dtype))
+                counts = np.diff(starts, prepend=0, append=len(times))
+                return (months.astype(np.int64) + 12 * 1970).repeat(counts)
         return 12 * np.asarray(self.index.year, np.int64) + np.asarray(self.index.month) - 1
 
     @cached_property
