@@ -43,9 +43,6 @@ class Gaussian:
         sd = np.sqrt(1 - self.correlation**2)
         return stats.norm.pdf(y, self.correlation * x, sd) / stats.norm.pdf(y)
 
-    def median(self, s):
-        return -special.log_ndtr(self.correlation * special.ndtri_exp(-s))
-
 
 @dataclass(frozen=True)
 class Logistic:
@@ -74,15 +71,6 @@ class Logistic:
         v, power = self._exponent(a, b), 1 / self.dependence
         return np.exp(a + b - v) * (a * b) ** (power - 1) * v ** (1 - 2 * power) * (v + power - 1)
 
-    def median(self, s):
-        a = self._flip(s)
-
-        def surplus(t):
-            v = self._exponent(a, self._flip(t))
-            return np.exp(a - v) * (a / v) ** (1 / self.dependence - 1) - 0.5
-
-        return optimize.brentq(surplus, 1e-6, 30)
-
 
 @dataclass(frozen=True)
 class InvertedLogistic(Logistic):
@@ -96,9 +84,6 @@ class InvertedLogistic(Logistic):
 
     def density(self, s, t):
         return super().density(self._flip(s), self._flip(t))
-
-    def median(self, s):
-        return self._flip(super().median(self._flip(s)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,46 +137,73 @@ class Sea:
 
         return optimize.brentq(surplus, 1, self._main.max())
 
-    def median(self, period):
-        """Of ``other`` in the first bin, at the return level of ``main`` there."""
-        rarity = self.copula(0).median(np.log(period * self.per_year[0]))
-        return np.interp(rarity, RARITIES, self._other[0])
+    def _shares(self, places):
+        rates = np.array(self.per_year)[places]
+        return zip(places, rates / rates.sum(), strict=True)
 
-    def contours(self, period, draws=2_000_000):
-        """By kind, a function that says which points lie inside the first bin's true contour."""
-        chance = 1 / (period * self.per_year[0])
-        copula = self.copula(0)
-        margins = self._main[0], self._other[0]
-        sample = np.array(self.draw(0, draws, np.random.default_rng(0)))
+    def _rarities(self, place, points):
+        margins = self._main[place], self._other[place]
+        return [np.interp(*each, RARITIES) for each in zip(points, margins, strict=True)]
 
-        def rarities(points):
-            return [np.interp(*each, RARITIES) for each in zip(points, margins, strict=True)]
-
-        def density(points):
-            both = rarities(points)
-            found = copula.density(*both)
+    def density(self, points, places):
+        """Of the storms of these bins, at ``(2, n)`` points."""
+        total = 0
+        for place, share in self._shares(places):
+            both = self._rarities(place, points)
+            found = self.copula(place).density(*both)
+            margins = self._main[place], self._other[place]
             for values, rarity, margin in zip(points, both, margins, strict=True):
                 slope = np.diff(margin) / np.diff(RARITIES)
                 slope = np.interp(rarity, RARITIES[1:], np.maximum(slope, 1e-300))
-                found = (
-                    found * np.exp(-rarity) / slope * (margin[0] < values) * (values < margin[-1])
-                )
-            return found
+                within = (margin[0] < values) & (values < margin[-1])
+                found = np.where(within, found * np.exp(-rarity) / slope, 0)
+            total = total + share * found
+        return total
 
-        def quadrant(points, upper):
-            s, t = rarities(points)
-            above = copula.both_above(s, t)
-            return np.where(upper, above, np.exp(-s) - above) >= chance
+    def quadrant(self, points, upper, places):
+        """The chance of a storm to the right of each point, and above it or below."""
+        total = 0
+        for place, share in self._shares(places):
+            s, t = self._rarities(place, points)
+            above = self.copula(place).both_above(s, t)
+            total = total + share * np.where(upper, above, np.exp(-s) - above)
+        return total
 
+    def lock_point(self, period, places):
+        """The return level of ``main``, and the median of ``other`` there."""
+        level = self.level(period, places)
+        others = np.linspace(self._other.min(), self._other.max(), 20_000)
+        below = self.density([np.full(len(others), level), others], places).cumsum()
+        return np.array([level, np.interp(0.5, below / below[-1], others)])
+
+    def contours(self, period, places, locked, draws=1_000_000):
+        """By kind, a function that says which ``(2, n)`` points lie inside the true contour.
+
+        The second half of the points are judged by the upper arc of the exceedance contour.
+        """
+        rng = np.random.default_rng(0)
+        sample = np.hstack(
+            [self.draw(k, round(share * draws), rng) for k, share in self._shares(places)]
+        )
         angles = np.linspace(0, 2 * np.pi, 72, endpoint=False)
         normals = np.column_stack([np.cos(angles), np.sin(angles)]) / sample.std(axis=1)
-        rank = -round(chance * draws)
-        support = np.array([[np.partition(each @ sample, rank)[rank]] for each in normals])
-        least = np.quantile(density(sample), chance)
+        if locked:
+            lock = self.lock_point(period, places)[:, None]
+            beyond = min(np.count_nonzero(each @ sample > each @ lock) for each in normals)
+            chances = self.quadrant(lock, np.array([False, True]), places)
+            least = self.density(lock, places)
+        else:
+            chances = np.full(2, 1 / (period * np.array(self.per_year)[places].sum()))
+            beyond = round(chances[0] * draws)
+            least = np.quantile(self.density(sample, places), chances[0])
+        support = np.array([[np.partition(each @ sample, -beyond)[-beyond]] for each in normals])
+
+        def within_arcs(points):
+            upper = np.arange(points.shape[1]) >= points.shape[1] // 2
+            return self.quadrant(points, upper, places) >= chances[1 * upper]
+
         return {
             "direct_sampling": lambda points: (normals @ points <= support).all(axis=0),
-            "constant_exceedance": lambda points: quadrant(
-                points, np.arange(points.shape[1]) >= points.shape[1] // 2
-            ),
-            "constant_density": lambda points: density(points) >= least,
+            "constant_exceedance": within_arcs,
+            "constant_density": lambda points: self.density(points, places) >= least,
         }

@@ -9,6 +9,9 @@ import numpy as np
 
 from neural_extremes.contours.sample import Sample, SurvivalTables
 
+#: How far the rays of an exceedance contour's band start behind it, in mean absolute deviations.
+_SET_BACK = 1.0
+
 
 def directions(angles: np.ndarray) -> np.ndarray:
     """Unit vectors at these angles, in radians."""
@@ -66,6 +69,40 @@ def constant_exceedance(
             rarities = -np.log(probabilities[:, level, None, None])
         contours.append(reference[:, None] + np.maximum(tables.levels(rarities), 0) * own)
     return np.stack(contours, axis=1)
+
+
+def exceedance_near(
+    sample: Sample,
+    locks: np.ndarray,
+    probabilities: np.ndarray | None,
+    contours: np.ndarray,
+    least: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each replicate's arcs, on rays through the points of one set of exceedance ``contours``.
+
+    Those are ``(levels, points, 2)``, with the lower arc in the first half. The upper arc's rays
+    start under both the centre and the tip, and the lower arc's over both. From the tip's own
+    height they could not find an arc that lies wholly on its other side.
+
+    Returns:
+        The replicates' points, and the rays' unit vectors, which have the shape of ``contours``.
+    """
+    found, rays = np.empty((len(locks), *contours.shape)), np.empty(contours.shape)
+    half = contours.shape[1] // 2
+    for level, contour in enumerate(contours):
+        for sign, arc in ((-1, slice(half)), (1, slice(half, None))):
+            start = np.array([least, -sign * (max(-sign * contour[half, 1], 0) + _SET_BACK)])
+            steps = np.maximum((contour[arc] - start) * [1, sign], 1e-6) * [1, sign]
+            rays[level, arc] = steps / np.linalg.norm(steps, axis=1, keepdims=True)
+            if probabilities is None:
+                x, y = (sample.points - locks[:, level, :, None]).swapaxes(0, 1)
+                chances = np.vecdot(sample.weights, (x > 0) & (sign * y > 0)) + 1e-300
+            else:
+                chances = probabilities[:, level]
+            tables = _quadrant_tables(sample, np.tile(start, (len(locks), 1)), rays[level, arc])
+            distances = np.maximum(tables.levels(-np.log(chances)[:, None, None]), 0)
+            found[:, level, arc] = start + distances * rays[level, arc]
+    return found, rays
 
 
 def _quadrant_tables(sample: Sample, reference: np.ndarray, rays: np.ndarray) -> SurvivalTables:

@@ -23,6 +23,7 @@ _DOTS: dict[str, Any] = {
     "markersize": 3,
     "alpha": 0.6,
 }
+_BAR: dict[str, Any] = {"marker": "|", "linewidth": 1}
 
 
 def _column(model: BinnedFit, variable: Any, first: int) -> Any:
@@ -317,7 +318,8 @@ def contours(
 ) -> Axes:
     """Plot design contours and their bands over the storms.
 
-    Large dots are lock points. Dotted arcs rest on the observed storms alone, and not on a tail.
+    Large dots are lock points. With a band, a bar through each gives the interval of the main
+    variable's return level. Dotted arcs rest on the observed storms alone, and not on a tail.
 
     Args:
         fit: The result of ``fit_binned``.
@@ -348,13 +350,23 @@ def contours(
         for _, piece in own.groupby("piece"):
             ax.plot(piece[x], piece[y], ":", color=colour)
             ax.plot(piece[x].where(piece["modelled"]), piece[y], color=colour)
-        lock = fit.lock_point(period, bins=bins, variable=y).value
-        ax.plot(*lock, marker="o", color=colour, label=f"{period:g} year{'s' * int(period != 1)}")
+        lock = fit.lock_point(period, bins=bins, variable=y)
+        label = f"{period:g} year{'s' * int(period != 1)}"
+        ax.plot(*lock.value, marker="o", color=colour, label=label)
         if band is not None:
             rows = band[band["return_period"] == period]
             inner, outer = (
                 rows[rows["bound"] == bound][[x, y]].to_numpy() for bound in ("inner", "outer")
             )
             ax.fill(*np.vstack([inner, outer[::-1]]).T, color=colour, alpha=0.13, linewidth=0)
-    ax.legend(frameon=False, loc="lower right")
+            # The band is by ray, and so falls short of the level's own interval.
+            level = fit.return_level(period, bins=bins)
+            ax.plot([level.lower, level.upper], [lock.value.iloc[1]] * 2, color=colour, **_BAR)
+    if band is not None:
+        percent = f"{100 * fit.confidence:g}%"
+        ax.fill([], [], color="grey", alpha=0.25, linewidth=0, label=f"{percent} band")
+        ax.plot([], [], color="grey", label=f"{percent} interval", **_BAR)
+    if not contour["modelled"].all():
+        ax.plot([], [], ":", color="grey", label="storms alone")
+    ax.legend(frameon=False, loc="lower right", fontsize="small", ncols=2, columnspacing=1)
     return ax

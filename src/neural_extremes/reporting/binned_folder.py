@@ -32,7 +32,7 @@ def _figure(panels: Sequence[Panel], columns: int, title: str = "", shared: bool
     """The margins are reckoned, since a layout engine takes as long as drawing the figure."""
     columns = min(columns, len(panels))
     rows = -(-len(panels) // columns)
-    figure = Figure(layout="none")
+    figure = Figure(layout="none")  # type: ignore[arg-type]
     for k, panel in enumerate(panels):
         first = figure.axes[0] if k and shared else None
         panel(ax=figure.add_subplot(rows, columns, k + 1, sharex=first, sharey=first))

@@ -44,7 +44,12 @@ class StormBootstrap(Uncertainty):
     method = "mle"
     boundary_shapes = BINNED_SHAPES
     sampling = Sampling(
-        thinning=1, band_storms=4000, least_storms=300, on_scores=False, exact_ranks=False
+        thinning=1,
+        band_storms=4000,
+        least_storms=300,
+        on_scores=False,
+        exact_ranks=False,
+        same_rays=False,
     )
 
     choose_again: bool

@@ -7,7 +7,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from neural_extremes.contours.density import Density
-from neural_extremes.contours.rays import constant_exceedance, direct_sampling, directions
+from neural_extremes.contours.rays import (
+    constant_exceedance,
+    direct_sampling,
+    directions,
+    exceedance_near,
+)
 from neural_extremes.contours.sample import Sample
 from neural_extremes.contours.score_density import ScoreDensity, score_knots
 from neural_extremes.core.intervals import interval_probabilities, percentiles
@@ -128,9 +133,13 @@ class Contours:
     def bands(self, kind: str, periods: np.ndarray, locked: bool, confidence: float) -> np.ndarray:
         """The inner and outer line, ``(2, periods, points, 2)``: percentiles along each ray."""
         rays = self._rays(kind, periods, 24 if kind == "constant_exceedance" else 60)
-        own, others = (
-            self._along(rays, kind, periods, locked, each) for each in (self.point, self.replicates)
-        )
+        own = self._along(rays, kind, periods, locked, self.point)
+        if kind == "constant_exceedance" and self.uncertainty.sampling.same_rays:
+            locks = self._locks(self.replicates, periods)
+            chances = None if locked else 1 / (self.replicates.rate * periods)
+            others, rays = exceedance_near(self._resamples, locks, chances, own[0], self._least[0])
+        else:
+            others = self._along(rays, kind, periods, locked, self.replicates)
         ends = np.array(interval_probabilities(confidence)[1:])
         if self.uncertainty.sampling.exact_ranks:
             ends = np.clip((ends * (len(others) + 1) - 1) / (len(others) - 1), 0, 1)

@@ -148,5 +148,8 @@ class TwoTailedMargin(GammaMargin):
 
 
 def margin_from_state(state: State) -> GammaMargin:
-    kinds = {"gamma": GammaMargin, "two_tailed_gamma": TwoTailedMargin}
+    kinds: dict[str, type[GammaMargin]] = {
+        "gamma": GammaMargin,
+        "two_tailed_gamma": TwoTailedMargin,
+    }
     return kinds[state["kind"]].from_state(state)

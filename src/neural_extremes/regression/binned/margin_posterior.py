@@ -80,11 +80,12 @@ def _upper_part(
     own = np.arange(THRESHOLDS).repeat(each)
     tails = _drifted(tails, gamma_shape, rng)
     shapes, scales = _draw_gammas(gamma_shape, gamma_scale, sizes, draws, rng)
+    locations, shapes, scales = _moved(location, shapes, scales, np.nanmin(by_bin, axis=1), rng)
     drawn = GammaMargin(
-        location=np.tile(location, (draws, 1)),
+        location=locations,
         gamma_shape=shapes,
         gamma_scale=scales,
-        quantile=gammainc(shapes, (threshold[own] - location) / scales),
+        quantile=gammainc(shapes, (threshold[own] - locations) / scales),
         threshold=threshold[own],
         share=rng.beta(above[own], below[own]),
         scale=tails.scale.reshape(draws, -1),
@@ -141,6 +142,23 @@ def _draw_gammas(
     means = shape * scale * np.exp(mean_noise)
     shapes = shape * np.exp(shape_noise / np.sqrt(shape * polygamma(1, shape) - 1))
     return shapes, means / shapes
+
+
+def _moved(
+    location: np.ndarray,
+    shapes: np.ndarray,
+    scales: np.ndarray,
+    least: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Gammas of the same mean and variance, whose lower end is uncertain too.
+
+    Its distance under the least value is exponential, and has the fitted distance as its mean.
+    The bins move together, since one threshold picked all their storms.
+    """
+    locations = least - (least - location) * rng.standard_exponential((len(shapes), 1))
+    stretch = 1 + (location - locations) / (shapes * scales)
+    return locations, shapes * stretch**2, scales / stretch
 
 
 def _lower_splice(by_bin: np.ndarray, drawn: GammaMargin) -> np.ndarray:

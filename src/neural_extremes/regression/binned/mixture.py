@@ -95,7 +95,8 @@ class BinMixture(MarginMixture):
 
     def _residual_pools(self, pair: int) -> np.ndarray:
         """For one of the plan's pairs."""
-        return self.residual_pools(*self.plan.pairs[pair], self.fit.dependence[:, pair])
+        given, other = self.plan.pairs[pair]
+        return self.residual_pools(given, other, self.fit.dependence[:, pair])
 
     def residual_pools(self, given: int, other: int, by_bin: np.ndarray) -> np.ndarray:
         """The residuals that each bin draws from, ``(replicates, bins, n)`` with NaN.
@@ -161,7 +162,7 @@ class BinMixture(MarginMixture):
         count = len(columns)
         given, other = np.transpose(list(permutations(range(count), 2)))
         pools = [
-            self.residual_pools(*columns[[given[pair], other[pair]]], dependence[:, pair])
+            self.residual_pools(columns[given[pair]], columns[other[pair]], dependence[:, pair])
             for pair in range(len(given))
         ]
 

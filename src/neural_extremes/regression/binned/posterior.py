@@ -38,7 +38,12 @@ class StormPosterior(Uncertainty):
     # A posterior median never reaches the end of its prior.
     boundary_shapes = (SHAPES[0] + 0.1, SHAPES[1] - 0.1)
     sampling = Sampling(
-        thinning=8, band_storms=1600, least_storms=150, on_scores=True, exact_ranks=True
+        thinning=8,
+        band_storms=1600,
+        least_storms=150,
+        on_scores=True,
+        exact_ranks=True,
+        same_rays=True,
     )
 
     margins: FittedMargins

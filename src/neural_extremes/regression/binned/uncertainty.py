@@ -21,6 +21,8 @@ class Sampling(NamedTuple):
             scale of normal scores. If not, those storms are copied.
         exact_ranks: Whether a band's ends are the ranks between which one more draw falls as often
             as its confidence says. Plain percentiles of 100 draws hold 93%, and not 95%.
+        same_rays: Whether all draws of an exceedance contour are compared along the same rays.
+            If each starts at its own lock point, the band leaves out how far that point may move.
     """
 
     thinning: int
@@ -28,6 +30,7 @@ class Sampling(NamedTuple):
     least_storms: int
     on_scores: bool
     exact_ranks: bool
+    same_rays: bool
 
 
 @dataclass
