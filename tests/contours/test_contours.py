@@ -3,7 +3,12 @@ import pytest
 from scipy import integrate, stats
 
 from neural_extremes.contours.density import Density
-from neural_extremes.contours.rays import constant_exceedance, direct_sampling, directions
+from neural_extremes.contours.rays import (
+    constant_exceedance,
+    direct_sampling,
+    directions,
+    exceedance_near,
+)
 from neural_extremes.contours.sample import Sample
 from neural_extremes.contours.score_density import ScoreDensity, score_knots
 
@@ -46,6 +51,21 @@ def test_each_outward_quadrant_has_the_stated_probability(normal):
             12,
         )
         assert chance == pytest.approx(1e-5, rel=0.1)
+
+
+@pytest.mark.parametrize("locked", [False, True])
+def test_the_arcs_of_another_sample_are_found_though_they_pass_under_the_tip(normal, locked):
+    rays = directions(np.array([[-0.9, -0.3, -0.01, 0.01, 0.3, 0.6]]))
+    chance = None if locked else np.array([[1e-5]])
+    line = constant_exceedance(normal, LOCK, chance, rays, -1.0)[0]
+    drop = np.array([0, 2.5])
+    lower = Sample(normal.points - drop[:, None], normal.weights)
+    found = exceedance_near(lower, LOCK - drop, chance, line, -1.0)[0][0, 0] + drop
+    assert (found[3:, 1] - drop[1] < LOCK[0, 0, 1]).all()
+    for (x, y), side in zip(found, np.sign(rays[0, :, 1]), strict=True):
+        law = stats.multivariate_normal(cov=[[1, side * RHO], [side * RHO, 1]])
+        expected = law.cdf([-4, -side * 4 * RHO]) if locked else 1e-5
+        assert law.cdf([-x, -side * y]) == pytest.approx(expected, rel=0.12)
 
 
 @pytest.mark.parametrize(

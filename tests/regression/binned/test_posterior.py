@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -135,3 +136,12 @@ def test_too_few_effective_draws_give_a_status(monkeypatch):
     assert nex.fit_binned(storms, "main").status == "ok"
     monkeypatch.setattr(posterior, "_LEAST_EFFECTIVE", 10**6)
     assert nex.fit_binned(storms, "main").status == "not_converged"
+
+
+def test_the_interval_of_the_lower_end_holds_the_true_one():
+    def covered(seed):
+        storms = pd.DataFrame({"Hs": 1 + np.random.default_rng(seed).exponential(size=200)})
+        location = nex.fit_binned(storms, "Hs", years=10).margin_parameters["location"]
+        return location.lower.item() < 1 < location.upper.item() < storms.Hs.min()
+
+    assert sum(map(covered, range(20))) >= 17
