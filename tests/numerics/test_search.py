@@ -13,7 +13,7 @@ def test_search_finds_the_higher_of_two_peaks_that_the_grid_ranks_wrongly():
 
 def test_rate_bounds_solve_their_equation():
     allowance = np.geomspace(1e-12, 30, 20)
-    roots = log_rate_bounds(allowance)
+    roots = log_rate_bounds(allowance).T
     np.testing.assert_allclose(np.expm1(roots) - roots, np.c_[allowance, allowance], rtol=1e-6)
     assert (np.sign(roots) == [-1, 1]).all()
 

@@ -30,6 +30,10 @@ class Finding:
     severity: Severity
     text: str
 
+    def __hash__(self) -> int:
+        # Findings are keys on every fit's path, and a string keeps its hash.
+        return hash(self.text)
+
     def about(self, **facts: Any) -> "Finding":
         """This finding with its sentence filled in, for a result that is no batch."""
         return replace(self, text=self.text.format(**facts))

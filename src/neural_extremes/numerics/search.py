@@ -117,15 +117,18 @@ def cosine_grid(start: np.ndarray, stop: np.ndarray, count: int) -> np.ndarray:
 
 
 def log_rate_bounds(allowance: np.ndarray) -> np.ndarray:
-    """Both roots v of ``exp(v) - v - 1 = allowance``, along a new last axis.
+    """Both roots v of ``exp(v) - v - 1 = allowance``, along a new first axis.
 
     The left side is the log-likelihood lost per observation when an exponential rate is
     ``exp(v)`` times its estimate.
     """
-    allowance = np.maximum(allowance, 1e-20)[..., None]
+    allowance = np.maximum(allowance, 1e-20)
     gap = np.sqrt(2 * allowance)
-    root = np.concatenate([-gap - allowance / 2, np.log1p(gap + allowance)], axis=-1)
+    root = np.stack([-gap - allowance / 2, np.log1p(gap + allowance)])
     for _ in range(4):
         slope = np.expm1(root)
-        root -= (slope - root - allowance) / slope
+        step = slope - root
+        step -= allowance
+        step /= slope
+        root -= step
     return root

@@ -59,23 +59,27 @@ class _Gumbel:
         self.mean = np.vecdot(weights, self.values)
         self.least_rate = np.maximum(-self.theta, self.theta / LARGEST_SHAPE)
 
-    def at_best_location(self, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The log-likelihood, the location that maximises it, and each value's weight there."""
-        terms = self.weights * np.exp(-rate[:, None] * self.values)
-        total = terms.sum(axis=1)
-        log_likelihood = np.log(rate / total) - (rate + self.theta) * self.mean - 1
-        return log_likelihood, -np.log(total) / rate, terms / total[:, None]
+    def _terms(self, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each value's weight at the best location, their total, and the log-likelihood there."""
+        terms = -rate[:, None] * self.values
+        np.exp(terms, out=terms)
+        terms *= self.weights
+        total = np.einsum("ij->i", terms)
+        return terms, total, np.log(rate / total) - (rate + self.theta) * self.mean - 1
+
+    def at_best_location(self, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log-likelihood, and the location that maximises it."""
+        _, total, log_likelihood = self._terms(rate)
+        return log_likelihood, -np.log(total) / rate
 
     def derivatives(self, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The log-likelihood, its slope in the log rate, and a positive stand-in curvature."""
-        log_likelihood, _, terms = self.at_best_location(rate)
+        terms, total, log_likelihood = self._terms(rate)
         scaled = rate[:, None] * self.values
-        first = np.vecdot(terms, scaled)
-        return (
-            log_likelihood,
-            1 - rate * self.mean + first,
-            1 + np.vecdot(terms, scaled**2) - first**2,
-        )
+        first = np.vecdot(terms, scaled) / total
+        terms *= scaled
+        second = np.vecdot(terms, scaled) / total
+        return log_likelihood, 1 - rate * self.mean + first, 1 + second - first**2
 
     def best_rate(self) -> np.ndarray:
         deviation = np.sqrt(np.vecdot(self.weights, (self.values - self.mean[:, None]) ** 2))
@@ -230,10 +234,8 @@ def gev_region(maxima: np.ndarray, optimum: GEVOptimum, confidence: float) -> li
     floor = np.tile(floor, TILT_POINTS)
     least, most = gumbel.rate_span(floor)
     rates = np.exp(cosine_grid(np.log(least), np.log(most), _RATE_POINTS).T)
-    log_likelihoods, centres = np.stack(
-        [gumbel.at_best_location(rate)[:2] for rate in rates], axis=1
-    )
-    shifts = np.moveaxis(log_rate_bounds(log_likelihoods - floor), -1, 0) / rates
+    log_likelihoods, centres = np.stack([gumbel.at_best_location(rate) for rate in rates], axis=1)
+    shifts = log_rate_bounds(log_likelihoods - floor) / rates
     by_series = (-1, TILT_POINTS, len(profile.count))
     points = profile.parameters(
         gumbel.theta.reshape(by_series),

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from neural_extremes.core.chunks import map_rows
+from neural_extremes.core.chunks import map_rows, map_slices
 from neural_extremes.numerics.search import (
     cosine_grid,
     evaluate,
@@ -53,19 +53,24 @@ class GPDProfile:
         # A zero adds nothing to S, so it stands for a missing value.
         self.relative = np.nan_to_num(excesses / self.largest[:, None])
 
-    def parameters(self, tilt: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def parameters(
+        self, tilt: np.ndarray, rows: np.ndarray | slice
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The best scale and shape at each tilt, with the shape left free."""
         theta = np.expm1(np.where(tilt == 0, 1e-100, tilt))
         terms = self.relative[rows]
-        terms *= theta[:, None]
-        shape = np.log1p(terms, out=terms).sum(axis=1) / self.count[rows]
+        terms = np.multiply(terms, theta[..., None], out=None if isinstance(rows, slice) else terms)
+        shape = np.einsum("...j->...", np.log1p(terms, out=terms)) / self.count[rows]
         return shape / theta, shape
 
     def along(self, tilts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """:meth:`parameters` on a grid of ``(series, points)``."""
-        rows = np.arange(len(tilts))
-        scale, shape = np.stack([self.parameters(tilt, rows) for tilt in tilts.T], axis=-1)
-        return scale, shape
+        scale, shape = map_slices(
+            lambda points: self.parameters(tilts.T[points], slice(None)),
+            tilts.shape[1],
+            self.relative.size,
+        )
+        return scale.T, shape.T
 
     def __call__(self, tilt: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """The highest log-likelihood per excess at each tilt, with shape >= -1."""
@@ -170,11 +175,11 @@ def gpd_region(
     allowance = -np.log(scale) - shape - 1 - floor[:, None]
     factor = np.exp(-log_rate_bounds(allowance))
     limit = np.where(shape < 0, LOWEST_SHAPE / np.fmin(shape, -1e-300), np.inf)
-    inside = ((allowance > -_ROUNDING) & (factor[..., 1] <= limit * (1 + 1e-6)))[..., None]
-    factor = np.minimum(factor, limit[..., None])
+    inside = (allowance > -_ROUNDING) & (factor[1] <= limit * (1 + 1e-6))
+    factor = np.minimum(factor, limit)
 
     def edge(centre: np.ndarray, best: np.ndarray) -> np.ndarray:
-        points = np.where(inside, centre[..., None] * factor, best[:, None, None])
-        return np.column_stack([best, points.reshape(len(best), -1)])
+        points = np.where(inside, centre * factor, best[:, None])
+        return np.column_stack([best, *points])
 
     return edge(scale, best_scale) * profile.largest[:, None], edge(shape, best_shape)

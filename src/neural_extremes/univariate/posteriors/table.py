@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -31,6 +32,15 @@ def _ends(points: np.ndarray, segment: np.ndarray) -> tuple[np.ndarray, np.ndarr
     flat = points.ravel()
     left = np.arange(0, len(flat), points.shape[-1]).reshape(*points.shape[:-1], 1) + segment
     return flat[left], flat[left + 1]
+
+
+@lru_cache
+def _mixtures(
+    known: tuple[float, ...], wanted: tuple[float, ...]
+) -> list[list[tuple[np.intp, np.float64]]]:
+    """For each wanted quantile, the one or two tabulated ones that count, with their weights."""
+    weights = interpolation_weights(known, wanted).round(12)
+    return [[(k, column[k]) for k in np.flatnonzero(column)] for column in weights.T]
 
 
 @dataclass(frozen=True)
@@ -103,14 +113,12 @@ class QuantileTable(SeriesPosterior):
 
     def _between(self, known: np.ndarray, probabilities: Sequence[float]) -> np.ndarray:
         """``(probabilities, ...)`` quantiles, from those tabulated along the last axis."""
-        weights = interpolation_weights(self.probabilities, probabilities).round(12)
+        mixtures = _mixtures(self.probabilities, tuple(probabilities))
         result = np.empty((len(probabilities), *known.shape[:-1]))
-        for row, column in zip(result, weights.T, strict=True):
-            # At most two tabulated quantiles count for each wanted one.
-            first, *second = np.flatnonzero(column)
-            np.multiply(known[..., first], column[first], out=row)
-            for k in second:
-                row += known[..., k] * column[k]
+        for row, ((first, weight), *second) in zip(result, mixtures, strict=True):
+            np.multiply(known[..., first], weight, out=row)
+            for k, weight in second:
+                row += known[..., k] * weight
         return result
 
     def _parameter(self, name: str, probabilities: Sequence[float]) -> np.ndarray:
