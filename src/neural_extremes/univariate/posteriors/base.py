@@ -28,8 +28,11 @@ class SeriesPosterior(Posterior[Quantity]):
 
     #: Its name in ``registry.SERIES_POSTERIORS``, and in a saved fit.
     kind: ClassVar[str]
-    #: Whether an interval costs nothing once its estimate is found, as when draws are sorted.
-    free_bounds: ClassVar[bool] = False
+
+    @property
+    def free_bounds(self) -> bool:
+        """Whether an interval costs nothing once its estimate is found, as with sorted draws."""
+        return False
 
     @property
     def method(self) -> str:

@@ -25,6 +25,7 @@ SCALES_PER_UNIT = 8.0
 _LEAST_RISE = 1e-12
 #: Below this, sinh overflows.
 _LOWEST_COORDINATE = -700
+_FEW_SERIES = 32
 
 
 def _ends(points: np.ndarray, segment: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -72,6 +73,12 @@ class QuantileTable(SeriesPosterior):
     unit: np.ndarray
     guide: np.ndarray | None
     parameters: dict[str, np.ndarray]
+
+    @property
+    def free_bounds(self) -> bool:
+        """For a few series the cost is that of the call. The table must reach every confidence."""
+        reach = max(self.probabilities[0], 1 - self.probabilities[-1])
+        return len(self.table) <= _FEW_SERIES and reach < 0.005 + 1e-9
 
     def quantiles(self, quantity: Quantity, probabilities: Sequence[float]) -> np.ndarray:
         match quantity:
