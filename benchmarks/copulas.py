@@ -172,7 +172,7 @@ def speed():
     for size in (200, 2000):
         data = PairSimulator("logistic").sample(1000, size, np.random.default_rng(405)).data
         loop = seconds(lambda data=data: [scipy_logistic(pairs) for pairs in data], 1)
-        ours = seconds(lambda data=data: nex.fit_copula(data).parameters["dependence"].lower)
+        ours = seconds(lambda data=data: nex.fit_copula(data).parameters["dependence"].lower, 15)
         rows.append(
             {"n": size, "neural s": ours, "SciPy loop s": loop, "times": round(loop / ours)}
         )

@@ -143,7 +143,7 @@ def speed():
     likelihood = seconds(lambda: nex.fit_gpd(data, 0, method="mle").parameters["shape"].value)
     one = seconds(lambda: nex.fit_gpd(values, 30, per_year=365).return_level(100).lower, 51)
     cases = [
-        ("10,000 x 100, neural, with intervals", seconds(neural), loop),
+        ("10,000 x 100, neural, with intervals", seconds(neural, 15), loop),
         ("10,000 x 100, likelihood, shape alone", likelihood, loop),
         ("rain, neural, with interval", one, seconds(bootstrapped, 1)),
     ]

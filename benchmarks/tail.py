@@ -213,13 +213,17 @@ def real_data():
 
 
 def speed():
-    """10,000 series of 10,000 values, with intervals, against one numpy.sort."""
-    data, rows = np.random.default_rng(204).gumbel(size=(10_000, 10_000)), []
+    """2,000 series of 10,000 values, with intervals, against one numpy.sort."""
+    data, rows = np.random.default_rng(204).gumbel(size=(10_000, 2000)), []
     for axis in (0, 1):
+        data = np.ascontiguousarray(data.T) if axis else data
         ours = seconds(
-            lambda axis=axis: nex.fit_tail(data, per_year=365, axis=axis).return_level(100).lower, 3
+            lambda data=data, axis=axis: (
+                nex.fit_tail(data, per_year=365, axis=axis).return_level(100).lower
+            ),
+            3,
         )
-        sort = seconds(lambda axis=axis: np.sort(data, axis=axis), 3)
+        sort = seconds(lambda data=data, axis=axis: np.sort(data, axis=axis), 3)
         rows.append({"axis": axis, "fit_tail s": ours, "numpy.sort s": sort, "ratio": ours / sort})
     show(rows, 2)
 

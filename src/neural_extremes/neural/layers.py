@@ -103,7 +103,8 @@ class DeepSets(nn.Module):
             mean, filled = hidden.sum(-1).T / elements.shape[1], hidden
         else:
             weights = mask.to(hidden.dtype)
-            mean = (hidden * weights).sum(-1).T / weights.sum(-1, keepdim=True).clamp(min=1)
+            total = torch.bmm(weights[:, None], hidden.permute(1, 2, 0))[:, 0]
+            mean = total / weights.sum(-1, keepdim=True).clamp(min=1)
             # Every activation is above -1, so this fill never wins against a present element.
             filled = hidden.masked_fill(~mask, -1.0) if self.pool_maximum else hidden
         return torch.cat([mean, filled.max(-1).values.T], 1) if self.pool_maximum else mean
