@@ -4,12 +4,13 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from common import covers, data_folder, run_sections, seconds, show
 from scipy import stats
-from seas import Gaussian, Logistic, Sea, tail, with_hurricanes
+from seas import Gaussian, InvertedLogistic, Logistic, Sea, tail, with_hurricanes
 
 import neural_extremes as nex
 from neural_extremes.regression.binned.fit import season_edges
@@ -17,6 +18,7 @@ from neural_extremes.simulators.storms import StormSimulator
 
 YEARS = 35
 CYCLIC = {"direction": 360}
+GULF = ["CorpusChristi", "Galveston", "Houston", "Mobile", "Tampa", "Miami"]
 # In the shape of the two case studies of Towe et al. (2024).
 SEAS = {
     "6 directions": StormSimulator(
@@ -57,6 +59,8 @@ JOINT = {
         tail(stats.gamma(1.5)), (1.5, 1.2, 1), (15,) * 3, 15, tuple(map(Gaussian, (0.5, 0.4, 0.2)))
     ),
     "logistic 0.5, 0.7": Sea(GPD, (1.6, 1), (18, 18), 20, (Logistic(0.5), Logistic(0.7))),
+    "inverted logistic 0.5": Sea(GPD, (1.5, 1), (15, 15), 20, (InvertedLogistic(0.5),)),
+    "Gaussian -0.6": Sea(tail(stats.expon()), (1.3, 1), (20, 20), 12, (Gaussian(-0.6),)),
 }
 
 
@@ -70,7 +74,7 @@ def with_mean(rows):
     return [*rows, {"sea": "mean", **pd.DataFrame(rows).mean(numeric_only=True)}]
 
 
-def levels(count=80):
+def levels(count=150):
     """The 100-year level: 95% coverage, and the root mean square log error over that of "mle"."""
     rows = []
     for k, (name, sea) in enumerate(MARGINS.items()):
@@ -95,32 +99,35 @@ def levels(count=80):
     show(with_mean(rows))
 
 
-def joint(count=40):
-    """95% coverage in the roughest bin, at 100 years: the lock point's median, and the bands.
+def joint(count=100, with_bands=40):
+    """95% coverage at 100 years, of the lock point's median and of the bands; and the statuses.
 
-    A band's figure is the share of its points that hold the true contour: of those where a variable
-    is extreme, and of all.
+    Each is taken over all bins, with contours through the lock point, and in the roughest bin, with
+    contours of one storm in the period. A band's figure is the share of its points that hold the
+    true contour.
     """
     rows = []
     for k, (name, sea) in enumerate(JOINT.items()):
-        truth, contours, found = np.float64(sea.median(100)), sea.contours(100, 10**6), []
-        extreme = np.quantile(sea.draw(0, 10**5, np.random.default_rng(0)), 0.775, axis=1)
+        cases = {"all": (list(range(len(sea.scales))), True), "roughest": ([0], False)}
+        medians = {case: sea.lock_point(100, places)[1] for case, (places, _) in cases.items()}
+        contours = {case: sea.contours(100, *each) for case, each in cases.items()}
+        found = {case: [] for case in cases}
         for seed in range(count):
-            storms = sea.sample([1803, k, seed])
+            storms = sea.sample([1804, k, seed])
             model = nex.fit_binned(storms, "main", associated="other", seed=seed, **sea.options)
-            median = model.lock_point(100, bins=model.bins[0]).map(lambda both: both["other"])
-            shares = {"median": covers(median, truth)}
-            for kind, inside in contours.items():
-                band = model.contour_band(
-                    100, kind, bins=model.bins[0], through_lock_point=False, draws=10_000
-                )
-                inner, outer = band[["main", "other"]].to_numpy().reshape(2, -1, 2)
-                holds = inside(inner.T) & ~inside(outer.T)
-                label = kind.split("_")[1]
-                shares[label] = holds[((inner + outer) / 2 > extreme).any(axis=1)].mean()
-                shares[f"{label}, all"] = holds.mean()
-            found.append(shares)
-        rows.append({"sea": name, **pd.DataFrame(found).mean()})
+            doubted = any("joint extremes disagree" in note for note in model.notes)
+            for case, (places, locked) in cases.items():
+                bins = [model.bins[place] for place in places]
+                median = model.lock_point(100, bins=bins).map(lambda both: both["other"])
+                shares = {"guard": doubted, "median": covers(median, medians[case])}
+                for kind, inside in contours[case].items() if seed < with_bands else ():
+                    band = model.contour_band(
+                        100, kind, bins=bins, through_lock_point=locked, draws=10_000
+                    )
+                    inner, outer = band[["main", "other"]].to_numpy().reshape(2, -1, 2)
+                    shares[kind.split("_")[1]] = np.mean(inside(inner.T) & ~inside(outer.T))
+                found[case].append(shares)
+        rows += [{"sea": name, "bins": case, **pd.DataFrame(found[case]).mean()} for case in cases]
     show(with_mean(rows))
 
 
@@ -140,6 +147,32 @@ def records():
             | {"level ratio": ours.value / other.value, "upper ratio": ours.upper / other.upper}
         )
     show(rows, 2)
+
+
+def hurricanes():
+    """The same ratios where a few storms dwarf the rest: rain at Gulf cities, in 20-year pieces."""
+    folder = data_folder() / "records"
+    sites = pd.read_csv(folder / "us_cities_rain.sites.csv", index_col="name").site[GULF]
+    rain = pd.read_parquet(folder / "us_cities_rain.parquet", columns=list(sites))
+    rows = []
+    for site, start in product(sites, range(1941, 2020, 20)):
+        days = rain[site][str(start) : str(start + 19)]
+        if days.count() < 0.9 * 20 * 365:
+            continue
+        storms = nex.storm_peaks(days.to_frame("rain"), "rain")
+        other = nex.fit_tail(days).return_level(100)
+        for method in ("posterior", "mle"):
+            model = nex.fit_binned(storms, "rain", bins=season_edges(storms.season), method=method)
+            ours = model.return_level(100)
+            rows += [
+                {"method": method, "of": "level", "ratio": ours.value / other.value},
+                {"method": method, "of": "upper", "ratio": ours.upper / other.upper},
+            ]
+    ratios = pd.DataFrame(rows).groupby(["method", "of"]).ratio
+    summary = ratios.agg(["count", "min", "median", "max"])
+    summary["0.88 to 1.12"] = ratios.agg(lambda each: each.between(0.88, 1.12).sum())
+    summary["at most 1.3"] = ratios.agg(lambda each: (each <= 1.3).sum())
+    show(summary.reset_index(), 2)
 
 
 def parameters(count=100):
@@ -214,4 +247,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(levels, joint, records, parameters, penalties, speed)
+    run_sections(levels, joint, records, hurricanes, parameters, penalties, speed)
