@@ -338,6 +338,11 @@ def test_the_numbers_of_gauges_in_a_header_are_no_floods(tmp_path, index):
     np.testing.assert_array_equal(found, maxima)
 
 
+def test_gauge_numbers_with_marks_between_their_thousands_are_a_header_too(tmp_path):
+    (tmp_path / "a.csv").write_text(";10 396 000\n1 980;94,7\n1 981;129,4\n1 982;88,0\n")
+    assert nex.read_table(tmp_path / "a.csv").numeric().squeeze().tolist() == [94.7, 129.4, 88]
+
+
 def test_a_first_row_of_measurements_with_a_gap_is_no_header(tmp_path):
     (tmp_path / "a.csv").write_text(",12,7\n31,15,9\n28,11,8\n35,14,6\n")
     assert nex.read_table(tmp_path / "a.csv").numeric().shape == (4, 3)

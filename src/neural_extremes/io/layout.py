@@ -19,6 +19,7 @@ _HEAD = 200
 # Starts a header, even where the other names are the numbers of stations.
 _TIME_WORD = re.compile("|".join([*PARTS["year"], "date", "time", "water.?year"]), re.IGNORECASE)
 _YEAR = re.compile(r"(1[6-9]|2[0-2])\d\d(\.0)?")
+_THOUSANDS = re.compile(r"(?<=\d)[,. '’](?=\d{3}\b)")
 _UNIT = re.compile(
     r"|-+|units?|[\[(].*[\])]|.*[°%/³²^].*|[kcm]?m|m3|[mc]?f[st]|cumecs|in|s|sec|h|hr|d|yr|mo|dy|mn|deg\w*"
     r"|[hk]?pa|k|c|f|kts?|knots|mph|nmi|mi|pp[bm]|utc|hhmm|(yy|dd|mm)[-./ :ymdhs]+",
@@ -191,6 +192,8 @@ def _numbers_its_columns(rows: list[list[str]]) -> bool:
         return False
     if all(_YEAR.fullmatch(label) for label in labels):
         return True
+    # A spreadsheet may part the thousands of every number.
+    names, labels = ([_THOUSANDS.sub("", cell) for cell in cells] for cells in (names, labels))
     if not all(name.isdecimal() for name in names):
         return False
     if all(label.isdecimal() for label in labels):
