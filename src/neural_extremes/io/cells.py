@@ -153,8 +153,13 @@ def _categories(worded: list[tuple[pd.Series, np.ndarray]]) -> pd.Series:
     codes, names = pd.factorize(pd.concat([words for words, _ in worded]))
     codes = codes.astype(np.min_scalar_type(-len(names) - 1))
     own = np.split(codes, np.cumsum([len(words) for words, _ in worded])[:-1])
-    rows = np.concatenate([each[which] for each, (_, which) in zip(own, worded, strict=True)])
+    rows = np.concatenate([each.take(which) for each, (_, which) in zip(own, worded, strict=True)])
     return pd.Series(pd.Categorical.from_codes(rows, names))
+
+
+def _count(chosen: np.ndarray, which: np.ndarray) -> int:
+    """How many cells have one of the ``chosen`` words."""
+    return int(np.count_nonzero(chosen.take(which))) if chosen.any() else 0
 
 
 def _typed(pieces: list[pd.Series], na: Sequence[str], decimal: str) -> tuple[pd.Series, pd.Series]:
@@ -164,9 +169,9 @@ def _typed(pieces: list[pd.Series], na: Sequence[str], decimal: str) -> tuple[pd
         k: _words(each, missing) for k, each in enumerate(pieces) if each.dtype.kind not in "fiu"
     }
     parsed = {k: parse_numbers(words, decimal) for k, (words, _) in worded.items()}
-    texts = sum(np.count_nonzero(bad[worded[k][1]]) for k, (_, bad) in parsed.items())
+    texts = sum(_count(bad, worded[k][1]) for k, (_, bad) in parsed.items())
     if texts and texts > sum(
-        np.count_nonzero(np.isfinite(parsed[k][0])[worded[k][1]]) if k in worded else each.count()
+        _count(np.isfinite(parsed[k][0]), worded[k][1]) if k in worded else each.count()
         for k, each in enumerate(pieces)
     ):
         return _categories(

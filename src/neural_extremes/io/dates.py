@@ -60,17 +60,20 @@ def _milliseconds(parts: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarr
         valid &= (values >= limits[name][0]) & (values <= limits[name][1])
         if values.dtype.kind == "f" and name in ("year", "month", "day"):
             valid &= values == np.floor(values)
+    if not valid.all():
+        parts = {name: np.where(valid, values, 1) for name, values in parts.items()}
     year, month, day = (
-        np.where(valid, parts.get(name, 1), 1).astype(np.int64) for name in ("year", "month", "day")
+        np.asarray(parts.get(name, 1)).astype(np.int32) for name in ("year", "month", "day")
     )
     months = 12 * (year - 1970) + month - 1
     first = months.min()
     starts = np.arange(first, months.max() + 2).astype("M8[M]").astype("M8[D]").view(np.int64)
-    days = starts[months - first] + day - 1
-    valid &= days < starts[months - first + 1]
+    since = (months - first).astype(np.intp)
+    days = starts.take(since) + (day - 1)
+    valid &= days < starts[1:].take(since)
     lengths = {"hour": 3.6e6, "minute": 6e4, "millisecond": 1.0, "offset": -6e4}
     clock = sum(parts[name] * np.float64(size) for name, size in lengths.items() if name in parts)
-    return days * 86_400_000 + np.rint(np.where(valid, clock, 0)).astype(np.int64), valid
+    return days * 86_400_000 + np.rint(clock).astype(np.int64), valid
 
 
 def compose(parts: Mapping[str, np.ndarray], complain: Complain) -> pd.DatetimeIndex:

@@ -3,7 +3,7 @@
 import itertools
 import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -48,6 +48,8 @@ def _listed(labels: Sequence[str]) -> str:
 
 def _codes(columns: Sequence[pd.Series | pd.Index | np.ndarray]) -> np.ndarray:
     """Each row's combination of values, numbered from 0 in the order of first appearance."""
+    if len(columns) == 1 and isinstance(columns[0].dtype, pd.CategoricalDtype):
+        return _renumbered(pd.Categorical(columns[0]))
     codes = pd.factorize(columns[0], use_na_sentinel=False)[0]
     for column in columns[1:]:
         more, found = pd.factorize(column, use_na_sentinel=False)
@@ -55,9 +57,21 @@ def _codes(columns: Sequence[pd.Series | pd.Index | np.ndarray]) -> np.ndarray:
     return codes
 
 
+def _renumbered(column: pd.Categorical) -> np.ndarray:
+    """Text has codes already, which need only another order. Its missing cells have -1."""
+    found = pd.unique(column.codes[:_SAMPLE])
+    if len(found) < len(column.categories) + (column.codes.min() < 0):
+        found = pd.unique(column.codes)
+    kind = np.min_scalar_type(-len(found) - 1)
+    numbers = np.zeros(len(column.categories) + 1, kind)
+    numbers[found] = np.arange(len(found))
+    return numbers[column.codes]
+
+
 def _firsts(codes: np.ndarray) -> np.ndarray:
     """The first row of each group."""
-    return np.searchsorted(np.maximum.accumulate(codes), np.arange(codes.max() + 1))
+    groups = np.arange(codes.max() + 1, dtype=codes.dtype)
+    return np.searchsorted(np.maximum.accumulate(codes[: codes.argmax() + 1]), groups)
 
 
 def _ranks(times: pd.Index) -> tuple[np.ndarray, pd.Index]:
@@ -132,16 +146,17 @@ def _candidates(
 
 
 def _last_resorts(
-    frame: pd.DataFrame, data: Sequence[str], years: str | None
+    frame: pd.DataFrame, data: Sequence[str], years: str | None, known: Container[str]
 ) -> dict[str, np.ndarray]:
-    """The codes of columns with few values, such as a depth or a zone, whatever they are called."""
+    """The codes of further columns with few values, such as a depth, whatever they are called."""
     found = {}
     for name, column in frame.items():
         # Years repeat for each season of one station.
         if name == years or list(data) == [name] or (years and roles.FACTOR.fullmatch(name)):
             continue
         sample = column.iloc[:_SAMPLE]
-        if sample.nunique() <= len(sample) / _FEWEST_ROWS and not column.hasnans:
+        few = sample.nunique() <= len(sample) / _FEWEST_ROWS
+        if few and name not in known and not column.hasnans:
             found[name] = _codes([column])
     return {name: codes for name, codes in found.items() if codes.any()}
 
@@ -243,8 +258,7 @@ def find_keys(
     repeats = times is not None and not _runs_one_way(times)
     candidates = _candidates(frame, data, years, repeats)
     others = {name: codes for name, codes in candidates.items() if not _is_named(name)}
-    resorts = _last_resorts(frame, data, years) if repeats else {}
-    resorts = {name: codes for name, codes in resorts.items() if name not in candidates}
+    resorts = _last_resorts(frame, data, years, candidates) if repeats else {}
     candidates |= resorts
     ranks = _ranks(times)[0] if repeats and (others or resorts) else None
     keys, groups = list[str](), np.zeros(len(frame), np.int64)

@@ -240,7 +240,12 @@ def find_layout(
     if lines[0].strip('" ').lower().startswith("sep="):
         delimiter = delimiter or lines[0].strip('" ')[4:5] or None
         is_filled[0] = False
-    plain = np.arange(len(lines), dtype=np.int32)[is_filled & ~is_comment]
+    is_plain = is_filled & ~is_comment
+    count = np.count_nonzero(is_plain)
+    in_one_run = is_plain[:count].all()
+    plain = (
+        np.arange(count, dtype=np.int32) if in_one_run else is_plain.nonzero()[0].astype(np.int32)
+    )
     comments = np.flatnonzero(is_comment)
     if not len(plain):
         raise InputError("The file is empty. Check the export that made it.")
