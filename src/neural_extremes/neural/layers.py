@@ -15,8 +15,8 @@ _ACTIVATIONS: dict[str, Callable[[], nn.Module]] = {
     "relu": nn.ReLU,
     "tanh": nn.Tanh,
 }
-#: So many values of a layer, and of the next, fit in a core's own cache.
-_CACHED_VALUES = 2**17
+#: So many values of a layer stay in the cache. With fewer, threads wait for the interpreter.
+_CACHED_VALUES = 2**18
 _DEVICE_VALUES = 2**22
 
 

@@ -59,7 +59,7 @@ def run_network(
     """The outputs for ``data - shift``, where ``context`` and ``shift`` are ``(series,)``."""
 
     def run(data: np.ndarray, context: np.ndarray, shift: np.ndarray) -> list[np.ndarray]:
-        shifted = data - shift[:, None].astype(data.dtype)
+        shifted = data - shift[:, None].astype(data.dtype) if shift.any() else data
         prediction = estimator._predict(shifted, context[:, None].astype(data.dtype))
         link = prediction.link
         assert link is not None
