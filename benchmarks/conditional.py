@@ -1,5 +1,6 @@
 """The conditional extremes model: published tables, coverage, speed and size."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -10,6 +11,7 @@ from joint_laws import JUDGED
 from scipy import optimize, special, stats
 
 import neural_extremes as nex
+from neural_extremes.core.errors import held_warnings
 from neural_extremes.simulators import copulas
 
 ETA = 0.75
@@ -182,15 +184,20 @@ def coverage(count=40):
             rng, found = np.random.default_rng([503, size, seed]), []
             for _ in range(count):
                 model = nex.fit_conditional(on_gumbel_margins(law, size, rng), constrain=False)
-                chance = model.probability({0: level, 1: level})
+                with held_warnings() as warnings:
+                    chance = model.probability({0: level, 1: level})
                 ratio = chance.value * (not chance.is_bound) / truth
-                found.append([chance.lower <= truth <= chance.upper, ratio, len(chance.notes) > 1])
-            covered, ratio, warned = np.transpose(found)
+                mean = re.search(r"the chance is (\S+),", " ".join(chance.notes))
+                stated = float(mean[1]) / truth if mean else ratio
+                covered = chance.lower <= truth <= chance.upper
+                found.append([covered, ratio, stated, bool(warnings)])
+            covered, ratio, stated, warned = np.transpose(found)
             rows.append(
                 {
                     "law": name,
                     "coverage": covered.mean(),
                     "median / truth": np.median(ratio),
+                    "with the noted mean": np.median(stated),
                     "warned": warned.mean(),
                 }
             )
@@ -339,6 +346,31 @@ def other_intervals(count=60):
     show(rows, 2)
 
 
+def many_sites(count=50):
+    """The level of a sum of 6 sites at 1e-3, from 500 rows with estimated margins."""
+    rows = []
+    for name, copula in {
+        "logistic(0.3)": copulas.Logistic(0.3, 6),
+        "Gaussian(0.7)": copulas.Gaussian(0.7, 6),
+    }.items():
+        truth, found = np.quantile(copula.sample(10**6, "gumbel", 510).sum(axis=1), 0.999), []
+        for seed in range(count):
+            table = copula.sample(500, "gumbel", [511, seed])
+            model = nex.fit_conditional(table, bootstrap=80, constrain=False)
+            level = model.quantile(lambda e: e.to_numpy().sum(axis=1), 0.999, draws=25_000)
+            found.append([level.value / truth, level.upper < truth, level.lower > truth])
+        ratio, too_low, too_high = np.transpose(found)
+        rows.append(
+            {
+                "copula": name,
+                "median / truth": np.median(ratio),
+                "interval too low": too_low.mean(),
+                "too high": too_high.mean(),
+            }
+        )
+    show(rows, 2)
+
+
 def scipy_pair(x, y):
     def loss(point):
         z = (y - point[0] * x) / x ** point[1]
@@ -418,6 +450,7 @@ if __name__ == "__main__":
         one_answer,
         event_rates,
         other_intervals,
+        many_sites,
         answer_speed,
         speed,
         scale,

@@ -99,6 +99,8 @@ def test_pooling_adds_the_variance_of_the_margins():
     levels = 8 + 0.5 * stats.norm.ppf((np.arange(400) + 0.5) / 400)
     pooled = box_posterior(gaussian(), np.column_stack([levels, 0 * levels])).pooled(BOUNDS)
     assert pooled == pytest.approx(stats.norm(-8, 0.5).ppf(BOUNDS), abs=0.02)
+    mean = box_posterior(gaussian(), np.column_stack([levels, 0 * levels])).pooled_mean()
+    assert mean == pytest.approx(stats.lognorm(0.5, scale=np.exp(-8)).mean(), rel=0.01)
     same = box_posterior(gaussian(), np.full((50, 2), 8.0))
     assert same.pooled(BOUNDS) == pytest.approx(same.quantiles(BOUNDS)[0], abs=0.02)
 

@@ -23,8 +23,8 @@ def short_records():
     ]
 
 
-def test_reflection_makes_an_interval_miss_a_true_level_as_often_above_as_below(short_records):
-    # Unreflected, the truth is above nearly half of these 80% intervals.
+def test_an_interval_misses_a_true_level_as_often_above_as_below(short_records):
+    # With the tails as refitted, the truth is above nearly half of these 80% intervals.
     medians = [
         fit.conditional_quantile(0.5, given=0, above_quantile=0.998, draws=1000)
         for fit in short_records
@@ -39,6 +39,18 @@ def test_the_margins_posterior_covers_a_rare_probability_and_no_collapse_is_sile
     # These are 80% intervals.
     assert 0.7 < np.mean([each.lower <= 1e-4 <= each.upper for each in found]) < 0.95
     assert np.mean([each.value < 1e-5 and not each.notes for each in found]) < 0.1
+    assert any("Averaged over" in note for each in found for note in each.notes)
+
+
+def test_a_sum_of_nearly_equal_columns_is_as_uncertain_as_one_of_them():
+    rng = np.random.default_rng(0)
+    table = rng.gumbel(size=(600, 1)) + 0.05 * rng.normal(size=(600, 5))
+    fit = nex.fit_conditional(table, constrain=False, bootstrap=100)
+    one = fit.quantile(lambda e: e[0], 0.999, variables=0)
+    mean = fit.quantile(lambda e: e.to_numpy().mean(axis=1), 0.999, draws=25_000)
+    # Independent errors in the five margins would leave under half of the width.
+    assert mean.upper - mean.lower == pytest.approx(one.upper - one.lower, rel=0.25)
+    assert (mean.lower, mean.upper) == pytest.approx((one.lower, one.upper), rel=0.15)
 
 
 def bounds(fit, columns="ab"):

@@ -77,15 +77,23 @@ class BoxPosterior:
 
         If that axis counts posterior draws of the margins, these carry both uncertainties.
         """
+        pooled = np.quantile(
+            self._pooled_draws(), np.ravel(probabilities), axis=-1, method="inverted_cdf"
+        )
+        return np.moveaxis(pooled, 0, -1)
+
+    def pooled_mean(self) -> np.ndarray:
+        """The mean probability, not its log, under that mixture, ``batch[1:]``."""
+        return np.exp(self._pooled_draws()).mean(axis=-1)
+
+    def _pooled_draws(self) -> np.ndarray:
         boxes, *rest = self.log_rarest.shape
         each = max(_POOLED_DRAWS // boxes, 1)
         # Each box is read at evenly spaced probabilities, which the golden ratio staggers.
         shift = (0.5 + np.arange(boxes) * (5**0.5 - 1) / 2) % 1
         strata = (np.arange(each) + shift[:, None]) / each
         draws = self.quantiles(strata.reshape(boxes, *[1] * len(rest), each))
-        draws = np.moveaxis(draws, 0, -1).reshape(*rest, -1)
-        pooled = np.quantile(draws, np.ravel(probabilities), axis=-1, method="inverted_cdf")
-        return np.moveaxis(pooled, 0, -1)
+        return np.moveaxis(draws, 0, -1).reshape(*rest, -1)
 
 
 def table_quantiles(table: np.ndarray, probabilities: ArrayLike) -> np.ndarray:

@@ -7,6 +7,7 @@ are those of one margin. The interval is that of the network and the margins' po
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from neural_extremes.univariate.margins import SplicedMargin
 
 #: A value so many times under the posterior's median owes much to a fitted end point.
 _FAR_UNDER_MEDIAN = 3
-#: Two answers disagree if one is so many times the other, however wide the interval.
+#: Two answers differ if one is so many times the other, however wide the interval.
 _FAR_APART = 2
 #: A level is sought between these fractions of the way to an event far inside its boxes.
 _FRACTIONS = (1e-8, 0.5)
@@ -34,6 +35,17 @@ _FRACTIONS = (1e-8, 0.5)
 _VALUE_SEARCH = (24, 3)
 _BOUND_SEARCH = (9, 3)
 _LEAST_LOG = -700
+
+
+class _Summary(NamedTuple):
+    """The posterior at the fitted margins and its median. The rest allow for uncertain margins."""
+
+    fitted: BoxPosterior
+    value: float
+    median: float
+    lower: float
+    upper: float
+    mean: float
 
 
 @dataclass(frozen=True)
@@ -76,17 +88,17 @@ class NetworkBoxes:
     def _log_quantiles(self, probability: float, limits: np.ndarray) -> np.ndarray:
         return self._posterior(limits, draw_margins=True).pooled([probability])[:, 0]
 
-    def _summary(self, box: Box) -> tuple[BoxPosterior, float, np.ndarray]:
-        """The posterior at the fitted margins and its median; the whole one's median and bounds."""
+    def _summary(self, box: Box) -> _Summary:
         limits = np.array([box.lower, box.upper])[:, None]
         fitted = self._posterior(limits, draw_margins=False)
         uncertain = self.model.margin.parameters
         whole = self._posterior(limits, draw_margins=True) if uncertain else fitted
-        quantiles = np.exp(whole.pooled(interval_probabilities(self.confidence))[0])
-        return fitted, np.exp(fitted.quantiles([0.5])).item(), quantiles
+        median, lower, upper = np.exp(whole.pooled(interval_probabilities(self.confidence))[0])
+        value = np.exp(fitted.quantiles([0.5])).item()
+        return _Summary(fitted, value, median, lower, upper, whole.pooled_mean().item())
 
     def probability(self, box: Box, notes: list[str]) -> Probability:
-        fitted, value, (median, lower, upper) = self._summary(box)
+        fitted, value, median, lower, upper, mean = self._summary(box)
         if value == 0:
             bound = upper or RULE_OF_THREE / fitted.rows.item()
             return Probability._bound(bound, self.confidence, [*notes, *self._bound_notes(box)])
@@ -97,6 +109,11 @@ class NetworkBoxes:
             )
             notes = [*notes, counted, *filter(None, [gaps_note(self._record)])]
         notes = [*notes, *(each.text for each in fitted.findings if each.severity == Severity.NOTE)]
+        if _FAR_APART * value < mean <= upper:
+            notes.append(
+                f"Averaged over what the record leaves uncertain, the chance is {mean:.2g}, which "
+                "is well above the value. For an expected loss, use that."
+            )
         doubts = [each.text for each in fitted.findings if each.severity != Severity.NOTE]
         if value < median / _FAR_UNDER_MEDIAN:
             doubts.append(
@@ -127,7 +144,7 @@ class NetworkBoxes:
         The network knows no covariates. For an answer at given ones, it is compared with the
         model's chance ``overall``.
         """
-        _, value, (_, lower, upper) = self._summary(box)
+        _, value, _, lower, upper, _ = self._summary(box)
         network = f"{value:.2g} ({lower:.2g} to {upper:.2g})"
         note = "This answer is the conditional model's. "
         if overall is None:

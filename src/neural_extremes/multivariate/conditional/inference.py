@@ -23,6 +23,8 @@ from neural_extremes.multivariate.conditional.functionals import (
 from neural_extremes.multivariate.conditional.joint_shares import JointShares, disagreement
 from neural_extremes.multivariate.conditional.probability import Probability
 from neural_extremes.multivariate.conditional.screening import check_usable
+from neural_extremes.univariate.margin_posterior import TailDraws
+from neural_extremes.univariate.margins import Margin, SplicedMargin
 
 _CHUNK_VALUES = 2**21
 #: A replicate gets the point fit's draws over this, since its noise averages out.
@@ -52,7 +54,7 @@ class Inference:
     """Estimates functionals of some ``columns`` of the table, conditioning on ``given`` among them.
 
     Attributes:
-        textbook: Give the papers' answer, with no reflection of the margins.
+        textbook: Give the papers' answer, with the margins as the bootstrap refits them.
         calibration: None to leave the dependence as it was fitted.
         at: Covariates, and the rows of them that events are to have.
     """
@@ -132,7 +134,8 @@ class Inference:
         done = 0
         for models in self.bootstrap.models(self.columns, self.given):
             if not self.textbook:
-                models = replace(models, margin=models.margin.reflected(self.point.margin))
+                margin = self._plausible(models.margin, slice(done, done + len(models)))
+                models = replace(models, margin=margin)
             turns = (done + 0.5 + np.arange(len(models))) / self.bootstrap.replicates
             # A few replicates at a time, so that the draws fit in memory.
             for part in row_slices(len(models), draws * len(self.columns), _CHUNK_VALUES):
@@ -140,6 +143,20 @@ class Inference:
                 answers.append(functional(some, draws, rng))
             done += len(models)
         return np.concatenate(answers)
+
+    def _plausible(self, refitted: Margin, part: slice) -> Margin:
+        """A ``part`` of the bootstrap's margins, as draws of what the true ones may be."""
+        if self._tail_draws is None or not isinstance(refitted, SplicedMargin):
+            return refitted.reflected(self.fitted.margin)
+        return self._tail_draws.given_to(refitted, part)
+
+    @cached_property
+    def _tail_draws(self) -> TailDraws | None:
+        """None for known margins, and for shared shapes: a posterior takes each column alone."""
+        margin = self.fitted.margin
+        if not isinstance(margin, SplicedMargin) or self.bootstrap.settings.margin_groups:
+            return None
+        return TailDraws.of(margin, self.fitted.margin_record()[0], self.bootstrap.replicates)
 
     def estimate(
         self,

@@ -14,6 +14,7 @@ from neural_extremes.reporting.contents.base import (
     ReportRequest,
     contents,
     in_words,
+    said,
     title_of,
 )
 
@@ -29,6 +30,11 @@ def _(fit: ConditionalFit, question: ReportRequest) -> Contents:
             for side in ("above", "below")
             for name, level in (getattr(question, side) or {}).items()
         ]
+        asked = positions(fit.variables, [*(question.above or {}), *(question.below or {})])
+        names = {fit.variables[k] for k in asked}
+        # The plots are of the strongest pairs, and first of those that the question is about.
+        unasked = [len(set(pair) - names) for pair in alpha.index]
+        alpha = alpha.iloc[np.argsort(unasked, kind="stable")]
         at = question.options.get("at")
         where = "" if at is None else f" at the covariates {at}"
         answer = f"The chance that {' and '.join(limits)} in one {fit._event}{where} is "
@@ -57,7 +63,7 @@ def _(fit: ConditionalFit, question: ReportRequest) -> Contents:
         )
         plots.append(
             (
-                f"Simulated and observed {other}, given {given}.",
+                f"Simulated events with extreme {given}. They should continue the observed ones.",
                 partial(plot.simulated_over_observed, fit, given, other),
             )
         )
@@ -73,6 +79,11 @@ def _(fit: ConditionalFit, question: ReportRequest) -> Contents:
         "confidence": fit.confidence,
     }
     table = fit.to_frame(intervals=fit._quick_bootstrap)
-    return Contents(
-        title_of(fit), answer, {"Parameters": table}, plots, settings, fit.notes, chance.notes
-    )
+    of_residuals = table.columns.str.match(r"(mu|sigma|delta)\b")
+    tables = {
+        "The dependence of each pair": table.loc[:, ~of_residuals],
+        "The residuals of each pair": table.loc[:, of_residuals],
+    }
+    warnings = said(fit)["warnings"]
+    notes = [*fit.notes, *chance.notes]
+    return Contents(title_of(fit), answer, tables, plots, settings, warnings, notes)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from neural_extremes.core.chunks import map_rows
+from neural_extremes.distributions.standard import standard_level
 from neural_extremes.simulators.priors import Prior
 from neural_extremes.univariate.gpd.likelihood import GPDProfile
 
@@ -37,6 +38,35 @@ def _nodes(
         )
 
 
+def _weighted_nodes(
+    excesses: np.ndarray, prior: Prior, resolution: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Scale, shape and posterior probability, each ``(series, nodes)``."""
+    profile = GPDProfile(excesses)
+    rows = np.arange(len(excesses))
+    start = -np.minimum(2 * np.log(profile.count) + 10, 33)
+    stop = (1 + max(prior.high, 0)) * (np.log(profile.count) + 14)
+    for _ in range(2):
+        tilts = np.linspace(start, stop, 40, axis=1)
+        weight = _nodes(profile, prior, tilts, 16)[2].max(axis=2)
+        kept = weight >= weight.max(axis=1, keepdims=True) - _NEGLIGIBLE
+        start = tilts[rows, np.maximum(kept.argmax(axis=1) - 1, 0)]
+        stop = tilts[rows, np.minimum(40 - kept[:, ::-1].argmax(axis=1), 39)]
+    nodes = _nodes(profile, prior, np.linspace(start, stop, resolution, axis=1), 48)
+    scale, shape, weight = (values.reshape(len(rows), -1) for values in nodes)
+    weight = np.exp(weight - weight.max(axis=1, keepdims=True))
+    weight /= weight.sum(axis=1, keepdims=True)
+    return scale * profile.largest[:, None], np.clip(shape, prior.low, prior.high), weight
+
+
+def _nodes_at(values: np.ndarray, weight: np.ndarray, probabilities: Sequence[float]) -> np.ndarray:
+    """Which nodes hold these quantiles of their ``values``, ``(series, probabilities)``."""
+    order = values.argsort(axis=1)
+    below = np.take_along_axis(weight, order, 1).cumsum(axis=1)
+    places = (below[:, None] < np.array(probabilities)[:, None]).sum(axis=2)
+    return np.take_along_axis(order, places, 1)
+
+
 def posterior_quantiles(
     excesses: np.ndarray,
     prior: Prior,
@@ -50,28 +80,28 @@ def posterior_quantiles(
     """
 
     def solve(excesses: np.ndarray) -> list[np.ndarray]:
-        profile = GPDProfile(excesses)
-        rows = np.arange(len(excesses))
-        start = -np.minimum(2 * np.log(profile.count) + 10, 33)
-        stop = (1 + max(prior.high, 0)) * (np.log(profile.count) + 14)
-        for _ in range(2):
-            tilts = np.linspace(start, stop, 40, axis=1)
-            weight = _nodes(profile, prior, tilts, 16)[2].max(axis=2)
-            kept = weight >= weight.max(axis=1, keepdims=True) - _NEGLIGIBLE
-            start = tilts[rows, np.maximum(kept.argmax(axis=1) - 1, 0)]
-            stop = tilts[rows, np.minimum(40 - kept[:, ::-1].argmax(axis=1), 39)]
-        nodes = _nodes(profile, prior, np.linspace(start, stop, resolution, axis=1), 48)
-        scale, shape, weight = (values.reshape(len(rows), -1) for values in nodes)
-        weight = np.exp(weight - weight.max(axis=1, keepdims=True))
-        weight /= weight.sum(axis=1, keepdims=True)
+        scale, shape, weight = _weighted_nodes(excesses, prior, resolution)
+        return [
+            np.take_along_axis(values, _nodes_at(values, weight, probabilities), 1)
+            for values in quantities(scale, shape)
+        ]
 
-        def quantiles(values: np.ndarray) -> np.ndarray:
-            order = values.argsort(axis=1)
-            below = np.take_along_axis(weight, order, 1).cumsum(axis=1)
-            places = (below[:, None] < np.array(probabilities)[:, None]).sum(axis=2)
-            return values[rows[:, None], order[rows[:, None], places]]
+    return map_rows(solve, excesses, budget=32 * excesses.shape[1])
 
-        shape = np.clip(shape, prior.low, prior.high)
-        return [quantiles(values) for values in quantities(scale * profile.largest[:, None], shape)]
+
+def posterior_draws(
+    excesses: np.ndarray, prior: Prior, count: int, resolution: int = 144
+) -> list[np.ndarray]:
+    """Draws of the scale and of the shape, each ``(series, count)``.
+
+    They are at evenly spaced, rising quantiles of the level that a record of this length reaches.
+    """
+    probabilities = ((np.arange(count) + 0.5) / count).tolist()
+
+    def solve(excesses: np.ndarray) -> list[np.ndarray]:
+        scale, shape, weight = _weighted_nodes(excesses, prior, resolution)
+        rarity = np.log(np.count_nonzero(~np.isnan(excesses), axis=1, keepdims=True))
+        chosen = _nodes_at(scale * standard_level(rarity, shape), weight, probabilities)
+        return [np.take_along_axis(each, chosen, 1) for each in (scale, shape)]
 
     return map_rows(solve, excesses, budget=32 * excesses.shape[1])
