@@ -289,7 +289,7 @@ def answer_speed():
     print(f"A pair, once the network is loaded: {pair:.3f} s. Coputopia: {seconds(both, 1):.1f} s")
 
 
-def other_intervals(count=60):
+def other_intervals(count=40):
     """95% coverage of the other intervals, n = 1,000 with estimated margins, 100 replicates."""
     rows, level = [], stats.gumbel_r.isf(1e-3)
     for name, copula in {
@@ -346,7 +346,7 @@ def other_intervals(count=60):
     show(rows, 2)
 
 
-def many_sites(count=50):
+def many_sites(count=40):
     """The level of a sum of 6 sites at 1e-3, from 500 rows with estimated margins."""
     rows = []
     for name, copula in {
