@@ -92,20 +92,23 @@ def module_page(path: str) -> str:
     )
 
 
-def types_page() -> str:
-    """Each protocol and alias of ``core.types``, with the text that follows its definition."""
-    source = ast.parse(inspect.getsource(import_module(TYPES)))
-    page = heading("Types", TYPES) + ast.get_docstring(source) + "\n"
-    for node, following in pairwise([*source.body, None]):
+def named_types(file: Path) -> Iterator[tuple[str, str]]:
+    """The file's aliases, each with the text that follows it, and its protocols."""
+    for node, following in pairwise([*ast.parse(file.read_text("utf-8")).body, None]):
         match node, following:
-            case ast.ClassDef(name), _:
-                text = ast.get_docstring(node)
-            case ast.Assign([ast.Name(name)]), ast.Expr(ast.Constant(str(text))):
-                pass
-            case _:
-                continue
-        page += f"\n.. py:type:: {name}\n\n{textwrap.indent(text, '   ')}\n"
-    return page
+            case ast.ClassDef(name), _ if file.name == "types.py":
+                yield name, ast.get_docstring(node)
+            case ast.Assign([ast.Name(name)], value), ast.Expr(ast.Constant(str(text))):
+                if file.name == "types.py" or ast.unparse(value).startswith("TypeAliasType"):
+                    yield name, text
+
+
+def types_page() -> str:
+    """Those of ``core.types``, and the few that name a higher layer and so are defined there."""
+    files = Path(nex.__file__).parent.rglob("*.py")
+    types = sorted(each for file in files for each in named_types(file))
+    entries = [f"\n.. py:type:: {name}\n\n{textwrap.indent(text, '   ')}\n" for name, text in types]
+    return heading("Types", TYPES) + inspect.getdoc(import_module(TYPES)) + "\n" + "".join(entries)
 
 
 def pages() -> Iterator[tuple[str, str]]:
