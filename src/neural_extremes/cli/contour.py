@@ -127,6 +127,7 @@ def _contour(
         if value is not None and name not in ("table", "settings", "as_json")
     }
     import neural_extremes as nex
+    from neural_extremes.cli.second_process import second_process
     from neural_extremes.core.checks import check_choice, check_numbers
     from neural_extremes.regression.binned.contours import KINDS
 
@@ -148,11 +149,13 @@ def _contour(
     ]
     locked = bool(options.pop("through_lock_point", True))
 
-    storms = storms_of(table, options)
-    if cyclic:
-        options["cyclic"] = named_numbers("--cyclic", cyclic, storms)
-    model = nex.fit_binned(storms, **options)
-    _write(model, storms, folder, table.source, (periods, kinds, locked, options.get("seed", 0)))
+    with second_process("neural_extremes.reporting.binned_folder") as run:
+        storms = storms_of(table, options)
+        if cyclic:
+            options["cyclic"] = named_numbers("--cyclic", cyclic, storms)
+        model = nex.fit_binned(storms, **options)
+        asked = (periods, kinds, locked, options.get("seed", 0), run)
+        _write(model, storms, folder, table.source, asked)
 
     levels = model.return_level(periods)
     rows = [{"period": float(period), **bounds(levels, k)} for k, period in enumerate(periods)]
@@ -219,7 +222,7 @@ def _write(
     from neural_extremes.reporting.binned_folder import outputs
 
     # Everything is made before anything is written, so that an error leaves the folder as it was.
-    files = {"storms.csv": storms, **dict(outputs(model, *asked))}
+    files = {"storms.csv": storms, **outputs(model, *asked)}
     for name in files:
         check_not_input(folder / name, source)
     folder.mkdir(parents=True, exist_ok=True)
@@ -228,4 +231,4 @@ def _write(
             write_csv(content, folder / name)
         else:
             with replacing(folder / name) as temporary:
-                content.savefig(temporary, dpi=90, pil_kwargs={"compress_level": 3})
+                Path(temporary).write_bytes(content)

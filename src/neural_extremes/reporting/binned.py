@@ -344,7 +344,9 @@ def contours(
     """
     x, y = contour.columns[:2]
     ax = storms_in_bin(fit, bins, y, ax=ax)
-    for k, period in enumerate(contour["return_period"].unique()):
+    periods = contour["return_period"].unique()
+    levels = fit.return_level(periods, bins=bins)
+    for k, period in enumerate(periods):
         own = contour[contour["return_period"] == period]
         colour = f"C{k}"
         for _, piece in own.groupby("piece"):
@@ -360,8 +362,8 @@ def contours(
             )
             ax.fill(*np.vstack([inner, outer[::-1]]).T, color=colour, alpha=0.13, linewidth=0)
             # The band is by ray, and so falls short of the level's own interval.
-            level = fit.return_level(period, bins=bins)
-            ax.plot([level.lower, level.upper], [lock.value.iloc[1]] * 2, color=colour, **_BAR)
+            ends = levels.lower[k], levels.upper[k]
+            ax.plot(ends, [lock.value.iloc[1]] * 2, color=colour, **_BAR)
     if band is not None:
         percent = f"{100 * fit.confidence:g}%"
         ax.fill([], [], color="grey", alpha=0.25, linewidth=0, label=f"{percent} band")

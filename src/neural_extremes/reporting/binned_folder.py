@@ -1,7 +1,8 @@
 """The tables and figures of a binned model, each under the name of its file."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -26,10 +27,15 @@ _X_LABEL, _Y_LABEL = 0.3, 0.58
 _LETTER = 0.08
 _TICKS = 6
 Panel = Callable[..., Any]
+Job = Callable[[], Any]
+#: By the name of its file, a table or a PNG.
+Files = dict[str, pd.DataFrame | bytes]
+#: By kind, a contour and its band.
+Traced = dict[str, tuple[pd.DataFrame, pd.DataFrame | None]]
 
 
-def _figure(panels: Sequence[Panel], columns: int, title: str = "", shared: bool = False) -> Figure:
-    """The margins are reckoned, since a layout engine takes as long as drawing the figure."""
+def _figure(panels: Sequence[Panel], columns: int, title: str = "", shared: bool = False) -> bytes:
+    """A PNG. The margins are reckoned, since a layout engine takes as long as drawing it."""
     columns = min(columns, len(panels))
     rows = -(-len(panels) // columns)
     figure = Figure(layout="none")  # type: ignore[arg-type]
@@ -61,7 +67,9 @@ def _figure(panels: Sequence[Panel], columns: int, title: str = "", shared: bool
                 locator.set_params(nbins=_TICKS)
     if title:
         figure.suptitle(plain(title))
-    return figure
+    image = BytesIO()
+    figure.savefig(image, format="png", dpi=90, pil_kwargs={"compress_level": 3})
+    return image.getvalue()
 
 
 def _rows(estimate: Estimate, **labels: Any) -> pd.DataFrame:
@@ -89,7 +97,9 @@ def outputs(
     kinds: Sequence[str],
     through_lock_point: bool,
     seed: int,
-) -> Iterator[tuple[str, pd.DataFrame | Figure]]:
+    run: Callable[[Sequence[Job]], list[Any]],
+) -> Files:
+    """Every file of the folder. ``run`` gives the results of some jobs, which can be pickled."""
     others = model.variables[1:]
     model._periods(periods, None, LEAST_STORMS if others else 1)
     drawn = _bin_choices(model, periods, LEAST_STORMS)
@@ -97,31 +107,102 @@ def outputs(
         _bin_choices(model, [np.inf], LEAST_STORMS)
     ):
         warn("Some bins hold too few storms for the shortest period, and have no contour for it.")
-    yield "bins.csv", model.occupancy.to_frame()
-    yield (
-        "return_levels.csv",
-        pd.concat(
-            _rows(
-                model.return_level(asked, bins=bins, variable=name),
-                variable=name,
-                bin=label,
-                return_period=asked,
-            )
+    if model._uncertainty.replicates:
+        # Drawn here, they go with the model to every job.
+        model._uncertainty.draws()
+    options = {"through_lock_point": through_lock_point, "draws": _DRAWS, "seed": seed}
+    tracing = [
+        partial(_contours, model, asked, kinds, options | {"bins": bins, "variable": name})
+        for name in others
+        for _, bins, asked in drawn
+    ]
+    checking = [partial(_overview, model, periods)]
+    checking += [partial(_margin_figure, model, periods, k) for k in range(len(model.variables))]
+    for k in range(1, len(model.variables)):
+        checking += [
+            partial(_dependence_figure, model, periods, k),
+            partial(_storms_figure, model, k),
+        ]
+    checking += [partial(_dependence_tables, model, periods)] * bool(others)
+    results = run([*tracing, *checking])
+
+    parts, plotting = results[len(tracing) :], []
+    for k, traced in enumerate(np.arange(len(tracing)).reshape(-1, len(drawn)), 1):
+        by_bin = {bins: results[job] for (_, bins, _), job in zip(drawn, traced, strict=True)}
+        parts.append(_contour_tables(k, by_bin))
+        plotting += [partial(_contour_figure, model, k, kind, by_bin) for kind in kinds]
+    return {name: content for part in [*parts, *run(plotting)] for name, content in part.items()}
+
+
+def _contours(
+    model: BinnedFit, periods: Sequence[float], kinds: Sequence[str], options: dict[str, Any]
+) -> Traced:
+    banded = model._uncertainty.replicates
+    return {
+        kind: (
+            model.contour(periods, kind, **options),
+            model.contour_band(periods, kind, **options) if banded else None,
+        )
+        for kind in kinds
+    }
+
+
+def _contour_tables(k: int, by_bin: dict[str | None, Traced]) -> Files:
+    files: Files = {}
+    for place, name in enumerate(("contours", "contour_bands")):
+        tables = [
+            table.assign(kind=kind, bin=bins or "all")
+            for bins, traced in by_bin.items()
+            for kind, both in traced.items()
+            if (table := both[place]) is not None
+        ]
+        if tables:
+            files[f"{name}_{k}.csv"] = pd.concat(tables)
+    return files
+
+
+def _contour_figure(model: BinnedFit, k: int, kind: str, by_bin: dict[str | None, Traced]) -> Files:
+    panels = [
+        partial(binned.contours, model, *traced[kind], bins=bins) for bins, traced in by_bin.items()
+    ]
+    title = kind.replace("_", " ").capitalize()
+    return {f"contours_{k}_{kind}.png": _figure(panels, 3, title, shared=True)}
+
+
+def _overview(model: BinnedFit, periods: Sequence[float]) -> Files:
+    levels = [
+        _rows(
+            model.return_level(asked, bins=bins, variable=name),
+            variable=name,
+            bin=label,
+            return_period=asked,
+        )
+        for name in model.variables
+        for label, bins, asked in _bin_choices(model, periods, 1)
+    ]
+    files: Files = {
+        "bins.csv": model.occupancy.to_frame(),
+        "return_levels.csv": pd.concat(levels),
+        "margins.csv": _parameter_rows(model.margin_parameters),
+    }
+    if covariates := [each.column for each in model._grid.covariates]:
+        scatters = [
+            partial(binned.storms_by_covariate, model, each, name)
             for name in model.variables
-            for label, bins, asked in _bin_choices(model, periods, 1)
-        ),
-    )
-    yield (
-        "margins.csv",
-        pd.concat(_rows(each, parameter=name) for name, each in model.margin_parameters.items()),
-    )
-    yield from _diagnostics(model, periods)
-    if not others:
-        return
-    yield (
-        "dependence.csv",
-        pd.concat(_rows(each, parameter=name) for name, each in model.parameters.items()),
-    )
+            for each in covariates
+        ]
+        files["covariates.png"] = _figure(scatters, max(len(covariates), 2))
+    if not model.cross_validation.empty:
+        files["cross_validation.png"] = _figure([partial(binned.cross_validation, model)], 1)
+    return files
+
+
+def _parameter_rows(parameters: Mapping[str, Estimate]) -> pd.DataFrame:
+    return pd.concat(_rows(each, parameter=name) for name, each in parameters.items())
+
+
+def _dependence_tables(model: BinnedFit, periods: Sequence[float]) -> Files:
+    files: Files = {"dependence.csv": _parameter_rows(model.parameters)}
     associated = [
         _rows(
             model.associated_quantile(_CHANCES, years, bins=bins, variable=name),
@@ -130,90 +211,52 @@ def outputs(
             years=years,
             quantile=_CHANCES,
         )
-        for name in others
+        for name in model.variables[1:]
         for label, bins, asked in _bin_choices(model, periods, 2 * LEAST_STORMS)
         for years in asked
     ]
     if associated:
-        yield "associated.csv", pd.concat(associated)
-    for k, name in enumerate(others, 1):
-        lines, bands = [], []
-        panels: dict[str, list[Panel]] = {kind: [] for kind in kinds}
-        for label, bins, asked in drawn:
-            options = {
-                "bins": bins,
-                "variable": name,
-                "through_lock_point": through_lock_point,
-                "draws": _DRAWS,
-                "seed": seed,
-            }
-            for kind in kinds:
-                line = model.contour(asked, kind, **options)
-                band = (
-                    model.contour_band(asked, kind, **options)
-                    if model._uncertainty.replicates
-                    else None
-                )
-                lines.append(line.assign(kind=kind, bin=label))
-                bands += [] if band is None else [band.assign(kind=kind, bin=label)]
-                panels[kind].append(partial(binned.contours, model, line, band, bins=bins))
-        yield f"contours_{k}.csv", pd.concat(lines)
-        if bands:
-            yield f"contour_bands_{k}.csv", pd.concat(bands)
-        for kind, own in panels.items():
-            yield (
-                f"contours_{k}_{kind}.png",
-                _figure(own, 3, kind.replace("_", " ").capitalize(), shared=True),
-            )
+        files["associated.csv"] = pd.concat(associated)
+    return files
 
 
-def _diagnostics(model: BinnedFit, periods: Sequence[float]) -> Iterator[tuple[str, Figure]]:
-    covariates = [each.column for each in model._grid.covariates]
-    resampled = bool(model._uncertainty.replicates)
-    spans = [
-        years for years in periods if years * model.occupancy.sum() / model.years > 2 * LEAST_STORMS
-    ][-2:]
-    if covariates:
-        scatters = [
-            partial(binned.storms_by_covariate, model, each, name)
-            for name in model.variables
-            for each in covariates
-        ]
-        yield "covariates.png", _figure(scatters, max(len(covariates), 2))
-    if not model.cross_validation.empty:
-        yield "cross_validation.png", _figure([partial(binned.cross_validation, model)], 1)
-    for k, name in enumerate(model.variables):
-        names = ("scale", "gamma_shape", "gamma_scale", "shape")
-        panels: list[Panel] = [
-            partial(binned.bin_parameter, model, each, name) for each in names if resampled
-        ]
-        panels += [partial(binned.threshold_stability, model, "shape", name)] * resampled
-        panels += [partial(binned.qq, model, name)]
-        panels += [partial(binned.maximum_distribution, model, years, name) for years in spans]
-        yield f"margin_{k}.png", _figure(panels, 4, f"The margin of {name}")
-        if k:
-            yield (
-                f"storms_{k}.png",
-                _figure(
-                    [partial(binned.storms_in_bin, model, label, name) for label in model.bins],
-                    3,
-                    shared=True,
-                ),
-            )
-            panels = [
-                partial(binned.bin_parameter, model, each, name) for each in DEPENDENCE if resampled
-            ]
-            panels += [
-                partial(binned.threshold_stability, model, each, name)
-                for each in DEPENDENCE[:2]
-                if resampled
-            ]
-            panels += [
-                partial(binned.maximum_distribution, model, years, name, associated=True)
-                for years in spans
-            ]
-            if panels:
-                yield (
-                    f"dependence_{k}.png",
-                    _figure(panels, 4, f"{name} given {model.variables[0]}"),
-                )
+def _maximum_panels(
+    model: BinnedFit, periods: Sequence[float], name: Any, associated: bool
+) -> list[Panel]:
+    """For the two longest periods."""
+    rate = model.occupancy.sum() / model.years
+    spans = [years for years in periods if years * rate > 2 * LEAST_STORMS][-2:]
+    plot = partial(binned.maximum_distribution, associated=associated)
+    return [partial(plot, model, years, name) for years in spans]
+
+
+def _parameter_panels(
+    model: BinnedFit, name: Any, parameters: Sequence[str], by_threshold: Sequence[str]
+) -> list[Panel]:
+    if not model._uncertainty.replicates:
+        return []
+    return [
+        *(partial(binned.bin_parameter, model, each, name) for each in parameters),
+        *(partial(binned.threshold_stability, model, each, name) for each in by_threshold),
+    ]
+
+
+def _margin_figure(model: BinnedFit, periods: Sequence[float], k: int) -> Files:
+    name = model.variables[k]
+    parameters = ("scale", "gamma_shape", "gamma_scale", "shape")
+    panels = _parameter_panels(model, name, parameters, ["shape"])
+    panels += [partial(binned.qq, model, name), *_maximum_panels(model, periods, name, False)]
+    return {f"margin_{k}.png": _figure(panels, 4, f"The margin of {name}")}
+
+
+def _dependence_figure(model: BinnedFit, periods: Sequence[float], k: int) -> Files:
+    name = model.variables[k]
+    panels = _parameter_panels(model, name, DEPENDENCE, DEPENDENCE[:2])
+    panels += _maximum_panels(model, periods, name, True)
+    title = f"{name} given {model.variables[0]}"
+    return {f"dependence_{k}.png": _figure(panels, 4, title)} if panels else {}
+
+
+def _storms_figure(model: BinnedFit, k: int) -> Files:
+    panels = [partial(binned.storms_in_bin, model, each, model.variables[k]) for each in model.bins]
+    return {f"storms_{k}.png": _figure(panels, 3, shared=True)}
