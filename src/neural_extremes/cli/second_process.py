@@ -17,7 +17,7 @@ from functools import partial
 from typing import Any
 
 from neural_extremes.core.errors import held_warnings, warn
-from neural_extremes.core.parallel import threads
+from neural_extremes.core.parallel import usable_threads
 
 Job = Callable[[], Any]
 #: A job's result, and its warnings.
@@ -30,7 +30,7 @@ def second_process(module: str) -> Iterator[Callable[[Sequence[Job]], list[Any]]
 
     The process imports ``module`` while the caller does other work. There is none on one core.
     """
-    if threads() < 2 or not sys.executable:
+    if usable_threads() < 2 or not sys.executable:
         yield lambda jobs: [job() for job in jobs]
         return
     process = subprocess.Popen(

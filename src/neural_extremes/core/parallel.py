@@ -21,7 +21,7 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _threads() -> int:
+def usable_threads() -> int:
     """One in any thread but the main one, where Dask or the caller shares out the cores."""
     main = threading.current_thread() is threading.main_thread()
     return min(_cores(), _MOST_THREADS) if main else 1
@@ -36,9 +36,9 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 def in_parallel(function: Callable[[Piece], Result], pieces: Iterable[Piece]) -> list[Result]:
     """The results in order. The function must not draw from a shared random generator."""
     pieces = list(pieces)
-    if len(pieces) < 2 or _threads() < 2:
+    if len(pieces) < 2 or usable_threads() < 2:
         return [function(piece) for piece in pieces]
-    pool = _pool(_threads(), os.getpid())
+    pool = _pool(usable_threads(), os.getpid())
     tasks = [pool.submit(copy_context().run, function, piece) for piece in pieces]
     try:
         return [task.result() for task in tasks]

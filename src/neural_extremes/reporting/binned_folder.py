@@ -118,11 +118,7 @@ def outputs(
     ]
     checking = [partial(_overview, model, periods)]
     checking += [partial(_margin_figure, model, periods, k) for k in range(len(model.variables))]
-    for k in range(1, len(model.variables)):
-        checking += [
-            partial(_dependence_figure, model, periods, k),
-            partial(_storms_figure, model, k),
-        ]
+    checking += [partial(_dependence_figure, model, periods, k + 1) for k in range(len(others))]
     checking += [partial(_dependence_tables, model, periods)] * bool(others)
     results = run([*tracing, *checking])
 
@@ -131,6 +127,7 @@ def outputs(
         by_bin = {bins: results[job] for (_, bins, _), job in zip(drawn, traced, strict=True)}
         parts.append(_contour_tables(k, by_bin))
         plotting += [partial(_contour_figure, model, k, kind, by_bin) for kind in kinds]
+        plotting.append(partial(_storms_figure, model, k))
     return {name: content for part in [*parts, *run(plotting)] for name, content in part.items()}
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import BSpline
 
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.result import State
@@ -147,7 +146,7 @@ class Smooth:
         # Second derivatives are linear between knots, so two nodes integrate their squares exactly.
         nodes, weights = np.polynomial.legendre.leggauss(2)
         half = np.diff(knots[3:-3])[:, None] / 2
-        spline = BSpline(knots, np.eye(len(knots) - 4), 3)
+        spline = _cubic(knots, np.eye(len(knots) - 4))
         bends = spline((knots[3:-4, None] + half * (1 + nodes)).ravel(), nu=2)
         curves = _wiggles(spline(x), (bends.T * (half * weights).ravel()) @ bends, 2)
         trend = np.linalg.lstsq(np.column_stack([np.ones_like(x), x]), spline(x) @ curves)[0]
@@ -172,7 +171,7 @@ class Smooth:
     def columns(self, values: pd.Series) -> np.ndarray:
         x = self.line.columns(values)
         held = np.clip(x, self.knots[0], self.knots[-1])
-        bends = BSpline(self.knots, self.curves, 3)(held[:, 0])
+        bends = _cubic(self.knots, self.curves)(held[:, 0])
         return np.hstack([x, bends - self.trend[0] - held * self.trend[1]])
 
 
@@ -186,7 +185,7 @@ class Periodic:
 
     @staticmethod
     def _basis(values: pd.Series, period: float, curves: np.ndarray) -> np.ndarray:
-        spline = BSpline(np.arange(-3.0, _PERIODIC_KNOTS + 4), np.vstack([curves, curves[:3]]), 3)
+        spline = _cubic(np.arange(-3.0, _PERIODIC_KNOTS + 4), np.vstack([curves, curves[:3]]))
         angles = turned(numbers(values), period, f"The values of {values.name!r}")
         return spline(angles / period * _PERIODIC_KNOTS)
 
@@ -226,3 +225,10 @@ BASES: dict[str, type[Basis]] = {
     "smooth": Smooth,
     "periodic": Periodic,
 }
+
+
+def _cubic(knots: np.ndarray, coefficients: np.ndarray) -> Any:
+    """SciPy's splines are slow to import, and a binned fit needs none."""
+    from scipy.interpolate import BSpline
+
+    return BSpline(knots, coefficients, 3)
