@@ -120,11 +120,12 @@ def automatic():
     """
     rng, rows = np.random.default_rng(601), []
     for name, (law, *_) in DESIGNS.items():
-        at = covariates(1000, rng)
+        at, start = covariates(1000, rng), time.perf_counter()
         fits = [
             nex.fit_regression(simulate(law, 20_000, rng), "y", cyclic=CYCLIC, bootstrap=0)
             for _ in range(3)
         ]
+        cost = (time.perf_counter() - start) / len(fits)
         errors = [
             np.abs(fit.quantile(LEVEL, at).value / law(at).ppf(LEVEL) - 1).mean() for fit in fits
         ]
@@ -136,6 +137,7 @@ def automatic():
                 "worst": max(errors),
                 "thresholds": [fit.threshold_quantile for fit in fits],
                 "idle terms": idle,
+                "seconds": cost,
             }
         )
     show(rows)

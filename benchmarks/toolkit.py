@@ -26,13 +26,13 @@ from neural_extremes.simulators.base import Simulation
 
 MODELS = (CorrelatedGaussian(), Excesses(), TwoModes())
 #: The time that each side of the match with sbi may train for.
-SECONDS = float(os.environ.get("TRAINING_SECONDS", 80))
+SECONDS = float(os.environ.get("TRAINING_SECONDS", 60))
 
 
 @cache
-def trained(model, loss):
-    """With the default schedule."""
-    return nex.train(model, loss=loss, progress=False)
+def trained(model, loss, epochs=20):
+    """With the default schedule, or a longer one."""
+    return nex.train(model, loss=loss, epochs=epochs, patience=epochs // 2, progress=False)
 
 
 def three_sizes(model):
@@ -73,24 +73,36 @@ def accuracies(first, second, steps=300, batch=256):
     return ((logits(points[:, 1::2]) > 0) == labels[1::2]).float().mean(1).numpy()
 
 
+def exact_case(model, size, rng):
+    """Data sets, exact draws, and other exact draws with each target shuffled alone."""
+    data = model.sample(20, size, rng)[0]
+    return data, model.exact(data, 4000, rng), rng.permuted(model.exact(data, 4000, rng), axis=1)
+
+
+def exact_rows(model, cases, **schedule):
+    estimator = trained(model, "density", **schedule)
+    joint = nex.assess(estimator, model, count=10_000, seed=101).joint
+    for size, (data, truth, shuffled) in cases.items():
+        ours = accuracies(joined(estimator.sample(data, 4000)), truth)
+        row = {"model": type(model).__name__, "steps": estimator.training["steps"], "size": size}
+        row |= {"accuracy": ours.mean(), "worst data set": ours.max()}
+        row["shuffled"] = accuracies(shuffled, truth).mean()
+        yield row | dict(joint.loc[size].filter(like="coverage"))
+
+
 def exact():
     """A classifier's accuracy between our draws and exact ones, and the joint regions' coverage.
 
     There are 20 data sets of each size, with 4,000 draws of each kind. To show that the classifier
     can tell, it also gets exact draws with the dependence between the targets shuffled away.
+    The GPD, whose summaries take longest to learn, is also trained for 50 epochs.
     """
     rows, rng = [], np.random.default_rng(101)
     for model in MODELS:
-        estimator = trained(model, "density")
-        joint = nex.assess(estimator, model, count=10_000, seed=101).joint
-        for size in three_sizes(model):
-            data = model.sample(20, size, rng)[0]
-            truth = model.exact(data, 4000, rng)
-            ours = accuracies(joined(estimator.sample(data, 4000)), truth)
-            shuffled = accuracies(rng.permuted(model.exact(data, 4000, rng), axis=1), truth)
-            row = {"model": type(model).__name__, "size": size, "accuracy": ours.mean()}
-            row |= {"worst data set": ours.max(), "shuffled": shuffled.mean()}
-            rows.append(row | dict(joint.loc[size].filter(like="coverage")))
+        cases = {size: exact_case(model, size, rng) for size in three_sizes(model)}
+        rows += exact_rows(model, cases)
+        if isinstance(model, Excesses):
+            rows += exact_rows(model, cases, epochs=50)
     show(rows)
 
 
