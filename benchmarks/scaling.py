@@ -151,14 +151,14 @@ def measure(work, size):
     ask(make(usual // 4))
     data = make(size)
     first, memory = peak_megabytes(lambda: seconds(lambda: ask(data), 1))
-    more = min(int(1 / first), 8)
+    more = min(int(4 / first), 8)
     return np.median([first, *(seconds(lambda: ask(data), 1) for _ in range(more))]), memory
 
 
 def tenfold():
     """With intervals. Each runs in a process of its own, and memory is that added to the input.
 
-    A time under a second is the median of up to nine. WORK=pattern runs only those that match.
+    A time under 4 s is the median of up to nine. WORK=pattern runs only those that match.
     """
     works = {name: work for name, work in WORKS.items() if re.search(os.getenv("WORK", ""), name)}
     rows = []
