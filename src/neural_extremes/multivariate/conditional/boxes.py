@@ -124,8 +124,8 @@ class NetworkBoxes:
         for doubt in doubts:
             warn(doubt)
         ends = (float(min(lower, value)), float(max(upper, value)))
-        lower, upper = ends if self.intervals else (None, None)
-        result = Probability(value, lower, upper, self.confidence)
+        least, most = ends if self.intervals else (None, None)
+        result = Probability(value, least, most, self.confidence)
         return result._described([*doubts, *notes])
 
     def _bound_notes(self, box: Box) -> list[str]:

@@ -67,8 +67,8 @@ def _(fit: ConditionalFit, question: ReportRequest) -> Contents:
                 partial(plot.simulated_over_observed, fit, given, other),
             )
         )
-    names = ("margins", "known_margins", "residuals")
-    settings = {name: getattr(own, name) for name in names} | {
+    choices = ("margins", "known_margins", "residuals")
+    settings = {name: getattr(own, name) for name in choices} | {
         name: ", ".join(map(str, np.unique(getattr(own, name))))
         for name in ("margin_quantile", "dependence_quantile")
     }
