@@ -176,7 +176,8 @@ def _contour(
         if "threshold" in storms.attrs:
             print(f"A storm is a spell of {options['main']} above {storms.attrs['threshold']:.4g}.")
         print_table(
-            f"Return levels over all bins, with {model.confidence * 100:g}% intervals",
+            "Return levels over all bins"
+            + f", with {model.confidence * 100:g}% intervals" * (levels.lower is not None),
             ["years", str(options["main"])],
             [[f"{row['period']:g}", with_interval(row)] for row in rows],
         )

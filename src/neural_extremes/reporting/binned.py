@@ -369,6 +369,6 @@ def contours(
         ax.fill([], [], color="grey", alpha=0.25, linewidth=0, label=f"{percent} band")
         ax.plot([], [], color="grey", label=f"{percent} interval", **_BAR)
     if not contour["modelled"].all():
-        ax.plot([], [], ":", color="grey", label="storms alone")
+        ax.plot([], [], ":", color="grey", label="not extrapolated")
     ax.legend(frameon=False, loc="lower right", fontsize="small", ncols=2, columnspacing=1)
     return ax
