@@ -219,8 +219,9 @@ def joint_shares(count=20):
             textbook = model.at_least(1, textbook=True, **asked)
             covered = default.lower <= truth <= default.upper
             warned = any("disagree" in note for note in default.notes)
-            found.append([default.value / truth, textbook.value / truth, covered, warned])
-        default, textbook, covered, warned = np.transpose(found)
+            ratios = [default.value / truth, textbook.value / truth]
+            found.append([*ratios, covered, warned, default.is_bound])
+        default, textbook, covered, warned, bound = np.transpose(found)
         rows.append(
             {
                 "law": name,
@@ -228,6 +229,7 @@ def joint_shares(count=20):
                 "textbook": np.median(textbook),
                 "coverage": covered.mean(),
                 "warned": warned.mean(),
+                "only a bound": bound.mean(),
             }
         )
     show(rows, 2)
