@@ -220,6 +220,18 @@ def test_the_widened_prior_is_centred_on_the_truth_at_every_threshold(exponentia
     assert np.median(targets["quantile"]) == pytest.approx(np.log(1000), rel=0.07)
 
 
+def test_widening_triples_the_priors_spread_and_idle_terms_do_not_raise_it():
+    rng = np.random.default_rng(9)
+    table = pd.DataFrame(rng.normal(size=(2000, 6)), columns=list("abcdef"))
+    terms = {"threshold_terms": "1", "scale_terms": "a + b + c + d + e + f", "shape_terms": "1"}
+    table["y"] = rng.exponential(size=len(table))
+    fit = nex.fit_regression(table, "y", threshold_quantile=0.85, bootstrap=200, **terms)
+    priors = (RegressionSimulator(fit, 0.999, widen).sample(2000, 1, rng) for widen in (1, 3))
+    plain, wide = (np.log(each.targets["quantile"]) for each in priors)
+    assert abs(np.median(wide) - np.median(plain)) < 0.6 * plain.std()
+    assert 2.3 < wide.std() / plain.std() < 3.7
+
+
 def test_a_cyclic_covariate_is_checked_for_codes_and_unseen_arcs():
     rng = np.random.default_rng(6)
     table = pd.DataFrame({"y": rng.exponential(size=1000), "angle": rng.uniform(180, 300, 1000)})

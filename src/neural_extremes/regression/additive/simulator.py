@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.special import ndtri
 
 from neural_extremes.core.checks import check_number
 from neural_extremes.core.chunks import map_slices
@@ -34,8 +35,9 @@ class RegressionSimulator:
     Args:
         fit: With several hundred bootstrap replicates.
         quantile: The target's probability.
-        widen: How many times farther from the fit the draws are moved. The network reads the data
-            that made the prior, so at 1 it counts them twice and is too sure.
+        widen: How many times wider the prior is than the bootstrap, in the target and in the mean
+            of each parameter. The network reads the data that made the prior, so at 1 it counts
+            them twice and is too sure.
         shuffled: The paper's prior instead: each row takes its threshold, scale and shape from
             random draws and rows. Its draws are all nearly alike, so there is little to learn.
         seed: For that shuffling.
@@ -78,7 +80,12 @@ class RegressionSimulator:
                 tails = draws.tails(matrices, part)
             return [*_quantile_curves(tails, last_rarity), tails.overall_level(target)]
 
-        groups = [each.widened(factor) for each in fit._mixture]
+        def widened(draws: Coefficients) -> Coefficients:
+            targets = draws.evaluate(lambda tails: tails.overall_level(target), matrices)[1:]
+            # Normal scores, so that a few very high targets do not set the direction.
+            return draws.widened(factor, ndtri((targets.argsort().argsort() + 0.5) / len(targets)))
+
+        groups = [widened(each) for each in fit._mixture]
         pieces = [map_slices(partial(tabulate, each), len(each), self._size) for each in groups]
         self._levels, self._rarities, self._targets = map(np.concatenate, zip(*pieces, strict=True))
 

@@ -244,7 +244,22 @@ class Coefficients:
         """The replicates that follow so many, without the fit."""
         return replace(self, values=tuple(each[1 + replicates :] for each in self.values))
 
-    def widened(self, factor: float) -> "Coefficients":
-        """The replicates alone, that many times as far from the fit."""
-        values = tuple(each[0] + factor * (each[1:] - each[0]) for each in self.values)
+    def widened(self, factor: float, answers: np.ndarray) -> "Coefficients":
+        """The replicates alone, with their intercepts and ``answers`` so many times as spread.
+
+        The other coefficients move only as their regression on those says. To widen them all would
+        add noise to the effects, which raises every level over all rows, since the roughest rows
+        decide it. A ``factor`` under 1 draws them all toward the fit.
+        """
+        if factor <= 1:
+            values = tuple(each[0] + factor * (each[1:] - each[0]) for each in self.values)
+            return replace(self, values=values)
+        replicates = [each[1:] for each in self.values]
+        summaries = np.column_stack([answers, *(each[:, 0] for each in replicates)])
+        summaries -= summaries.mean(axis=0)
+        summaries /= np.maximum(summaries.std(axis=0), np.finfo(float).tiny)
+        values = tuple(
+            each + (factor - 1) * summaries @ np.linalg.lstsq(summaries, each - each.mean(0))[0]
+            for each in replicates
+        )
         return replace(self, values=values)
