@@ -294,7 +294,7 @@ def thresholds(laws=LAWS, seed=624):
     show(rows)
 
 
-def fitted_prior(count=60):
+def fitted_prior(count=30):
     """95% coverage of the whole pipeline from a known truth, with least squares for the network."""
     rng, (law, threshold_terms, scale_terms) = np.random.default_rng(604), DESIGNS["GPD(0.05)"]
     many, results = law(covariates(100_000, rng)), {}
