@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 LOWEST := build/lowest
+PYTEST := -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: install demo docs examples lint test test-package test-lowest
 
@@ -29,7 +30,7 @@ lint: install
 	$(BIN)/lint-imports
 
 test: lint
-	$(BIN)/python -m pytest -q
+	$(BIN)/python $(PYTEST)
 
 test-package: install
 	$(BIN)/python scripts/check_package.py
@@ -38,4 +39,4 @@ test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) scripts/lowest_versions.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/constraints.txt -e ".[grid,formats,examples,dev]"
-	$(LOWEST)/bin/python -m pytest -q
+	$(LOWEST)/bin/python $(PYTEST)
