@@ -130,7 +130,8 @@ class Training(lightning.LightningModule):
     def configure_optimizers(self) -> Any:
         optimiser: torch.optim.Optimizer
         # The shipped networks keep plain Adam, so that their configs give their checkpoints.
-        if isinstance(self.network, GeneralNetwork):
+        # So do point losses, under which a short run learns more slowly in rotated axes.
+        if isinstance(self.network, GeneralNetwork) and self.loss.outputs > 1:
             optimiser = RotatedAdam(self.parameters(), self.schedule.learning_rate)
         else:
             optimiser = torch.optim.Adam(
