@@ -14,5 +14,7 @@ for requirement in (
     name, version = re.findall(r"([\w-]+).*?>=([\d.]+)", requirement)[0]
     if name != "torch":
         print(f"{name}=={version}")
+# The oldest pandas cannot use the time zones of a later dateutil.
+print("python-dateutil<3")
 # On Linux, other versions of torch bring gigabytes of CUDA libraries.
 print(*re.findall(r"^torch==.*", (ROOT / "constraints.txt").read_text(), re.MULTILINE))

@@ -156,7 +156,8 @@ def _zone_name(times: pd.DatetimeIndex) -> str:
 def _zone(name: str) -> datetime.tzinfo:
     if name.startswith(("+", "-")):
         return datetime.datetime.strptime(name, "%z").tzinfo or datetime.UTC
-    return datetime.UTC if name == "UTC" else ZoneInfo(name)
+    # pandas chooses the library, which is pytz before its version 3. ZoneInfo vets the name.
+    return pd.DatetimeTZDtype(tz=ZoneInfo(name).key).tz
 
 
 def _times(kind: str, ticks: np.ndarray) -> Any:
