@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 LOWEST := build/lowest
-PYTEST := -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
+PYTEST := -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
 .PHONY: install demo docs examples lint test test-package test-lowest
 

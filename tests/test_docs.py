@@ -101,7 +101,9 @@ BRIEFLY = {
 
 @pytest.mark.usefixtures("readers_files")
 @pytest.mark.parametrize("words", COMMANDS, ids=lambda words: " ".join(words[:3]))
-def test_a_command_of_the_manual_runs(words, cli):
+def test_a_command_of_the_manual_runs(words, cli, request):
+    if words[1].startswith("records/"):
+        words = [words[0], request.getfixturevalue("data_folder") / words[1], *words[2:]]
     words = ["6" if each == "30" else each for each in words]  # The stand-in's threshold.
     code, printed, errors = cli(*words, *BRIEFLY.get(words[0], []))
     assert code == 0, errors
