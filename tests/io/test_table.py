@@ -184,7 +184,7 @@ def test_forms_that_people_write(read, content, values, times):
         ("t,q\n31JAN2001,1\n01FEB2001,2\n", "column 't'.*--time none"),
         ("date,q\n2001.04,1\n2001.12,2\n", "column 'date'.*--time none"),
         ("YYYYMMDD,q\n20010131,1\n20010231,2\n", "Line 3.*'20010231' is not a valid time"),
-        (gzip.compress(b"a\n1\n2\n")[:-6], "damaged gzip"),
+        (gzip.compress(b"a\n1\n2\n", mtime=0)[:-6], "damaged gzip"),
     ],
 )
 def test_what_cannot_be_read_safely_is_named(read, content, message):
