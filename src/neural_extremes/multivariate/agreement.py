@@ -61,7 +61,7 @@ class JointRecord:
     def disagreement(
         self, rarities: np.ndarray, weights: np.ndarray, groups: Sequence[Group], start: float = 0
     ) -> str | None:
-        """The warning that a model deserves, if its joint counts are not those of the record.
+        """The evidence, if a model's joint counts are not the record's. Callers add the remedy.
 
         Args:
             rarities: The model's events, by the record's variables: ``(variables, events)``.
@@ -96,9 +96,7 @@ class JointRecord:
             f"The model's joint extremes disagree with the record in {wrong.any(axis=1).sum()} of "
             f"{len(groups)} sets of columns. It expects {(rows * chance)[worst]:.3g} rows in which "
             f"{names} each pass a level of chance {np.exp(-RARITIES[compared[worst[1]]]):.2g}; the "
-            f"record has {seen[worst]}, and the box network expects {(rows * median)[worst]:.3g}. "
-            "Try a higher dependence quantile. A probability for limits on each column comes "
-            "from the network, and is not affected."
+            f"record has {seen[worst]}, and the box network expects {(rows * median)[worst]:.3g}."
         )
 
 

@@ -125,4 +125,8 @@ def disagreement(model: FittedModel, record: JointRecord) -> str | None:
     rarities = np.zeros((len(record.values), len(weights)))
     rarities[model.columns] = -to_log_survival(standard, model.standard_margin)
     start = -to_log_survival(model.thresholds.max(), model.standard_margin)
-    return record.disagreement(rarities, weights, groups, float(start))
+    evidence = record.disagreement(rarities, weights, groups, float(start))
+    return evidence and (
+        f"{evidence} Try a higher dependence quantile. A probability for limits on each column "
+        "comes from the network, and is not affected."
+    )

@@ -135,8 +135,7 @@ def _dependence_misfits(fit: FittedBins, plan: Plan, names: list[Any]) -> Iterat
                 weights.append(share * events.weights[0])
         record = JointRecord(fit.standard[0, [0, variable]], [names[0], names[variable]])
         if text := record.disagreement(np.hstack(rarities), np.hstack(weights), [(0, 1)], start):
-            # Its last sentence is advice for the model without bins.
-            yield DEPENDENCE_MISFIT.about(evidence=text.rpartition(". ")[0] + ".")
+            yield DEPENDENCE_MISFIT.about(evidence=text)
 
 
 def _bulk_misfits(fit: FittedBins, values: np.ndarray, plan: Plan) -> np.ndarray:
