@@ -27,6 +27,8 @@ class Family:
 
     #: ``Fit.model``, and the kind of its network.
     name: str
+    #: What a report calls the model.
+    title: str
     parameters: tuple[Parameter, ...]
     methods: tuple[str, ...] = ("neural",)
     #: What a probability is of, unless the series was declustered.

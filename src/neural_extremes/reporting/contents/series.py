@@ -32,11 +32,6 @@ _MOST_PLOTTED = 4
 #: A longer table of cells would only push their maps down the page.
 _MOST_LISTED = 50
 _MOST_PROFILED = 30
-_MODELS = {
-    "tail": "A tail with no threshold",
-    "gpd": "A generalised Pareto distribution",
-    "gev": "A generalised extreme value distribution",
-}
 _METHODS = {"neural": "the neural estimator", "mle": "the likelihood", "lmoments": "L-moments"}
 
 
@@ -95,8 +90,7 @@ def _rows_to_plot(fit: Fit, levels: np.ndarray) -> list[int]:
     """The first few series. Of a large grid, those with the median and the most extreme level."""
     rows = np.flatnonzero(~fit._findings.failed)
     if fit._labels.dims is not None and len(rows) > _MOST_LISTED:
-        sign = 1 if fit.tail == "upper" else -1
-        rows = rows[np.argsort(sign * np.ravel(levels)[rows])[[len(rows) // 2, -1]]]
+        rows = rows[np.argsort(fit._sign * np.ravel(levels)[rows])[[len(rows) // 2, -1]]]
     return [int(row) for row in rows[:_MOST_PLOTTED]]
 
 
@@ -105,7 +99,7 @@ def _title(fit: Fit) -> str:
     trend = "" if fit._trend is None else f", with a {fit._trend.form} trend in {fit._trend.name}"
     how = f", fitted by {methods}" if methods else ""
     side = " for the low extremes" if fit.tail == "lower" else ""
-    return f"{_MODELS.get(fit.model, fit.model)}{side}{trend}{how}"
+    return f"{fit._family.title}{side}{trend}{how}"
 
 
 def _levels_asked(fit: Fit, question: ReportRequest) -> tuple[list[str], Callable[..., Estimate]]:

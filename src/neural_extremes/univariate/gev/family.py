@@ -21,6 +21,7 @@ class GEVFamily(ParametricFamily):
     """A level's rarity is ``-log(-log F)``: minus the log of its Poisson rate of passes a year."""
 
     name = "gev"
+    title = "A generalised extreme value distribution"
     parameters = (LOCATION, SCALE, SHAPE)
     methods = ("neural", "mle", "lmoments")
     event = "year"

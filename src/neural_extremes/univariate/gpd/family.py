@@ -26,6 +26,7 @@ class GPDFamily(ParametricFamily):
     """A level's rarity is minus the log of the chance that an exceedance passes it."""
 
     name = "gpd"
+    title = "A generalised Pareto distribution"
     parameters = (SCALE, SHAPE)
     counted = "exceedances"
     lower_limit = "the threshold"

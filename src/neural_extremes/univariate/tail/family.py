@@ -10,6 +10,7 @@ class TailFamily(Family):
     """A level's rarity is minus the log of the times that such a record is expected to pass it."""
 
     name = "tail"
+    title = "A tail with no threshold"
     parameters = (SHAPE,)
     counted = "observations"
     lower_limit = "the tail (the top quarter of observations, or three quarters of storms)"
