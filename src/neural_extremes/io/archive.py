@@ -57,10 +57,7 @@ def open_archive(
             _check_no_repeats(grid)
         notes += _mixed_runs(grids, members)
         grids = _on_shared_coordinates(grids, notes)
-    runs: dict[tuple[Any, ...], list[Grid]] = {}
-    for grid in grids:
-        runs.setdefault(_members_of(grid), []).append(grid)
-    records = [_joined_in_time(files, notes) for files in runs.values()]
+    records = [_joined_in_time(files, notes) for files in _by_member(grids)]
     whole = records[0] if len(records) == 1 else _side_by_side(records, notes)
     if len(paths) > 1:
         times = whole.times
@@ -79,13 +76,11 @@ def open_archive(
 
 def _mixed_runs(grids: list[Grid], members: str | None) -> list[str]:
     """A loose pattern can catch one model's past and another's future, which do not overlap."""
-    runs: dict[tuple[Any, ...], list[Grid]] = {}
-    for grid in grids:
-        runs.setdefault(_members_of(grid), []).append(grid)
+    runs = _by_member(grids)
     notes = {}
     for name in _OF_THE_RUN:
         # Members are runs of their own, but of one model.
-        compared = [grids] if name.endswith("_id") and name != members else runs.values()
+        compared = [grids] if name.endswith("_id") and name != members else runs
         for files in compared:
             said = {_label(grid, name): grid.source for grid in files if name in grid.attributes}
             if len(said) > 1:
@@ -103,6 +98,13 @@ def _day(time: Any) -> str:
 
 def _members_of(grid: Grid) -> tuple[Any, ...]:
     return () if grid.members is None else tuple(grid.data[grid.members].to_numpy().tolist())
+
+
+def _by_member(grids: list[Grid]) -> list[list[Grid]]:
+    runs: dict[tuple[Any, ...], list[Grid]] = {}
+    for grid in grids:
+        runs.setdefault(_members_of(grid), []).append(grid)
+    return list(runs.values())
 
 
 def _label(grid: Grid, name: str) -> str | None:

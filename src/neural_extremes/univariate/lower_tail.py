@@ -14,7 +14,7 @@ SPLICE_RANK = 10
 #: It is fitted to this share of the values, and to no fewer than twice that rank.
 _FITTED_SHARE = 0.1
 #: A least value that so many rows share is a bound, such as a detection limit.
-_TIES_AT_A_BOUND = 5
+TIES_AT_A_BOUND = 5
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class LowerTail:
         splice = np.take_along_axis(ordered, np.minimum(SPLICE_RANK - 1, fitted), -1)
         least = ordered[..., :1]
         lowest = ordered[..., : fitted.max() + 1]
-        bounded = (least == 0) | ((lowest == least).sum(-1, keepdims=True) >= _TIES_AT_A_BOUND)
+        bounded = (least == 0) | ((lowest == least).sum(-1, keepdims=True) >= TIES_AT_A_BOUND)
         usable = (splice < threshold) & ~bounded
         scale, shape = np.ones((2, *least.shape))
         tail = cls(np.where(usable, splice, -np.inf), threshold, least > 0, scale, shape)

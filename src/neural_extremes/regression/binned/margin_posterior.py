@@ -12,7 +12,7 @@ from neural_extremes.numerics.lookup import quantiles
 from neural_extremes.regression.binned.fitting import Plan
 from neural_extremes.regression.binned.gamma_margin import GammaMargin, TwoTailedMargin, fit_gamma
 from neural_extremes.regression.binned.tail_posterior import Tails, draw_tails
-from neural_extremes.univariate.lower_tail import LowerTail
+from neural_extremes.univariate.lower_tail import TIES_AT_A_BOUND, LowerTail
 
 #: The range of the threshold's quantile is cut into so many parts, which weigh the same.
 THRESHOLDS = 8
@@ -33,8 +33,6 @@ _DRIFT_SD = 1.2
 _FIXED_RARITY = np.array(2.0)
 #: About this share of an associated variable's values is in its lower tail.
 _LOWER_SHARE = 0.12
-#: A least value that so many storms share is a bound, such as a detection limit.
-_TIES_AT_A_BOUND = 5
 
 
 class MarginPosterior(NamedTuple):
@@ -168,7 +166,7 @@ def _lower_splice(by_bin: np.ndarray, drawn: GammaMargin) -> np.ndarray:
     over = np.where(by_bin > top, by_bin, np.inf).min(axis=1)
     splice = (under + over) / 2
     least = np.nanmin(by_bin)
-    bounded = least == 0 or (by_bin == least).sum() >= _TIES_AT_A_BOUND
+    bounded = least == 0 or (by_bin == least).sum() >= TIES_AT_A_BOUND
     return np.where((splice < drawn.threshold.min(axis=0)) & (not bounded), splice, -np.inf)
 
 
