@@ -1,6 +1,7 @@
 """The posterior of the log probability of boxes, from the rows of a table."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -78,14 +79,15 @@ class BoxPosterior:
         If that axis counts posterior draws of the margins, these carry both uncertainties.
         """
         pooled = np.quantile(
-            self._pooled_draws(), np.ravel(probabilities), axis=-1, method="inverted_cdf"
+            self._pooled_draws, np.ravel(probabilities), axis=-1, method="inverted_cdf"
         )
         return np.moveaxis(pooled, 0, -1)
 
     def pooled_mean(self) -> np.ndarray:
         """The mean probability, not its log, under that mixture, ``batch[1:]``."""
-        return np.exp(self._pooled_draws()).mean(axis=-1)
+        return np.exp(self._pooled_draws).mean(axis=-1)
 
+    @cached_property
     def _pooled_draws(self) -> np.ndarray:
         boxes, *rest = self.log_rarest.shape
         each = max(_POOLED_DRAWS // boxes, 1)
