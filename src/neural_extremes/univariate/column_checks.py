@@ -1,0 +1,73 @@
+"""The checks that a series gets alone, for each column of a table that is fitted as a whole."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from neural_extremes.core.status import Finding, Severity
+from neural_extremes.series.record import Batch, Record
+from neural_extremes.series.times import timeline
+from neural_extremes.univariate.screening import low_sentinel, top_faults
+from neural_extremes.univariate.steadiness import TrendTest
+
+_OUTLIER_IN = Finding(
+    "outlier",
+    Severity.DOUBT,
+    "The top value of {names} lies far from all others, like a sentinel. If it is one, make it "
+    "NaN.",
+)
+_LOW_CODE_IN = Finding(
+    "outlier",
+    Severity.DOUBT,
+    "The least value of {names} lies far from all others, like a sentinel. If it is one, make it "
+    "NaN.",
+)
+_CAPPED_IN = Finding(
+    "capped", Severity.DOUBT, "The top value of {names} recurs, as if the sensor were capped."
+)
+_TREND_IN = Finding(
+    "trend",
+    Severity.DOUBT,
+    "The yearly extremes of {names} have a trend, so this fit describes the mean climate of the "
+    "record, and not the latest. Take the trend out of the values first, or make time a covariate.",
+)
+
+
+def column_findings(
+    values: np.ndarray,
+    names: Sequence[str],
+    index: Any = None,
+    residuals: np.ndarray | None = None,
+) -> list[Finding]:
+    """The findings ``outlier``, ``capped`` and ``trend``, each of which names its columns.
+
+    Args:
+        values: ``(variables, rows)``, in the order of the table and with NaN for a gap.
+        names: What a sentence calls each variable.
+        index: The table's times or years. Without them no trend is sought.
+        residuals: What the fit's covariates leave of the values, if it has any. The trend is then
+            sought in these, so that one which the fit describes is not held against it.
+    """
+    ordered = np.sort(values, axis=1)
+    outlier, capped = top_faults(ordered, np.isfinite(values).sum(axis=1))
+    masks = {
+        _OUTLIER_IN: outlier,
+        _LOW_CODE_IN: low_sentinel(values, ordered[:, 0]),
+        _CAPPED_IN: capped,
+        _TREND_IN: _has_trend(values if residuals is None else residuals, index),
+    }
+    return [
+        finding.about(names=", ".join(names[each] for each in np.flatnonzero(mask)))
+        for finding, mask in masks.items()
+        if mask.any()
+    ]
+
+
+def _has_trend(values: np.ndarray, index: Any) -> np.ndarray:
+    if index is not None:
+        labels = Batch.of(values, 1, None).labels
+        record = Record.of(Batch(values, labels, index, timeline(index), members=1))
+        if test := TrendTest.of(record):
+            return test(record.rows(slice(None)))[1] != 0
+    return np.zeros(len(values), bool)

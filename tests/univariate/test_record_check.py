@@ -1,0 +1,59 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from neural_extremes.univariate.column_checks import column_findings
+from neural_extremes.univariate.record_check import check_record, largest_values
+
+
+def judged(sample, scale=1.0, **options):
+    """Exponential samples, judged against an exponential law of that scale."""
+    sample = np.sort(sample, axis=1)
+    count = np.full(len(sample), sample.shape[1])
+
+    def expected(levels):
+        return sample.shape[1] * np.exp(-np.maximum(levels, 0) / scale)
+
+    return check_record(expected, largest_values(sample, count), count, **options)
+
+
+@pytest.mark.parametrize("size", [10, 100, 2000])
+def test_the_true_law_seldom_fails_its_record(size):
+    fails = judged(np.random.default_rng(0).exponential(size=(4000, size))).fails
+    assert 0.004 < fails.mean() < 0.03
+
+
+@pytest.mark.parametrize("scale", [0.6, 1.6])
+def test_a_tail_that_is_too_light_or_too_heavy_fails(scale):
+    verdict = judged(np.random.default_rng(1).exponential(size=(200, 1000)), scale)
+    assert verdict.fails.mean() > 0.95
+    assert ((verdict.expected > verdict.passes) == (scale > 1))[verdict.fails].all()
+
+
+def test_rounding_and_many_bins_raise_no_more_false_alarms():
+    sample = np.random.default_rng(2).exponential(size=(4000, 500))
+    assert judged(np.round(sample / 2) * 2, step=np.full(4000, 2.0)).fails.mean() < 0.02
+    assert judged(sample, among=10).fails.reshape(-1, 10).any(axis=1).mean() < 0.04
+
+
+def test_a_verdict_names_the_columns_that_fail():
+    sample = np.random.default_rng(3).exponential(size=(3, 1000)) * [[1], [3], [1]]
+    (finding,) = judged(sample).findings(["a", "b", "c"], "Do this.")
+    assert finding.code == "unlike_record"
+    assert f"values of b. In the record, 1 reached {sample[1].max():.6g}" in finding.text
+
+
+def test_each_column_gets_the_checks_of_a_series():
+    days = pd.date_range("1980", periods=40 * 365)
+    steady = np.random.default_rng(4).gumbel(size=(4, len(days)))
+    values = steady.copy()
+    values[0] += np.linspace(0, 4, len(days))
+    values[1] = np.minimum(values[1], 6)
+    values[2, 100] = 9999
+    names = ["rising", "cut", "coded", "clean"]
+    found = {each.code: each.text for each in column_findings(values, names, days)}
+    assert set(found) == {"trend", "capped", "outlier"}
+    assert "of rising have" in found["trend"]
+    assert "of cut recurs" in found["capped"]
+    assert "of coded lies" in found["outlier"]
+    assert column_findings(values[:1], names, days, residuals=steady[:1]) == []
