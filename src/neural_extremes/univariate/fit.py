@@ -27,6 +27,7 @@ from neural_extremes.univariate.climates import (
     ProbabilityRatio,
     informative_ratios,
 )
+from neural_extremes.univariate.design_life import check_life
 from neural_extremes.univariate.family import Family, family_named
 from neural_extremes.univariate.fitted_rows import FittedRows
 from neural_extremes.univariate.frequency import Frequency
@@ -290,7 +291,8 @@ class Fit(BatchResult):
             risk: Between 0 and 1: one number, or a list.
             years: The length of the life, in a climate that stays as this fit's.
             at: In place of ``years``, for a fit with a trend: the covariate in each year of the
-                life, such as ``range(2030, 2080)`` for ``trend="time"``.
+                life, such as ``range(2030, 2080)`` for ``trend="time"``. Each value counts as one
+                year. For a life in one other climate, use ``fit.at(2050)`` and ``years``.
             predictive: Give as ``.value`` the level whose risk, averaged over the uncertainty of
                 the fit, is ``risk``.
 
@@ -299,7 +301,8 @@ class Fit(BatchResult):
 
         Raises:
             InputError: Both or neither of ``years`` and ``at`` are given, ``at`` is given to a fit
-                with no trend, or the fit has neither times nor ``per_year``.
+                with no trend, or the fit has neither times nor ``per_year``. Or ``at`` is not a
+                life: one value, a ``(start, end)`` pair, or years with gaps or repeats.
 
         Example:
             A risk of 10% in 50 years is that of the 475-year flood:
@@ -321,8 +324,10 @@ class Fit(BatchResult):
             life = check_number("years", years, above=0)
             changes: tuple[float, ...] = (0.0,)
         else:
-            self._trend_for("design_level(at=...)")
-            changes = self._changes(_asked("The covariate in at", at).ravel())
+            trend = self._trend_for("design_level(at=...)")
+            covariates = _asked("The covariate in at", at).ravel()
+            check_life(at, covariates, trend)
+            changes = self._changes(covariates)
             life = len(changes)
         rarity = self._frequency.from_risk(risks.ravel(), life)
         design = DesignLevel(rarity, changes, self._trend is not None and self._trend.scaling, life)

@@ -58,7 +58,8 @@ def further_answers(
         climate: dict[str, Any] = {"years": life}
         span = f"{life} years"
         if (trend := eager._trend) is not None and trend.name == "time":
-            climate = {"at": [trend.at + year for year in range(life)]}
+            if life > 1:
+                climate = {"at": [trend.at + year for year in range(life)]}
             span += f" from {trend.in_words(trend.at)}"
         design = fit.design_level(risks, predictive=predictive, **climate)
         label = f"{'predictive ' * predictive}level with a risk of {{:g}} in {span}"

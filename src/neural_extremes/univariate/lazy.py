@@ -285,7 +285,8 @@ class LazyFit:
         Args:
             risk: That chance, between 0 and 1: one number, or a list.
             years: The length of the life, in a climate that does not change.
-            at: In place of ``years``, the covariate's value in each year of the life.
+            at: In place of ``years``, the covariate's value in each year of the life, such as
+                ``range(2030, 2080)``. One value, or a start and an end, is refused.
             predictive: Give as ``.value`` the level that has this risk once the uncertainty of
                 the fit is allowed for.
 
