@@ -12,7 +12,7 @@ from neural_extremes.series.record import Record, Rows
 from neural_extremes.series.wording import exposure_facts, exposure_masks
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.fitted_rows import FittedRows
-from neural_extremes.univariate.screening import low_sentinel
+from neural_extremes.univariate.screening import flat_topped, low_sentinel
 from neural_extremes.univariate.steadiness import TrendTest
 
 #: Arrays with a row per series, by name.
@@ -82,6 +82,7 @@ def _screen(rows: Rows, trend_test: TrendTest | None) -> Columns:
         "lowest": lowest,
         "highest": highest,
         "low_sentinel": low_sentinel(rows.values, lowest),
+        "flat_topped": flat_topped(rows.values, highest, rows.count),
     }
 
 
@@ -98,7 +99,7 @@ def common_findings(
         found.NO_DATA: columns["observations"] == 0,
         found.CONSTANT: (columns["lowest"] == columns["highest"]) & (columns["observations"] > 1),
         found.OUTLIER: columns["outlier"] | columns["low_sentinel"],
-        found.CAPPED: columns["capped"],
+        found.CAPPED: columns["capped"] | columns["flat_topped"],
     }
     facts = {
         "observations": columns["observations"],

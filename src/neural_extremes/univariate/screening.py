@@ -13,6 +13,21 @@ from neural_extremes.series.codes import is_code
 _NEXT_VALUES = 10
 #: Ties at the top that are less likely than this show a cap.
 _CAP_SIGNIFICANCE = 1e-3
+#: The same, for the chance that rounding or repeated rows tie the top. No more than this share of
+#: sound records can be accused so.
+_CHANCE_OF_TIE = 5e-3
+#: So many gaps show the tail's scale at the top, and the step to which values are rounded.
+_LOCAL_GAPS = 6
+#: So many values under the top show how often rows are repeated.
+_NEIGHBOURS = 40
+#: A step is sought among the smallest gap's fractions, down to one in so many.
+_FINEST_FRACTION = 30
+#: In steps. A change of unit, rounded again, leaves values this far off their grid.
+_OFF_GRID = 0.06
+#: Two equal readings at the peak of one storm are common, however fine the instrument.
+_SHORTEST_PLATEAU = 3
+#: Readings of one storm are alike, so their ties must be far less likely to show a cap.
+_CHANCE_OF_PLATEAU = 1e-4
 #: The rarity, given the values below, that makes the top an outlier: a code such as 999, or not.
 _OUTLYING_CODE = 2.0
 _OUTLYING_VALUE = 7.0
@@ -69,21 +84,88 @@ def low_sentinel(values: np.ndarray, lowest: np.ndarray) -> np.ndarray:
     return found
 
 
+def _grid_step(gaps: np.ndarray) -> np.ndarray:
+    """The largest step of which all of ``(series, k)`` gaps are multiples, or 0. NaN is no gap."""
+    smallest = np.fmin.reduce(gaps, axis=1)
+    fractions = np.arange(1, _FINEST_FRACTION + 1)
+    steps = (gaps / smallest[:, None])[..., None] * fractions
+    fits = ~(np.abs(steps - np.rint(steps)) > _OFF_GRID).any(axis=1)
+    return np.where(fits.any(axis=1), smallest / fractions[fits.argmax(axis=1)], 0)
+
+
+def _loses_a_digit(values: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """Whether falling values look rounded to significant digits, as 1020, 1020, 987, 964 do."""
+    decade = 10 ** (np.ceil(np.log10(values[:, :1])) - 1)
+    higher = values > decade
+    tens = values / (10 * step[:, None])
+    off_grid = np.abs(tens - np.rint(tens)) > _OFF_GRID
+    return higher[:, 0] & ~higher[:, -1] & ~(higher & off_grid).any(axis=1)
+
+
+def _chance_of_tie(sample: np.ndarray, count: np.ndarray, repeats: np.ndarray) -> np.ndarray:
+    """How likely an uncapped record is to have its top value ``repeats`` times; NaN if unknown.
+
+    In an exponential tail, the gap under rank i has the mean ``scale / i`` (Renyi 1953). Rounding
+    to ``h`` scales then ties the top r values with a chance of about ``h ** (r - 1) / r``. Ties
+    further down that rounding does not explain show that rows are repeated, as the top may be.
+    """
+    ranks = repeats[:, None] + np.arange(_NEIGHBOURS + 1)
+    values = np.where(ranks <= count[:, None], from_top(sample, count, ranks), np.nan)
+    gaps = values[:, :-1] - values[:, 1:]
+    tied = gaps <= 1e-15 * np.abs(values[:, 1:])
+    apart = np.where(tied, np.nan, gaps)
+    known = ~np.isnan(gaps)
+    scales = np.where(known, ranks[:, :-1] * gaps, 0)
+    local = np.s_[:, :_LOCAL_GAPS]
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        step = _grid_step(np.sort(apart, axis=1)[local])
+        top_step = np.maximum(_grid_step(apart[local]), step)
+        top_step *= np.where(_loses_a_digit(values[:, : _LOCAL_GAPS + 1], top_step), 10, 1)
+        top_scale = scales[local].sum(axis=1) / known[local].sum(axis=1)
+        by_rounding = np.minimum(top_step / top_scale, 1) ** (repeats - 1) / repeats
+
+        # A gap of one step is at least twice as common as a tie, unless the step is coarse.
+        expected = (apart < 2.5 * step[:, None]).sum(axis=1) / 4
+        unexplained = np.maximum(tied.sum(axis=1) - expected - 2 * np.sqrt(expected), 0)
+        by_repetition = (unexplained / known.sum(axis=1)) ** (repeats - 1)
+    return np.where(known[local].all(axis=1), by_rounding + by_repetition, np.nan)
+
+
+def _is_capped(sample: np.ndarray, count: np.ndarray, repeats: np.ndarray) -> np.ndarray:
+    """Whether a top value that comes ``repeats`` times, at least twice, does so beyond chance."""
+    # Number the different values from the top, and compare ties at the first with the next.
+    rising = np.diff(sample, axis=1, append=np.nan) > 0
+    place = rising[:, ::-1].cumsum(axis=1)[:, ::-1]
+    others = np.minimum(place[:, 0], _NEXT_VALUES)
+    other_ties = ((place > 0) & (place <= _NEXT_VALUES)).sum(axis=1) - others
+    ties = repeats - 1
+    piled = bdtrc(ties - 1, ties + other_ties, 1 / (others + 1)) < _CAP_SIGNIFICANCE
+    # A river that runs dry twice has met no limit of its gauge.
+    at_zero = from_top(sample, count, np.array([[1]]))[:, 0] == 0
+    return piled | (~at_zero & (_chance_of_tie(sample, count, repeats) < _CHANCE_OF_TIE))
+
+
+def flat_topped(values: np.ndarray, highest: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Which unsorted series show a cap, even within one storm or year, which keeps one peak."""
+    at_top = values == highest[:, None]
+    found = np.zeros(len(values), bool)
+    if np.count_nonzero(at_top) > np.count_nonzero(count):
+        repeats = at_top.sum(axis=1)
+        rows = np.flatnonzero((repeats >= _SHORTEST_PLATEAU) & (highest != 0))
+        chance = _chance_of_tie(np.sort(values[rows], axis=1), count[rows], repeats[rows])
+        found[rows] = chance < _CHANCE_OF_PLATEAU
+    return found
+
+
 def top_faults(sample: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """In which series the top value lies far above the rest, and in which it recurs too often."""
     top, second = from_top(sample, count, np.array([[1, 2]])).T
     repeats = np.ones(len(sample), np.intp)
     capped = np.zeros(len(sample), bool)
-    tied = top == second
+    tied = (top == second) & (count > 1)
     if tied.any():
-        # Number the different values from the top, and compare ties at the first with the next.
-        rising = np.diff(sample[tied], axis=1, append=np.nan) > 0
-        place = rising[:, ::-1].cumsum(axis=1)[:, ::-1]
         repeats[tied] = (sample[tied] == top[tied, None]).sum(axis=1)
-        others = np.minimum(place[:, 0], _NEXT_VALUES)
-        other_ties = ((place > 0) & (place <= _NEXT_VALUES)).sum(axis=1) - others
-        ties = repeats[tied] - 1
-        capped[tied] = bdtrc(ties - 1, ties + other_ties, 1 / (others + 1)) < _CAP_SIGNIFICANCE
+        capped[tied] = _is_capped(sample[tied], count[tied], repeats[tied])
 
     # The gap to the top as a rarity, under a tail fitted generously to the values below it.
     deep = np.clip(count - repeats, 4, 100)
