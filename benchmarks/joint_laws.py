@@ -1,8 +1,9 @@
 """Joint laws whose boxes have known probabilities, for joint.py.
 
 A law draws ``(variables, rows)`` on any margins, and gives the probability of a box whose limits
-are on exponential margins. ``JUDGED`` holds the laws of the targets. The prior was chosen on
-``TUNING``, with the one exception that docs/benchmarks/joint.md gives.
+are on exponential margins. ``JUDGED`` holds the laws of the targets. ``FADING`` and ``PARTIAL``
+test the two ways to be misled by the body of the data. The prior was chosen on ``TUNING``, with
+the one exception that docs/benchmarks/joint.md gives.
 """
 
 from decimal import Decimal, localcontext
@@ -12,7 +13,7 @@ from itertools import product
 import numpy as np
 from scipy import stats
 from scipy.optimize import brentq
-from scipy.special import expit, ndtr
+from scipy.special import expit, ndtr, stdtr
 
 from neural_extremes.simulators.copulas import Inverted, Logistic
 
@@ -30,6 +31,7 @@ NOISES = {
         lambda x: np.exp(-np.exp(-np.maximum(x, -30))),
         lambda rng, size: rng.gumbel(size=size),
     ),
+    "t(6)": (lambda x: stdtr(6, -x), lambda x: stdtr(6, x), lambda rng, n: rng.standard_t(6, n)),
 }
 
 
@@ -132,6 +134,43 @@ def max_mixture(weight, first, second):
     )
 
 
+def row_mixture(share, first, second):
+    """A ``share`` of the rows from one law on Fréchet margins, and the rest from another."""
+
+    def sample(variables, rows, rng):
+        both = (law.sample(variables, rows, rng) for law in (first, second))
+        return np.where(rng.random(rows) < share, *both)
+
+    parts = ((Decimal(share), first), (1 - Decimal(share), second))
+    return ClosedForm(sample, lambda point: sum(w * law.copula(point) for w, law in parts))
+
+
+def local_extremes(shared, crossing, power):
+    """The larger of a ``shared`` law on Fréchet margins and of independent, heavier values.
+
+    Those have ``power`` times its shape, and are the more common past a chance of ``crossing``.
+    """
+    scale = crossing ** (1 - 1 / power)
+
+    def sample(variables, rows, rng):
+        local = (scale / rng.standard_exponential((variables, rows))) ** power
+        return np.maximum(shared.sample(variables, rows, rng), local)
+
+    def shared_part(u):
+        """The chance that the shared value is under the level that has the chance ``u``."""
+        if u == 1:
+            return u
+        rate = float(-u.ln())
+        own = brentq(lambda r: r + scale * r ** (1 / power) - rate, 0, rate, xtol=1e-300)
+        return Decimal(-own).exp()
+
+    def copula(point):
+        parts = [shared_part(u) for u in point]
+        return shared.copula(parts) * np.prod(point) / np.prod(parts)
+
+    return ClosedForm(sample, copula)
+
+
 SCORES = np.linspace(-12, 12, 401)
 DENSITY = stats.norm.pdf(SCORES)
 
@@ -169,6 +208,21 @@ def seasons(shares, loadings, noise):
     return Factor(shares * DENSITY, loadings * shared, 1 - loadings, noise)
 
 
+def saturating(chance, scale, noise):
+    """Noise plus a shared exponential term, which stops at the level that has this ``chance``."""
+    shared = np.minimum(at_scores(stats.expon()), -np.log(chance))
+    return Factor(DENSITY, scale * shared, noise=noise)
+
+
+def rare_storms(share, storms, noise):
+    """Independent noise, to which a ``share`` of the rows add a shared term from ``storms``."""
+    return Factor(
+        np.append(1 - share, share * DENSITY / DENSITY.sum()),
+        np.append(0, at_scores(storms)),
+        noise=noise,
+    )
+
+
 JUDGED = {
     "Gaussian 0.3": gaussian(0.3),
     "Gaussian 0.5": gaussian(0.5),
@@ -181,6 +235,30 @@ JUDGED = {
     "logistic 0.8": logistic(0.8),
     "logistic 0.95": logistic(0.95),
     "max-mixture": max_mixture(0.3, logistic(0.5), inverted_logistic(0.5)),
+}
+
+#: Dependence that is strong in the body of the data, and fades near the record's end or past it.
+FADING = {
+    "normal 2.5 + t(6)": shifted(stats.norm(scale=2.5), "t(6)"),
+    "gamma + t(6)": shifted(stats.gamma(4, scale=0.7), "t(6)"),
+    "beta + logistic": shifted(stats.beta(2, 5, scale=18), "logistic"),
+    "half-normal + exponential": shifted(stats.halfnorm(scale=3), "exponential"),
+    "shared term stops at 1e-2": saturating(1e-2, 1.5, "normal"),
+    "shared term stops at 1e-3": saturating(1e-3, 1.5, "gumbel"),
+    "local extremes past 1e-2": local_extremes(logistic(0.5), 1e-2, 2),
+    "local extremes past 1e-3": local_extremes(logistic(0.6), 1e-3, 2),
+}
+
+#: Only some storms are dependent, and theirs is the far tail.
+PARTIAL = {
+    "3% of rows logistic 0.3": row_mixture(0.03, logistic(0.3), logistic(1)),
+    "20% of rows logistic 0.5": row_mixture(0.2, logistic(0.5), logistic(1)),
+    "10% logistic 0.4, the rest inverted": row_mixture(0.1, logistic(0.4), inverted_logistic(0.7)),
+    "max-mixture, 0.1 of logistic 0.3": max_mixture(0.1, logistic(0.3), inverted_logistic(0.8)),
+    "max-mixture, 0.5 of logistic 0.6": max_mixture(0.5, logistic(0.6), logistic(1)),
+    "2% of rows share a storm": rare_storms(0.02, stats.expon(scale=1.2), "logistic"),
+    "0.5% of rows share a great storm": rare_storms(0.005, stats.expon(1, 1), "normal"),
+    "t(0, 5)": student(0, 5),
 }
 
 TUNING = {
@@ -201,4 +279,8 @@ TUNING = {
     "lognormal scale": scale_mixture(0.1, np.exp(0.35 * SCORES)),
     "a tenth shared": seasons([0.9, 0.1], [0.05, 0.8], "gumbel"),
     "three seasons": seasons([0.5, 0.3, 0.2], [0.2, 0.5, 0.7], "logistic"),
+    "Weibull 2 + Gumbel": shifted(stats.weibull_min(2, scale=5), "gumbel"),
+    "triangular + normal": shifted(stats.triang(0.2, scale=7), "normal"),
+    "a twentieth shared": seasons([0.95, 0.05], [0.0, 0.9], "logistic"),
+    "a quarter shared": seasons([0.75, 0.25], [0.15, 0.7], "gumbel"),
 }
