@@ -8,7 +8,8 @@ they all pass their levels ``x`` with the probability ``exp(-A)``, where
 This spans the classes of joint tail. A finite offset gives asymptotic independence, with
 ``eta = 2 ** (-1 / power)`` and a slowly varying factor. An infinite one gives asymptotic
 dependence. A *regime* divides each variable's rarity between two frailties (Liebscher 2008), which
-gives asymmetry, independent blocks, and dependence that fades or grows with the level.
+gives asymmetry, independent blocks, and dependence that fades or grows with the level. In the same
+way *local* causes, which no two variables share, may take over the rarity from some level on.
 
 Arrays are ``(variables, laws, steps)``.
 """
@@ -78,6 +79,67 @@ class Dependence:
 
 
 @dataclass(frozen=True)
+class LocalCauses:
+    """Past ``onset``, give or take ``width``, they take ``depth`` of each further unit of rarity.
+
+    The fields are ``(laws, 1)``.
+    """
+
+    onset: np.ndarray
+    width: np.ndarray
+    depth: np.ndarray
+
+    def __getitem__(self, laws: np.ndarray) -> "LocalCauses":
+        return LocalCauses(self.onset[laws], self.width[laws], self.depth[laws])
+
+    def only(self, laws: np.ndarray) -> "LocalCauses":
+        """With no effect on the laws outside this mask."""
+        return LocalCauses(self.onset, self.width, self.depth * laws[:, None])
+
+    def rarity(self, level: np.ndarray) -> np.ndarray:
+        """Their part of each level: a softplus that starts at 0."""
+        active = self.depth[:, 0] > 0
+        some, taken = self[active], np.zeros(level.shape)
+        rise = np.logaddexp(0, (level[:, active] - some.onset) / some.width)
+        taken[:, active] = (
+            some.depth * some.width * (rise - np.logaddexp(0, -some.onset / some.width))
+        )
+        return taken
+
+
+@dataclass(frozen=True)
+class Fading:
+    """The prior of local causes, such as cloudbursts, which weaken the dependence of all regimes.
+
+    Attributes:
+        share: The probability that there are any.
+        share_with_atoms: The same if variables have atoms. Gauges that are wet on the same days
+            are alike in the body of their data, whether or not their largest amounts are.
+        onset: The rarity at which they have half of their effect. It may lie past the record.
+        onset_with_atoms: The same if variables have atoms.
+        width: The change of rarity over which their effect grows.
+        depth: Their share of further rarity in the far tail. At 1, the tail is independent.
+    """
+
+    share: float
+    share_with_atoms: float
+    onset: Prior
+    onset_with_atoms: Prior
+    width: Prior
+    depth: Prior
+
+    def sample(self, atoms: np.ndarray, rng: np.random.Generator) -> LocalCauses:
+        """For laws that have ``atoms`` or not, ``(laws,)``."""
+        count = len(atoms)
+        fades = rng.random(count) < np.where(atoms, self.share_with_atoms, self.share)
+        onset = np.where(
+            atoms, self.onset_with_atoms.sample(count, rng), self.onset.sample(count, rng)
+        )
+        depth = self.depth.sample(count, rng) * fades
+        return LocalCauses(onset[:, None], self.width.sample(count, rng)[:, None], depth[:, None])
+
+
+@dataclass(frozen=True)
 class Regime:
     """The prior of one kind of event.
 
@@ -100,7 +162,12 @@ class Regime:
     repulsion: Prior
 
     def log_probability(
-        self, level: np.ndarray, ceiling: np.ndarray, opposed: np.ndarray, rng: np.random.Generator
+        self,
+        level: np.ndarray,
+        ceiling: np.ndarray,
+        opposed: np.ndarray,
+        rng: np.random.Generator,
+        local: LocalCauses | None = None,
     ) -> np.ndarray:
         """Draw a law for each box, and give ``log P(level < X < ceiling)``, ``(laws, steps)``.
 
@@ -111,11 +178,15 @@ class Regime:
             ceiling: Of the leading variables, ``(CAPPED, laws)``; infinite for none.
             opposed: Which of those are low when the others are high, ``(CAPPED, laws)``.
             rng: For the laws.
+            local: What takes its part of each limit before the frailties do.
         """
         variables, count, _ = level.shape
         lower, upper = _turned(level, ceiling, opposed)
         capped = np.isfinite(upper)
         upper = np.where(capped, upper, lower[:CAPPED] + 1)
+        local_lower = np.zeros(lower.shape) if local is None else local.rarity(lower)
+        local_upper = np.zeros(upper.shape) if local is None else local.rarity(upper)
+        lower, upper = lower - local_lower, upper - local_upper
 
         part = self._parts(variables, count, rng)[..., None]
         fades = rng.random(count) < self.fading_share
@@ -131,6 +202,8 @@ class Regime:
         )
         rarity[divided] += more_rarity
         growth[:, divided] += more_growth
+        rarity += local_lower.sum(axis=0)
+        growth += local_upper - local_lower[:CAPPED]
         within = np.log(-np.expm1(-np.maximum(growth, _TINY)))
         repelled = opposed[0] & (rng.random(count) < self.repulsion_share)
         rarity[repelled] += self._repelled(level[0, repelled], rarity[repelled], rng)

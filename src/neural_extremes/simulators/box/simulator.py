@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from neural_extremes.simulators.base import Simulation
 from neural_extremes.simulators.box.diagonal import NARROWEST, REACH, STEPS, Diagonal
-from neural_extremes.simulators.box.laws import CAPPED, Regime
+from neural_extremes.simulators.box.laws import CAPPED, Fading, Regime
 from neural_extremes.simulators.priors import LogUniform, Prior
 
 MOST_VARIABLES = 16
@@ -16,6 +16,8 @@ _KINDS_OF_BOX = ((2, 2, 0.55), (3, 5, 0.3), (6, MOST_VARIABLES, 0.15))
 # A limit below this rarity lies in the body of the data.
 _COMMON = 3.0
 _LEAST_LOG_SHARE = -250.0
+# An atom of this rarity holds a fifth of the rows. Smaller ones may come from rounding alone.
+_NOTABLE_ATOM = 0.22
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,8 @@ class BoxSimulator:
         unequal_share: The probability that the levels differ.
         atom_share: The probability that variables have atoms at their least values.
         two_sided_share: The probability of a two-sided limit.
+        sizes: The fewest and the most rows.
+        fading: The prior of local causes, if there are any.
     """
 
     ordinary: Regime
@@ -62,6 +66,7 @@ class BoxSimulator:
     atom_share: float
     two_sided_share: float
     sizes: tuple[int, int] = (100, 2_000_000)
+    fading: Fading | None = None
 
     def sample(self, count: int, size: int, rng: np.random.Generator) -> Simulation:
         numbers = rng.multinomial(count, [share for *_, share in _KINDS_OF_BOX])
@@ -121,14 +126,19 @@ class BoxSimulator:
         level, ceiling = diagonal.levels, diagonal.ceiling[:CAPPED]
         count = level.shape[1]
         opposed = self._opposed(diagonal.level, rng)
-        log_probability = self.ordinary.log_probability(level, ceiling, opposed, rng)
+        atoms = diagonal.origin.max(axis=0) > _NOTABLE_ATOM
+        local = None if self.fading is None else self.fading.sample(atoms, rng)
+        log_probability = self.ordinary.log_probability(level, ceiling, opposed, rng, local)
 
         stormy = rng.random(count) < self.storm_share
         log_odds = self._storm_log_odds(level[:, stormy], rng)
         # A storm may drive a variable either way, as when it widens the spread of all of them.
         opposed &= rng.random(count) < 0.6
+        if local is not None:
+            # Rare storms are another kind of event, which local causes seldom outgrow.
+            local = local[stormy].only(rng.random(len(log_odds)) < expit(log_odds[:, 0]))
         storms = self.storms.log_probability(
-            level[:, stormy], ceiling[:, stormy], opposed[:, stormy], rng
+            level[:, stormy], ceiling[:, stormy], opposed[:, stormy], rng, local
         )
         mixed = np.logaddexp(log_probability[stormy], log_odds + storms)
         log_probability[stormy] = mixed - np.log1p(np.exp(log_odds))
