@@ -12,6 +12,7 @@ from scipy.special import pdtr, pdtrc
 
 from neural_extremes.multivariate.box.gaps import network_can_read
 from neural_extremes.multivariate.box.posterior import BoxPosterior, box_posterior
+from neural_extremes.multivariate.box.shipped import LATEST_REVISION
 
 #: The levels along the diagonal at which joint extremes are compared.
 RARITIES = np.array([3, 4, 5, 6.5, 8, 10, 12.5, 16, 21])
@@ -40,11 +41,12 @@ def count_disagrees(seen: Any, expected: Any) -> np.ndarray:
 class JointRecord:
     """What the ``(variables, rows)`` values, which have ``names``, say of joint extremes.
 
-    A group is some variables' positions, in rising order.
+    A group is some variables' positions, in rising order. ``revision`` is that of the box network.
     """
 
     values: np.ndarray
     names: Sequence[Any]
+    revision: int = LATEST_REVISION
     _diagonals: dict[Group, BoxPosterior] = field(default_factory=dict, init=False)
 
     def can_read(self, group: Group) -> bool:
@@ -53,7 +55,8 @@ class JointRecord:
     def diagonals(self, groups: Sequence[Group]) -> BoxPosterior:
         """The chance that all of a group pass each of ``RARITIES``: ``(groups, rarities)``."""
         for group in set(groups) - set(self._diagonals):
-            self._diagonals[group] = box_posterior(self.values[list(group)], RARITIES[:, None])
+            own = self.values[list(group)]
+            self._diagonals[group] = box_posterior(own, RARITIES[:, None], revision=self.revision)
         found = [self._diagonals[group] for group in groups]
         names = (each.name for each in fields(BoxPosterior))
         return BoxPosterior(*(np.stack([getattr(each, name) for each in found]) for name in names))

@@ -15,6 +15,7 @@ from neural_extremes.distributions.margins import log_complement
 from neural_extremes.multivariate.box.counts import RankedRows
 from neural_extremes.multivariate.box.findings import COARSE, OPPOSED, UNEVEN, UNTRAINED
 from neural_extremes.multivariate.box.gaps import usable_rows
+from neural_extremes.multivariate.box.shipped import LATEST_REVISION, shipped_estimator
 from neural_extremes.simulators.box.diagonal import NARROWEST, REACH, Diagonal, marginal_rarity
 from neural_extremes.simulators.box.simulator import MOST_VARIABLES
 
@@ -113,6 +114,7 @@ def box_posterior(
     lower: ArrayLike,
     upper: ArrayLike = np.inf,
     estimator: "Estimator | None" = None,
+    revision: int = LATEST_REVISION,
 ) -> BoxPosterior:
     """The posterior of ``log P(lower < X < upper)``, for X on exponential margins.
 
@@ -125,6 +127,7 @@ def box_posterior(
         lower: ``-log(survival)`` of each lower limit, ``(*batch, variables)``; 0 for none.
         upper: The same of each upper limit; infinite for none.
         estimator: A box network, in place of the shipped one.
+        revision: Which shipped network answers otherwise.
 
     Returns:
         The posterior of each box.
@@ -161,7 +164,7 @@ def box_posterior(
             inside[chosen] = np.rint(signed.shape[1] * np.exp(log_rarest[chosen]))
             continue
         ranked = _ranked(signed)
-        estimator = estimator or _shipped_estimator()
+        estimator = estimator or shipped_estimator(revision)
         for part in row_slices(len(chosen), 1, _BOXES_AT_ONCE):
             some = chosen[part]
             limits = level[used][:, some], ceiling[used][:, some]
@@ -176,13 +179,6 @@ def box_posterior(
     table = np.minimum(table, log_rarest[:, None]).reshape(*batch, len(SCORES))
     fields = (log_rarest, rows, inside, untrained, coarse, uneven, opposed)
     return BoxPosterior(table, *(each.reshape(batch) for each in fields))
-
-
-def _shipped_estimator() -> "Estimator":
-    """This is what loads torch, so a box of one variable does without it."""
-    from neural_extremes.neural.checkpoint import choose_estimator
-
-    return choose_estimator(None, "box", "box")
 
 
 def _upright(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

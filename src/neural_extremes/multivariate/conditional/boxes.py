@@ -54,11 +54,13 @@ class NetworkBoxes:
 
     Attributes:
         intervals: Whether answers have bounds.
+        revision: That of the box network.
     """
 
     model: FittedModel
     confidence: float
     intervals: bool
+    revision: int
 
     @cached_property
     def _record(self) -> np.ndarray:
@@ -80,7 +82,7 @@ class NetworkBoxes:
             log_survival = np.where(levels < margin.least, 0, log_survival)
         rarities = np.where(is_open, np.repeat([0, np.inf], len(lower)), -log_survival)
         levels, ceilings = np.split(rarities.mT, 2, axis=1)
-        return box_posterior(self._record, levels, ceilings)
+        return box_posterior(self._record, levels, ceilings, revision=self.revision)
 
     def _log_values(self, limits: np.ndarray) -> np.ndarray:
         return self._posterior(limits, draw_margins=False).quantiles([0.5])[0, :, 0]

@@ -279,7 +279,8 @@ class Chances(ParameterTables):
         model = self._point.select(columns, columns[:0])
         if len(columns) > 1 and not network_can_read(model.standard[0]):
             return None
-        return NetworkBoxes(model, self.confidence, self._bootstrap.replicates > 0)
+        intervals = self._bootstrap.replicates > 0
+        return NetworkBoxes(model, self.confidence, intervals, self._settings.box_revision)
 
     def _as_boxes(
         self, inference: Inference, of_events: EventFunction, chance: float | None = None

@@ -274,4 +274,5 @@ class ParameterTables(Result):
     @cached_property
     def _calibration(self) -> Calibration:
         # Not in the data's units: there, columns whose margins follow one season seem dependent.
-        return Calibration(JointRecord(self._point.margin_record()[0], self.variables))
+        values = self._point.margin_record()[0]
+        return Calibration(JointRecord(values, self.variables, self._settings.box_revision))

@@ -9,6 +9,7 @@ import numpy as np
 from neural_extremes.core.checks import check_choice, check_number
 from neural_extremes.core.columns import positions
 from neural_extremes.core.errors import InputError
+from neural_extremes.multivariate.box.shipped import LATEST_REVISION
 from neural_extremes.multivariate.conditional.covariates import Covariates
 from neural_extremes.multivariate.conditional.likelihood import Restrictions
 
@@ -27,6 +28,7 @@ class Settings:
         exchangeable: Pairs of columns ``(pairs, 2)`` whose two directions share parameters.
         share_all: Every pair shares them. ``restrictions.shared`` says which.
         estimator: None for the likelihood.
+        box_revision: Which shipped box network answers questions.
     """
 
     names: list[Any]
@@ -44,6 +46,7 @@ class Settings:
     estimator: "Estimator | None"
     residuals: str
     covariates: Covariates
+    box_revision: int = LATEST_REVISION
 
     @property
     def least_exceedances(self) -> int:

@@ -5,6 +5,7 @@ import numpy as np
 from neural_extremes.core.progress import Tracker
 from neural_extremes.core.registry import ROW_MARGINS, imported
 from neural_extremes.core.result import State
+from neural_extremes.multivariate.box.shipped import FIRST_REVISION
 from neural_extremes.multivariate.conditional.bootstrap import Refits, SemiparametricBootstrap
 from neural_extremes.multivariate.conditional.covariates import Covariates
 from neural_extremes.multivariate.conditional.fitted import FittedModel
@@ -81,6 +82,7 @@ def _settings_state(settings: Settings) -> State:
         "likelihood": "delta_laplace" if settings.delta_laplace else "gaussian",
         "residuals": settings.residuals,
         "estimator": settings.estimator,
+        "box_revision": settings.box_revision,
     }
 
 
@@ -104,6 +106,7 @@ def _settings_from(state: State, names: list, covariates: Covariates) -> Setting
         estimator=state["estimator"],
         residuals=state["residuals"],
         covariates=covariates,
+        box_revision=state.get("box_revision", FIRST_REVISION),
     )
 
 
