@@ -1,6 +1,7 @@
 """The ``estimate`` command: return levels for each column of a file."""
 
 import inspect
+from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
@@ -194,6 +195,7 @@ def estimate(
     from neural_extremes.io.grid import Grid
     from neural_extremes.series.times import has_times
     from neural_extremes.univariate.family import family_named
+    from neural_extremes.univariate.floor import can_be_negative
 
     if trend_form and trend is None:
         raise InputError("--trend-form is the form of a trend. Add --trend time, or a covariate.")
@@ -261,6 +263,8 @@ def estimate(
         options |= {"method": each.value} if len(family.methods) > 1 else {}
         own = None if each == Method.MLE and method == Method.BOTH else estimator
         fit = questions.in_climate(fit_model(series, estimator=own, **options))
+        if all(can_be_negative(table.units.get(name)) for name in data.columns):
+            fit = replace(fit, _floored=False)
         fits.append(fit)
         results.append(
             _results(fit, data, (return_period or [10, 100]) if rated else None, questions)

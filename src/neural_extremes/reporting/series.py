@@ -93,7 +93,7 @@ def return_levels(
     ax.set(xscale="log", xlabel=f"Return period ({plotted.period_unit})")
     ax.xaxis.set_major_formatter(FuncFormatter(lambda period, _: f"{period:,.10g}"))
     # A heavy tail spans orders of magnitude, which would flatten the data on a linear axis.
-    if lower.min() > 0 and upper.max() > 50 * np.median(value):
+    if fit.tail == "upper" and lower.min() > 0 and upper.max() > 50 * np.median(value):
         ax.set_yscale("log")
     ax.set_ylabel(plain(plotted.name or "Return level"))
     ax.legend(loc="upper left" if fit.tail == "upper" else "lower left", edgecolor="none")
@@ -109,7 +109,7 @@ def qq(fit: Fit, *, series: Names | None = None, ax: Axes | None = None) -> Axes
     passing = plotted.count * rank_chances(ranks, plotted.count, fit.confidence)
     lower, fitted, upper = (plotted.levels(plotted.rarity(each, exact=True))[0] for each in passing)
     ax = qq_axes(ax, fitted, values, lower, upper, fit.confidence, plotted.name or "quantile")
-    if lower.min() > 0 and upper.max() > 50 * np.median(values):
+    if fit.tail == "upper" and lower.min() > 0 and upper.max() > 50 * np.median(values):
         ax.set(xscale="log", yscale="log")
     return ax
 

@@ -30,6 +30,13 @@ from neural_extremes.univariate.climates import (
 from neural_extremes.univariate.design_life import check_life
 from neural_extremes.univariate.family import Family, family_named
 from neural_extremes.univariate.fitted_rows import FittedRows
+from neural_extremes.univariate.floor import (
+    Floor,
+    FlooredChange,
+    FloorNotice,
+    can_be_negative,
+    is_moved,
+)
 from neural_extremes.univariate.frequency import Frequency
 from neural_extremes.univariate.posteriors.bootstrap import Resampler
 from neural_extremes.univariate.quantities import Level, LogRate, Parameter, Quantity, for_rows
@@ -54,6 +61,9 @@ class Fit(BatchResult):
     The GPD says nothing below its threshold, and ``fit_tail`` nothing about the bulk of the data.
     A question there is an ``InputError`` for one series, and gives NaN with a warning in a batch.
 
+    The low levels of a series with no negative value are kept from falling below 0, with a warning
+    where that matters. A unit such as ``degC`` turns that off.
+
     Attributes:
         model: ``"tail"``, ``"gpd"`` or ``"gev"``, after the function that made the fit.
         tail: ``"upper"`` for high extremes, or ``"lower"`` for low ones.
@@ -74,6 +84,8 @@ class Fit(BatchResult):
     #: Whether the fit, and not the user, decided which series to decluster.
     _detects_storms: bool = False
     _trend: Trend | None = None
+    #: Whether the lower tail of a series with no negative value may end at 0.
+    _floored: bool = True
 
     def return_level(
         self, return_period: Numbers, *, cost_ratio: float | None = None, predictive: bool = False
@@ -226,6 +238,9 @@ class Fit(BatchResult):
         """
         trend, asked = self._trend_for("probability_ratio"), _asked("The level", level)
         levels = np.broadcast_to(self._sign * asked, (self._findings.count, asked.size))
+        if (floor := self._floor) is not None:
+            levels = -floor.fitted(asked, [0.5])[0].T
+            FloorNotice(self._labels).of_chances(-levels.T, asked)
         ratio = ProbabilityRatio(levels, *self._between(before, after), trend.scaling)
         ratios = self._asking(ratio)
         fitted = ~self._findings.failed
@@ -274,7 +289,7 @@ class Fit(BatchResult):
         self._answerable(rarity, periods, "return_period")
         change = LevelChange(rarity, *self._between(before, after), trend.scaling)
         label = partial(self._labels.wrap, asked=periods, name="return_period", in_units=True)
-        quantiles = self._asking(change)
+        quantiles = self._asking(self._above_floor(change))
         return estimate_of(lambda at: self._sign * quantiles(at), label, self.confidence)
 
     def design_level(
@@ -478,6 +493,7 @@ class Fit(BatchResult):
             "estimator": self._estimator,
             "detects_storms": self._detects_storms,
             "trend": None if self._trend is None else self._trend.state(),
+            "floored": self._floored,
             "labels": self._labels.state(),
             "findings": self._findings.state(),
             "frequency": self._frequency.state(),
@@ -499,6 +515,7 @@ class Fit(BatchResult):
             _estimator=state["estimator"],
             _detects_storms=state["detects_storms"],
             _trend=Trend.from_state(state["trend"]) if state.get("trend") else None,
+            _floored=state.get("floored", False),
         )
 
     @property
@@ -534,6 +551,37 @@ class Fit(BatchResult):
     @property
     def _sign(self) -> float:
         return 1.0 if self.tail == "upper" else -1.0
+
+    @cached_property
+    def _floor(self) -> Floor | None:
+        """None if no series has one."""
+        if self.tail == "upper" or not self._floored or can_be_negative(self._labels.units):
+            return None
+        least = self._findings.facts["extreme"]
+        if not (least >= 0).any():
+            return None
+        if (trend := self._trend) is not None and trend.scaling:
+            # A scale that shrinks takes sound levels far below the least value of the record.
+            slope = self._quantiles(trend.slope, [0.5])[0, 0]
+            low, high = trend.ranges()
+            least = least * np.exp(-np.abs(slope) * (high - low))
+        return Floor.under(least, self._gather(FittedRows.spread))
+
+    def _above_floor(self, change: LevelChange) -> Quantity:
+        """The same change between floored levels, after a warning if that matters."""
+        if (floor := self._floor) is None:
+            return change
+        at = interval_probabilities(self.confidence)
+        climates = [
+            DesignLevel(change.rarity, (each,), change.scaling)
+            for each in (change.before, change.after)
+        ]
+        fitted = -np.concatenate([self._quantiles(each, at) for each in climates])
+        if not (fitted < floor.splice).any():
+            return change
+        FloorNotice(self._labels).of_changes(is_moved(fitted, floor.levels(fitted, [0.5])))
+        splice = floor.splice[:, None]
+        return FlooredChange(change, splice, np.zeros_like(splice))
 
     @property
     def _by_likelihood(self) -> bool:
@@ -611,30 +659,36 @@ class Fit(BatchResult):
         if design is not None and any(design.changes):
             level = design
         quantiles = self._asking(level)
+        notice = FloorNotice(self._labels)
+
+        def shown(on_top: np.ndarray, probabilities: Sequence[float], what: str) -> np.ndarray:
+            fitted = np.where(answerable.T, self._sign * on_top, np.nan)
+            if self._floor is None:
+                return fitted
+            levels = self._floor.levels(fitted, probabilities)
+            notice.of_levels(fitted, levels, what)
+            return levels
 
         def answers(probabilities: Sequence[float]) -> np.ndarray:
-            levels = self._sign * quantiles(probabilities)
-            return np.where(answerable.T, levels, np.nan)
+            what = "a level" if len(probabilities) == 1 else "a bound"
+            return shown(quantiles(probabilities), probabilities, what)
 
         label = partial(self._labels.wrap, asked=asked, name=name, in_units=True)
-        estimate = estimate_of(answers, label, self.confidence, at=cheapest)
         if not predictive:
-            return estimate
+            return estimate_of(answers, label, self.confidence, at=cheapest)
         exposure = self._frequency.exposure(None if design is None else design.years)
 
         def read(part: FittedRows) -> np.ndarray:
             return part.predictive_levels(for_rows(level, part.rows), exposure[part.rows]).T
 
-        value = np.where(answerable.T, self._sign * self._gather(read, level.asked), np.nan)
+        (value,) = shown(self._gather(read, level.asked)[None], [0.5], "a predictive level")
+        estimate = estimate_of(answers, label, self.confidence)
         return deferred(label(value), lambda: (estimate.lower, estimate.upper), self.confidence)
 
     def _chances(self, level: Any, convert: Callable[[np.ndarray], np.ndarray]) -> Estimate:
         """How rare some levels are, on the scale to which ``convert`` takes their rarities."""
         asked = _asked("The level", level)
-        each_series = (self._findings.count, asked.size)
-        log_rate = LogRate(np.broadcast_to(self._sign * asked, each_series))
-
-        log_rates = self._asking(log_rate)
+        log_rates = self._log_rates(asked)
         answerable = self._answerable(-log_rates([0.5])[0].T, asked, "level")
 
         def answers(probabilities: Sequence[float]) -> np.ndarray:
@@ -643,6 +697,23 @@ class Fit(BatchResult):
 
         label = partial(self._labels.wrap, asked=asked, name="level")
         return estimate_of(answers, label, self.confidence)
+
+    def _log_rates(self, levels: np.ndarray) -> Quantiles:
+        """How often some levels are passed, in logs."""
+        floor = self._floor
+        if floor is None or not (levels.min() < floor.splice).any():
+            each_series = (self._findings.count, levels.size)
+            return self._asking(LogRate(np.broadcast_to(self._sign * levels, each_series)))
+        FloorNotice(self._labels).of_chances(floor.fitted(levels, [0.5])[0], levels)
+
+        @cache
+        def quantile(probability: float) -> np.ndarray:
+            (fitted,) = floor.fitted(levels, [probability])
+            reached = np.isfinite(fitted)
+            (log_rate,) = self._quantiles(LogRate(-np.where(reached, fitted, 0).T), [probability])
+            return np.where(reached, log_rate, -np.inf)
+
+        return lambda probabilities: np.array([quantile(each) for each in probabilities])
 
     def _answerable(self, rarity: np.ndarray, asked: np.ndarray, name: str) -> np.ndarray:
         """Which ``(series, asked)`` rarities the fit describes, after saying what is amiss."""

@@ -49,6 +49,10 @@ class FittedRows:
             return self.origin + self.unit * posterior.predictive_design_levels(level)
         return self.origin + self.unit * posterior.predictive_levels(level.rarity, exposure)
 
+    def spread(self) -> np.ndarray:
+        """The range of the values that were fitted, in the unit of the data."""
+        return self.unit[:, 0] * (np.fmax.reduce(self.sample, axis=1) - self.sample[:, 0])
+
     def log_likelihood(self) -> np.ndarray:
         count = (~np.isnan(self.sample)).sum(axis=1)
         return self.posterior.without_bootstrap.log_likelihood() - count * np.log(self.unit[:, 0])

@@ -22,6 +22,7 @@ from neural_extremes.series.lazy_grid import LazyGrid, Steps
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.batching import Columns, join_columns
 from neural_extremes.univariate.fit import Fit
+from neural_extremes.univariate.floor import ADVICE, FLOORED
 
 Function = TypeVar("Function", bound=Callable[..., Fit])
 
@@ -134,14 +135,18 @@ def _at_chunk(fits: np.ndarray, covariate: float) -> np.ndarray:
     return np.full(fits.shape, fit, object)
 
 
-def _answer_chunk(fits: np.ndarray, question: Callable[[Fit], Any], kind: Any) -> np.ndarray:
+def _answer_chunk(
+    fits: np.ndarray, question: Callable[[Fit], Any], kind: Any, units: str | None
+) -> np.ndarray:
+    fit = fits.item()
     with held_warnings() as held:
-        answer = question(fits.item())
+        answer = question(replace(fit, _labels=replace(fit._labels, units=units)))
         ends = (
             [answer.value, answer.lower, answer.upper] if isinstance(answer, Estimate) else [answer]
         )
     for message in held:
-        _tell(message)
+        # Each chunk would word it anew, and number its series within itself.
+        _tell(FLOORED if message.endswith(ADVICE) else message)
     return np.array(ends, kind)
 
 
@@ -391,6 +396,7 @@ class LazyFit:
             axes,
             question=question,
             kind=kind,
+            units=self._labels.units,
             new_axes=leading,
             adjust_chunks=dict(zip(axes, self._chunks, strict=True)),
             meta=np.empty([0] * (len(leading) + len(axes)), kind),

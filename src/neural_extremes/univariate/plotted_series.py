@@ -1,5 +1,6 @@
 """One series of a fit beside its data, as the plots need it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,9 +8,10 @@ import numpy as np
 
 from neural_extremes.core.checks import check_number
 from neural_extremes.core.chunks import map_arrays
-from neural_extremes.core.errors import InputError
+from neural_extremes.core.errors import InputError, warn
 from neural_extremes.core.intervals import interval_probabilities
 from neural_extremes.univariate.fit import Fit
+from neural_extremes.univariate.floor import FLOORED, Floor, is_moved
 from neural_extremes.univariate.quantities import Level
 
 
@@ -35,6 +37,7 @@ class PlottedSeries:
             self._part = fit._trend.carried(self._part)
         self._frequency = _one_series(fit._frequency, row, fit._findings.count)
         self._sign = fit._sign
+        self._floor = fit._floor and Floor(fit._floor.splice[[row]])
         self.name = labels.name if labels.columns is None else labels.columns[row]
         self.count = int(fit._findings.facts["events"][row])
         self.period_unit = "years"
@@ -74,12 +77,22 @@ class PlottedSeries:
         if change:
             part = replace(part, posterior=part.posterior.moved(change))
         at = [0.5] if confidence is None else interval_probabilities(confidence)
-        levels = self._sign * part.quantiles(Level(rarity[None]), at)[:, 0]
+        levels = self._shown(part.quantiles(Level(rarity[None]), at)[:, 0], at)
         return np.concatenate([levels[:1], np.sort(levels[1:], axis=0)])
 
     def predictive_levels(self, rarity: np.ndarray) -> np.ndarray:
         exposure = self._frequency.exposure(None)
-        return self._sign * self._part.predictive_levels(Level(rarity[None]), exposure)[0]
+        return self._shown(self._part.predictive_levels(Level(rarity[None]), exposure), [0.5])[0]
+
+    def _shown(self, on_top: np.ndarray, probabilities: Sequence[float]) -> np.ndarray:
+        """``(probabilities, rarities)`` levels with the data's sign, and above any floor."""
+        fitted = self._sign * on_top
+        if self._floor is None:
+            return fitted
+        levels = self._floor.levels(fitted[..., None], probabilities)[..., 0]
+        if is_moved(fitted, levels).any():
+            warn(FLOORED)
+        return levels
 
 
 def _one_series(whole: Any, row: int, rows: int) -> Any:
