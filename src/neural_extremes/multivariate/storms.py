@@ -3,10 +3,13 @@
 As in Asadi, Davison and Engelke (2015), a storm peaks where the highest rank of any column is the
 highest for some time around, and it gets the largest value of each column. The record is cut at
 the calmest row between two peaks. No row is left out, so choosing storms creates no dependence.
+A storm then lasts about twice that time, or longer. Unless the user gives it, the time is the
+shortest that cuts no flood in two.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,7 @@ from neural_extremes.core.chunks import map_rows
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.status import Finding, Severity
 from neural_extremes.multivariate.inputs import as_pairs
+from neural_extremes.multivariate.same_time import StormRows
 from neural_extremes.numerics.ranks import below_largest, mid_ranks, pair_ranks
 from neural_extremes.series.clusters import Exceedances, automatic_run, is_clustered
 from neural_extremes.series.declustering import Declustering
@@ -33,12 +37,23 @@ CLUSTERED = Finding(
 _DECLUSTERED = Finding(
     "declustered",
     Severity.NOTE,
-    "Declustered into {count:,} storms, whose peaks are more than {run} apart. Each has the "
-    "largest value of every column. An event is a storm, for quantiles and probabilities too.",
+    "Declustered into {count:,} storms of {length} on average, whose peaks are more than {run} "
+    "apart. Each has the largest value of every column, so levels that are passed at any time in "
+    "one storm count as joint. An event is a storm, for quantiles and probabilities too.",
 )
 #: A table clusters if this share of its columns does. Among very many, a few would by chance.
 _CLUSTERED_COLUMNS = 0.05
+#: These shares of the longest calm within a storm are tried as the least time between two peaks.
+_SHORTER = (1 / 8, 1 / 4, 1 / 2, 3 / 4)
+#: They are judged on at least so many of each column's highest storms.
+_HIGH_STORMS = 30
+#: Shorter storms may add these shares to the count of high peaks: of all columns, and of any one.
+_RECOUNTED = (0.05, 0.15)
+#: They may part this share of the joint peaks, besides those that meet by chance.
+_PARTED = 0.1
 _HOUR = 3600
+#: Longer times are given in days.
+_MOST_HOURS = 96
 
 
 @dataclass(frozen=True)
@@ -50,12 +65,14 @@ class Events:
         findings: What the user should be told.
         peaks: If the events are storms, the position in the table of each one's peak row.
         share: Events for each row that has a value, which turns rows a year into events a year.
+        rows: If the events are storms, the rows that they are made of.
     """
 
     values: np.ndarray
     findings: tuple[Finding, ...] = ()
     peaks: np.ndarray | None = None
     share: float = 1.0
+    rows: StormRows | None = None
 
 
 def find_events(table: Any, values: np.ndarray, decluster: Any = "auto", least: int = 30) -> Events:
@@ -90,8 +107,11 @@ def find_events(table: Any, values: np.ndarray, decluster: Any = "auto", least: 
         return Events(values, (CLUSTERED,))
 
     clock = (np.arange(len(kept), dtype=float) if times is None else times.seconds)[kept]
-    run = asked.run or _usual_run(ordered[columns] if columns.any() else ordered, clock)
-    peaks, starts = _storms(ordered, clock, run)
+    record = _Record(ordered, clock)
+    run = asked.run or record.shortest_run(
+        _usual_run(ordered[columns] if columns.any() else ordered, clock, record.step)
+    )
+    peaks, starts = record.storms(run)
     if len(peaks) < least and not asked.always:
         return Events(values, (CLUSTERED,))
     if len(peaks) < least:
@@ -99,9 +119,20 @@ def find_events(table: Any, values: np.ndarray, decluster: Any = "auto", least: 
             f"Declustering leaves {len(peaks)} storms, and {least} are needed. Shorten decluster, "
             "or use a longer record."
         )
-    apart = f"{run:.0f} rows" if times is None else f"{run / _HOUR:,.4g} hours"
-    note = _DECLUSTERED.about(count=len(peaks), run=apart)
-    return Events(_largest(ordered, starts), (note,), rows[peaks], len(peaks) / len(rows))
+    length, apart = (
+        _in_words(each, timed=times is not None) for each in (record.span(run) / len(peaks), run)
+    )
+    within = StormRows.of(record.ranks, starts, record.step)
+    found = _DECLUSTERED.about(count=len(peaks), length=length, run=apart), *within.pair_findings()
+    return Events(_largest(ordered, starts), found, rows[peaks], len(peaks) / len(rows), within)
+
+
+def _in_words(time: float, *, timed: bool) -> str:
+    """A time in seconds, or in rows if the table is not ``timed``."""
+    if not timed:
+        return f"{round(time, 1):,g} rows"
+    hours = time / _HOUR
+    return f"{hours:.3g} hours" if hours <= _MOST_HOURS else f"{round(hours / 24, 1):,g} days"
 
 
 @dataclass(frozen=True)
@@ -204,35 +235,95 @@ def _clustered_columns(values: np.ndarray, threshold: np.ndarray, timed: bool) -
     return found
 
 
-def _usual_run(values: np.ndarray, clock: np.ndarray) -> float:
+def _usual_run(values: np.ndarray, clock: np.ndarray, step: float) -> float:
     """The median over the columns of the longest calm within a storm, on the ``clock``."""
     present = ~np.isnan(values)
     count = present.sum(axis=1)
     rows = int(np.median(count))
     above = Exceedances.of(values, _below_top(values, max(rows // 10, min(rows // 4, 500))))
     # A column may be sampled more coarsely than the table that holds it.
-    step = np.median(np.diff(np.unique(clock)))
     closest = np.fmin.reduce(above.spacings(clock), axis=1, initial=np.inf)
     steps = np.clip(closest, step, step * len(clock) / np.maximum(count, 1))
     return float(np.median(automatic_run(above.observed_spacings(present)) * steps))
 
 
-def _storms(values: np.ndarray, clock: np.ndarray, run: float) -> tuple[np.ndarray, np.ndarray]:
-    """The row of each storm's peak, and that of its start."""
-    rows = len(clock)
-    count = np.count_nonzero(~np.isnan(values), axis=1, keepdims=True)
-    severity = np.empty(rows, np.int64)
-    highest = np.fmax.reduce(mid_ranks(values) / (count + 1), axis=0)
-    severity[np.argsort(highest, kind="stable")] = np.arange(1, rows + 1)
+@dataclass(frozen=True)
+class _Record:
+    """The ``(variables, rows)`` values in order of time, and their times on some ``clock``."""
 
-    reach = run * (1 + 1e-9)
-    windows = np.searchsorted(clock, clock[:, None] + [-reach, reach]).ravel()
-    peaks = np.flatnonzero(np.maximum.reduceat(np.append(severity, 0), windows)[::2] == severity)
+    values: np.ndarray
+    clock: np.ndarray
 
-    # A gap in the record is calmer than any row. The row's number rides in the lower digits.
-    calm = np.where(np.diff(clock, prepend=clock[0]) > reach, 0, severity) * rows + np.arange(rows)
-    starts = np.minimum.reduceat(np.append(calm, 0), peaks + 1)[:-1] % rows
-    return peaks, np.append(0, starts)
+    @cached_property
+    def step(self) -> float:
+        return float(np.median(np.diff(np.unique(self.clock))))
+
+    @cached_property
+    def ranks(self) -> np.ndarray:
+        count = np.count_nonzero(~np.isnan(self.values), axis=1, keepdims=True)
+        return mid_ranks(self.values) / (count + 1)
+
+    @cached_property
+    def _severity(self) -> np.ndarray:
+        """The rank of each row by its highest column, from 1."""
+        severity = np.empty(len(self.clock), np.int64)
+        order = np.argsort(np.fmax.reduce(self.ranks, axis=0), kind="stable")
+        severity[order] = np.arange(1, len(order) + 1)
+        return severity
+
+    def span(self, run: float) -> float:
+        """The time that the rows cover. A gap that ends a storm is not part of it."""
+        spacings = np.diff(self.clock)
+        return float(np.where(spacings > run * (1 + 1e-9), self.step, spacings).sum() + self.step)
+
+    def storms(self, run: float) -> tuple[np.ndarray, np.ndarray]:
+        """The row of each storm's peak, and that of its start."""
+        clock, severity, rows = self.clock, self._severity, len(self.clock)
+        reach = run * (1 + 1e-9)
+        windows = np.searchsorted(clock, clock[:, None] + [-reach, reach]).ravel()
+        highest = np.maximum.reduceat(np.append(severity, 0), windows)[::2]
+        peaks = np.flatnonzero(highest == severity)
+
+        # A gap in the record is calmer than any row. The row's number rides in the lower digits.
+        after_gap = np.diff(clock, prepend=clock[0]) > reach
+        calm = np.where(after_gap, 0, severity) * rows + np.arange(rows)
+        starts = np.minimum.reduceat(np.append(calm, 0), peaks + 1)[:-1] % rows
+        return peaks, np.append(0, starts)
+
+    def shortest_run(self, usual: float) -> float:
+        """The least time between peaks that cuts no flood in two, up to the ``usual`` calm.
+
+        A cut shows in one of two ways. A column passes a high level in more storms than it does
+        when it is declustered alone. Or columns whose peaks follow one another are parted.
+        """
+        largest = np.fmax.reduceat(self.values, self.storms(usual)[1], axis=1)
+        storms = largest.shape[1]
+        if storms <= 2 * _HIGH_STORMS:
+            return usual
+        levels = _below_top(largest, max(_HIGH_STORMS, int(storms**0.5)))
+        above = Exceedances.of(self.values, levels)
+        alone = np.sum(above.spacings(self.clock) > usual * (1 + 1e-9), axis=1) + (above.count > 0)
+        joint = _joint_peaks(largest > levels[:, None])
+        by_chance = (alone.sum() ** 2 - alone @ alone) / 2 / storms
+        # Seasons bring peaks together too, and a few always meet.
+        spare = _PARTED * joint + 2 * by_chance + 3
+
+        for run in np.unique(np.ceil(np.multiply(_SHORTER, usual / self.step))) * self.step:
+            if run >= usual:
+                break
+            high = np.fmax.reduceat(self.values, self.storms(run)[1], axis=1) > levels[:, None]
+            extra = high.sum(axis=1) - alone
+            in_all, in_one = _RECOUNTED
+            recounted = extra.sum() > in_all * alone.sum() or (extra > in_one * alone).any()
+            if not recounted and joint - _joint_peaks(high) <= spare:
+                return float(run)
+        return usual
+
+
+def _joint_peaks(high: np.ndarray) -> int:
+    """The pairs of columns that are both ``high``, ``(variables, storms)``, summed over storms."""
+    columns = high.sum(axis=0)
+    return int(columns @ (columns - 1)) // 2
 
 
 def _largest(values: np.ndarray, starts: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.periods import log_chance_of, period_of
 from neural_extremes.core.result import side_by_side
 from neural_extremes.core.types import ByName, Name, Names, Numbers, TableFunction
+from neural_extremes.distributions.margins import to_log_survival
 from neural_extremes.multivariate.agreement import count_disagrees
 from neural_extremes.multivariate.box.gaps import network_can_read
 from neural_extremes.multivariate.conditional.boxes import NetworkBoxes
@@ -111,7 +112,8 @@ class Chances(ParameterTables):
         columns, box = self._box(above, below)
         network = self._network(columns) if self._uses_network(textbook) else None
         if network is not None and given is None and at is None and not integral:
-            return network.probability(box, self._rarity_notes(columns, box))
+            answer = network.probability(box, self._rarity_notes(columns, box))
+            return self._with_same_time(answer, columns, box)
         sites, notes = self._box_sites(columns, box, given, integral)
         inference = self._inference(columns, sites, textbook, draws, seed, at)
         if integral and (self._settings.residuals != "gaussian_copula" or len(columns) < 2):
@@ -282,6 +284,19 @@ class Chances(ParameterTables):
         intervals = self._bootstrap.replicates > 0
         return NetworkBoxes(model, self.confidence, intervals, self._settings.box_revision)
 
+    def _with_same_time(self, answer: Probability, columns: np.ndarray, box: Box) -> Probability:
+        """Note the chance that a storm passes the lower limits in one row, if it is far less."""
+        if self._storm_rows is None or answer.is_bound or np.isfinite(box.upper).any():
+            return answer
+        levels = box.standard_limits(self._point.select(columns, columns[:0]))[0][0]
+        rarities = np.zeros(len(self.variables))
+        rarities[columns] = -to_log_survival(levels, self._settings.margins)
+        found = self._storm_rows.box_findings(
+            [columns.tolist()], rarities, np.log(answer.value), revision=self._settings.box_revision
+        )
+        answer.notes += tuple(each.text for each in found)
+        return answer
+
     def _as_boxes(
         self, inference: Inference, of_events: EventFunction, chance: float | None = None
     ) -> tuple[NestedBoxes, NetworkBoxes] | None:
@@ -314,7 +329,8 @@ class Chances(ParameterTables):
             boxes, network = found
             box = Box(*boxes.limits(np.zeros(1))[:, 0])
             if by_network:
-                return network.probability(box, [])
+                columns = inference.columns[boxes.limited]
+                return self._with_same_time(network.probability(box, []), columns, box)
         answer = inference.probability(hits.probability, self._ordinary_note(inference, hits))
         if inference.calibration is None:
             return answer

@@ -182,7 +182,7 @@ def fit_conditional(
     tracker = progress_bar("Bootstrap", progress)
     replicates = SemiparametricBootstrap(model, settings, bootstrap, seed, tracker)
     per_year = None if rate.per_year is None else rate.per_year * events.share
-    return ConditionalFit(confidence, per_year, findings, replicates, progress)
+    return ConditionalFit(confidence, per_year, findings, replicates, progress, events.rows)
 
 
 def _events(table: Any, values: np.ndarray, decluster: Any, settings: Settings) -> Events:

@@ -26,6 +26,7 @@ from neural_extremes.multivariate.conditional.covariate_fitting import aic
 from neural_extremes.multivariate.conditional.fitted import FittedModel
 from neural_extremes.multivariate.conditional.inference import Calibration, Inference
 from neural_extremes.multivariate.conditional.settings import Settings
+from neural_extremes.multivariate.same_time import StormRows
 
 LEAST_ASKED_DRAWS = 1000
 _SHOWN_MARGIN_PARAMETERS = ("threshold", "scale", "shape")
@@ -45,6 +46,7 @@ class ParameterTables(Result):
     _findings: Findings
     _bootstrap: SemiparametricBootstrap
     _progress: bool
+    _storm_rows: StormRows | None = None
 
     @property
     def variables(self) -> list[Name]:

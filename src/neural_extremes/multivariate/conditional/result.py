@@ -27,6 +27,7 @@ from neural_extremes.multivariate.conditional.inference import Inference
 from neural_extremes.multivariate.conditional.probability import Probability
 from neural_extremes.multivariate.conditional.state import bootstrap_from_state, bootstrap_state
 from neural_extremes.multivariate.conditional.whole_table import fit_table
+from neural_extremes.multivariate.same_time import StormRows
 
 #: The most values of all columns that are simulated at once.
 _MOST_VALUES = 2**24
@@ -225,6 +226,7 @@ class ConditionalFit(Chances, DiagnosticTables, EventSets):
             "per_year": self.per_year,
             "findings": self._findings.state(),
             "progress": self._progress,
+            "storm_rows": self._storm_rows and self._storm_rows.state(),
             **bootstrap_state(self._bootstrap),
         }
 
@@ -232,7 +234,10 @@ class ConditionalFit(Chances, DiagnosticTables, EventSets):
     def _from_state(cls, state: State) -> Self:
         findings = Findings.from_state(state["findings"])
         bootstrap = bootstrap_from_state(state, progress_bar("Bootstrap", state["progress"]))
-        return cls(state["confidence"], state["per_year"], findings, bootstrap, state["progress"])
+        rows = StormRows.from_state(state.get("storm_rows"))
+        return cls(
+            state["confidence"], state["per_year"], findings, bootstrap, state["progress"], rows
+        )
 
     def _by_column(self, inference: Inference, functional: Functional) -> Estimate:
         return _labelled(replace(inference, calibration=None), functional, self.variables)

@@ -160,6 +160,8 @@ def joint_tail(
         terms = np.array([box.quantiles([0.5])[0] for box in boxes])
         lower, upper = _bounds_of_sum(boxes, confidence, seed) if bootstrap else (None, None)
         total = Estimate(float(terms.sum()), lower, upper, confidence)
+        if events.rows is not None:
+            found += events.rows.box_findings(groups, levels, terms.sum(), network)
 
     found += group_findings(groups, logs, names)
     found += _gap_findings(values, groups, by_network=network is not None)
