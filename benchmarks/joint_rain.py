@@ -31,3 +31,44 @@ def neighbours(sites, count):
     order = np.hypot(east - east[:, None], north - north[:, None]).argsort(axis=1)
     pairs = ((k, other) for k, others in enumerate(order[:, 1 : count + 1]) for other in others)
     return sorted({tuple(sorted(pair)) for pair in pairs})
+
+
+def _seen_and_expected(pair, start):
+    """The days on which both pass each level outside the fitted years, and their forecast."""
+    values, years = pair.to_numpy().T, pair.index.year
+    fitted = (years >= start) & (years < start + FITTED_YEARS)
+    rest = values[:, ~fitted]
+    above = rest > np.quantile(rest, 1 - CHANCES, axis=1)[..., None]
+    # Rounding leaves fewer days above a quantile than its name says.
+    posterior = box_posterior(values[:, fitted], -np.log(above.mean(axis=2)))
+    return above.all(axis=1).sum(axis=1), rest.shape[1] * np.exp(posterior.quantiles([0.5])[:, 0])
+
+
+def _backtest(rain, pairs, rng, repeats=3):
+    """Each pair is fitted to ``repeats`` spans of years that it observed nearly in full."""
+    counts = []
+    for pair in (rain.iloc[:, list(each)].dropna() for each in pairs):
+        days = pair.groupby(pair.index.year).size()
+        days = days.reindex(range(days.index.min(), days.index.max() + 1), fill_value=0)
+        full = days.rolling(FITTED_YEARS).sum() > 0.9 * FITTED_YEARS * days.max()
+        if days.sum() > 20 * days.max() and full.any():
+            starts = rng.choice(days.index[full], repeats) - FITTED_YEARS + 1
+            counts.append(np.mean([_seen_and_expected(pair, start) for start in starts], axis=0))
+    return len(counts), *np.sum(counts, axis=0)
+
+
+def four_years():
+    """Each gauge with its three nearest: joint extremes in the other years, seen over expected."""
+    records = rain_records()
+    rain, sites = records.pop("Cities")
+    western = sites.lon < sites.lon.median()
+    for name, some in {"Eastern cities": ~western, "Western cities (tuning)": western}.items():
+        records[name] = rain.loc[:, some.to_numpy()], sites[some]
+    for name, (rain, sites) in records.items():
+        pairs, seen, expected = _backtest(rain, neighbours(sites, 3), np.random.default_rng(0))
+        print(f"{name}: {pairs} pairs")
+        show({"level": list(map(str, CHANCES)), "seen": seen, "over expected": seen / expected}, 2)
+
+
+if __name__ == "__main__":
+    run_sections(four_years)

@@ -147,7 +147,7 @@ def test_a_flood_is_joint_if_it_reaches_the_other_site_within_three_days(lag, jo
 def test_each_flood_of_a_column_is_counted_once(lag, recession):
     table = river(lag, recession)
     level = table.quantile(0.996).to_numpy()[:, None]
-    floods = sum(spells(each) for each in table.to_numpy().T > level)
+    floods = sum(spells(each) for each in level < table.to_numpy().T)
     assert (storms_of(table).values > level).sum() == pytest.approx(floods, rel=0.1)
 
 
@@ -169,7 +169,7 @@ def test_the_chance_for_the_same_day_is_that_of_a_long_record_and_is_saved(tmp_p
     assert 0.5 < same_day(chance.notes) * model.per_year / a_year < 2
     assert chance.value > 3 * same_day(chance.notes)
 
-    model.save(tmp_path / "fit.safetensors")
+    nex.save(model, tmp_path / "fit.safetensors")
     again = nex.load(tmp_path / "fit.safetensors")
     region = again.probability(region=lambda x: (x.a > levels.a) & (x.b > levels.b))
     assert same_day(region.notes) == pytest.approx(same_day(chance.notes), rel=0.1)

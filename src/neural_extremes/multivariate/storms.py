@@ -43,12 +43,15 @@ _DECLUSTERED = Finding(
 )
 #: A table clusters if this share of its columns does. Among very many, a few would by chance.
 _CLUSTERED_COLUMNS = 0.05
-#: These shares of the longest calm within a storm are tried as the least time between two peaks.
-_SHORTER = (1 / 8, 1 / 4, 1 / 2, 3 / 4)
-#: They are judged on at least so many of each column's highest storms.
+#: These multiples of the longest calm within a storm are tried as the least time between peaks.
+_MULTIPLES = (1 / 8, 1 / 4, 1 / 2, 3 / 4, 1, 3 / 2, 2)
+#: They are judged on at least so many of each column's highest storms, and on the very highest.
 _HIGH_STORMS = 30
-#: Shorter storms may add these shares to the count of high peaks: of all columns, and of any one.
-_RECOUNTED = (0.05, 0.15)
+_HIGHEST_STORMS = 8
+#: Storms may miscount the high peaks of all columns by this share, and shorter ones may add this
+#: share to those of any one column.
+_MISCOUNTED = 0.05
+_ADDED_TO_ONE = 0.15
 #: They may part this share of the joint peaks, besides those that meet by chance.
 _PARTED = 0.1
 _HOUR = 3600
@@ -109,7 +112,7 @@ def find_events(table: Any, values: np.ndarray, decluster: Any = "auto", least: 
     clock = (np.arange(len(kept), dtype=float) if times is None else times.seconds)[kept]
     record = _Record(ordered, clock)
     run = asked.run or record.shortest_run(
-        _usual_run(ordered[columns] if columns.any() else ordered, clock, record.step)
+        _usual_run(ordered[columns] if columns.any() else ordered, clock, record.step), least
     )
     peaks, starts = record.storms(run)
     if len(peaks) < least and not asked.always:
@@ -290,11 +293,12 @@ class _Record:
         starts = np.minimum.reduceat(np.append(calm, 0), peaks + 1)[:-1] % rows
         return peaks, np.append(0, starts)
 
-    def shortest_run(self, usual: float) -> float:
-        """The least time between peaks that cuts no flood in two, up to the ``usual`` calm.
+    def shortest_run(self, usual: float, least: int) -> float:
+        """The least time between peaks that cuts no flood in two, and leaves ``least`` storms.
 
         A cut shows in one of two ways. A column passes a high level in more storms than it does
-        when it is declustered alone. Or columns whose peaks follow one another are parted.
+        when it is declustered alone. Or columns whose peaks follow one another are parted. If no
+        time will do, it is the ``usual`` calm within a storm.
         """
         largest = np.fmax.reduceat(self.values, self.storms(usual)[1], axis=1)
         storms = largest.shape[1]
@@ -308,14 +312,18 @@ class _Record:
         # Seasons bring peaks together too, and a few always meet.
         spare = _PARTED * joint + 2 * by_chance + 3
 
-        for run in np.unique(np.ceil(np.multiply(_SHORTER, usual / self.step))) * self.step:
-            if run >= usual:
-                break
-            high = np.fmax.reduceat(self.values, self.storms(run)[1], axis=1) > levels[:, None]
+        top = _below_top(largest, _HIGHEST_STORMS)[:, None]
+        most_at_top = (1 + _MISCOUNTED) * np.count_nonzero(largest > top)
+
+        steps = np.ceil(np.multiply(_MULTIPLES, usual / self.step) - 1e-9)
+        for run in np.unique(steps) * self.step:
+            peaks = np.fmax.reduceat(self.values, self.storms(run)[1], axis=1)
+            high = peaks > levels[:, None]
             extra = high.sum(axis=1) - alone
-            in_all, in_one = _RECOUNTED
-            recounted = extra.sum() > in_all * alone.sum() or (extra > in_one * alone).any()
-            if not recounted and joint - _joint_peaks(high) <= spare:
+            miscounted = abs(extra.sum()) > _MISCOUNTED * alone.sum()
+            miscounted |= np.count_nonzero(peaks > top) > most_at_top
+            miscounted |= run < usual and (extra > _ADDED_TO_ONE * alone).any()
+            if not miscounted and joint - _joint_peaks(high) <= spare and high.shape[1] >= least:
                 return float(run)
         return usual
 
