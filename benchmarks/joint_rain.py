@@ -39,8 +39,9 @@ def _seen_and_expected(pair, start):
     fitted = (years >= start) & (years < start + FITTED_YEARS)
     rest = values[:, ~fitted]
     above = rest > np.quantile(rest, 1 - CHANCES, axis=1)[..., None]
-    # Rounding leaves fewer days above a quantile than its name says.
-    posterior = box_posterior(values[:, fitted], -np.log(above.mean(axis=2)))
+    # Rounding leaves fewer days above a quantile than its name says, and at times none.
+    with np.errstate(divide="ignore"):
+        posterior = box_posterior(values[:, fitted], -np.log(above.mean(axis=2)))
     return above.all(axis=1).sum(axis=1), rest.shape[1] * np.exp(posterior.quantiles([0.5])[:, 0])
 
 
