@@ -8,7 +8,7 @@ shortest that cuts no flood in two.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -54,6 +54,8 @@ _MISCOUNTED = 0.05
 _ADDED_TO_ONE = 0.15
 #: They may part this share of the joint peaks, besides those that meet by chance.
 _PARTED = 0.1
+#: A time that equals the run, but for rounding, is within it.
+_LEEWAY = 1 + 1e-9
 _HOUR = 3600
 #: Longer times are given in days.
 _MOST_HOURS = 96
@@ -256,10 +258,11 @@ class _Record:
 
     values: np.ndarray
     clock: np.ndarray
+    _storms: dict[float, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False)
 
     @cached_property
     def step(self) -> float:
-        return float(np.median(np.diff(np.unique(self.clock))))
+        return float(np.median(self._spacings[self._spacings > 0]))
 
     @cached_property
     def ranks(self) -> np.ndarray:
@@ -267,31 +270,44 @@ class _Record:
         return mid_ranks(self.values) / (count + 1)
 
     @cached_property
+    def _spacings(self) -> np.ndarray:
+        return np.diff(self.clock)
+
+    @cached_property
     def _severity(self) -> np.ndarray:
-        """The rank of each row by its highest column, from 1."""
-        severity = np.empty(len(self.clock), np.int64)
-        order = np.argsort(np.fmax.reduce(self.ranks, axis=0), kind="stable")
-        severity[order] = np.arange(1, len(order) + 1)
-        return severity
+        """Rises with a row's highest rank. Its remainder by the number of rows is the row."""
+        rows = len(self.clock)
+        highest = np.fmax.reduce(self.ranks, axis=0) * (2**62 // rows)
+        return highest.astype(np.int64) * rows + np.arange(rows)
 
     def span(self, run: float) -> float:
         """The time that the rows cover. A gap that ends a storm is not part of it."""
-        spacings = np.diff(self.clock)
-        return float(np.where(spacings > run * (1 + 1e-9), self.step, spacings).sum() + self.step)
+        gaps = self._spacings > run * _LEEWAY
+        return float(np.where(gaps, self.step, self._spacings).sum() + self.step)
 
     def storms(self, run: float) -> tuple[np.ndarray, np.ndarray]:
         """The row of each storm's peak, and that of its start."""
-        clock, severity, rows = self.clock, self._severity, len(self.clock)
-        reach = run * (1 + 1e-9)
-        windows = np.searchsorted(clock, clock[:, None] + [-reach, reach]).ravel()
-        highest = np.maximum.reduceat(np.append(severity, 0), windows)[::2]
-        peaks = np.flatnonzero(highest == severity)
+        if run not in self._storms:
+            peaks = self._peaks(run)
+            # A gap in the record is calmer than any row.
+            after_gap = 1 + np.flatnonzero(self._spacings > run * _LEEWAY)
+            calm = np.append(self._severity, 0)
+            calm[after_gap] = after_gap
+            starts = np.minimum.reduceat(calm, peaks + 1)[:-1] % len(self.clock)
+            self._storms[run] = peaks, np.append(0, starts)
+        return self._storms[run]
 
-        # A gap in the record is calmer than any row. The row's number rides in the lower digits.
-        after_gap = np.diff(clock, prepend=clock[0]) > reach
-        calm = np.where(after_gap, 0, severity) * rows + np.arange(rows)
-        starts = np.minimum.reduceat(np.append(calm, 0), peaks + 1)[:-1] % rows
-        return peaks, np.append(0, starts)
+    def _peaks(self, run: float) -> np.ndarray:
+        """They are sought among those of a shorter run, or the rows that no neighbour beats."""
+        severity, reach = self._severity, run * _LEEWAY
+        if shorter := [each for each in self._storms if each < run]:
+            rows = self._storms[max(shorter)][0]
+        else:
+            near, rising = self._spacings <= reach, severity[1:] > severity[:-1]
+            beaten = np.append(near & rising, False) | np.append(False, near & ~rising)
+            rows = np.flatnonzero(~beaten)
+        windows = np.searchsorted(self.clock, self.clock[rows] + [[-reach], [reach]]).T.ravel()
+        return rows[np.maximum.reduceat(np.append(severity, 0), windows)[::2] == severity[rows]]
 
     def shortest_run(self, usual: float, least: int) -> float:
         """The least time between peaks that cuts no flood in two, and leaves ``least`` storms.
@@ -306,7 +322,7 @@ class _Record:
             return usual
         levels = _below_top(largest, max(_HIGH_STORMS, int(storms**0.5)))
         above = Exceedances.of(self.values, levels)
-        alone = np.sum(above.spacings(self.clock) > usual * (1 + 1e-9), axis=1) + (above.count > 0)
+        alone = np.sum(above.spacings(self.clock) > usual * _LEEWAY, axis=1) + (above.count > 0)
         joint = _joint_peaks(largest > levels[:, None])
         by_chance = (alone.sum() ** 2 - alone @ alone) / 2 / storms
         # Seasons bring peaks together too, and a few always meet.
