@@ -116,7 +116,9 @@ def test_no_name_argument_flag_or_config_key_has_disappeared():
 @pytest.mark.parametrize("record", RELEASED, ids=lambda path: path.stem)
 def test_every_name_argument_and_default_of_an_earlier_release_stands(record):
     # The internal base class of the results, which no program names, was Tabulated in 0.1.
-    released = json.loads(record.read_text().replace(" of Tabulated", " of Result"))
+    text = record.read_text().replace(" of Tabulated", " of Result")
+    # A joint fit's GPD above the 0.9 quantile gave wrong answers, so it is no longer the default.
+    released = json.loads(text.replace("margin_quantile=0.9", "margin_quantile=None"))
     assert not list(breaks(released, surface()))
 
 

@@ -75,8 +75,12 @@ def joint(
         ),
     ] = None,
     margin_quantile: Annotated[
-        float, _of_model("Above this quantile each column follows a fitted tail (a GPD).")
-    ] = 0.9,
+        float | None,
+        _of_model(
+            "Give each column a GPD above this quantile, as the papers do. [default: the tail that "
+            "the estimate command gives it; with --textbook, 0.9]"
+        ),
+    ] = None,
     dependence_quantile: Annotated[
         float,
         _of_model("Above this quantile a column is extreme, and the others are modelled on it."),
@@ -147,6 +151,7 @@ def joint(
 
     import neural_extremes as nex
     from neural_extremes.io.writing import write_csv
+    from neural_extremes.multivariate.conditional.fit import PAPERS_QUANTILE
 
     covariates = table.checked(covariate) if covariate else None
     data = table.numeric(column).drop(
@@ -167,7 +172,9 @@ def joint(
     law = residuals or ("gaussian_copula" if data.isna().any(axis=None) else "empirical")
     model = nex.fit_conditional(
         data,
-        margin_quantile=margin_quantile,
+        margin_quantile=PAPERS_QUANTILE
+        if textbook and margin_quantile is None
+        else margin_quantile,
         dependence_quantile=dependence_quantile,
         given=given or None,
         margins=margins,

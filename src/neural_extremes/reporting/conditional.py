@@ -60,8 +60,8 @@ def answer_stability(
     Args:
         fit: The model, which is fitted again at each quantile.
         answer: Takes a fit and gives the estimate of one number, such as a probability.
-        quantiles: Each serves as ``margin_quantile`` and ``dependence_quantile`` of every column.
-            By default five lie around the fit's.
+        quantiles: Each serves as ``dependence_quantile`` of every column, and as the
+            ``margin_quantile`` of any GPD. By default five lie around the fit's.
         ax: The matplotlib axes to draw on. By default a new figure is made.
 
     Returns:

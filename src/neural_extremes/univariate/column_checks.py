@@ -1,14 +1,16 @@
 """The checks that a series gets alone, for each column of a table that is fitted as a whole."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from neural_extremes.core.errors import InputError
 from neural_extremes.core.status import Finding, Severity
 from neural_extremes.series.record import Batch, Record
-from neural_extremes.series.times import timeline
-from neural_extremes.univariate.screening import low_sentinel, top_faults
+from neural_extremes.series.times import has_times, timeline
+from neural_extremes.univariate.screening import flat_topped, low_sentinel, top_faults
 from neural_extremes.univariate.steadiness import TrendTest
 
 _OUTLIER_IN = Finding(
@@ -39,6 +41,7 @@ def column_findings(
     names: Sequence[str],
     index: Any = None,
     residuals: np.ndarray | None = None,
+    peaks: np.ndarray | None = None,
 ) -> list[Finding]:
     """The findings ``outlier``, ``capped`` and ``trend``, each of which names its columns.
 
@@ -48,13 +51,15 @@ def column_findings(
         index: The table's times or years. Without them no trend is sought.
         residuals: What the fit's covariates leave of the values, if it has any. The trend is then
             sought in these, so that one which the fit describes is not held against it.
+        peaks: Those of the storms, if the values are readings: one storm may top out twice.
     """
-    ordered = np.sort(values, axis=1)
-    outlier, capped = top_faults(ordered, np.isfinite(values).sum(axis=1))
+    events = values if peaks is None else peaks
+    outlier, capped = top_faults(np.sort(events, axis=1), np.isfinite(events).sum(axis=1))
+    highest, count = np.fmax.reduce(values, axis=1), np.isfinite(values).sum(axis=1)
     masks = {
         _OUTLIER_IN: outlier,
-        _LOW_CODE_IN: low_sentinel(values, ordered[:, 0]),
-        _CAPPED_IN: capped,
+        _LOW_CODE_IN: low_sentinel(values, np.fmin.reduce(values, axis=1)),
+        _CAPPED_IN: capped | flat_topped(values, highest, count),
         _TREND_IN: _has_trend(values if residuals is None else residuals, index),
     }
     return [
@@ -65,9 +70,15 @@ def column_findings(
 
 
 def _has_trend(values: np.ndarray, index: Any) -> np.ndarray:
-    if index is not None:
+    """A table may have rows without a time, or several with the same, which a series may not."""
+    if index is not None and has_times(index) and index.hasnans:
+        values, index = values[:, index.notna()], index.dropna()
+    if index is not None and len(index):
         labels = Batch.of(values, 1, None).labels
-        record = Record.of(Batch(values, labels, index, timeline(index), members=1))
-        if test := TrendTest.of(record):
-            return test(record.rows(slice(None)))[1] != 0
+        batch = Batch(values, labels, index, timeline(index), members=1)
+        repeats = batch.times is not None and not index.is_unique
+        with suppress(InputError):
+            record = Record.of(batch, sampling="events" if repeats else "auto")
+            if test := TrendTest.of(record):
+                return test(record.rows(slice(None)))[1] != 0
     return np.zeros(len(values), bool)

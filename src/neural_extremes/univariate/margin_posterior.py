@@ -1,6 +1,7 @@
 """What a record leaves unknown about the rarity of a level: draws from a margin's posterior."""
 
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Self
 
 import numpy as np
@@ -13,31 +14,61 @@ from neural_extremes.series.clusters import Exceedances
 from neural_extremes.simulators.gpd import shape_prior
 from neural_extremes.univariate.gpd.quadrature import posterior_draws, posterior_quantiles
 from neural_extremes.univariate.margins import SplicedMargin
+from neural_extremes.univariate.quantities import LogRate
+from neural_extremes.univariate.tail.margin import TailCurves, TailMargin
 
 DRAWS = 128
+#: For a tail from ``fit_tail``. So many strata include the ends of its 95% and 99% intervals.
+_CURVE_DRAWS = 100
 #: The tilts of the quadrature: enough for the quantiles that so many draws reach.
 _RESOLUTION = 48
 
 
-def log_survival_draws(margin: SplicedMargin, record: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Posterior draws of the log survival probability of levels, ``(DRAWS, variables, levels)``.
+def log_survival_draws(
+    margin: SplicedMargin | TailMargin, record: np.ndarray, levels: np.ndarray
+) -> np.ndarray:
+    """Posterior draws of the log survival probability of levels, ``(draws, variables, levels)``.
 
     The share of values past a level in the body is binomial. Each GPD has its exact posterior,
-    under the prior of ``fit_gpd``. Variables that are extreme in the same rows err alike, so their
-    draws are correlated as their exceedances are.
+    under the prior of ``fit_gpd``, and a tail from ``fit_tail`` has the network's. Variables that
+    are extreme in the same rows err alike, so their draws are correlated as their exceedances are.
 
     Args:
         margin: Of a single table.
         record: What it was fitted to, ``(variables, rows)``.
         levels: ``(variables, levels)``.
     """
+    if isinstance(margin, TailMargin):
+        ranks = _ranks_of_tails(margin, record, _CURVE_DRAWS)
+        rising = margin.curves.quantiles(LogRate(levels), _strata(_CURVE_DRAWS).tolist())
+        in_tail = np.take_along_axis(rising, ranks.T[..., None], 0)
+        scores = ndtri(_strata(_CURVE_DRAWS))[ranks]
+        in_body = _draws_up_to_threshold(margin, record, levels, scores, scores)
+        return np.where(levels > margin.threshold[0], in_tail, in_body)
     ranks = _correlated_ranks(record > margin.threshold[0], 2, DRAWS)
     count_scores, tail_scores = ndtri((ranks - 0.5) / DRAWS)
-    draws = [
-        _draws_of_one(_variable(margin, k), record[k], levels[k], count_scores[k], tail_scores[k])
-        for k in range(len(record))
-    ]
-    return np.stack(draws, axis=1)
+    draws = _draws_up_to_threshold(margin, record, levels, count_scores, tail_scores)
+    excesses, past = record - margin.threshold[0], levels - margin.threshold[0]
+    for k in np.flatnonzero((past > 0).any(axis=1)):
+        high = past[k] > 0
+        draws[:, k, high] -= _rarities(excesses[k], 0, past[k, high], tail_scores[k])
+    return draws
+
+
+@dataclass(frozen=True)
+class CurveDraws:
+    """Posterior draws of each variable's tail from ``fit_tail``, for a bootstrap's replicates."""
+
+    curves: TailCurves
+
+    @classmethod
+    def of(cls, margin: TailMargin, record: np.ndarray, count: int) -> Self:
+        """For the margin of a single table, and its ``(variables, rows)`` values."""
+        return cls(margin.curves.at(_strata(count)[_ranks_of_tails(margin, record, count).T]))
+
+    def given_to(self, replicates: TailMargin, part: slice) -> TailMargin:
+        """Some replicates' margins, with that ``part`` of the draws above their bodies."""
+        return replace(replicates, curves=map_arrays(self.curves, lambda each: each[part]))
 
 
 @dataclass(frozen=True)
@@ -86,8 +117,19 @@ def _gaps_at_mean(values: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(values), np.nanmean(values, axis=1, keepdims=True), values)
 
 
-def _variable(margin: SplicedMargin, place: int) -> SplicedMargin:
-    return map_arrays(margin, lambda field: field[:, [place]])
+def _strata(count: int) -> np.ndarray:
+    return (np.arange(count) + 0.5) / count
+
+
+def _ranks_of_tails(margin: TailMargin, record: np.ndarray, count: int) -> np.ndarray:
+    """``(variables, count)`` ranks from 0, which correlate as the variables' excesses do.
+
+    They go to the variables in the order of their shapes, so that the table's order is immaterial.
+    """
+    order = np.argsort(margin.shape[0, :, 0], kind="stable")
+    rarities = np.log(margin.share[0]) - margin.record.to_log_survival(record[None])[0]
+    excesses = _gaps_at_mean(np.maximum(rarities, 0))
+    return _correlated_ranks(excesses[order], 1, count)[0][order.argsort()].astype(np.intp) - 1
 
 
 def _correlated_ranks(values: np.ndarray, sets: int, count: int) -> np.ndarray:
@@ -98,30 +140,28 @@ def _correlated_ranks(values: np.ndarray, sets: int, count: int) -> np.ndarray:
     return mid_ranks(np.linalg.cholesky(correlation) @ normal)
 
 
-def _draws_of_one(
-    margin: SplicedMargin,
-    values: np.ndarray,
+def _draws_up_to_threshold(
+    margin: SplicedMargin | TailMargin,
+    record: np.ndarray,
     levels: np.ndarray,
     count_scores: np.ndarray,
     tail_scores: np.ndarray,
 ) -> np.ndarray:
-    """``(DRAWS, levels)`` for a margin of one variable."""
-    lower = map_arrays(margin.lower_tail, lambda field: field[0, 0])
-    threshold = margin.threshold.item()
-    in_body = np.clip(levels, lower.splice, threshold)
-    survival = np.exp(margin.to_log_survival(in_body[None, None])[0, 0])
-    information = np.count_nonzero(~np.isnan(values)) * survival * (1 - survival)
-    survival = expit(logit(survival) + count_scores[:, None] / np.sqrt(np.maximum(information, 1)))
+    """``(draws, variables, levels)``, with a level in the upper tail taken at the threshold."""
+    in_body = np.clip(levels, margin.lower_tail.splice, margin.threshold)
+    survival = np.exp(margin.to_log_survival(in_body))
+    present = np.count_nonzero(~np.isnan(record), axis=1, keepdims=True)
+    error = 1 / np.sqrt(np.maximum(present * survival * (1 - survival), 1))
+    survival = expit(logit(survival) + count_scores.T[..., None] * error)
     draws = np.log(survival)
 
-    high = levels > threshold
-    if high.any():
-        draws[:, high] -= _rarities(values - threshold, 0, levels[high] - threshold, tail_scores)
-    low = levels < lower.splice
-    if low.any():
+    is_low = levels < margin.lower_tail.splice[0]
+    for k in np.flatnonzero(is_low.any(axis=1)):
+        lower, low = map_arrays(margin.lower_tail, itemgetter((0, k))), is_low[k]
         start = lower.depths(lower.splice).item()
-        rarities = _rarities(lower.depths(values), start, lower.depths(levels[low]), tail_scores)
-        draws[:, low] = np.log1p(-(1 - survival[:, low]) * np.exp(-rarities))
+        depths = lower.depths(levels[k, low])
+        rarities = _rarities(lower.depths(record[k]), start, depths, tail_scores[k])
+        draws[:, k, low] = np.log1p(-(1 - survival[:, k, low]) * np.exp(-rarities))
     return draws
 
 

@@ -39,16 +39,16 @@ class Margin(Distribution, Protocol):
 
     @property
     def parameters(self) -> dict[str, np.ndarray]:
-        """What was estimated, each ``(replicates, variables, 1)``; empty if nothing was."""
+        """What a bootstrap fits again, each ``(replicates, variables, 1)``; it may be empty."""
 
     def with_parameters(self, values: np.ndarray, parameters: Mapping[str, np.ndarray]) -> Self:
         """A margin of this form for other values, from ``parameters`` that were fitted to them."""
 
-    def reflected(self, centre: Self) -> Self:
-        """Bootstrap replicates of the ``centre``, as draws of what the truth may be."""
+    def of_record(self) -> Distribution:
+        """What moves the record to the standard margin, and back without loss."""
 
-    def of_record(self) -> Self:
-        """With no lower tail, so that it maps the record to its ranks and back."""
+    def resampled(self, uniform: np.ndarray) -> np.ndarray:
+        """The values of a bootstrap's tables, from the margin of a single one."""
 
     def spread_atoms(
         self, values: np.ndarray, log_survival: np.ndarray, keys: np.ndarray | None
@@ -72,11 +72,11 @@ class KnownMargin:
     def with_parameters(self, values: np.ndarray, parameters: Mapping[str, np.ndarray]) -> Self:
         return self
 
-    def reflected(self, centre: Self) -> Self:
-        return self
-
     def of_record(self) -> Self:
         return self
+
+    def resampled(self, uniform: np.ndarray) -> np.ndarray:
+        return self.from_log_survival(np.log1p(-uniform))
 
     def spread_atoms(
         self, values: np.ndarray, log_survival: np.ndarray, keys: np.ndarray | None
@@ -169,13 +169,63 @@ BODIES: dict[str, type[EmpiricalBody | KernelBody]] = {
 }
 
 
+class FittedMargin:
+    """What every fitted margin has below its ``threshold``: a ``body``, and a lower tail.
+
+    The :class:`LowerTail` lies under the body's least values, and follows from the body.
+    """
+
+    body: EmpiricalBody | KernelBody
+    threshold: np.ndarray
+    has_lower_tail: bool = True
+
+    @cached_property
+    def lower_tail(self) -> LowerTail:
+        return LowerTail.fit(self.body.ordered)
+
+    @cached_property
+    def _lower_share(self) -> np.ndarray:
+        """The chance of a value in the lower tail."""
+        splice = self.lower_tail.splice
+        return np.where(np.isfinite(splice), self.body.share_under(splice), 0)
+
+    @property
+    def least(self) -> np.ndarray:
+        """The least value, if it is a bound such as the 0 of dry days; otherwise minus infinity."""
+        bounded = np.isinf(self.lower_tail.splice) & isinstance(self.body, EmpiricalBody)
+        return np.where(bounded, self.body.ordered[..., :1], -np.inf)
+
+    def spread_atoms(
+        self, values: np.ndarray, log_survival: np.ndarray, keys: np.ndarray | None
+    ) -> np.ndarray:
+        atoms = in_atoms(values) & (values <= self.threshold)
+        if not atoms.any():
+            return log_survival
+        return np.where(atoms, spread_log_survival(values, keys), log_survival)
+
+    def _body_log_survival(self, values: np.ndarray, low: np.ndarray) -> np.ndarray:
+        log_survival = self.body.to_log_survival(values)
+        if self.has_lower_tail:
+            in_tail = np.log1p(-self._lower_share * self.lower_tail.shares(values))
+            log_survival = np.where(values < self.lower_tail.splice, in_tail, log_survival)
+        return where(log_survival, low)
+
+    def _body_values(self, log_survival: np.ndarray, low: np.ndarray) -> np.ndarray:
+        values = np.minimum(self.body.from_log_survival(log_survival), self.threshold)
+        if self.has_lower_tail:
+            in_tail = log_survival > np.log1p(-self._lower_share)
+            tail = map_arrays(self.lower_tail, lambda field: where(field, in_tail))
+            shares = -np.expm1(where(log_survival, in_tail)) / where(self._lower_share, in_tail)
+            values[in_tail] = tail.values(shares)
+        return values[low]
+
+
 @dataclass(frozen=True)
-class SplicedMargin(Spliced):
+class SplicedMargin(FittedMargin, Spliced):
     """A ``body`` up to the threshold, which the ``share`` of values pass, and a GPD above it.
 
     This is equation 1.3 of Heffernan and Tawn (2004). A variable with under ten ``exceedances``,
-    or only equal ones, has NaN for its scale and shape. Under the body's least values lies a
-    :class:`LowerTail`, which follows from the body.
+    or only equal ones, has NaN for its scale and shape.
     """
 
     body: EmpiricalBody | KernelBody
@@ -223,32 +273,11 @@ class SplicedMargin(Spliced):
         body = self.body.of(np.sort(values, axis=-1))
         return type(self)(body, **parameters, has_lower_tail=True)
 
-    @cached_property
-    def lower_tail(self) -> LowerTail:
-        return LowerTail.fit(self.body.ordered)
-
-    @cached_property
-    def _lower_share(self) -> np.ndarray:
-        """The chance of a value in the lower tail."""
-        splice = self.lower_tail.splice
-        return np.where(np.isfinite(splice), self.body.share_under(splice), 0)
-
-    @property
-    def least(self) -> np.ndarray:
-        """The least value, if it is a bound such as the 0 of dry days; otherwise minus infinity."""
-        bounded = np.isinf(self.lower_tail.splice) & isinstance(self.body, EmpiricalBody)
-        return np.where(bounded, self.body.ordered[..., :1], -np.inf)
-
     def of_record(self) -> Self:
         return replace(self, has_lower_tail=False)
 
-    def spread_atoms(
-        self, values: np.ndarray, log_survival: np.ndarray, keys: np.ndarray | None
-    ) -> np.ndarray:
-        atoms = in_atoms(values) & (values <= self.threshold)
-        if not atoms.any():
-            return log_survival
-        return np.where(atoms, spread_log_survival(values, keys), log_survival)
+    def resampled(self, uniform: np.ndarray) -> np.ndarray:
+        return self.of_record().from_log_survival(np.log1p(-uniform))
 
     def state(self) -> State:
         return {"kind": "spliced", "body": self.body.state(), "parameters": self.parameters}
@@ -256,32 +285,6 @@ class SplicedMargin(Spliced):
     @classmethod
     def from_state(cls, state: State) -> Self:
         return cls(BODIES[state["body"]["kind"]].from_state(state["body"]), **state["parameters"])
-
-    def _body_log_survival(self, values: np.ndarray, low: np.ndarray) -> np.ndarray:
-        log_survival = self.body.to_log_survival(values)
-        if self.has_lower_tail:
-            in_tail = np.log1p(-self._lower_share * self.lower_tail.shares(values))
-            log_survival = np.where(values < self.lower_tail.splice, in_tail, log_survival)
-        return where(log_survival, low)
-
-    def _body_values(self, log_survival: np.ndarray, low: np.ndarray) -> np.ndarray:
-        values = np.minimum(self.body.from_log_survival(log_survival), self.threshold)
-        if self.has_lower_tail:
-            in_tail = log_survival > np.log1p(-self._lower_share)
-            tail = map_arrays(self.lower_tail, lambda field: where(field, in_tail))
-            shares = -np.expm1(where(log_survival, in_tail)) / where(self._lower_share, in_tail)
-            values[in_tail] = tail.values(shares)
-        return values[low]
-
-
-_MARGINS: dict[str, type[KnownMargin | SplicedMargin]] = {
-    "known": KnownMargin,
-    "spliced": SplicedMargin,
-}
-
-
-def margin_from_state(state: State) -> Margin:
-    return _MARGINS[state["kind"]].from_state(state)
 
 
 def _fit_tails(

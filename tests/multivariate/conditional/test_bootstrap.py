@@ -53,8 +53,9 @@ def test_a_sum_of_nearly_equal_columns_is_as_uncertain_as_one_of_them():
     assert (mean.lower, mean.upper) == pytest.approx((one.lower, one.upper), rel=0.15)
 
 
-def bounds(fit, columns="ab"):
-    chance = fit.probability(dict.fromkeys(columns, 4), draws=2000, textbook=True)
+def bounds(fit, columns="ab", textbook=True):
+    box = dict.fromkeys(columns, 4)
+    chance = fit.probability(box, given=None if textbook else "a", draws=2000, textbook=textbook)
     return chance.value, chance.lower, chance.upper
 
 
@@ -65,12 +66,14 @@ def forbid_fitting(monkeypatch):
     monkeypatch.setattr(bootstrap.SemiparametricBootstrap, "_refit", refuse)
 
 
-def test_a_saved_fit_holds_the_replicates_that_are_quick_to_fit(tmp_path, monkeypatch):
-    expected = bounds(nex.fit_conditional(TABLE, bootstrap=20))
-    nex.save(nex.fit_conditional(TABLE, bootstrap=20), tmp_path / "fit")
+@pytest.mark.parametrize("quantile", [None, 0.9])
+def test_a_saved_fit_holds_the_replicates_that_are_quick_to_fit(tmp_path, monkeypatch, quantile):
+    options, textbook = {"bootstrap": 20, "margin_quantile": quantile}, quantile is not None
+    expected = bounds(nex.fit_conditional(TABLE, **options), textbook=textbook)
+    nex.save(nex.fit_conditional(TABLE, **options), tmp_path / "fit")
     forbid_fitting(monkeypatch)
     loaded = nex.load(tmp_path / "fit")
-    assert bounds(loaded) == pytest.approx(expected, rel=1e-6)
+    assert bounds(loaded, textbook=textbook) == pytest.approx(expected, rel=1e-6)
     assert loaded.to_frame().notna().all(axis=None)
 
 

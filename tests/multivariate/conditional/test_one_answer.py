@@ -153,6 +153,8 @@ def test_each_gauge_of_an_event_set_keeps_its_fitted_margin(data_folder, textboo
     model = nex.fit_conditional(peaks, per_year=10, bootstrap=0)
     threshold, scale, shape = (each.value for each in model.margin_parameters.values())
     level = stats.genpareto.isf(0.001 / (peaks > threshold).mean(), shape, threshold, scale)
+    if not textbook:
+        level = nex.fit_tail(peaks).quantile(0.999).value
     events = model.event_set(500_000, above_quantile=0.999, textbook=textbook)
     worst = ((events > level).sum() / 5000 - 1).abs().max()
     assert worst > 0.2 if textbook else worst < 0.1
@@ -189,7 +191,8 @@ def test_a_limit_under_the_least_value_has_a_modelled_chance():
     truth = gaussian_box(stats.laplace.sf(6), stats.laplace.cdf(low), 0.7)
     assert chance.lower < truth < chance.upper
     assert 0.1 < chance.value / truth < 10
-    levels = model.quantile(lambda e: -e.b, [1 - 1e-5, 1 - 1e-7])
+    with pytest.warns(nex.FitWarning, match="beyond 1,000 times the record"):
+        levels = model.quantile(lambda e: -e.b, [1 - 1e-5, 1 - 1e-7])
     assert -low < levels.value[0] < levels.value[1]
     assert levels.lower[0] < stats.laplace.isf(1e-5) < levels.upper[0]
 

@@ -1,7 +1,8 @@
 """The semiparametric bootstrap of Heffernan and Tawn (2004, section 5.4).
 
 Rows are resampled, which keeps the dependence and the pattern of gaps. Each column's values are
-then replaced, rank for rank, by fresh draws from its fitted margin, and everything is fitted again.
+then replaced, rank for rank, by fresh draws from its fitted margin, and everything is fitted again,
+but for tails from ``fit_tail``, which have a posterior.
 A column's draws depend on the seed and its position alone, so an answer about a few columns
 refits only those, and gets the replicates that the whole table would.
 """
@@ -164,8 +165,11 @@ class SemiparametricBootstrap:
             yield part, uniform, rows
 
     def _refit(self, point: FittedModel, uniform: np.ndarray, rows: np.ndarray) -> FittedModel:
-        values = point.margin.of_record().from_log_survival(np.log1p(-uniform))
-        margin = fit_margin(values, point.columns, self.settings)
+        values = point.margin.resampled(uniform)
+        if point.margin.parameters:
+            margin = fit_margin(values, point.columns, self.settings)
+        else:
+            margin = point.margin.with_parameters(values, {})
         models = standardise(
             values, margin, point.columns, point.given, rows, self.settings, uniform
         )
@@ -176,7 +180,7 @@ class SemiparametricBootstrap:
     def _restore(
         self, point: FittedModel, uniform: np.ndarray, rows: np.ndarray, known: Refits
     ) -> FittedModel:
-        values = point.margin.of_record().from_log_survival(np.log1p(-uniform))
+        values = point.margin.resampled(uniform)
         margin = point.margin.with_parameters(values, known.margins)
         models = standardise(
             values, margin, point.columns, point.given, rows, self.settings, uniform

@@ -1,7 +1,9 @@
 """The probability of a box from the box network, on the margins of a conditional fit.
 
-The value is the network's median at the fitted margins, so that levels, probabilities and events
-are those of one margin. The interval is that of the network and the margins' posterior together.
+The value is the network's median at the fitted margins, which by default are the medians of their
+posterior. So levels, probabilities and events are those of one margin. The interval is that of the
+network and the margins' posterior together. The median of that mixture would be no better a value:
+each draw of a joint probability follows whichever of its tails was drawn the lighter.
 """
 
 from collections.abc import Callable
@@ -23,7 +25,8 @@ from neural_extremes.multivariate.conditional.functionals import RULE_OF_THREE, 
 from neural_extremes.multivariate.conditional.probability import Probability
 from neural_extremes.multivariate.conditional.regions import NestedBoxes
 from neural_extremes.univariate.margin_posterior import log_survival_draws
-from neural_extremes.univariate.margins import SplicedMargin
+from neural_extremes.univariate.margins import FittedMargin, SplicedMargin
+from neural_extremes.univariate.tail.margin import TailMargin
 
 #: A value so many times under the posterior's median owes much to a fitted end point.
 _FAR_UNDER_MEDIAN = 3
@@ -74,11 +77,11 @@ class NetworkBoxes:
         margin = self.model.margin
         stand_in = np.nanmedian(self._record, axis=1, keepdims=True)
         levels = self.model.to_margin_units(np.where(is_open, stand_in, closed)[None])
-        if draw_margins and isinstance(margin, SplicedMargin):
+        if draw_margins and isinstance(margin, SplicedMargin | TailMargin):
             log_survival = log_survival_draws(margin, self.model.margin_record()[0], levels[0])
         else:
             log_survival = margin.to_log_survival(levels)
-        if isinstance(margin, SplicedMargin):
+        if isinstance(margin, FittedMargin):
             log_survival = np.where(levels < margin.least, 0, log_survival)
         rarities = np.where(is_open, np.repeat([0, np.inf], len(lower)), -log_survival)
         levels, ceilings = np.split(rarities.mT, 2, axis=1)
@@ -93,7 +96,7 @@ class NetworkBoxes:
     def _summary(self, box: Box) -> _Summary:
         limits = np.array([box.lower, box.upper])[:, None]
         fitted = self._posterior(limits, draw_margins=False)
-        uncertain = self.model.margin.parameters
+        uncertain = isinstance(self.model.margin, FittedMargin)
         whole = self._posterior(limits, draw_margins=True) if uncertain else fitted
         median, lower, upper = np.exp(whole.pooled(interval_probabilities(self.confidence))[0])
         value = np.exp(fitted.quantiles([0.5])).item()
@@ -133,7 +136,7 @@ class NetworkBoxes:
     def _bound_notes(self, box: Box) -> list[str]:
         """Say so if an upper limit leaves out a column's least value, and nothing is under that."""
         margin = self.model.margin
-        least = margin.least[0, :, 0] if isinstance(margin, SplicedMargin) else -np.inf
+        least = margin.least[0, :, 0] if isinstance(margin, FittedMargin) else -np.inf
         return [
             f"Nothing lies below {level:g}: the least value of that column is taken to be a bound. "
             "To include that value, as for dry days, set the limit a little above it."

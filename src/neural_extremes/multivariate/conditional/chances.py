@@ -114,8 +114,9 @@ class Chances(ParameterTables):
         if network is not None and given is None and at is None and not integral:
             answer = network.probability(box, self._rarity_notes(columns, box))
             return self._with_same_time(answer, columns, box)
-        sites, notes = self._box_sites(columns, box, given, integral)
-        inference = self._inference(columns, sites, textbook, draws, seed, at)
+        fit = self._as_asked(textbook)
+        sites, notes = fit._box_sites(columns, box, given, integral)
+        inference = fit._inference(columns, sites, textbook, draws, seed, at)
         if integral and (self._settings.residuals != "gaussian_copula" or len(columns) < 2):
             raise InputError(
                 "The integral needs at least two columns, and a fit with "
@@ -203,6 +204,8 @@ class Chances(ParameterTables):
         def levels(*arguments: Any) -> np.ndarray:
             return weighted_levels(of_events.sample(*arguments), chances.ravel())
 
+        if not textbook:
+            self._reach_notes(inference.columns, np.log(chances.min()))
         if at is None and (found := self._as_boxes(inference, of_events, chance=chances.max())):
             boxes, network = found
             if (estimate := network.levels(boxes, chances.ravel(), label)) is not None:
@@ -255,7 +258,8 @@ class Chances(ParameterTables):
         """
         keywords: dict[str, Any] = {"textbook": True, **options}
         columns, box = self._box(above, below)
-        model = self._point.select(columns, self._box_sites(columns, box, None, False)[0])
+        fit = self._as_asked(keywords["textbook"])
+        model = fit._point.select(columns, fit._box_sites(columns, box, None, False)[0])
         extreme = box.standard_limits(model)[0][0, model.given] >= model.thresholds[0]
         names = [self.variables[column] for column in columns[model.given[extreme]]]
         answers = [self.probability(above, below, given=name, **keywords) for name in names]
@@ -284,13 +288,17 @@ class Chances(ParameterTables):
         intervals = self._bootstrap.replicates > 0
         return NetworkBoxes(model, self.confidence, intervals, self._settings.box_revision)
 
+    def _log_chances(self, columns: np.ndarray, box: Box) -> np.ndarray:
+        """Those of passing each of a box's lower limits."""
+        levels = box.standard_limits(self._point.select(columns, columns[:0]))[0][0]
+        return to_log_survival(levels, self._settings.margins)
+
     def _with_same_time(self, answer: Probability, columns: np.ndarray, box: Box) -> Probability:
         """Note the chance that a storm passes the lower limits in one row, if it is far less."""
         if self._storm_rows is None or answer.is_bound or np.isfinite(box.upper).any():
             return answer
-        levels = box.standard_limits(self._point.select(columns, columns[:0]))[0][0]
         rarities = np.zeros(len(self.variables))
-        rarities[columns] = -to_log_survival(levels, self._settings.margins)
+        rarities[columns] = -self._log_chances(columns, box)
         found = self._storm_rows.box_findings(
             [columns.tolist()], rarities, np.log(answer.value), revision=self._settings.box_revision
         )
@@ -330,7 +338,8 @@ class Chances(ParameterTables):
             box = Box(*boxes.limits(np.zeros(1))[:, 0])
             if by_network:
                 columns = inference.columns[boxes.limited]
-                return self._with_same_time(network.probability(box, []), columns, box)
+                notes = self._reach_notes(columns, self._log_chances(columns, box))
+                return self._with_same_time(network.probability(box, notes), columns, box)
         answer = inference.probability(hits.probability, self._ordinary_note(inference, hits))
         if inference.calibration is None:
             return answer
@@ -398,7 +407,7 @@ class Chances(ParameterTables):
                 )
             return values.reshape(len(events), -1)
 
-        inference = self._inference(used, sites, textbook, draws, seed, at)
+        inference = self._as_asked(textbook)._inference(used, sites, textbook, draws, seed, at)
         return inference, EventFunction(evaluate, inference.keeps_margins)
 
     def _ordinary_note(self, inference: Inference, hits: EventFunction) -> list[str]:
@@ -461,10 +470,22 @@ class Chances(ParameterTables):
         if np.isposinf(levels).any():
             return [f"The limit of {rarest!r} is past the end point of its fitted margin."]
         if max(levels.max(), -ceilings.min()) >= self._point.thresholds.min():
-            return []
+            return self._reach_notes(columns, to_log_survival(levels, model.standard_margin))
         note = (
             f"The event is not extreme: even the limit of {rarest!r} is below its dependence "
             "threshold. It is partly counted from the record."
+        )
+        warn(note)
+        return [note]
+
+    def _reach_notes(self, columns: np.ndarray, log_chances: np.ndarray) -> list[str]:
+        """Warn, as ``fit_tail`` does, of chances too small for the tails of these columns."""
+        tails = self._own_tails
+        if tails is None or not (log_chances < tails.least_log_chance[0, columns, 0]).any():
+            return []
+        note = (
+            "This lies beyond 1,000 times the record, the farthest that a column's tail was "
+            "trained for. The answer extrapolates, and its interval is untested."
         )
         warn(note)
         return [note]

@@ -48,7 +48,9 @@ class EventSets(ParameterTables):
         """
         size = check_count("size", size, 1)
         rng = np.random.default_rng(check_count("seed", seed))
-        sampler = self._sampler(self._sites(given), above_quantile, textbook, at)
+        sampler = self._as_asked(textbook)._sampler(
+            self._sites(given), above_quantile, textbook, at
+        )
         return self._event_table(sampler, *sampler.exactly(size, rng))
 
     def event_set(
@@ -82,7 +84,7 @@ class EventSets(ParameterTables):
         years = check_number("years", years, above=0)
         rng = np.random.default_rng(check_count("seed", seed))
         rows = years * self._rate()
-        sampler = self._sampler(self._point.given, above_quantile, textbook, at)
+        sampler = self._as_asked(textbook)._sampler(self._point.given, above_quantile, textbook, at)
         counts = rng.poisson(rows * np.exp(sampler.log_start), len(self.given))
         table = self._event_table(sampler, *sampler.of_trials(counts, rng))
         times = np.sort(rng.uniform(0, years, len(table)))

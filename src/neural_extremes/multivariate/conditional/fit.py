@@ -5,7 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from neural_extremes.core.arrays import as_pandas
 from neural_extremes.core.checks import check_choice, check_confidence, check_replicates
 from neural_extremes.core.columns import per_column, positions
 from neural_extremes.core.errors import InputError
@@ -15,6 +17,7 @@ from neural_extremes.core.status import Findings
 from neural_extremes.core.types import ByName, Decluster, Device, Name, Names, PerSeries, TableData
 from neural_extremes.multivariate.conditional import screening
 from neural_extremes.multivariate.conditional.bootstrap import SemiparametricBootstrap
+from neural_extremes.multivariate.conditional.column_tails import RawColumns, column_tails
 from neural_extremes.multivariate.conditional.covariates import split_covariates
 from neural_extremes.multivariate.conditional.residuals import LAWS
 from neural_extremes.multivariate.conditional.result import ConditionalFit
@@ -23,13 +26,17 @@ from neural_extremes.multivariate.conditional.whole_table import fit_table
 from neural_extremes.multivariate.inputs import as_table, log_survivals, row_values, rows_per_year
 from neural_extremes.multivariate.storms import CLUSTERED, Events, find_events
 from neural_extremes.neural.choice import EstimatorLike, estimator_for
+from neural_extremes.univariate.column_checks import column_findings
 from neural_extremes.univariate.margins import BODIES
+
+#: Where a column's GPD begins, if one is needed and the user gives no quantile.
+PAPERS_QUANTILE = 0.9
 
 
 def fit_conditional(
     table: TableData,
     *,
-    margin_quantile: PerSeries = 0.9,
+    margin_quantile: PerSeries | None = None,
     dependence_quantile: PerSeries = 0.9,
     given: Names | None = None,
     margins: str = "laplace",
@@ -61,24 +68,25 @@ def fit_conditional(
     Use this for the chance that several levels are passed at once, for the return level of a sum,
     or for simulated events. If the levels are quantiles, :func:`joint_tail` is simpler.
 
-    Each column gets a generalised Pareto (GPD) tail, and is moved to a standard scale, its margin.
-    There, when one column x is extreme, each other follows ``y = alpha x + x ** beta z`` with a
-    residual z (Heffernan and Tawn 2004).
+    Each column gets the tail that :func:`fit_tail` gives it, and the same checks. It is then moved
+    to a standard scale, its margin. There, when one column x is extreme, each other follows
+    ``y = alpha x + x ** beta z`` with a residual z (Heffernan and Tawn 2004).
 
     Args:
         table: A column for each variable or site. NaN marks a missing value. The rows are
             independent events, or a time series with a time index.
-        margin_quantile: Above this quantile a column follows its GPD, and below it its own record.
-            One for all, or one for each column, as a list or by name.
+        margin_quantile: Give it for the papers' margins: above this quantile a column then follows
+            a generalised Pareto distribution (GPD). One for all, or one for each column, as a list
+            or by name. Without it, ``textbook=True`` and a ``shared`` shape take 0.9.
         dependence_quantile: Above this quantile a column is extreme, and the others are modelled
             on it. One for all, or one for each column.
         given: The columns to condition on, by default all. Naming a few saves time, but simulated
             events are then only those in which one of these is extreme.
         margins: The standard scale: ``"laplace"``, or ``"gumbel"`` as in the paper of 2004.
         known_margins: The standard distribution that every column already has, such as
-            ``"gumbel"``. No GPD is then fitted.
-        margin_body: A column's distribution below its GPD: ``"empirical"`` for the recorded values,
-            or ``"kernel"`` to smooth them.
+            ``"gumbel"``. No tail is then fitted.
+        margin_body: A column's distribution below its tail: ``"empirical"`` for the recorded
+            values, or ``"kernel"`` to smooth them.
         residuals: How residuals are drawn. ``"empirical"`` reuses those of complete rows, and
             ``"kernel"`` smooths them. ``"gaussian_copula"`` uses every row, so choose it if many
             cells are missing. ``"independent"`` and ``"infill"`` are for comparison.
@@ -133,7 +141,7 @@ def fit_conditional(
         >>> model = nex.fit_conditional({"Upper": flows[:, 0], "Lower": flows[:, 1]}, per_year=10)
         >>> years = model.return_period({"Upper": 220, "Lower": 220})
         >>> print(f"Once in {years.value:.0f} years, {years.lower:.0f} to {years.upper:.0f}")
-        Once in 14 years, 9 to 22
+        Once in 15 years, 9 to 23
         >>> list(model.event_set(years=100))
         ['Upper', 'Lower']
     """
@@ -146,11 +154,12 @@ def fit_conditional(
         raise InputError("given is empty. Name at least one column, or leave it out for all.")
     network = estimator_for(method, estimator, "conditional", "conditional", device)
     links, common = sharing(names, sites.tolist(), shared, margin_groups, exchangeable)
+    quantile = PAPERS_QUANTILE if margin_quantile is None else margin_quantile
     settings = Settings(
         names=names,
         margins=margins,
         known_margins=known_margins,
-        margin_quantile=per_column("margin_quantile", margin_quantile, names, 0, 1),
+        margin_quantile=per_column("margin_quantile", quantile, names, 0, 1),
         dependence_quantile=per_column("dependence_quantile", dependence_quantile, names, 0.5, 1),
         margin_body=check_choice("margin_body", margin_body, BODIES),
         restrictions=restrictions(
@@ -169,11 +178,23 @@ def fit_conditional(
         log_survivals(values, names, known_margins)
 
     rate = rows_per_year(table, per_year, sampling, row_values(values))
+    own_tails = margin_quantile is None and known_margins is None and not settings.margin_groups
     events = _events(variables, values, decluster, settings)
     if events.peaks is not None:
         settings = replace(settings, covariates=known.take(events.peaks))
-    model, settings = fit_table(events.values, sites, settings, confidence)
-    found = [*screening.findings(model, events.values, settings), *events.findings]
+    events_per_year = None if rate.per_year is None else rate.per_year * events.share
+    raw = RawColumns(values, _index_of(variables), per_year, sampling, decluster)
+    margin, doubts = (
+        column_tails(raw, events, events_per_year, settings) if own_tails else (None, [])
+    )
+    model, settings = fit_table(events.values, sites, settings, confidence, margin)
+    found = [
+        *column_findings(values, list(map(repr, names)), raw.index, peaks=events.values),
+        *screening.margin_doubts(model.margin, names),
+        *doubts,
+        *screening.findings(model, events.values, settings),
+        *events.findings,
+    ]
     # Of two findings that the rows cluster, the first names the columns.
     clustered = [each for each in found if each.code == CLUSTERED.code]
     unsaid = clustered if decluster is False or events.peaks is not None else clustered[1:]
@@ -181,8 +202,16 @@ def fit_conditional(
     findings.report(None)
     tracker = progress_bar("Bootstrap", progress)
     replicates = SemiparametricBootstrap(model, settings, bootstrap, seed, tracker)
-    per_year = None if rate.per_year is None else rate.per_year * events.share
-    return ConditionalFit(confidence, per_year, findings, replicates, progress, events.rows)
+    return ConditionalFit(confidence, events_per_year, findings, replicates, progress, events.rows)
+
+
+def _index_of(table: Any) -> Any:
+    """The labels of a table's rows; None for an array."""
+    if isinstance(table, Mapping):
+        labelled = all(isinstance(column, pd.Series) for column in table.values())
+        return pd.DataFrame(table).index if labelled else None
+    table = as_pandas(table)
+    return table.index if isinstance(table, pd.DataFrame) else None
 
 
 def _events(table: Any, values: np.ndarray, decluster: Any, settings: Settings) -> Events:

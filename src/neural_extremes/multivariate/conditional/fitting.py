@@ -28,7 +28,7 @@ _AT_KNOWN_END_POINT = -700
 
 
 def fit_margin(values: np.ndarray, columns: np.ndarray, settings: Settings) -> Margin:
-    """That of ``(replicates, columns, rows)`` values. ``columns`` are positions in the table."""
+    """The papers' margin of ``(replicates, columns, rows)`` values, for the table's ``columns``."""
     if settings.known_margins is not None:
         return KnownMargin(settings.known_margins)
     groups = [
@@ -56,7 +56,7 @@ def standardise(
     """
     log_survival = margin.of_record().to_log_survival(values)
     # A GPD on the boundary ends at the largest value, which must stay finite.
-    least = _AT_END_POINT if margin.parameters else _AT_KNOWN_END_POINT
+    least = _AT_KNOWN_END_POINT if isinstance(margin, KnownMargin) else _AT_END_POINT
     log_survival[log_survival < least] = -np.log(2 * values.shape[2])
     tied = from_log_survival(log_survival[:, given], settings.margins)
     standard = from_log_survival(margin.spread_atoms(values, log_survival, keys), settings.margins)

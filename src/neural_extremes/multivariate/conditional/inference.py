@@ -23,8 +23,9 @@ from neural_extremes.multivariate.conditional.functionals import (
 from neural_extremes.multivariate.conditional.joint_shares import JointShares, disagreement
 from neural_extremes.multivariate.conditional.probability import Probability
 from neural_extremes.multivariate.conditional.screening import check_usable
-from neural_extremes.univariate.margin_posterior import TailDraws
+from neural_extremes.univariate.margin_posterior import CurveDraws, TailDraws
 from neural_extremes.univariate.margins import Margin, SplicedMargin
+from neural_extremes.univariate.tail.margin import TailMargin
 
 _CHUNK_VALUES = 2**21
 #: A replicate gets the point fit's draws over this, since its noise averages out.
@@ -146,17 +147,22 @@ class Inference:
 
     def _plausible(self, refitted: Margin, part: slice) -> Margin:
         """A ``part`` of the bootstrap's margins, as draws of what the true ones may be."""
-        if self._tail_draws is None or not isinstance(refitted, SplicedMargin):
-            return refitted.reflected(self.fitted.margin)
-        return self._tail_draws.given_to(refitted, part)
+        if self._tail_draws is not None:
+            return self._tail_draws.given_to(refitted, part)
+        margin = self.fitted.margin
+        if isinstance(refitted, SplicedMargin) and isinstance(margin, SplicedMargin):
+            return refitted.reflected(margin)
+        return refitted
 
     @cached_property
-    def _tail_draws(self) -> TailDraws | None:
+    def _tail_draws(self) -> Any:
         """None for known margins, and for shared shapes: a posterior takes each column alone."""
-        margin = self.fitted.margin
-        if not isinstance(margin, SplicedMargin) or self.bootstrap.settings.margin_groups:
-            return None
-        return TailDraws.of(margin, self.fitted.margin_record()[0], self.bootstrap.replicates)
+        margin, count = self.fitted.margin, self.bootstrap.replicates
+        if isinstance(margin, TailMargin):
+            return CurveDraws.of(margin, self.fitted.margin_record()[0], count)
+        if isinstance(margin, SplicedMargin) and not self.bootstrap.settings.margin_groups:
+            return TailDraws.of(margin, self.fitted.margin_record()[0], count)
+        return None
 
     def estimate(
         self,

@@ -1,17 +1,17 @@
 """What a conditional fit holds, as labelled tables, and the checks of what is asked of it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from neural_extremes.core.checks import check_count, check_number
 from neural_extremes.core.columns import positions
-from neural_extremes.core.errors import InputError
+from neural_extremes.core.errors import InputError, warn
 from neural_extremes.core.estimate import Estimate, deferred
 from neural_extremes.core.intervals import bootstrapped
 from neural_extremes.core.result import Result
@@ -24,9 +24,13 @@ from neural_extremes.multivariate.conditional.bootstrap import (
 )
 from neural_extremes.multivariate.conditional.covariate_fitting import aic
 from neural_extremes.multivariate.conditional.fitted import FittedModel
+from neural_extremes.multivariate.conditional.fitting import fit_margin
 from neural_extremes.multivariate.conditional.inference import Calibration, Inference
+from neural_extremes.multivariate.conditional.screening import check_tails, margin_doubts
 from neural_extremes.multivariate.conditional.settings import Settings
+from neural_extremes.multivariate.conditional.whole_table import fit_table
 from neural_extremes.multivariate.same_time import StormRows
+from neural_extremes.univariate.tail.margin import TailMargin
 
 LEAST_ASKED_DRAWS = 1000
 _SHOWN_MARGIN_PARAMETERS = ("threshold", "scale", "shape")
@@ -84,13 +88,21 @@ class ParameterTables(Result):
 
     @property
     def margin_parameters(self) -> Mapping[str, Estimate]:
-        """The ``threshold``, ``scale`` and ``shape`` of each column's GPD, if it was fitted."""
-        fitted = self._point.margin.parameters
+        """The ``threshold``, ``scale`` and ``shape`` of each column's GPD; empty for known margins.
+
+        Without a ``margin_quantile``, this GPD serves ``textbook=True`` alone. Other answers take
+        the tails of :func:`fit_tail`, which have no threshold or scale.
+        """
+        margin = self._point.margin
+        if self._own_tails:
+            margin = fit_margin(self._point.margin_record(), self._point.columns, self._settings)
+            check_tails(margin, self.variables)
+        fitted = margin.parameters
 
         def estimate(name: str) -> Estimate:
             return self._with_interval(
                 fitted[name][0, :, 0],
-                lambda: self._bootstrap.of_whole_table().margins[name][..., 0],
+                lambda: self._textbook._bootstrap.of_whole_table().margins[name][..., 0],
                 lambda values: pd.Series(values, self.variables),
             )
 
@@ -143,6 +155,32 @@ class ParameterTables(Result):
     @property
     def _settings(self) -> Settings:
         return self._bootstrap.settings
+
+    @cached_property
+    def _textbook(self) -> Self:
+        """This fit with the papers' margins. It is made when it is first needed."""
+        return self._refitted(self._settings, None) if self._own_tails else self
+
+    def _as_asked(self, textbook: bool) -> Self:
+        """The fit that answers. This one's status says nothing of the papers' margins."""
+        if not (textbook and self._own_tails):
+            return self
+        for doubt in margin_doubts(self._textbook._point.margin, self.variables):
+            warn(f"With the papers' margins, which textbook=True takes: {doubt.text}")
+        return self._textbook
+
+    @property
+    def _own_tails(self) -> TailMargin | None:
+        """The margin, if it has the tails of ``fit_tail``."""
+        margin = self._point.margin
+        return margin if isinstance(margin, TailMargin) else None
+
+    def _refitted(self, settings: Settings, margin: TailMargin | None) -> Self:
+        """The same events under other settings, with this margin or else the papers'."""
+        values = self._point.margin_record()[0]
+        model, settings = fit_table(values, self._point.given, settings, self.confidence, margin)
+        bootstrap = replace(self._bootstrap, point=model, settings=settings, refits=[])
+        return replace(self, _bootstrap=bootstrap)
 
     @property
     def _event(self) -> str:

@@ -26,8 +26,9 @@ from neural_extremes.multivariate.conditional.functionals import (
 from neural_extremes.multivariate.conditional.inference import Inference
 from neural_extremes.multivariate.conditional.probability import Probability
 from neural_extremes.multivariate.conditional.state import bootstrap_from_state, bootstrap_state
-from neural_extremes.multivariate.conditional.whole_table import fit_table
 from neural_extremes.multivariate.same_time import StormRows
+from neural_extremes.univariate.margins import SplicedMargin
+from neural_extremes.univariate.tail.margin import TailMargin
 
 #: The most values of all columns that are simulated at once.
 _MOST_VALUES = 2**24
@@ -138,11 +139,12 @@ class ConditionalFit(Chances, DiagnosticTables, EventSets):
         Returns:
             The means and their bounds in the data's units, as Series by column.
         """
-        shape = self.margin_parameters.get("shape")
-        if shape is not None and (shapes := shape.value).max() >= _UNSTABLE_MEAN_SHAPE:
+        margin = self._point.margin
+        shapes = margin.shape.ravel() if isinstance(margin, SplicedMargin | TailMargin) else [0]
+        if max(shapes) >= _UNSTABLE_MEAN_SHAPE:
             warn(
-                f"Column {shapes.idxmax()!r} has the shape {shapes.max():.2f}, so its mean is "
-                "unstable or infinite. Use conditional_quantile."
+                f"Column {self.variables[np.argmax(shapes)]!r} has the shape {max(shapes):.2f}, so "
+                "its mean is unstable or infinite. Use conditional_quantile."
             )
         inference, law = self._given_extreme(given, above_quantile, False, draws, seed)
         return self._by_column(inference, law.mean)
@@ -179,13 +181,15 @@ class ConditionalFit(Chances, DiagnosticTables, EventSets):
     ) -> Estimate:
         """A check: one answer, from the model fitted again at several thresholds.
 
-        It should not drift by more than its interval.
+        It should not drift by more than its interval. With the default margins, the probability
+        of a box depends on no threshold.
 
         Args:
             answer: Takes a fit and gives the estimate of one number, such as
                 ``lambda fit: fit.probability({"a": 500, "b": 90})``.
-            quantiles: Each serves as ``margin_quantile`` and ``dependence_quantile`` of every
-                column. By default five leave from twice the fit's exceedances down to a quarter.
+            quantiles: Each serves as ``dependence_quantile`` of every column, and as the
+                ``margin_quantile`` of any GPD. By default five leave from twice the fit's
+                exceedances down to a quarter.
 
         Returns:
             The answers and their bounds, as Series by quantile.
@@ -206,10 +210,7 @@ class ConditionalFit(Chances, DiagnosticTables, EventSets):
     def _at_quantile(self, quantile: float) -> Self:
         every = np.full(len(self.variables), quantile)
         settings = replace(self._settings, margin_quantile=every, dependence_quantile=every)
-        values = self._point.margin_record()[0]
-        model, settings = fit_table(values, self._point.given, settings, self.confidence)
-        bootstrap = replace(self._bootstrap, point=model, settings=settings, refits=[])
-        return replace(self, _bootstrap=bootstrap)
+        return self._refitted(settings, self._own_tails)
 
     def _state(self) -> State:
         if self._bootstrap.replicates and self._bootstrap.is_quick:
@@ -221,7 +222,9 @@ class ConditionalFit(Chances, DiagnosticTables, EventSets):
         return self._from_state, (self._state_so_far(),)
 
     def _state_so_far(self) -> State:
+        textbook = vars(self).get("_textbook", self)
         return {
+            "textbook": None if textbook is self else bootstrap_state(textbook._bootstrap),
             "confidence": self.confidence,
             "per_year": self.per_year,
             "findings": self._findings.state(),
@@ -233,11 +236,18 @@ class ConditionalFit(Chances, DiagnosticTables, EventSets):
     @classmethod
     def _from_state(cls, state: State) -> Self:
         findings = Findings.from_state(state["findings"])
-        bootstrap = bootstrap_from_state(state, progress_bar("Bootstrap", state["progress"]))
+        tracker = progress_bar("Bootstrap", state["progress"])
+        bootstrap = bootstrap_from_state(state, tracker)
         rows = StormRows.from_state(state.get("storm_rows"))
-        return cls(
+        fit = cls(
             state["confidence"], state["per_year"], findings, bootstrap, state["progress"], rows
         )
+        if textbook := state.get("textbook"):
+            # This fills the cached property, so that its answers stay those that were given.
+            vars(fit)["_textbook"] = replace(
+                fit, _bootstrap=bootstrap_from_state(textbook, tracker)
+            )
+        return fit
 
     def _by_column(self, inference: Inference, functional: Functional) -> Estimate:
         return _labelled(replace(inference, calibration=None), functional, self.variables)
@@ -246,7 +256,8 @@ class ConditionalFit(Chances, DiagnosticTables, EventSets):
         self, given: Any, quantile: float, textbook: bool, draws: int, seed: int, at: Any = None
     ) -> tuple[Inference, GivenExtreme]:
         site = self._site(given)
-        inference = self._inference(self._point.columns, site, textbook, draws, seed, at)
+        fit = self._as_asked(textbook)
+        inference = fit._inference(self._point.columns, site, textbook, draws, seed, at)
         inference = replace(
             inference, draws=min(draws, max(_MOST_VALUES // len(self.variables), 1000))
         )

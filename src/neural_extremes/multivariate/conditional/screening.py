@@ -14,13 +14,16 @@ from neural_extremes.multivariate.conditional.residuals import LAWS
 from neural_extremes.multivariate.conditional.settings import Settings
 from neural_extremes.series.clusters import Exceedances, is_clustered
 from neural_extremes.univariate.atoms import in_atoms
-from neural_extremes.univariate.screening import top_findings
+from neural_extremes.univariate.margins import FittedMargin, Margin, SplicedMargin
+from neural_extremes.univariate.record_check import check_record, largest_values
+from neural_extremes.univariate.screening import rounding_step
+from neural_extremes.univariate.tail.margin import TailMargin
 
 BOUNDARY = Finding(
     "boundary",
     Severity.DOUBT,
     "The GPD of {names} ends at the largest value, so it cannot extrapolate. Lower "
-    "margin_quantile.",
+    "margin_quantile, or leave it out.",
 )
 SMOOTHED_ATOM = Finding(
     "smoothed_atom",
@@ -104,16 +107,20 @@ def check_combination(settings: Settings) -> None:
         raise InputError("Known margins have no shape or scale to share. Leave out one of the two.")
 
 
-def check_margins(model: FittedModel, settings: Settings) -> None:
-    names = settings.names
-    tails = model.margin.parameters
+def check_tails(margin: Margin, names: list[Any]) -> None:
+    tails = margin.parameters
     if tails and np.isnan(tails["shape"]).any():
         column = int(np.isnan(tails["shape"][0, :, 0]).argmax())
         raise InputError(
             f"Column {names[column]!r} has too few exceedances of its margin's threshold: "
             f"{tails['exceedances'][0, column, 0]}, and at least 10 that differ are needed. "
-            "Lower its margin_quantile."
+            "Fit with a lower margin_quantile."
         )
+
+
+def check_margins(model: FittedModel, settings: Settings) -> None:
+    names = settings.names
+    check_tails(model.margin, names)
     seen: dict[int, Any] = {}
     for name, column in zip(names, model.standard[0], strict=True):
         twin = seen.setdefault(hash(np.argsort(column, kind="stable").tobytes()), name)
@@ -168,6 +175,27 @@ def _listed(items: list[str]) -> str:
     return ", ".join(items[:4]) + f" and {len(items) - 4:,} more" * (len(items) > 4)
 
 
+def margin_doubts(margin: Margin, names: list[Any]) -> Iterator[Finding]:
+    """Whether each column's tail can extrapolate, and could have produced its largest values."""
+    if not isinstance(margin, SplicedMargin | TailMargin):
+        return
+    quoted = list(map(repr, names))
+    remedy = "Check those values: they may come of another kind of event."
+    if isinstance(margin, SplicedMargin):
+        remedy = "Try another margin_quantile, or the tails of fit_tail, which need none."
+        if (ended := margin.shape[0, :, 0] <= -0.999).any():
+            yield BOUNDARY.about(names=_listed([quoted[k] for k in np.flatnonzero(ended)]))
+    ordered = margin.body.ordered[0]
+    count = np.count_nonzero(~np.isnan(ordered), axis=1)
+
+    def passes(levels: np.ndarray) -> np.ndarray:
+        return count[:, None] * np.exp(margin.to_log_survival(levels[None])[0])
+
+    largest = largest_values(ordered, count)
+    verdict = check_record(passes, largest, count, rounding_step(ordered), among=len(names))
+    yield from verdict.findings(quoted, remedy)
+
+
 def findings(model: FittedModel, values: np.ndarray, settings: Settings) -> Iterator[Finding]:
     """What is doubtful about the fit to ``(columns, rows)`` values, and what it decided."""
     names = settings.names
@@ -193,11 +221,8 @@ def _column_findings(
 ) -> dict[Finding, np.ndarray]:
     """For which columns each finding holds."""
     found = {}
-    if model.margin.parameters:
-        found[BOUNDARY] = model.margin.parameters["shape"][0, :, 0] <= -0.999
-        found |= top_findings(values)
-        if settings.margin_body == "kernel":
-            found[SMOOTHED_ATOM] = np.any(in_atoms(values), axis=1)
+    if isinstance(model.margin, FittedMargin) and settings.margin_body == "kernel":
+        found[SMOOTHED_ATOM] = np.any(in_atoms(values), axis=1)
     standard = model.standard[0, model.given]
     present = ~np.isnan(standard)
     above = Exceedances.of(standard, model.thresholds[0])

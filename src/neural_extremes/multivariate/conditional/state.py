@@ -12,7 +12,14 @@ from neural_extremes.multivariate.conditional.fitted import FittedModel
 from neural_extremes.multivariate.conditional.likelihood import Restrictions
 from neural_extremes.multivariate.conditional.settings import Settings
 from neural_extremes.terms.design import Design
-from neural_extremes.univariate.margins import margin_from_state
+from neural_extremes.univariate.margins import KnownMargin, SplicedMargin
+from neural_extremes.univariate.tail.margin import TailMargin
+
+_MARGINS: dict[str, type[KnownMargin | SplicedMargin | TailMargin]] = {
+    "known": KnownMargin,
+    "spliced": SplicedMargin,
+    "tail": TailMargin,
+}
 
 
 def bootstrap_state(bootstrap: SemiparametricBootstrap) -> State:
@@ -48,7 +55,7 @@ def bootstrap_from_state(state: State, tracker: Tracker) -> SemiparametricBootst
         given=state["given"],
         standard_margin=settings.margins,
         law=settings.residuals,
-        margin=margin_from_state(state["margin"]),
+        margin=_MARGINS[state["margin"]["kind"]].from_state(state["margin"]),
         standard=state["standard_values"],
         rows=np.arange(length)[None],
         covariates=covariates,

@@ -9,15 +9,23 @@ from neural_extremes.multivariate.conditional.covariate_fitting import choose_sl
 from neural_extremes.multivariate.conditional.fitted import FittedModel
 from neural_extremes.multivariate.conditional.fitting import fit_dependence, fit_margin, standardise
 from neural_extremes.multivariate.conditional.settings import Settings
+from neural_extremes.univariate.margins import Margin
 
 
 def fit_table(
-    values: np.ndarray, given: np.ndarray, settings: Settings, confidence: float
+    values: np.ndarray,
+    given: np.ndarray,
+    settings: Settings,
+    confidence: float,
+    margin: Margin | None = None,
 ) -> tuple[FittedModel, Settings]:
-    """The model of ``(columns, rows)`` values, and the settings with the terms that it chose."""
+    """The model of ``(columns, rows)`` values, and the settings with the terms that it chose.
+
+    Without a ``margin``, it has the papers' one that the settings describe.
+    """
     columns = np.arange(len(values))
     rows = np.arange(values.shape[1])[None]
-    margin = fit_margin(values[None], columns, settings)
+    margin = margin or fit_margin(values[None], columns, settings)
     model = standardise(values[None], margin, columns, given, rows, settings)
     screening.check_margins(model, settings)
     model = fit_dependence(model, settings, confidence)

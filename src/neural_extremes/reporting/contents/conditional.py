@@ -72,6 +72,8 @@ def _(fit: ConditionalFit, question: ReportRequest) -> Contents:
         name: ", ".join(map(str, np.unique(getattr(own, name))))
         for name in ("margin_quantile", "dependence_quantile")
     }
+    if fit._own_tails:
+        settings["margin_quantile"] = "none: each column has the tail of fit_tail"
     settings |= {
         "method": fit.method,
         "bootstrap": fit._bootstrap.replicates,

@@ -24,7 +24,7 @@ from neural_extremes.univariate.tail.order_statistics import (
     summarise,
 )
 
-_LEAST_OBSERVATIONS = 50
+LEAST_OBSERVATIONS = 50
 
 
 def _reach(events: np.ndarray, storms: np.ndarray) -> np.ndarray:
@@ -133,7 +133,7 @@ def fit_tail(
         masks, facts = peak_findings(record, columns)
         series = len(columns["events"])
         statistics = columns["statistics"]
-        masks[found.FEW_OBSERVATIONS] = columns["observations"] < _LEAST_OBSERVATIONS
+        masks[found.FEW_OBSERVATIONS] = columns["observations"] < LEAST_OBSERVATIONS
         masks[found.FEW_EVENTS] = columns["varying"] < LEAST_DEPTH
         masks[found.FLAT] = statistics[:, 0] == statistics[:, -1]
         masks[found.UNTRAINED_SIZE] = columns["varying"] > network.sizes[1]
