@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neural_extremes as nex
+from neural_extremes.core.outputs import check_not_input
 from neural_extremes.io.table import read_table
-from neural_extremes.io.writing import check_not_input, write_csv
+from neural_extremes.io.writing import write_csv
 
 
 def test_text_stays_text_and_negative_numbers_stay_numbers():

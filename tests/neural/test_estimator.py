@@ -10,7 +10,8 @@ from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
 
 import neural_extremes as nex
-from neural_extremes.core.storage import replacing, shipped_folder
+from neural_extremes.core.outputs import replacing
+from neural_extremes.core.storage import shipped_folder
 from neural_extremes.neural.checkpoint import load_estimator, shipped_path
 from neural_extremes.neural.network import DrawShapes, make_network
 

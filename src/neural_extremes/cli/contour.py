@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from neural_extremes.cli.observed import observed, observed_line
-from neural_extremes.cli.options import SAMPLING_HELP, AsJSON, named_numbers
+from neural_extremes.cli.options import SAMPLING_HELP, AsJSON, Report, named_numbers
 from neural_extremes.cli.output import print_json, print_table
 from neural_extremes.cli.reading import reads_file
 from neural_extremes.cli.storms import PEAK_OPTIONS, listed, storms_of
@@ -107,13 +107,14 @@ def _contour(
         int | None,
         typer.Option(help="Fixes the random draws, so that a run can be repeated. [default: 0]"),
     ] = None,
-    output: Annotated[
-        str | None, typer.Option(help="The folder to write to. [default: contours]")
+    folder: Annotated[
+        str | None, typer.Option("--output", help="The folder to write to. [default: contours]")
     ] = None,
     settings: Annotated[
         str | None, typer.Option(help="A YAML file of settings. Options override it.")
     ] = None,
     as_json: AsJSON = False,
+    report: Report = None,
 ) -> dict[str, Any]:
     """Draw design contours, such as of wave height and period, from the record in FILE.
 
@@ -124,18 +125,21 @@ def _contour(
     given = {
         name: value
         for name, value in locals().items()
-        if value is not None and name not in ("table", "settings", "as_json")
+        if value is not None and name not in ("table", "folder", "settings", "as_json", "report")
     }
     import neural_extremes as nex
     from neural_extremes.cli.second_process import second_process
     from neural_extremes.core.checks import check_choice, check_numbers
+    from neural_extremes.core.outputs import check_writable
     from neural_extremes.regression.binned.contours import KINDS
 
     options = (_settings(settings) if settings else {}) | given
     options.pop("file", None)
     if bins:
         options["bins"] = _edges(bins)
-    folder = Path(str(options.pop("output", "contours")))
+    named = str(options.pop("output", "contours"))
+    folder = str(Path(folder or named))
+    check_writable(folder, folder=True)
     periods = sorted(
         set(
             check_numbers(
@@ -155,7 +159,9 @@ def _contour(
             options["cyclic"] = named_numbers("--cyclic", cyclic, storms)
         model = nex.fit_binned(storms, **options)
         asked = (periods, kinds, locked, options.get("seed", 0), run)
-        _write(model, storms, folder, table.source, asked)
+        _write(
+            model, storms, Path(folder), [table.source, *filter(None, [settings])], report, asked
+        )
 
     levels = model.return_level(periods)
     rows = [{"period": float(period), **bounds(levels, k)} for k, period in enumerate(periods)]
@@ -164,7 +170,7 @@ def _contour(
     if as_json:
         print_json(
             {
-                "output": str(folder),
+                "output": folder,
                 "main": options["main"],
                 "return_levels": rows,
                 "notes": [*model.notes, *reading],
@@ -214,19 +220,26 @@ def _edges(words: list[str]) -> dict[str, list[float]]:
 
 
 def _write(
-    model: Any, storms: "pd.DataFrame", folder: Path, source: str, asked: tuple[Any, ...]
+    model: Any,
+    storms: "pd.DataFrame",
+    folder: Path,
+    sources: list[str],
+    report: str | None,
+    asked: tuple[Any, ...],
 ) -> None:
     import pandas as pd
 
-    from neural_extremes.core.storage import replacing
-    from neural_extremes.io.writing import check_not_input, write_csv
+    from neural_extremes.core.outputs import check_apart, check_writable, replacing
+    from neural_extremes.io.writing import write_csv
     from neural_extremes.reporting.binned_folder import outputs
 
     # Everything is made before anything is written, so that an error leaves the folder as it was.
     files = {"storms.csv": storms, **outputs(model, *asked)}
-    for name in files:
-        check_not_input(folder / name, source)
-    folder.mkdir(parents=True, exist_ok=True)
+    paths = [*(folder / name for name in files), *map(Path, filter(None, [report]))]
+    check_apart(paths, sources)
+    folder.resolve().mkdir(parents=True, exist_ok=True)
+    for path in paths:
+        check_writable(path)
     for name, content in files.items():
         if isinstance(content, pd.DataFrame):
             write_csv(content, folder / name)

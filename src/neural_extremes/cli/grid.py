@@ -32,8 +32,7 @@ def grid_if_asked(reading: dict[str, Any], options: dict[str, Any]) -> "Grid | N
     from neural_extremes.io.levels import check_output
 
     files = find_files(given)
-    for target in filter(None, (output, options["report"])):
-        check_output(target, files)
+    check_output(output)
     opening = progress_bar("Opening the files", len(files) > 1)
     na = reading["na"] or ()
     return open_archive(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from neural_extremes.cli.destinations import check_destinations
 from neural_extremes.cli.options import Columns, Report, grouped
 from neural_extremes.cli.regions import implies_gev
 from neural_extremes.core.errors import InputError
@@ -20,8 +21,6 @@ Command = Callable[..., dict[str, Any]]
 
 #: The options by which a command that models one site names its main column.
 _RESPONSES = ("response", "main")
-#: Those that may name a further file to read.
-_OTHER_INPUTS = ("at", "settings", "sites", "trend")
 
 
 _option = functools.partial(grouped, "Reading the file")
@@ -153,15 +152,11 @@ def reads_file(command: Command, other: Callable[..., Any] | None = None) -> Cal
     def run(**options: Any) -> None:
         import neural_extremes as nex
         from neural_extremes.io.calendars import IF_PARTS
-        from neural_extremes.io.writing import check_not_input
 
         reading = {each.name: options.pop(each.name) for each in shared}
         more_files = options.pop(_MORE_FILES.name, None) or []
         report = options["report"] if takes_report else options.pop("report")
-        for target in filter(None, (report, options.get("output"))):
-            for source in (reading["file"], *map(options.get, _OTHER_INPUTS)):
-                if isinstance(source, str):
-                    check_not_input(target, source)
+        check_destinations([reading["file"], *more_files], options | {"report": report})
         table = (other and other(reading | {"more_files": more_files}, options)) or read_file(
             **reading
         )

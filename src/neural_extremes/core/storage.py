@@ -1,11 +1,9 @@
-"""Safe files: whole or not at all, and never executable."""
+"""Files of arrays that show their own damage, and are never executable."""
 
 import hashlib
 import json
 import os
-import secrets
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +13,7 @@ from safetensors.numpy import save
 
 from neural_extremes._version import __version__
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.outputs import replacing
 from neural_extremes.core.types import PathLike
 
 _METADATA_KEY = "neural_extremes"
@@ -25,26 +24,6 @@ def shipped_folder(name: str) -> Path:
     """``configs`` or ``checkpoints``: inside an installed package, at the root of a checkout."""
     package = Path(__file__).parents[1]
     return package / name if (package / name).is_dir() else package.parents[1] / name
-
-
-@contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """Yield a temporary name, and rename it to ``path`` only if the block succeeds."""
-    path = Path(path)
-    temporary = path.with_name(f".{secrets.token_hex(4)}.{path.name}")
-    try:
-        yield temporary
-        with temporary.open("rb+") as written:
-            os.fsync(written.fileno())
-        temporary.replace(path)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. "
-            "Check that its folder exists, may be written and has room."
-        ) from error
-    finally:
-        if temporary.exists():
-            temporary.unlink()
 
 
 def _checksum(arrays: Mapping[str, np.ndarray], header: Mapping[str, Any]) -> str:

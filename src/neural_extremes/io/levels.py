@@ -1,10 +1,7 @@
 """A grid's return levels as NetCDF or Zarr that follows the CF conventions."""
 
-import os
 import re
-import shutil
-import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +9,11 @@ import numpy as np
 
 from neural_extremes._version import __version__
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.outputs import check_writable, replacing, replacing_folder
 from neural_extremes.core.packing import ATTRIBUTES, unpacked
-from neural_extremes.core.storage import PathLike, replacing
-from neural_extremes.io.extras import is_zarr, need
-from neural_extremes.io.writing import check_not_input
+from neural_extremes.core.types import PathLike
+from neural_extremes.io.extras import need
+from neural_extremes.io.stores import foreign_content
 from neural_extremes.series.cf_times import as_text
 from neural_extremes.univariate.findings import ORDER
 
@@ -166,49 +164,31 @@ def _as_zarr(path: PathLike) -> bool:
     return Path(path).suffix.lower() == ".zarr"
 
 
-def check_output(output: PathLike, inputs: Sequence[str]) -> None:
-    """Before a long run: refuse a place that cannot be written, or whose content would be lost."""
-    path = Path(output).resolve()
-    if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
-        raise InputError(f"Cannot write {output}. Check that its folder exists and may be written.")
-    for source in inputs:
-        check_not_input(output, source)
-        source_path = Path(source).resolve()
-        if source_path.is_relative_to(path) or path.is_relative_to(source_path):
-            raise InputError(f"One of {output} and the input {source} holds the other. Part them.")
-    if _as_zarr(output):
-        need("zarr", "Zarr", "grid")
-    if path.is_dir() and not (_as_zarr(output) and is_zarr(path)) and any(path.iterdir()):
-        raise InputError(f"{output} is a folder with other content. Choose another name.")
+def check_output(output: PathLike) -> None:
+    """Refuse a place that cannot be written, or whose content would be lost."""
+    if not _as_zarr(output):
+        check_writable(output)
+        return
+    need("zarr", "Zarr", "grid")
+    check_writable(output, folder=Path(output).exists())
+    if other := foreign_content(Path(output), RESERVED):
+        raise InputError(
+            f"{output} is a folder with other content than levels that this program wrote, such as "
+            f"{other!r}. Choose another name, or remove it yourself."
+        )
 
 
 def write_levels(dataset: Any, path: PathLike) -> None:
     """Whole or not at all."""
+    check_output(path)  # Again, since a long run may have passed.
     # With a cluster's client at hand, xarray would lock the write through its scheduler.
     with need("dask", "NetCDF", "grid").config.set(scheduler="synchronous"):
         if _as_zarr(path):
-            _write_zarr(dataset, Path(path))
+            with replacing_folder(path) as temporary:
+                # Every reader knows format 2, and it alone has a standard for text.
+                dataset.to_zarr(temporary, zarr_format=2)
             return
         need("h5netcdf", "NetCDF", "grid")
         with replacing(path) as temporary:
             # In memory first: HDF5 does not fail cleanly on a full disk.
             temporary.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
-
-
-def _write_zarr(dataset: Any, path: Path) -> None:
-    """In format 2, which every reader knows, and which alone has a standard for text."""
-    try:
-        folder = Path(tempfile.mkdtemp(prefix=f".{path.name}.", dir=path.parent))
-        try:
-            dataset.to_zarr(folder / "new", zarr_format=2)
-            if path.exists():
-                path.rename(folder / "old")
-            (folder / "new").rename(path)
-        finally:
-            if (folder / "old").exists() and not path.exists():
-                (folder / "old").rename(path)
-            shutil.rmtree(folder, ignore_errors=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Check that its folder has room."
-        ) from error

@@ -12,15 +12,20 @@ def is_pattern(path: str) -> bool:
     return not os.path.exists(path) and glob.escape(path) != path
 
 
+def matches(given: str) -> list[str]:
+    """What a pattern matches. A plain path matches itself."""
+    pattern = os.path.expanduser(given)
+    return sorted(glob.glob(pattern, recursive=True)) if is_pattern(given) else [given]
+
+
 def find_files(given: Sequence[str]) -> list[str]:
     """The files and Zarr stores that some paths and patterns name, each once."""
     found = []
     for each in given:
-        pattern = os.path.expanduser(each)
-        matches = sorted(glob.glob(pattern, recursive=True)) if is_pattern(each) else [each]
-        if not matches:
+        paths = matches(each)
+        if not paths:
             raise InputError(f"No file matches {each}. Check the pattern and the folder.")
-        found += matches
+        found += paths
     for path in found:
         if os.path.isdir(path) and not is_zarr(path):
             raise InputError(

@@ -1,25 +1,13 @@
 """Tables to CSV, without harm to other files or to whoever opens the result."""
 
 import os
-import sys
 from contextlib import nullcontext
 from typing import Any, TextIO
 
 import pandas as pd
 
-from neural_extremes.core.errors import InputError
-from neural_extremes.core.storage import PathLike, replacing
-
-
-def check_not_input(output: PathLike, source: PathLike) -> None:
-    """Refuse an output that is the input under any name, also through a link or ``< file``."""
-    try:
-        read = os.fstat(sys.stdin.fileno()) if os.fspath(source) == "-" else os.stat(source)
-        same = os.path.samestat(read, os.stat(output))
-    except (OSError, ValueError):
-        return  # What does not exist cannot be overwritten.
-    if same:
-        raise InputError(f"{output} is the input file. Choose another name for the output.")
+from neural_extremes.core.outputs import replacing
+from neural_extremes.core.types import PathLike
 
 
 def _as_text(cell: Any) -> Any:

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from neural_extremes._version import __version__
 from neural_extremes.assessment.result import Assessment
 from neural_extremes.core.errors import InputError, held_warnings, warn
+from neural_extremes.core.outputs import replacing
 from neural_extremes.core.result import Result
-from neural_extremes.core.storage import PathLike, replacing
-from neural_extremes.core.types import ByName, Numbers, Settings
+from neural_extremes.core.types import ByName, Numbers, PathLike, Settings
 from neural_extremes.reporting.axes import FIGURE_SIZE
 from neural_extremes.reporting.contents.base import Contents, Plot, ReportRequest, contents
 from neural_extremes.reporting.tables import for_reading
