@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from os.path import isfile
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,12 @@ from omegaconf.errors import OmegaConfBaseException
 
 from neural_extremes.core.checks import check_count
 from neural_extremes.core.errors import InputError, warn
+from neural_extremes.core.outputs import check_apart, check_writable
 from neural_extremes.core.storage import shipped_folder
 from neural_extremes.io.writing import write_csv
 from neural_extremes.simulators.base import Simulator, Stream, draw, size_range
 from neural_extremes.training.arguments import for_hydra, job_folder, swept_keys
+from neural_extremes.training.signals import Stopped
 
 Config = dict[str, Any]
 
@@ -68,15 +71,21 @@ def _assess(config: Config) -> None:
     trained = estimator.training.get("config", {}).get("simulator", {})
     if "_target_" in trained and trained != config["simulator"]:
         warn("The estimator was trained with other simulator settings than it is assessed with.")
-    assessment = assess(estimator, simulator, seed=config["seed"], **config["assessment"])
     path = Path(config["output"]) / f"{config['name']}.assessment.csv"
-    path.parent.mkdir(parents=True, exist_ok=True)
+    page = None if config["report"] is None else path.parent / config["report"]
+    outputs = [path] if page is None else [path, page]
+    inputs = [config["estimator"], *config["simulator"].values()]
+    check_apart(outputs, [each for each in inputs if isinstance(each, str) and isfile(each)])
+    check_writable(path.parent, folder=True)
+    path.parent.resolve().mkdir(parents=True, exist_ok=True)
+    for output in outputs:
+        check_writable(output)
+    assessment = assess(estimator, simulator, seed=config["seed"], **config["assessment"])
     write_csv(assessment.to_frame(), path, digits=5)
     print(f"{assessment}\n\nWritten to {path}")
-    if config["report"] is not None:
+    if page is not None:
         from neural_extremes.reporting.page import report
 
-        page = path.parent / config["report"]
         report(assessment, page, settings={key: config[key] for key in ("simulator", "seed")})
         print(f"Written to {page}")
 
@@ -130,6 +139,8 @@ def run(command: str, arguments: Sequence[str]) -> None:
     sys.argv = [f"neural-extremes {command}", *quiet, *words]
     try:
         hydra.main(str(shipped_folder("configs")), "config", version_base="1.3")(task)()
+    except Stopped:
+        raise
     except SystemExit as stop:
         raise SystemExit(2 if stop.code else 0) from None
     finally:

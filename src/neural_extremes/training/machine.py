@@ -1,18 +1,12 @@
 """Lightning's trainer, set up so that a cluster's environment changes nothing by surprise."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import lightning
-import torch
-from lightning.pytorch.callbacks import (
-    Callback,
-    EarlyStopping,
-    LearningRateMonitor,
-    ModelCheckpoint,
-)
+from lightning.pytorch.callbacks import Callback, EarlyStopping, LearningRateMonitor
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins import TorchCheckpointIO
 from lightning.pytorch.plugins.environments import (
@@ -21,21 +15,19 @@ from lightning.pytorch.plugins.environments import (
     SLURMEnvironment,
     TorchElasticEnvironment,
 )
+from lightning.pytorch.strategies import DDPStrategy
 
 from neural_extremes.core.errors import InputError, warn
-from neural_extremes.core.storage import replacing
 from neural_extremes.training.local import LoopbackDDP
 from neural_extremes.training.schedule import Schedule
-from neural_extremes.training.state import RESUME_NAME
+from neural_extremes.training.signals import Signals
+from neural_extremes.training.state import save_state
+from neural_extremes.training.stopping import Resumable
 
 
 class _WholeFiles(TorchCheckpointIO):
-    """A run that is killed while it writes keeps the state of the epoch before."""
-
     def save_checkpoint(self, checkpoint: Any, path: Any, storage_options: Any = None) -> None:
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as temporary, temporary.open("wb") as file:
-            torch.save(checkpoint, file)
+        save_state(checkpoint, Path(path))
 
 
 def in_double_precision(settings: Mapping[str, Any]) -> bool:
@@ -49,7 +41,12 @@ def in_double_precision(settings: Mapping[str, Any]) -> bool:
 
 
 def make_trainer(
-    plan: Schedule, folder: Path | None, scratch: str, progress: bool, settings: Mapping[str, Any]
+    plan: Schedule,
+    folder: Path | None,
+    scratch: str,
+    progress: bool,
+    settings: Mapping[str, Any],
+    signals: Signals | None = None,
 ) -> lightning.Trainer:
     """A trainer that writes to ``folder``, if there is one, with the user's ``settings``.
 
@@ -60,13 +57,7 @@ def make_trainer(
         EarlyStopping("risk/validation", patience=plan.patience, strict=False)
     ]
     if folder is not None:
-        keep = ModelCheckpoint(
-            folder,
-            Path(RESUME_NAME).stem,
-            enable_version_counter=False,
-            save_on_train_epoch_end=True,
-        )
-        callbacks += [keep, LearningRateMonitor("step")]
+        callbacks.append(LearningRateMonitor("step"))
     defaults: dict[str, Any] = {
         "accelerator": "cpu",
         "default_root_dir": scratch,
@@ -75,7 +66,6 @@ def make_trainer(
         # The progress bar would show the end of any other version.
         "logger": folder is not None
         and TensorBoardLogger(folder, name="tensorboard", version="", default_hp_metric=False),
-        "enable_checkpointing": folder is not None,
         "enable_progress_bar": progress,
         "enable_model_summary": False,
         "log_every_n_steps": min(50, plan.steps),
@@ -83,15 +73,26 @@ def make_trainer(
         "use_distributed_sampler": False,
         "plugins": [_WholeFiles(), *_environment(settings)],
     }
-    chosen = {**defaults, **settings, "precision": 32}
-    if settings.get("strategy") == "ddp" and settings.get("num_nodes", 1) == 1:
-        chosen["strategy"] = LoopbackDDP()
-    try:
-        trainer = lightning.Trainer(**chosen)
-    except Exception as error:  # Lightning raises several unrelated types for a bad setting.
-        raise InputError(
-            f"Lightning refuses the trainer settings {dict(settings)}: {error}"
-        ) from None
+    chosen = {**defaults, **settings, "precision": 32, "enable_checkpointing": True}
+    given = chosen["callbacks"] or []
+    callbacks = [*given] if isinstance(given, Sequence) else [given]
+    callbacks.append(Resumable(folder, signals or Signals(), chosen.pop("max_steps", None)))
+
+    def built(**more: Any) -> lightning.Trainer:
+        try:
+            return lightning.Trainer(**chosen | {"callbacks": [*callbacks]} | more)
+        except Exception as error:  # Lightning raises several unrelated types for a bad setting.
+            raise InputError(
+                f"Lightning refuses the trainer settings {dict(settings)}: {error}"
+            ) from None
+
+    trainer = built()
+    strategy = trainer.strategy
+    # Under torchrun, the processes meet where its agent listens.
+    local = trainer.num_nodes == 1 and not TorchElasticEnvironment.detect()
+    if local and type(strategy) is DDPStrategy and strategy is not settings.get("strategy"):
+        start = strategy._start_method
+        trainer = built(strategy=LoopbackDDP(start_method=start, **strategy._ddp_kwargs))
     _check_tasks(trainer)
     return trainer
 

@@ -25,6 +25,8 @@ from neural_extremes.training.optimiser import BETAS, RotatedAdam
 from neural_extremes.training.schedule import Schedule
 
 Pairs = Sequence[tuple[AnyPrediction, Tensor]]
+#: Adam has one kernel for its whole step on these. Elsewhere torch chooses how to take it.
+_FUSING_DEVICES = ("cpu", "cuda")
 
 
 class Training(lightning.LightningModule):
@@ -76,7 +78,10 @@ class Training(lightning.LightningModule):
     def training_step(self, *_: Any) -> Tensor:
         key = self.config["seed"], self.global_rank, self.global_step
         # For dropout in a user's module, so that a resumed run goes on as an unbroken one.
-        torch.default_generator.manual_seed(int(np.random.SeedSequence(key).generate_state(1)[0]))
+        seed = int(np.random.SeedSequence(key).generate_state(1)[0])
+        torch.default_generator.manual_seed(seed)
+        if self.device.type != "cpu":
+            torch.get_device_module(self.device).manual_seed(seed)
         pairs = self._predict(self.schedule.training_step(self.simulator, *key))
         mean = risk(pairs, self.loss)
         if not mean.isfinite():
@@ -134,8 +139,9 @@ class Training(lightning.LightningModule):
         if isinstance(self.network, GeneralNetwork) and self.loss.outputs > 1:
             optimiser = RotatedAdam(self.parameters(), self.schedule.learning_rate)
         else:
+            fused = self.device.type in _FUSING_DEVICES or None
             optimiser = torch.optim.Adam(
-                self.parameters(), self.schedule.learning_rate, betas=BETAS, fused=True
+                self.parameters(), self.schedule.learning_rate, betas=BETAS, fused=fused
             )
         rate = torch.optim.lr_scheduler.LambdaLR(
             optimiser, lambda step: self.schedule.rate_factor(step)
@@ -144,7 +150,7 @@ class Training(lightning.LightningModule):
         return {"optimizer": optimiser, "lr_scheduler": scheduler}
 
     def on_before_optimizer_step(self, optimizer: Any) -> None:
-        torch.nn.utils.clip_grad_norm_(self.parameters(), 1.0, foreach=True)
+        torch.nn.utils.clip_grad_norm_(self.parameters(), 1.0)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         stopped_early = any(
@@ -156,3 +162,9 @@ class Training(lightning.LightningModule):
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.best = checkpoint["best"]
+        # max_time counts anew at each start, and the state that 0.2 kept of its files is unused.
+        checkpoint["callbacks"] = {
+            name: state
+            for name, state in checkpoint.get("callbacks", {}).items()
+            if not name.startswith(("Timer", "ModelCheckpoint"))
+        }

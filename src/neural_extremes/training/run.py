@@ -19,6 +19,7 @@ from torch import nn
 from neural_extremes.core.checks import check_choice, check_count
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.isolation import has_doubles, isolated
+from neural_extremes.core.outputs import check_writable
 from neural_extremes.core.types import PathLike, Settings
 from neural_extremes.neural.checkpoint import save_estimator
 from neural_extremes.neural.estimator import Estimator
@@ -30,7 +31,8 @@ from neural_extremes.training.choice import chosen_network
 from neural_extremes.training.machine import in_double_precision, make_trainer
 from neural_extremes.training.module import Training
 from neural_extremes.training.schedule import Schedule
-from neural_extremes.training.state import RESUME_NAME, state_to_resume
+from neural_extremes.training.signals import RESUME_NAME, Signals
+from neural_extremes.training.state import state_to_resume
 
 EXPORT_NAME = "estimator.safetensors"
 
@@ -61,7 +63,8 @@ def train(
         seed: Fixes the initial weights and every simulation.
         output: A folder for TensorBoard logs, the state to resume from and the exported
             ``estimator.safetensors``. Without it nothing is written.
-        resume: Continue the run in ``output`` from its last finished epoch.
+        resume: Continue the run in ``output`` from where it stopped. The result is that of an
+            unbroken run.
         progress: Show a progress bar.
         trainer: Further arguments of ``lightning.Trainer``, such as ``accelerator``.
         prior: A description of the simulator, to keep in the checkpoint.
@@ -76,6 +79,8 @@ def train(
 
     Raises:
         InputError: A setting, the simulator's output or the run to resume cannot be used.
+        SystemExit: A signal such as Ctrl+C stopped the run. It prints how to resume, and the code
+            is 128 plus the signal's number.
 
     Example:
         >>> import numpy as np
@@ -103,8 +108,16 @@ def train(
     objective = make_loss(loss) if isinstance(loss, str) else make_loss(**loss)
     folder = None if output is None else Path(output)
     double = in_double_precision(trainer or {})
+    if folder is not None:
+        check_writable(folder, folder=True)
+        for name in (RESUME_NAME, EXPORT_NAME) if folder.exists() else ():
+            check_writable(folder / name)
 
-    with _contained(seed), tempfile.TemporaryDirectory() as scratch:
+    with (
+        Signals().caught(folder) as signals,
+        _contained(seed),
+        tempfile.TemporaryDirectory() as scratch,
+    ):
         validation = plan.validation_set(simulator, seed)
         architecture, own = chosen_network(network, validation[0])
         is_target = isinstance(network, Mapping) and "_target_" in network
@@ -120,7 +133,7 @@ def train(
         model = network_for(DrawShapes.of(*validation), objective, architecture, own)
         model.calibrate(validation)
         module = Training(model, simulator, objective, plan, validation, config)
-        runner = make_trainer(plan, folder, scratch, progress, trainer or {})
+        runner = make_trainer(plan, folder, scratch, progress, trainer or {}, signals)
         steps = _fit(module, runner, folder, state, double)
         # A new network, as training may have changed the type and the device of this one.
         best = network_for(model.layout, objective, architecture, own)
@@ -139,7 +152,7 @@ def train(
     }
     estimator = replace(estimator, training=record, _references=references)
     if folder is not None and runner.is_global_zero:
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.resolve().mkdir(parents=True, exist_ok=True)
         save_estimator(estimator, folder / EXPORT_NAME)
     return estimator
 
@@ -165,7 +178,9 @@ def _fit(
             raise InputError(f"The {device.type} device has no float64. Leave out precision=64.")
         if double or not has_doubles(device):
             module.network.to(torch.float64 if double else torch.float32)
-        runner.fit(module, ckpt_path=folder / RESUME_NAME if folder and state else None)
+        others = [] if device.type == "cpu" else [device]
+        with torch.random.fork_rng(others, bool(others), device_type=device.type):
+            runner.fit(module, ckpt_path=folder / RESUME_NAME if folder and state else None)
         steps = runner.global_step
         if module.validated != steps:  # A limit on the steps or the time stopped it mid-epoch.
             module.eval().validate(steps)
@@ -216,6 +231,8 @@ def _contained(seed: int) -> Iterator[None]:
             # Every process validates on the same set, so there is nothing to synchronise.
             warnings.filterwarnings("ignore", ".*sync_dist=True")
             warnings.filterwarnings("ignore", ".*(`srun` command|Early stopping conditioned)")
+            # A step's simulations depend on its number, and not on the loader's place.
+            warnings.filterwarnings("ignore", ".*resuming from a checkpoint that ended before")
             yield
     finally:
         logger.setLevel(level)

@@ -1,5 +1,6 @@
 """The state from which a stopped run goes on."""
 
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -7,8 +8,29 @@ from typing import Any
 import torch
 
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.outputs import replacing
+from neural_extremes.training.signals import RESUME_NAME
 
-RESUME_NAME = "last.ckpt"
+
+def save_state(state: Mapping[str, Any], path: Path) -> None:
+    """A run that is killed while it writes keeps the state before."""
+    path.parent.resolve().mkdir(parents=True, exist_ok=True)
+    summed = torch.serialization.get_crc32_options()
+    torch.serialization.set_crc32_options(True)
+    try:
+        with replacing(path) as temporary, temporary.open("wb") as file:
+            torch.save(state, file)
+    finally:
+        torch.serialization.set_crc32_options(summed)
+
+
+def _check_whole(path: Path) -> None:
+    """Torch writes a ZIP archive with a checksum for each part, but reads none of them."""
+    with zipfile.ZipFile(path) as archive:
+        # Torch would leave a part that is marked as a folder unread, and its tensor unset.
+        marked = any(part.external_attr for part in archive.infolist())
+        if marked or archive.testzip() is not None:
+            raise zipfile.BadZipFile
 
 
 def state_to_resume(
@@ -20,7 +42,7 @@ def state_to_resume(
         if resume:
             raise InputError(
                 f"There is no run to resume in {folder}. Give the output folder of a run that "
-                "finished at least one epoch."
+                "has saved its state."
             )
         return None
     if not resume:
@@ -28,6 +50,7 @@ def state_to_resume(
             f"{folder} already holds a run. Resume it, or choose another output folder."
         )
     try:
+        _check_whole(path)
         state = torch.load(path, map_location="cpu", weights_only=True)
         changed = [key for key, value in config.items() if state["config"][key] != value]
     except Exception as error:  # A damaged archive fails in many unrelated ways.
