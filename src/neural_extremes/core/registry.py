@@ -24,6 +24,7 @@ NETWORKS = {
     "ordered": ("neural.deepsets.OrderedNetwork", None),
     "region": ("univariate.gev.regional.network.RegionNetwork", None),
     "tail": ("univariate.tail.network.TailNetwork", "univariate.tail.baselines.tail_study"),
+    "trend": ("univariate.gev.regional.network.TrendNetwork", None),
 }
 
 #: By its name in ``Fit.model``, each model of one variable.

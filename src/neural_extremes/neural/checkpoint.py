@@ -117,17 +117,24 @@ def _shipped(name: str) -> Estimator:
 
 
 def choose_estimator(
-    given: Estimator | PathLike | None, shipped: str, kind: str, device: Any = None
+    given: Estimator | PathLike | None,
+    shipped: str,
+    kind: str | tuple[str, ...],
+    device: Any = None,
 ) -> Estimator:
-    """What a fit's ``estimator=`` and ``device=`` ask for, or else the ``shipped`` checkpoint."""
+    """What a fit's ``estimator=`` and ``device=`` ask for, or else the ``shipped`` checkpoint.
+
+    It must be of this ``kind``, or of one of several.
+    """
     if given is None:
         return _shipped(shipped).to(device)
     if not isinstance(given, Estimator | str) and not hasattr(given, "__fspath__"):
         raise InputError(f"estimator must be an Estimator or a checkpoint's path, not {given!r}.")
     estimator = given if isinstance(given, Estimator) else load_estimator(given)
-    if estimator.kind != kind or estimator.loss.outputs == 1:
+    kinds = (kind,) if isinstance(kind, str) else kind
+    if estimator.kind not in kinds or estimator.loss.outputs == 1:
         raise InputError(
-            f"This fit needs a {kind} network that gives intervals, not {estimator!r}. Train with "
-            f"experiment={shipped} and loss=pinball, or call the estimator directly."
+            f"This fit needs a {kinds[0]} network that gives intervals, not {estimator!r}. Train "
+            f"with experiment={shipped} and loss=pinball, or call the estimator directly."
         )
     return estimator.to(device)

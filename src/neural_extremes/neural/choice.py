@@ -18,7 +18,7 @@ EstimatorLike = TypeAliasType("EstimatorLike", "Estimator | PathLike")
 
 
 def estimator_for(
-    method: str, given: Any, shipped: str, kind: str, device: Any
+    method: str, given: Any, shipped: str, kind: str | tuple[str, ...], device: Any
 ) -> "Estimator | None":
     """The ``given`` estimator or else the ``shipped`` one; None for the likelihood."""
     if check_choice("method", method, ("neural", "mle")) == "mle":

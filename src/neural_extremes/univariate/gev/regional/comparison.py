@@ -85,6 +85,7 @@ class Comparison(NamedTuple):
         covariate_spread: The group's, to which every strength refers, ``(groups, 1)``.
         effective_sites: How many independent sites the group is worth for the shape, ``(groups,)``.
         dispersion: Each member's log spread given its size, before pooling.
+        consensus: The model behind ``shrunk``.
     """
 
     members: np.ndarray
@@ -96,6 +97,7 @@ class Comparison(NamedTuple):
     covariate_spread: np.ndarray
     effective_sites: np.ndarray
     dispersion: np.ndarray
+    consensus: Consensus
 
 
 def compare(sites: Sites, members: np.ndarray, trend: bool) -> Comparison:
@@ -174,6 +176,7 @@ def compare(sites: Sites, members: np.ndarray, trend: bool) -> Comparison:
         covariate_spread,
         1 / correlation[2, :, 0].clip(1 / count[:, 0]),
         dispersion,
+        consensus,
     )
 
 

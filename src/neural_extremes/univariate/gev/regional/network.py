@@ -1,7 +1,7 @@
 """The network for a set of sites, each a set of maxima: a joint posterior for every site."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -26,6 +26,9 @@ _SHAPE_PER_SKEWNESS = 0.75
 _RISE_PER_SHAPE = 1.4
 #: About the standard deviation of the shape under the prior.
 _SHAPE_SPREAD = 0.25
+#: The pilot's log odds that a site has a trend of its own: for one that agrees with its group,
+#: their rise with its squared score, and their most.
+_OWN_ODDS = (-2.0, 0.5, 4.0)
 
 
 class Places(NamedTuple):
@@ -70,8 +73,20 @@ class RegionNetwork(Network):
         self.outer = perceptron(sum(self.widths) + inner[-1], outer)
         self.head = MixtureHead(outer[-1], targets, components)
         if self.trend:
-            self.steady_head = MixtureHead(outer[-1], targets, max(components // 2, 1))
-            self.steady_odds = nn.Linear(outer[-1], 1)
+            self._add_second_part(outer[-1], max(components // 2, 1))
+
+    def _add_second_part(self, width: int, components: int) -> None:
+        self.steady_head = MixtureHead(width, len(_TARGETS), components)
+        self.steady_odds = nn.Linear(width, 1)
+
+    def _second_part(
+        self, hidden: Tensor, anchor: Tensor, error: Tensor, places: Places, comparison: Comparison
+    ) -> tuple[GaussianMixture, Tensor]:
+        """The mixture in which the slope is negligible, and its log odds."""
+        steady = self.steady_head(hidden).moved(
+            _with_slope(anchor, 0.0), _with_slope(error, NEGLIGIBLE)
+        )
+        return steady, 3 * self.steady_odds(hidden)
 
     def calibrate(self, simulations: Sequence[Simulation]) -> None:
         rows = []
@@ -110,14 +125,10 @@ class RegionNetwork(Network):
         mixture = self.head(hidden).moved(anchor, error)
         if not self.trend:
             return mixture
-        is_slope = torch.arange(4, device=own.device) == 3
-        steady = self.steady_head(hidden).moved(
-            anchor.masked_fill(is_slope, 0), error.masked_fill(is_slope, NEGLIGIBLE)
-        )
-        odds = 3 * self.steady_odds(hidden)
+        second, odds = self._second_part(hidden, anchor, error, places, comparison)
         parts = (
             part._replace(log_weights=part.log_weights + nn.functional.logsigmoid(sign * odds))
-            for part, sign in ((mixture, -1), (steady, 1))
+            for part, sign in ((mixture, -1), (second, 1))
         )
         return GaussianMixture(*(torch.cat(pair, 1) for pair in zip(*parts, strict=True)))
 
@@ -137,6 +148,41 @@ class RegionNetwork(Network):
         covariate = context[places.group, :, 0]
         scaling = context[places.group, :1, 1] > 0
         return summarise_sites(data[places], covariate, scaling), members, places
+
+
+class TrendNetwork(RegionNetwork):
+    """For a prior in which every region has a trend, and some sites have one of their own.
+
+    The posterior has a part in which the site follows its group, and a part in which it does not.
+    """
+
+    def __init__(self, layout: DrawShapes, outputs: int, **settings: Any) -> None:
+        super().__init__(layout, outputs, **settings)
+        self.require_targets(*_TARGETS)
+
+    def _add_second_part(self, width: int, components: int) -> None:
+        self.own_head = MixtureHead(width, len(_TARGETS), components)
+        self.own_odds = nn.Linear(width, 1)
+
+    def _second_part(
+        self, hidden: Tensor, anchor: Tensor, error: Tensor, places: Places, comparison: Comparison
+    ) -> tuple[GaussianMixture, Tensor]:
+        """The mixture about the site's own slope, and its log odds."""
+        consensus = comparison.consensus
+        strength, noise, score = (
+            self._tensor(each[pooled.STRENGTH][places][:, None])
+            for each in (consensus.mean + consensus.deviation, consensus.noise, consensus.scores)
+        )
+        own = self.own_head(hidden).moved(
+            _with_slope(anchor, strength), _with_slope(error, noise.sqrt())
+        )
+        least, rise, most = _OWN_ODDS
+        return own, (least + rise * score.square()).clamp(max=most) + 3 * self.own_odds(hidden)
+
+
+def _with_slope(targets: Tensor, slope: Tensor | float) -> Tensor:
+    """``(rows, targets)`` with another value in the slope's column."""
+    return torch.cat([targets[:, :3], torch.zeros_like(targets[:, 3:]) + slope], 1)
 
 
 def working_scale(
