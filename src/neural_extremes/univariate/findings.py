@@ -152,6 +152,21 @@ TREND = _finding(
     'describes the mean climate of the record, and not the latest. Use fit_gev(trend="time") '
     "(--trend time), or check for a change of gauge.",
 )
+STEP = _finding(
+    "step",
+    Severity.DOUBT,
+    "The extremes do not follow the trend all along: beside it they step by about {jump:.2g} in "
+    "{jump_year:.0f}. Check for a change of gauge or datum, and fit the later years alone or with "
+    "the step as the covariate. Long wet and dry spells, or a curved trend, can look the same.",
+)
+_FORMS = (
+    "As the covariate goes from {low:.4g} to {high:.4g}, the 100-year level changes by about "
+    "{change:.2g}, and in that form by about {other_change:.2g}. Temperatures and sea levels "
+    "usually shift, while rain and floods scale."
+)
+BETTER_FORM = _finding(
+    "other_form", Severity.DOUBT, "The other trend_form (--trend-form) fits better. " + _FORMS
+)
 SHORT_END = _finding(
     "end_point",
     Severity.DOUBT,
@@ -301,6 +316,15 @@ UNLIKE = _finding(
     "unlike_group",
     Severity.NOTE,
     "The site is unlike its group, so its fit leans on its own data. That holds for: {unlike}.",
+)
+COPIES = _finding(
+    "copies",
+    Severity.NOTE,
+    "The site repeats another in the years that both cover, so they count as one, and only the "
+    "longest lends to the group. To use all their years, merge them. That holds for: {copies}.",
+)
+OTHER_FORM = _finding(
+    "other_form", Severity.NOTE, "The other trend_form (--trend-form) fits about as well. " + _FORMS
 )
 BLOCKED = _finding("annual", Severity.NOTE, "Fitted to the extremes of {events:.0f} years.")
 CORRECTED = _finding(

@@ -62,6 +62,48 @@ def test_thirty_copies_of_a_gauge_count_as_one():
     assert 0.6 < (copies[2] - copies[1]) / (alone[2] - alone[1]) < 1.4
 
 
+def windows(record, count=8, years=30):
+    """Runs of a record that start three years apart, the first of them one year longer."""
+    runs = {f"copy {k}": record.iloc[3 * k : 3 * k + years + (k == 0)] for k in range(count)}
+    return pd.DataFrame(runs).reindex(record.index)
+
+
+@pytest.mark.parametrize("trend", [None, "time"])
+def test_copies_of_a_gauge_over_different_years_count_as_one(trend):
+    table = region(6, years=52)
+    others, copies = table.iloc[:, 1:], windows(table["s0"])
+    copies["copy 3"] = (1.8 * copies["copy 3"] + 32).round()
+    crowded = levels(others.join(copies), trend=trend)
+    assert crowded[:, :6] == pytest.approx(levels(others.join(copies["copy 0"]), trend=trend), 2e-3)
+    last = levels(others.join(copies["copy 7"]), trend=trend)
+    assert crowded[:, -1] == pytest.approx(last[:, -1], rel=2e-3)
+    notes = nex.fit_gev(others.join(copies), pool=True, trend=trend).notes
+    assert any(note.startswith("copies: 8 of 13") for note in notes)
+    assert any("Pooled with 5 other" in note for note in notes)
+
+
+def test_copies_have_nothing_to_lend_each_other_and_stay_in_their_own_groups():
+    table = region(4, years=52)
+    copies = windows(table["s0"], 3)
+    assert nex.fit_gev(copies, pool=True).notes[0].startswith("alone: 3 of 3")
+    table = table.iloc[:, 1:].join(copies)
+    apart = nex.fit_gev(table, pool=[0, 1, 2, 0, 1, 2])
+    assert not any(note.startswith("copies") for note in apart.notes)
+    nearest = nex.fit_gev(table, pool=6, sites=np.arange(6.0)[:, None])
+    assert nearest.return_level(100).value.to_numpy() == pytest.approx(levels(table)[0], rel=2e-3)
+
+
+def test_close_neighbours_with_ragged_rounded_or_dry_records_are_seldom_taken_for_copies():
+    rng = np.random.default_rng(3)
+    scores = 0.9**0.5 * rng.normal(size=(40, 1)) + 0.1**0.5 * rng.normal(size=(40, 300))
+    maxima = stats.genextreme(-0.4, 3).ppf(stats.norm.cdf(scores))
+    maxima[:, 100:200] = maxima[:, 100:200].round()
+    maxima[:, 200:] = (maxima[:, 200:] - 3).clip(0)
+    maxima[np.abs(np.arange(40)[:, None] - rng.integers(5, 35, 300)) > 10] = np.nan
+    fit = nex.fit_gev(maxima, pool=True)
+    assert np.mean(["repeats another" in " ".join(fit.notes_for(k)) for k in range(300)]) < 0.01
+
+
 @settings(max_examples=8)
 @given(st.floats(-6, 6), st.floats(-1e4, 1e4), st.permutations(range(12)))
 def test_levels_follow_the_unit_and_the_origin_and_ignore_the_order(power, origin, order):

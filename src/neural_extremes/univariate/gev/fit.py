@@ -195,7 +195,8 @@ class _JointPlan:
         if self.method == "lmoments":
             parts, findings = LMomentFitter(pooling, self.reader.record.sign)(columns, masks, facts)
         else:
-            fitter = JointFitter(self.network, pooling, trend, labels, self.confidence)
+            sign = self.reader.record.sign
+            fitter = JointFitter(self.network, pooling, trend, labels, self.confidence, sign)
             parts, findings = fitter(columns, masks, facts)
         findings.report(None if labels.single else labels.describe)
         if trend is not None:
@@ -222,7 +223,7 @@ def _joint_network(
     method: str, given: Any, device: Any, pooled: bool, trend: bool
 ) -> "Estimator | None":
     shipped = "trend" if trend else "pooled"
-    network = estimator_for(method, given, shipped, "region", device)
+    network = estimator_for(method, given, shipped, ("region", "trend"), device)
     if network is None and pooled:
         raise InputError(
             'method="mle" cannot pool, since no likelihood describes the storms that sites share. '

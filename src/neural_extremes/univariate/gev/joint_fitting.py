@@ -15,6 +15,8 @@ from neural_extremes.univariate import goodness_of_fit as goodness
 from neural_extremes.univariate.batching import Columns
 from neural_extremes.univariate.climates import moved
 from neural_extremes.univariate.fitted_rows import FittedRows
+from neural_extremes.univariate.gev import trend_checks
+from neural_extremes.univariate.gev.copies import copied_gauges
 from neural_extremes.univariate.gev.family import GEVFamily
 from neural_extremes.univariate.gev.likelihood import gev_region_is_open
 from neural_extremes.univariate.gev.pools import Pooling, Pools
@@ -58,6 +60,7 @@ class JointFitter:
     trend: Trend | None
     labels: Labels
     confidence: float
+    sign: float
 
     def __call__(
         self, columns: Columns, masks: Masks, facts: Columns
@@ -72,12 +75,19 @@ class JointFitter:
         if self.pooling is not None:
             doubtful = masks[found.OUTLIER] | masks[found.CAPPED] | _mostly_dry(columns)
             pools = self.pooling.pools(usable, usable & ~doubtful)
+            gauge = copied_gauges(columns["maxima"], pools)
+            if (copies := np.bincount(gauge)[gauge] > 1).any():
+                pools = pools.once_each(gauge, count)
+                masks[found.COPIES] = copies
+                facts = facts | {"copies": np.full(series, self._named(copies), object)}
             masks[found.ALONE] = pools.sizes == 1
             masks[found.POOLED] = pools.sizes > 1
         needed = np.where(pools.sizes == 1, _FEWEST_ALONE, fewest)
         masks[found.FEW_MAXIMA] = count < needed
         facts = facts | {"needed": needed, "step": columns["step"], "others": pools.sizes - 1}
         facts |= {name: np.zeros(series) for name in ("shape", "misfit", "overshoot", "effective")}
+        if self.trend is not None:
+            facts |= {name: np.zeros(series) for name in trend_checks.FACTS}
 
         too_long = (count > LONGEST_TABLE) & (self.pooling is None)
         by_likelihood = usable & (too_long | (self.estimator is None))
@@ -141,7 +151,18 @@ class JointFitter:
         tops = top.astype(np.float32), changes[highest].astype(np.float32)
         posterior = MixturePosterior(*inferred[:3], *tops, change, scaling)
         part = FittedRows(rows, posterior, origin, unit, np.sort(steady, axis=1))
-        return part, *self._judge_network(columns, part, estimates, inferred)
+        judged = part, *self._judge_network(columns, part, estimates, inferred)
+        if trend is None:
+            return judged
+        return self._trend_checked(judged, steady, {**estimates, "slope": slope[0]}, among_rows)
+
+    def _trend_checked(
+        self, judged: Judged, steady: np.ndarray, estimates: Parameters, pools: Pools
+    ) -> Judged:
+        assert self.trend is not None
+        part, masks, facts = judged
+        more = trend_checks.check_trend(self.trend, part, steady, estimates, pools, self.sign)
+        return part, masks | more[0], facts | more[1]
 
     def _judge_network(
         self, columns: Columns, part: FittedRows, estimates: Parameters, inferred: Inferred
@@ -183,7 +204,8 @@ class JointFitter:
             per_strength / np.sqrt(sites.years),
             trend.scaling,
         )
-        steady = np.sort(posterior.steady(np.zeros(len(rows)), np.arange(len(rows))), axis=1)
+        by_year = posterior.steady(np.zeros(len(rows)), np.arange(len(rows)))
+        steady = np.sort(by_year, axis=1)
         part = FittedRows(
             rows, replace(posterior, change=trend.at - reference), origin, unit, steady
         )
@@ -200,7 +222,9 @@ class JointFitter:
             found.OPEN_INTERVAL: gev_region_is_open(steady, posterior.optimum, self.confidence),
             found.LIKELIHOOD_INSTEAD: np.full(len(rows), self.estimator is not None),
         }
-        return part, masks, facts | {"overshoot": overshoot}
+        judged = part, masks, facts | {"overshoot": overshoot}
+        estimates = {**estimates, "slope": posterior.slope[:, None]}
+        return self._trend_checked(judged, by_year, estimates, Pools.of_one(rows >= 0))
 
 
 def _at_lowest(columns: Columns) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Which sites each site borrows from: all, those with its label, the nearest, or a window."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -13,6 +13,9 @@ from neural_extremes.series.labels import Labels
 from neural_extremes.series.places import coordinates_of, in_series_order, wraps_around
 
 MOST_MEMBERS = 1000
+#: About how many members, and how many pairs of them, are compared at once.
+_MEMBERS_AT_ONCE = 2**13
+_PAIRS_AT_ONCE = 2**20
 
 
 class Pools(NamedTuple):
@@ -42,6 +45,52 @@ class Pools(NamedTuple):
         changed = np.append(gone.any(axis=1), False)[self.group_of]
         members = -np.sort(-np.where(gone, -1, self.members), axis=1)
         return Pools(members, np.where(changed & ~leaving, self.group_of, -1))
+
+    def once_each(self, gauge: np.ndarray, years: np.ndarray) -> "Pools":
+        """These groups with one series of each ``gauge``: the one with the most ``years``.
+
+        Any other is answered in a group of its own, where it stands in for that series.
+        """
+        count = len(gauge)
+        rank = np.empty(count, np.intp)
+        by_rank = np.lexsort((-years, gauge))
+        rank[by_rank] = np.arange(count)
+        ranks = np.sort(np.append(rank, count)[self.members], axis=1)
+        members = np.append(by_rank, -1)[ranks]
+        gauges = np.append(gauge, -1)[members]
+        repeated = (np.diff(gauges, axis=1, prepend=-1) == 0) & (members >= 0)
+        dropped = repeated & (self.group_of[members] == np.arange(len(members))[:, None])
+        group, place = np.nonzero(dropped)
+        copies = members[group, place]
+        members[repeated] = -1
+        stands_in = (gauges[group] == gauge[copies, None]) & (members[group] >= 0)
+        members = np.vstack([members, np.where(stands_in, copies[:, None], members[group])])
+        group_of = self.group_of.copy()
+        group_of[copies] = len(self.members) + np.arange(len(copies))
+        return Pools(-np.sort(-members, axis=1), group_of)
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """``(series, k)`` values, added up over the members of each group."""
+        if self.members.shape[1] == 1:
+            return np.where(self.members >= 0, values[self.members[:, 0]], 0)
+        from scipy.sparse import csr_array
+
+        present = self.members >= 0
+        starts = np.append(0, present.sum(axis=1).cumsum())
+        entries = np.ones(starts[-1], values.dtype), self.members[present], starts
+        return csr_array(entries, (len(present), len(values))) @ values
+
+    def batches(self) -> Iterator[np.ndarray]:
+        """The groups that answer any site, in batches of about one size, with little padding."""
+        groups = np.unique(self.group_of[self.group_of >= 0])
+        sizes = (self.members[groups] >= 0).sum(axis=1)
+        order = np.argsort(-sizes, kind="stable")
+        start = 0
+        while start < len(groups):
+            size = sizes[order[start]]
+            count = max(min(_MEMBERS_AT_ONCE // max(size, 4), _PAIRS_AT_ONCE // size**2), 1)
+            yield groups[order[start : start + count]]
+            start += count
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """From maxima and their groups to each site's posterior, a few groups at a time."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,9 +14,6 @@ from neural_extremes.univariate.gev.regional.sites import Sites, summarise_sites
 if TYPE_CHECKING:
     from neural_extremes.neural.estimator import Estimator
 
-#: About how many members, and how many pairs of them, are compared at once.
-_MEMBERS_AT_ONCE = 2**13
-_PAIRS_AT_ONCE = 2**20
 #: A posterior shape beyond these leans on an end of the prior.
 TRUSTED_SHAPES = (-0.58, 0.8)
 #: About one site in a thousand of an alike group lies farther from it.
@@ -111,20 +107,7 @@ def _answered(
         effective = comparison.effective_sites[places.group]
         return [site, comparison.discordancy[places], *scaled, effective]
 
-    pieces = in_parallel(answer, _batches(pools))
+    pieces = in_parallel(answer, pools.batches())
     site, *arrays = (np.concatenate(each) for each in zip(*pieces, strict=True))
     order = np.argsort(site)
     return [each[order] for each in arrays]
-
-
-def _batches(pools: Pools) -> Iterator[np.ndarray]:
-    """The groups that answer any site, in batches of about one size, so that little is padding."""
-    groups = np.unique(pools.group_of[pools.group_of >= 0])
-    sizes = (pools.members[groups] >= 0).sum(axis=1)
-    order = np.argsort(-sizes, kind="stable")
-    start = 0
-    while start < len(groups):
-        size = sizes[order[start]]
-        count = max(min(_MEMBERS_AT_ONCE // max(size, 4), _PAIRS_AT_ONCE // size**2), 1)
-        yield groups[order[start : start + count]]
-        start += count
