@@ -12,6 +12,19 @@ from neural_extremes.cli import main
 NAN = np.nan
 DAYS = ["2001-01-30", "2001-01-31", "2001-02-01"]
 
+
+def dly(month, element, *days):
+    cells = [*days, *["-9999   "] * 31][:31]
+    return f"ZZC00000001{month}{element}" + "".join(cell.rjust(8) for cell in cells) + "\n"
+
+
+def isd(time, kind, wind, temperature, more=""):
+    return (
+        f"000099999900001{time}4+69000+018000{kind}+007799999V020{wind}2200019N009999199"
+        f"{temperature}-01901999999{more}\n"
+    )
+
+
 # By name: the text, its measurements, and their times.
 FILES = {
     "GRDC": (
@@ -128,8 +141,8 @@ FILES = {
     ),
     "USGS peaks": (
         "agency_cd\tsite_no\tpeak_dt\tpeak_tm\tpeak_va\tpeak_cd\tag_dt\n"
-        "5s\t15s\t10d\t6s\t8s\t33s\t10d\nUSGS\t01000001\t1889-00-00\t\t900\t2,7\t\n"
-        "USGS\t01000001\t1936-03-00\t\t800\t7\t\nUSGS\t01000001\t1990-04-02\t06:30\t500\t5\t\n",
+        "5s\t15s\t10d\t6s\t8s\t33s\t10d\nUSGS\t01000001\t1889-00-00\t\t900\t2,Bm\t\n"
+        "USGS\t01000001\t1936-03-00\t\t800\t2\t\nUSGS\t01000001\t1990-04-02\t06:30\t500\t1\t\n",
         {"peak_va": [900, 800, 500]},
         ["1889-01-01", "1936-03-01", "1990-04-02T06:30"],
     ),
@@ -176,16 +189,191 @@ FILES = {
         {"prcp(mm/day)": np.arange(1, 8) + 0.5},
         pd.date_range("2001-01-01 12:00", periods=7),
     ),
+    "USGS daily by the API": (
+        "last_modified,monitoring_location_id,time,value\n"
+        + "".join(f"2025-03-10T08:0{k}:23+00:00,USGS-1,{day},{k}\n" for k, day in enumerate(DAYS)),
+        {"value": [0, 1, 2]},
+        DAYS,
+    ),
+    "GESLA": (
+        "# FORMAT VERSION 5.0\n# SITE NAME Quay\n# NULL VALUE -99.9999\n# 5 - missing value here\n"
+        "2001/01/30 00:00:00   1.2500 1 1\n2001/01/31 00:00:00 -99.9999 5 0\n"
+        "2001/02/01 00:00:00   9.0000 4 0\n",
+        {"column 3": [1.25, NAN, NAN]},
+        DAYS,
+    ),
+    "GESLA without its header": (
+        "2001/01/30 00:00:00    1.2500 0 1   \n2001/01/31 00:00:00    0.5000 1 0   \n"
+        "2001/02/01 00:00:00  -99.9999 5 0   \n",
+        {"column 3": [1.25, NAN, NAN]},
+        DAYS,
+    ),
+    "GHCN .dly": (
+        dly("200102", "PRCP", "12345  0", "0T 0", "7 X0")
+        + dly("200102", "TMAX", "-15  0", "-9999   ", "20  0")
+        + dly("200102", "WT01", "1  0"),
+        {"PRCP": [12345, 0] + [NAN] * 26, "TMAX": [-15, NAN, 20] + [NAN] * 25},
+        pd.date_range("2001-02-01", periods=28),
+    ),
+    "GHCN-Daily with a failed check": (
+        '"STATION","DATE","PRCP","PRCP_ATTRIBUTES"\n"US1","2001-01-30","50",",,0,"\n'
+        '"US1","2001-01-31","9",",X,0,"\n"US1","2001-02-01","0","T,,0,"\n',
+        {"PRCP": [50, NAN, 0]},
+        DAYS,
+    ),
+    "PSMSL monthly": (
+        "  1969.9583;  7022; 3;000\n  1970.0417;-99999;00;000\n  1970.1250;  6918; 0;001\n",
+        {"column 2": [7022, NAN, NAN]},
+        ["1969-12", "1970-01", "1970-02"],
+    ),
+    "PSMSL annual": (
+        " 1969;  7022;N;000\n 1970;-99999;N;000\n 1971;  6918;Y;010\n",
+        {"column 2": [7022, NAN, 6918]},
+        ["1969", "1970", "1971"],
+    ),
+    "Water Survey of Canada with its disclaimer": (
+        " ID,PARAM,Date,Flow,SYM\n"
+        + "".join(f"01AA,1,{day.replace('-', '/')},{k}.5,B\n" for k, day in enumerate(DAYS))
+        + '\nDISCLAIMER\n"As is, with no promise, of any kind, to anyone, at all."\n',
+        {"Flow": [0.5, 1.5, 2.5]},
+        DAYS,
+    ),
+    "Water Survey of Canada by day of the year": (
+        " ID,PARAM,YEAR,DD,Value,SYM\n"
+        + "".join(f"01AA,1,2001,{30 + k},{k}.5,\n" for k in range(3)),
+        {"Value": [0.5, 1.5, 2.5]},
+        DAYS,
+    ),
+    "Water Survey of Canada by month": (
+        " ID,PARAM,TYPE,YEAR,DD,"
+        + ",SYM,".join(pd.date_range("2001", periods=12, freq="MS").month_name().str[:3])
+        + ",SYM\n"
+        + "".join(f"01AA,1,1,2001,{day}" + f",{day}.5,B" * 12 + "\n" for day in (1, 2)),
+        {"Value": [1.5, 2.5] * 12},
+        [f"2001-{month:02}-0{day}" for month in range(1, 13) for day in (1, 2)],
+    ),
+    "Water Survey of Canada's extremes": (
+        " ID,PARAM,Year,MM--DD,MAX,SYM,MM--DD,MIN,SYM\n"
+        + "".join(f"01AA,1,200{k},05--1{k},9{k}.5,,02--0{k},{k}.5,B\n" for k in (1, 2, 3)),
+        {"MAX": [91.5, 92.5, 93.5], "MIN": [1.5, 2.5, 3.5]},
+        ["2001", "2002", "2003"],
+    ),
+    "JMA": (
+        (
+            "ダウンロードした時刻：2024/01/01 00:00:00\n\n,架空,架空,架空,架空,架空,架空\n"
+            "年月日,降水量(mm),降水量(mm),降水量(mm),風速(m/s),風速(m/s),風速(m/s)\n,,,,,,風向\n"
+            ",,現象なし情報,品質情報,,品質情報,\n2001/1/30,9.5,0,8,4.5,8,北\n"
+            "2001/1/31,0,1,8,2.5,2,南\n2001/2/1,,,1,3.5,4,北\n"
+        ).encode("cp932"),
+        {"降水量(mm)": [9.5, 0, NAN], "風速(m/s)": [4.5, NAN, 3.5]},
+        DAYS,
+    ),
+    "JMA at two stations, with dates in words": (
+        "ダウンロードした時刻：2024/01/01 00:00:00\n\n,東,西\n年月日,降水量(mm),降水量(mm)\n"
+        "2001年1月30日,1.5,4\n2001年1月31日,2.5,5\n2001年2月1日,3.5,6\n",
+        {"東 降水量(mm)": [1.5, 2.5, 3.5], "西 降水量(mm)": [4, 5, 6]},
+        DAYS,
+    ),
+    "NRFA daily": (
+        "file,timestamp,2024-01-01T00:00:00\nstation,id,99999\ndataType,parameter,Flow\n"
+        "dataType,units,m3/s\ndata,first,2001-01-30\ndata,last,2001-02-01\n"
+        '2001-01-30,9.5\n2001-01-31,,"M"\n2001-02-01,3.5,"E"\n',
+        {"flow": [9.5, NAN, 3.5]},
+        DAYS,
+    ),
+    "BODC": (
+        "Port: P000\n  Cycle    Date      Time    ASLVBG02   Residual\n"
+        " Number yyyy mm dd hh mi ssf         f          f\n"
+        "     1) 2001/01/30 00:00:00     5.250T     0.250 \n"
+        "     2) 2001/01/31 00:00:00     1.000M     0.125M\n"
+        "     3) 2001/02/01 00:00:00   -99.000N   -99.000N\n",
+        {"ASLVBG02": [5.25, NAN, NAN], "Residual": [0.25, NAN, NAN]},
+        DAYS,
+    ),
+    "CO-OPS by the API": (
+        "Date Time, Water Level, Sigma, I, L \n"
+        + "".join(f"{day} 00:00,{k}.5,0.00{k},0,{k % 2}\n" for k, day in enumerate(DAYS)),
+        {"Water Level": [0.5, 1.5, 2.5]},
+        DAYS,
+    ),
+    "Canadian tide gauges": (
+        "Station_Name,Quay, B.C.\nStation_Number,1\nLatitude,49.5\nLongitude,123.5\nDatum,CD\n"
+        "Time_zone,UTC\nSLEV=Observed Water Level\nObs_date,SLEV(metres)\n"
+        + "".join(f"{day} 00:00,{k}.5,\n" for k, day in enumerate(DAYS)),
+        {"SLEV(metres)": [0.5, 1.5, 2.5]},
+        DAYS,
+    ),
+    "ISD": (
+        isd("200101300000", "FM-15", "2231N01251", "-01701", "ADDAA106009091AA201002591")
+        + isd("200101310000", "FM-16", "2231N00503", "+99999", "ADDAA101001091")
+        + isd("200102010000", "FM-12", "999999999" + "9", "+00551"),
+        {
+            "wind_speed": [12.5, NAN, NAN],
+            "temperature": [-17, NAN, 5.5],
+            "rain_1h": [2.5, NAN, NAN],
+        },
+        DAYS,
+    ),
+    "ISD as CSV": (
+        '"DATE","REPORT_TYPE","WND","TMP"\n"2001-01-30T00:00:00","FM-15","223,1,N,0125,1","-0170,1"\n'
+        '"2001-01-31T00:00:00","FM-15","999,9,9,9999,9","+0055,1"\n',
+        {"wind_speed": [12.5, NAN], "temperature": [-17, 5.5]},
+        DAYS[:2],
+    ),
+    "GSOD": (
+        "DATE,MXSPD,GUST,PRCP,FRSHTT\n2001-01-30,9.5,999.9,99.99,010000\n2001-01-31,8,15,0.5,110000\n",
+        {"MXSPD": [9.5, 8], "GUST": [NAN, 15], "PRCP": [NAN, 0.5]},
+        DAYS[:2],
+    ),
+    "Iowa Environmental Mesonet": (
+        "station,valid,p01i,gust\n"
+        "AAA,2001-01-30 00:00,0.5,M\nAAA,2001-01-31 00:00,0,M\nAAA,2001-02-01 00:00,T,15\n",
+        {"p01i": [0.5, 0, 0], "gust": [NAN, NAN, 15]},
+        DAYS,
+    ),
+    "NOAA's hourly rain": (
+        "STATION,DATE,HPCP,Measurement Flag,Quality Flag\nCOOP:1,20010130 01:00,0.5, ,\n"
+        "COOP:1,20010131 13:00,0.25,A,\nCOOP:1,20010201 01:00,0,g,\n",
+        {"HPCP": [0.5, NAN, 0]},
+        ["2001-01-30T01", "2001-01-31T13", "2001-02-01T01"],
+    ),
+    "Environment Canada": (
+        "Date/Time,Total Rain (mm),Total Rain Flag,Spd of Max Gust (km/h),Spd of Max Gust Flag\n"
+        "2001-01-30,9.5,,<31,\n2001-01-31,5,A,<31,\n2001-02-01,0,T,43,\n",
+        {"Total Rain (mm)": [9.5, NAN, 0], "Spd of Max Gust (km/h)": [0, 0, 43]},
+        DAYS,
+    ),
+    "BoM with a total of two days": (
+        "Year,Month,Day,Rainfall amount (millimetres),"
+        "Period over which rainfall was measured (days),Quality\n"
+        "2001,01,30,9.5,1,Y\n2001,01,31,,,\n2001,02,01,4.5,2,Y\n",
+        {"Rainfall amount (millimetres)": [9.5, NAN, NAN]},
+        DAYS,
+    ),
+    "Met Éireann": (
+        "Station Name: TOWN\n\ndate,ind,rain,ind,wdsp\n"
+        "30-jan-2001 00:00,0,0.5,2,19\n31-jan-2001 00:00,3,0.0,2,7\n",
+        {"rain": [0.5, 0], "wdsp": [19, 7]},
+        DAYS[:2],
+    ),
+    "Météo-France": (
+        "NUM_POSTE;NOM_USUEL;LAT;LON;ALTI;AAAAMMJJ;RR;QRR\n"
+        "1;VILLE;48.5;2.5;94;20010130;9.5;1\n1;VILLE;48.5;2.5;94;20010131;4.5;2\n",
+        {"RR": [9.5, NAN]},
+        DAYS[:2],
+    ),
+    "MIDAS, with a long preamble": (
+        "Conventions,G,BADC-CSV,1\n"
+        + "type,ob_time,char\n" * 250
+        + "data\nob_time,src_id,wind_speed,wind_speed_q\n"
+        + "".join(
+            f"{day},7,{day.day},{day.day % 2}\n" for day in pd.date_range("2001", periods=900)
+        )
+        + "end data\n",
+        {"wind_speed": pd.date_range("2001", periods=900).day},
+        pd.date_range("2001", periods=900),
+    ),
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "file").write_text(content, encoding="utf-8")
-        return nex.read_table(tmp_path / "file", **options)
-
-    return read
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -195,6 +383,38 @@ def test_an_agencys_file_gives_its_measurements_and_times(read, name):
     assert list(data) == list(values)
     np.testing.assert_array_equal(data.T, [list(each) for each in values.values()])
     np.testing.assert_array_equal(data.index.to_numpy(), np.array(times, "M8[ms]"))
+
+
+@pytest.mark.parametrize("name", ["GESLA", "GHCN .dly", "JMA", "BODC", "ISD", "Météo-France"])
+def test_what_a_flag_sets_aside_is_noted_and_can_be_kept(read, name):
+    tables = [read(FILES[name][0], keep_flagged=keep) for keep in (False, True)]
+    assert [any("Set aside" in note for note in each.notes) for each in tables] == [True, False]
+    assert tables[0].numeric().count().sum() < tables[1].numeric().count().sum()
+
+
+def test_a_suspect_value_above_all_others_draws_a_warning(read):
+    content = FILES["Environment Agency"][0].replace('"2.5","","Good"', '"2.5","","Suspect"')
+    with pytest.warns(nex.FitWarning, match="largest value of 'value', 2.5, is marked as suspect"):
+        assert read(content).numeric().max().item() == 1.5
+
+
+def test_spells_without_hourly_rain_draw_a_warning(read):
+    content = FILES["NOAA's hourly rain"][0] + "COOP:1,20010202 01:00,25399.75,[,\n"
+    with pytest.warns(nex.FitWarning, match="count as dry"):
+        assert read(content).numeric().max().item() == 0.5
+
+
+@pytest.mark.parametrize(
+    ("record", "message"),
+    [
+        (dly("200103", "PRCP", "1  0")[:100], "Line 4 has fewer than 31 days"),
+        (dly("200102", "PRCP", "1  0"), "Line 4 repeats an earlier month"),
+        (dly("200103", "PRCP", "1  0", "1x2  0"), "Line 4, columns 30 to 34"),
+    ],
+)
+def test_a_damaged_record_of_ghcn_is_named(read, record, message):
+    with pytest.raises(nex.InputError, match=message):
+        read(FILES["GHCN .dly"][0] + record)
 
 
 def test_units_come_from_a_second_header_line(read):
@@ -231,6 +451,7 @@ def months_as_rows(filler):
     for day in range(1, 32):
         table[f"FLOW{day}"] = np.where(day <= months.days_in_month, day + 0.5, filler)
         table[f"FLOW_SYMBOL{day}"] = "B" if day < 3 else ""
+        table[f"Flow{day}Status"] = np.where(day <= months.days_in_month, 1 + day % 4, 0)
     return pd.DataFrame(table).to_csv(index=False)
 
 
@@ -240,6 +461,13 @@ def test_a_month_to_a_row_is_one_daily_series(read, filler):
     days = pd.date_range("2000-01-01", "2001-02-28")
     assert list(flows.index) == list(days)
     assert flows.to_dict("list") == {"FLOW": list(days.day + 0.5)}
+
+
+def test_a_month_that_stands_twice_counts_once(read):
+    content = months_as_rows(np.nan)
+    table = read(content + content.splitlines()[-1])
+    assert table.numeric().equals(read(content).numeric())
+    assert any("1 month(s) stand twice" in note for note in table.notes)
 
 
 def test_31_monthly_stations_are_not_days(read):

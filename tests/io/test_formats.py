@@ -70,6 +70,13 @@ def workbook(tmp_path):
     return write
 
 
+def test_an_agencys_file_keeps_its_meaning_in_a_workbook(workbook):
+    rows = [["# Peaks"], ["peak_dt", "peak_va", "peak_cd"], ["10d", "8s", "33s"]]
+    rows += [["1889-00-00", 9000, 7], ["1990-04-02", 500, None], ["1991-05-03", 700, "2,E"]]
+    flows = read_table(workbook(peaks=rows)).numeric()
+    np.testing.assert_array_equal(flows, [[np.nan], [500], [700]])
+
+
 def test_a_sheet_with_a_title_a_margin_and_units_gives_its_table(workbook):
     flows = [1.234, None, 0.1 + 0.2]
     rows = [[None, day, flow] for day, flow in zip(DAYS.to_pydatetime(), flows, strict=True)]

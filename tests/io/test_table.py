@@ -3,11 +3,12 @@ import gzip
 import io
 import pickle
 import tracemalloc
+import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import neural_extremes as nex
@@ -15,15 +16,12 @@ from neural_extremes.io import dates, lines, splitting, text
 from neural_extremes.io.table import read_table
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("tables") / "table.csv"
-
-    def read(content, **options):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, **options)
-
-    return read
+def zipped(content, **others):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, each in {"data/flows.txt": content, **others}.items():
+            archive.writestr(name, each)
+    return packed.getvalue()
 
 
 @settings(max_examples=150)
@@ -59,10 +57,11 @@ def read(tmp_path_factory):
     header=st.booleans(),
     end=st.sampled_from(["\n", "\r\n", "\r"]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
-    zipped=st.booleans(),
+    ending=st.sampled_from([[], ["", "Provisional data, subject to revision."], ["", "END"]]),
+    pack=st.sampled_from([bytes, gzip.compress, zipped]),
 )
 def test_every_dialect_gives_the_same_table(
-    read, seed, columns, dialect, dates, preamble, missing, header, end, encoding, zipped
+    read, seed, columns, dialect, dates, preamble, missing, header, end, encoding, ending, pack
 ):
     rng, (delimiter, decimal) = np.random.default_rng(seed), dialect
     header = header or bool(preamble) or decimal == ","
@@ -81,11 +80,110 @@ def test_every_dialect_gives_the_same_table(
         else rows
     )
     lines = [delimiter.join(row) for row in [["date"] * bool(dates) + names] * header + rows]
-    content = end.join([*preamble, *lines]).encode(encoding)
-    table = read(gzip.compress(content) if zipped else content).numeric()
+    content = end.join([*preamble, *lines, *ending]).encode(encoding)
+    table = read(pack(content)).numeric()
     np.testing.assert_array_equal(table.to_numpy(), values)
     assert not header or list(table.columns) == names
     assert not dates or (table.index == days).all()
+
+
+@settings(max_examples=100)
+@given(
+    seed=st.integers(0, 10**6),
+    widths=st.lists(st.integers(4, 8), min_size=2, max_size=4),
+    digits=st.integers(0, 2),
+)
+def test_fixed_columns_are_read_rightly_or_refused(read, seed, widths, digits):
+    values = np.random.default_rng(seed).lognormal(3, 1, (30, len(widths))).round(digits)
+    values = np.minimum(values, 10.0 ** (np.array(widths) - digits - bool(digits)) - 2)
+    cells = [[f"{x:{w}.{digits}f}" for x, w in zip(row, widths, strict=True)] for row in values]
+    content = "".join(f"{1970 + k}{''.join(row)}\n" for k, row in enumerate(cells))
+    apart = all(cell[0] == " " for row in cells for cell in row)
+    # Fields that are joined in every row cannot be told from one number.
+    assume(all(any(cell[0] == " " for cell in column) for column in zip(*cells, strict=True)))
+    try:
+        numbers = read(content).numeric()
+    except nex.InputError:
+        assert not apart
+    else:
+        np.testing.assert_array_equal(numbers.to_numpy()[:, -len(widths) :], values)
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        lambda k: f"X1 {1970 + k}0412{100 + 37 * k}\n",
+        lambda k: f"{1970 + k}  {100 + 37 * k:6}{'2' if k % 3 else ' '}   5.25\n",
+        lambda k: f"{1970 + k}  {f'{k}.5' if k % 4 else '':6}{'' if k % 4 else '7.25':6}\n",
+    ],
+    ids=["a date and a value", "a value and its code", "a blank field"],
+)
+def test_fields_that_run_together_are_refused_and_can_be_read_by_their_columns(read, row):
+    with pytest.raises(nex.InputError, match=r"run together.*read_fwf"):
+        read("".join(map(row, range(30)))).numeric()
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        (",Ulm,Ulm,Linz\ndate,flow,level,flow\n", ["Ulm flow", "Ulm level", "Linz flow"]),
+        (
+            ",Ulm,,Linz\ndate,flow,level,flow\n,m3/s,m,m3/s\n",
+            ["Ulm flow", "Ulm level", "Linz flow"],
+        ),
+        ("site,a,a,b\nvariable,q,h,q\ndate,,,\n", ["a q", "a h", "b q"]),
+    ],
+)
+def test_a_header_of_several_rows_names_the_columns(read, header, names):
+    rows = "".join(f"2001-01-0{day},1.5,2.5,{day}\n" for day in range(1, 9))
+    numbers = read("Gauges\n" + header + rows).numeric()
+    assert numbers.max().to_dict() == dict(zip(names, [1.5, 2.5, 8], strict=True))
+
+
+@pytest.mark.parametrize("last", ["2001-01-09,ice", "n.d.,9.5", "Note,9.5"])
+def test_a_spoiled_last_row_is_no_remark(read, last):
+    with pytest.raises(nex.InputError, match="Line 10"):
+        read("date,q\n" + "".join(f"2001-01-0{k},{k}.5\n" for k in range(1, 9)) + last).numeric()
+
+
+@pytest.mark.parametrize("unknown", ["1984-00-00", "1984-01-00", "1984-01", "1984"])
+def test_a_date_may_lack_its_day_or_month(read, unknown):
+    flows = read(f"date,q\n1983-04-02,1.5\n{unknown},2.5\n1985-05-03,3.5\n").numeric()
+    assert flows.index[1] == pd.Timestamp("1984-01-01")
+
+
+@pytest.mark.parametrize("edits", ["last_modified", "dateUpdated", "created_at", "stamp"])
+def test_a_column_named_time_wins_over_other_dates(read, edits):
+    rows = "".join(f"2025-03-10T08:0{k}:00,200{k}-01-01,1.5\n" for k in range(3))
+    assert list(read(f"{edits},time,q\n{rows}").numeric().index.year) == [2000, 2001, 2002]
+
+
+@pytest.mark.parametrize("options", [{}, {"time": "Year"}])
+def test_claims_that_are_dated_by_year_are_events(read, options):
+    rng = np.random.default_rng(0)
+    years = np.arange(1990, 2010).repeat(rng.poisson(40, 20))
+    claims = pd.DataFrame({"Year": years, "Loss": 500 * (1 + rng.pareto(2, len(years)))})
+    claims = claims.sort_values(["Year", "Loss"])
+    losses = read(claims.to_csv(index=False), **options).numeric("Loss").squeeze()
+    maxima = claims.groupby("Year")["Loss"].max().to_numpy()
+    levels = [nex.fit_gev(x, method="lmoments").return_level(100).value for x in (losses, maxima)]
+    assert levels[0] == pytest.approx(levels[1])
+    fit = nex.fit_gpd(losses, threshold=1000, method="mle")
+    assert (fit.status, fit.count) == ("ok", (claims["Loss"] > 1000).sum())
+    assert fit.years == pytest.approx(20, abs=0.01)
+
+
+def test_an_archive_gives_its_one_table_among_notes_on_it(read):
+    others = {"Metadaten_Geographie.txt": "a;b\n1;2\n", "__MACOSX/._x": "", "README": "Text"}
+    assert read(zipped("q\n1.5\n2.5\n", **others)).numeric()["q"].tolist() == [1.5, 2.5]
+    with pytest.raises(nex.InputError, match="ZIP archive"):
+        read(zipped("q\n1.5\n2.5\n")[:-30])
+
+
+def test_an_archive_is_unpacked_only_up_to_the_limit(read, monkeypatch):
+    monkeypatch.setattr(text, "MOST_BYTES", 10_000)
+    with pytest.raises(nex.InputError, match="1 GiB"):
+        read(zipped("1\n" * 10_000))
 
 
 @given(st.text('0123456789,.;-\t\n" aeN#/:', max_size=60) | st.binary(max_size=40))

@@ -2,6 +2,7 @@
 
 import math
 import re
+import shlex
 from typing import TYPE_CHECKING, Any
 
 from neural_extremes.core.errors import InputError
@@ -41,19 +42,20 @@ def check_annual(rows: int, frame: "pd.DataFrame | None" = None) -> None:
     """Refuse to take rows without times for annual maxima, if they look like anything else."""
     from neural_extremes.univariate.gev.maxima import MOST_UNDATED
 
-    remedy = (
-        "Name the column of times with --time, or give --per-year: 365 for daily values, or 1 if "
-        "each row is the maximum of a year."
-    )
+    rate = "give --per-year: 365 for daily values, or 1 if each row is the maximum of a year."
     for name, column in () if frame is None else frame.items():
         if _dates_within_years(str(name), column):
+            remedy = "Write them like 2024-01-31"
+            if column.dtype.kind == "f" and not (column % 1).any():
+                remedy = f"Give --time {shlex.quote(str(name))}"
             raise InputError(
                 f"Column {name!r} looks like dates, several to a year, but gave no times, so the "
-                f"rows cannot be taken as annual maxima. {remedy}"
+                f"rows cannot be taken as annual maxima. {remedy}, or {rate}"
             )
     if rows > MOST_UNDATED:
         raise InputError(
-            f"{rows:,} rows without times are too many to be taken as annual maxima. {remedy}"
+            f"{rows:,} rows without times are too many to be taken as annual maxima. Name the "
+            f"column of times with --time, or {rate}"
         )
 
 

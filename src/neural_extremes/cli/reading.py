@@ -40,7 +40,7 @@ def read_file(
     file: Annotated[
         str,
         typer.Argument(
-            help="Text, Excel, Parquet or NetCDF; - for standard input.", metavar="FILE"
+            help="Text, Excel, Parquet, NetCDF or ZIP; - for standard input.", metavar="FILE"
         ),
     ],
     by: Annotated[
@@ -70,7 +70,17 @@ def read_file(
         str | None, _option("What parts the columns: one character, tab or space.")
     ] = None,
     encoding: Annotated[str | None, _option("The encoding of a text file, such as cp1251.")] = None,
-    sheet: Annotated[str | None, _option("The sheet of a workbook, if several hold data.")] = None,
+    sheet: Annotated[
+        str | None,
+        _option("The sheet of a workbook, or the file of a ZIP archive, if several hold data."),
+    ] = None,
+    keep_flagged: Annotated[
+        bool,
+        _option(
+            "Fit the values that an agency's codes mark as wrong, suspect, historic or censored.",
+            "--keep-flagged",
+        ),
+    ] = False,
 ) -> "Table":
     from neural_extremes.io.table import read_table
 
@@ -85,6 +95,7 @@ def read_file(
         sheet=sheet,
         by=by or None,
         where=_conditions(where or []),
+        keep_flagged=keep_flagged,
     )
 
 
@@ -127,6 +138,13 @@ def _with_stated_rate(table: Any, options: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
+def _print_causes(table: Any) -> None:
+    from neural_extremes.io.table import Table, causes
+
+    for note in causes(table) if isinstance(table, Table) else ():
+        print(f"Note: {note}", file=sys.stderr)
+
+
 def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
     """All as keywords, which is how typer passes them, so that any order is valid."""
     parameters = inspect.signature(function).parameters.values()
@@ -161,7 +179,11 @@ def reads_file(command: Command, other: Callable[..., Any] | None = None) -> Cal
             **reading
         )
         table = _arranged(table, reading, options)
-        outcome = command(table, **_with_stated_rate(table, options))
+        try:
+            outcome = command(table, **_with_stated_rate(table, options))
+        except InputError:
+            _print_causes(table)
+            raise
         for note in table.notes:
             # Whoever names the columns has said what the series are.
             if not (options.get("column") and note.endswith(IF_PARTS)):

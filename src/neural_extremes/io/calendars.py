@@ -46,22 +46,31 @@ def note_parts(columns: Sequence[str], notes: list[str]) -> None:
         )
 
 
-def unfold(
-    cells: Cells, times: pd.Index, notes: list[str]
-) -> tuple[Cells, pd.Index, list[str] | None]:
+def _copies(cells: Cells, times: pd.Index) -> np.ndarray:
+    """The rows that repeat an earlier one in every cell."""
+    if times.is_unique:
+        return np.zeros(len(times), bool)
+    return (
+        pd.DataFrame({name: cells.series(name) for name in cells.columns}).duplicated().to_numpy()
+    )
+
+
+def unfold(cells: Cells, times: pd.Index, notes: list[str]) -> tuple[Cells, pd.Index]:
     """A table with a month to a row and 31 columns of days, as one with a day to a row.
 
     The days that short months lack tell it from a monthly table of 31 stations: they hold nothing,
     or one code. Any other table comes back as it is.
 
     Returns:
-        The cells, their times and, if they were unfolded, the columns of daily values.
+        The cells, which state the columns of daily values if they were unfolded, and their times.
     """
     families = _families(cells.columns)
     daily = {stem: names for stem, names in families.items() if sorted(names) == _DAYS}
     if not daily or not isinstance(times, pd.DatetimeIndex) or (times.day != 1).any():
-        return cells, times, None
+        return cells, times
     exists = times.days_in_month.to_numpy()[:, None] >= _DAYS
+    copies = _copies(cells, times)
+    kept = exists & ~copies[:, None]
     unfolded = {}
     for stem, names in daily.items():
         columns = [cells.series(names[day]) for day in _DAYS]
@@ -72,14 +81,16 @@ def unfold(
             continue
         for name in filter(cells.bad.__contains__, names.values()):
             raise InputError(cells.faults[name])
-        unfolded[stem or "value"] = pd.Series(values[exists])
+        unfolded[stem or "value"] = pd.Series(values[kept])
         notes.append(
             f"Each row is a month, and {names[1]!r} to {names[31]!r} were read as its days. To "
             "keep them as 31 series, give --time none."
         )
     if not unfolded:
-        return cells, times, None
-    rows, days = np.nonzero(exists)
+        return cells, times
+    if copies.any():
+        notes.append(f"{copies.sum():,} month(s) stand twice, alike in every cell, and count once.")
+    rows, days = np.nonzero(kept)
     folded = {name for names in daily.values() for name in names.values()}
     monthly = {
         name: cells.series(name).iloc[rows].reset_index(drop=True)
@@ -88,4 +99,4 @@ def unfold(
     }
     lines = np.asarray(cells.lines)[rows]
     cells = replace(cells, columns={**monthly, **unfolded}, bad={}, lines=lines)
-    return cells, times[rows] + days.astype("m8[D]"), list(unfolded)
+    return cells.stating(data=tuple(unfolded)), times[rows] + days.astype("m8[D]")

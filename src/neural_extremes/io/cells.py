@@ -2,21 +2,47 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from neural_extremes.core.errors import InputError
 from neural_extremes.io.dates import LONGEST, is_date
-from neural_extremes.io.numbers import MISSING, is_number, parse_numbers, tidy
+from neural_extremes.io.flags import Flag, Marked
+from neural_extremes.io.numbers import MISSING, numbers_among, parse_numbers, tidy
 
 _BRACKETS = re.compile(r"[(\[](.+)[)\]]$")
 
 #: Written dates are an array of bytes, since millions of different strings would fill the memory.
 Column: TypeAlias = pd.Series | np.ndarray
+
+
+@dataclass(frozen=True)
+class Stated:
+    """What a format says of its table. Where it is silent, the reader goes by the look of it.
+
+    The names may include columns that a file lacks.
+
+    Attributes:
+        data: The columns of measurements.
+        time: The column of times.
+        untimed: Whether the rows have no times, though the user has named their dimension.
+        keys: The columns that tell its series apart.
+        offsets: The column that names each row's time zone, and the hours by which each is ahead.
+        annual: Whether every row is the peak of a year.
+        per_year: The rate of the values, if the file states its time observed.
+    """
+
+    data: tuple[str, ...] | None = None
+    time: str | None = None
+    untimed: bool = False
+    keys: tuple[str, ...] | None = None
+    offsets: tuple[str, Mapping[str, int]] | None = None
+    annual: bool = False
+    per_year: float | None = None
 
 
 @dataclass(frozen=True)
@@ -31,7 +57,8 @@ class Cells:
         lines: The number by which the user finds each row.
         place: What that number counts, "Line" or "Row".
         digits: For a column of codes with leading zeros, their length.
-        per_year: The rate of the values, if the file states its time observed.
+        stated: What its format says of the table.
+        marks: The values that its format's flags keep out of a fit.
     """
 
     columns: dict[str, Column]
@@ -40,7 +67,8 @@ class Cells:
     lines: Sequence[int] | np.ndarray
     place: str
     digits: dict[str, int] = field(default_factory=dict)
-    per_year: float | None = None
+    stated: Stated = Stated()
+    marks: tuple[Marked, ...] = ()
 
     @property
     def faults(self) -> dict[str, str]:
@@ -84,13 +112,72 @@ class Cells:
         moved = np.cumsum(keep) - 1
         kept = {name: each[keep[each.index]] for name, each in self.bad.items()}
         bad = {name: each.set_axis(moved[each.index]) for name, each in kept.items() if len(each)}
-        return replace(self, columns=columns, bad=bad, lines=np.asarray(self.lines)[keep])
+        marks = tuple(replace(mark, rows=mark.rows[keep]) for mark in self.marks)
+        lines = np.asarray(self.lines)[keep]
+        return replace(self, columns=columns, bad=bad, lines=lines, marks=marks)
 
-    def without(self, codes: Mapping[str, float]) -> "Cells":
-        """With a code of its own made missing in each of some columns."""
+    def words(self, name: str) -> pd.Series:
+        """A column as text, with its bad cells, and "" for the missing ones."""
+        found, which = _words(self.series(name), MISSING)
+        words = pd.Series(found.fillna("").to_numpy()[which], dtype=object)
+        if name in self.bad:
+            words[self.bad[name].index] = self.bad[name]
+        return words
+
+    def holds(self, name: str, pattern: str) -> np.ndarray:
+        """Which cells of a column have the ``pattern`` in them; none, if the column is absent."""
+        if name not in self.columns:
+            return np.zeros(len(self.lines), bool)
+        found, which = _words(self.series(name), MISSING)
+        rows = found.str.contains(pattern, na=False).to_numpy(bool)[which]
+        if name in self.bad:
+            rows[self.bad[name].index] = self.bad[name].str.contains(pattern).to_numpy(bool)
+        return rows
+
+    def with_columns(self, columns: Mapping[str, Column]) -> "Cells":
+        """With further columns, or with others in the place of those of their names."""
+        bad = {name: each for name, each in self.bad.items() if name not in columns}
+        return replace(self, columns={**self.columns, **columns}, bad=bad)
+
+    def with_dates(self, name: str, dates: pd.Series) -> "Cells":
+        """With a column of written dates, from text."""
+        return self.with_columns({name: dates.str.encode("utf-8").to_numpy().astype("S")})
+
+    def with_units(self, units: Mapping[str, str]) -> "Cells":
+        return replace(self, units={**self.units, **units})
+
+    def as_text(self, *names: str) -> "Cells":
+        """With columns of codes as text, even if most of the codes are numbers."""
+        return self.with_text({name: self.words(name) for name in names if name in self.columns})
+
+    def with_text(self, words: Mapping[str, pd.Series]) -> "Cells":
+        """With columns of text, in which "" is missing. One with no text at all is left empty."""
+        text = {name: each.mask(each == "") for name, each in words.items()}
+        return self.with_columns(
+            {name: each.astype("category" if each.any() else float) for name, each in text.items()}
+        )
+
+    def only(self, names: Iterable[str]) -> "Cells":
+        """With just these columns, in this order."""
+        columns = {name: self.columns[name] for name in names}
+        bad = {name: each for name, each in self.bad.items() if name in columns}
+        return replace(self, columns=columns, bad=bad)
+
+    def stating(self, **facts: Any) -> "Cells":
+        """With some fields of :class:`Stated`."""
+        return replace(self, stated=replace(self.stated, **facts))
+
+    def marking(self, flag: Flag, rows: np.ndarray, *names: str) -> "Cells":
+        """With a ``flag`` on some ``rows`` of those of the named columns that hold numbers."""
+        numbers = [n for n in names if n in self.columns and self.columns[n].dtype.kind == "f"]
+        marks = [Marked(flag, name, rows) for name in numbers if rows.any()]
+        return replace(self, marks=(*self.marks, *marks))
+
+    def without(self, codes: Mapping[str, Sequence[float]]) -> "Cells":
+        """With codes of its own made missing in each of some columns."""
         masked = {
-            name: self.series(name).mask(self.series(name) == code)
-            for name, code in codes.items()
+            name: self.series(name).mask(self.series(name).isin(own))
+            for name, own in codes.items()
             if name in self.columns
         }
         return replace(self, columns=self.columns | masked)
@@ -193,12 +280,10 @@ def _typed(pieces: list[pd.Series], na: Sequence[str], decimal: str) -> tuple[pd
         spoiled = pd.Series(
             np.concatenate(shown), np.flatnonzero(np.concatenate(bad)), dtype=object
         )
-    for word in na:
-        if is_number(word) and re.fullmatch(r"[^ '’,.]*[,.]?[^ '’,.]*", word):
-            code = float(word.replace(",", "."))
-            # As near as single precision, or the digits of a warning, can give a code.
-            near = 1e-6 if abs(code) > 1e15 else 1e-7 if pieces[0].dtype == np.float32 else 0
-            values[np.abs(values - code) <= near * abs(code)] = np.nan
+    for code in numbers_among(na):
+        # As near as single precision, or the digits of a warning, can give a code.
+        near = 1e-6 if abs(code) > 1e15 else 1e-7 if pieces[0].dtype == np.float32 else 0
+        values[np.abs(values - code) <= near * abs(code)] = np.nan
     return pd.Series(values, copy=False), spoiled
 
 
@@ -235,7 +320,7 @@ def join_pieces(
 
 def type_columns(
     raw: pd.DataFrame,
-    lines: Sequence[int],
+    lines: Sequence[int] | np.ndarray,
     units: dict[str, str],
     na: Sequence[str],
     decimal: str,

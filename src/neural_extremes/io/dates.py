@@ -13,7 +13,9 @@ MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", 
 _MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*"
 _CLOCK = r"(\d{1,2})(?::(\d\d)(?::(\d\d(?:\.\d+)?))?)? ?([ap]m)?"
 _DATE = re.compile(
-    rf"(\d{{1,4}}|{_MONTH})(?:[-/. ]|\. )(\d{{1,2}}|{_MONTH})(?:(?:[-/. ]|[,.] )(\d{{1,4}}))?"
+    # Before a clock time, a date may do without separators, as in 20240131 06:00.
+    rf"(\d{{1,4}}|{_MONTH})(?:[-/. ]|\. |(?<=^\d{{4}})(?=\d{{4}}[ t]\d\d:))(\d{{1,2}}|{_MONTH})"
+    r"(?:(?:[-/. ]|[,.] |(?<=^\d{6})(?=\d\d[ t]))(\d{1,4}))?"
     rf"(?:(?:[ t_-]|, ){_CLOCK} ?(z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?)?",
     re.IGNORECASE | re.ASCII,
 )
@@ -24,10 +26,23 @@ _DECIMAL_YEARS = (1500, 2500)
 _SECONDS = 5  # The group of the pattern that is kept in thousandths.
 _OFFSET = 8  # That of an offset's sign.
 PARTS = {
-    "year": ("year", "yyyy", "yy", "yr", "jahr", "jaar", "année", "annee", "año", "ano", "år"),
-    "month": ("month", "mm", "mo", "mon", "mnth", "monat", "maand", "mois", "mes", "månad"),
-    "day": ("day", "dd", "dy", "tag", "dag", "jour", "día", "dia"),
-    "hour": ("hour", "hh", "hr", "stunde", "uur", "heure", "hora"),
+    "year": (
+        "year",
+        "yyyy",
+        "yy",
+        "yr",
+        "jahr",
+        "jaar",
+        "année",
+        "annee",
+        "año",
+        "ano",
+        "år",
+        "年",
+    ),
+    "month": ("month", "mm", "mo", "mon", "mnth", "monat", "maand", "mois", "mes", "månad", "月"),
+    "day": ("day", "dd", "dy", "tag", "dag", "jour", "día", "dia", "日"),
+    "hour": ("hour", "hh", "hr", "stunde", "uur", "heure", "hora", "時"),
     "minute": ("minute", "mm", "mn", "mi", "min"),
 }
 #: Where the year, month and day stand.
@@ -86,6 +101,16 @@ def compose(parts: Mapping[str, np.ndarray], complain: Complain) -> pd.DatetimeI
             problem = "is not a valid time. Correct it or remove the row"
             raise complain(start + int(valid.argmin()), problem)
     return pd.DatetimeIndex(times.view("M8[ms]"), copy=False)
+
+
+def _first_if_unknown(parts: dict[str, np.ndarray], notes: list[str]) -> dict[str, np.ndarray]:
+    """Archives write 00 for a day that is not known, or for both the day and the month."""
+    unknown = parts["day"] == 0
+    if not unknown.any():
+        return parts
+    notes.append(f"{unknown.sum():,} date(s) have no day or month, or 00, which was read as 01.")
+    month = parts["month"] + (unknown & (parts["month"] == 0))
+    return parts | {"month": month, "day": parts["day"] + unknown}
 
 
 def full_years(years: np.ndarray, complain: Complain, notes: list[str]) -> np.ndarray:
@@ -209,25 +234,30 @@ def parse_dates(
 ) -> pd.DatetimeIndex:
     """Times from an array of bytes. Those with an offset are converted to UTC."""
     times = _in_blocks(text)
-    return _from_fields(*_fields(text), order, complain, notes) if times is None else times
+    if times is not None:
+        return times
+    only_year = (np.strings.str_len(text) == len("2024")) & np.strings.isdigit(text)
+    if only_year.any():
+        text = np.where(only_year, np.strings.add(text, b"-00-00"), text)
+    return _from_fields(*_fields(text), order, complain, notes)
 
 
 def _in_blocks(text: np.ndarray) -> pd.DatetimeIndex | None:
     """Dates that start with the year need no evidence from other rows, and so little memory.
 
-    None for any others, and if there is a fault to name.
+    None for any others, and if there is a fault to name or a note to make.
     """
-    times = np.empty(len(text), "M8[ms]")
+    times, notes = np.empty(len(text), "M8[ms]"), list[str]()
     for start in range(0, len(text), _BLOCK):
         rows = slice(start, start + _BLOCK)
         values, widths = _fields(text[rows])
         if (widths[0] != 4).any() or widths[_OFFSET].any():
             return None
         try:
-            times[rows] = _from_fields(values, widths, None, lambda *_: InputError(), [])
+            times[rows] = _from_fields(values, widths, None, lambda *_: InputError(), notes)
         except InputError:
             return None
-    return pd.DatetimeIndex(times, copy=False)
+    return None if notes else pd.DatetimeIndex(times, copy=False)
 
 
 def _from_fields(
@@ -238,7 +268,7 @@ def _from_fields(
             int((widths[0] == 0).argmax()), "is not a time. Correct it or remove the row"
         )
     hour, minute, millisecond, afternoon, _, west, hours, minutes = values[3:]
-    parts = _calendar_parts(values, widths, order, complain, notes)
+    parts = _first_if_unknown(_calendar_parts(values, widths, order, complain, notes), notes)
     if widths[6].any():
         hour = np.where(widths[6] == 0, hour, hour % 12 + 12 * afternoon)
     if widths[3].any():
@@ -254,7 +284,9 @@ def _from_fields(
     return compose(parts, complain)
 
 
-def packed_dates(values: np.ndarray, complain: Complain) -> tuple[pd.DatetimeIndex, str] | None:
+def packed_dates(
+    values: np.ndarray, complain: Complain, notes: list[str]
+) -> tuple[pd.DatetimeIndex, str] | None:
     """Times written as 202401 or 20240131, with or without a clock time, and their form."""
     typical = np.nanmedian(values)
     forms = ("YYYYMM", "YYYYMMDD", "YYYYMMDDhh", "YYYYMMDDhhmm", "YYYYMMDDhhmmss")
@@ -268,6 +300,8 @@ def packed_dates(values: np.ndarray, complain: Complain) -> tuple[pd.DatetimeInd
                 rest //= 100
             if "millisecond" in parts:
                 parts["millisecond"] = 1000 * parts["millisecond"].astype(np.int32)
+            if form == "YYYYMMDD":
+                parts = _first_if_unknown(parts, notes)
             return compose(parts | {"year": rest}, complain), form
     return None
 

@@ -69,7 +69,7 @@ def sheet_lines(
 ) -> list[str]:
     """One line per row of the sheet, with tabs between its cells."""
     calamine = need("python_calamine", "Excel", "formats")
-    with decoding("an Excel workbook"):
+    with decoding("an Excel workbook or a ZIP archive"):
         failed = _failed_formulas(content)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = book.sheet_names

@@ -1,19 +1,66 @@
 """Which format a file has, by its content rather than its name."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.storage import PathLike
+from neural_extremes.io import tables, zipped
 from neural_extremes.io.cells import Cells
-from neural_extremes.io.dialects import find_dialect
 from neural_extremes.io.excel import sheet_lines
 from neural_extremes.io.layout import find_layout
 from neural_extremes.io.lines import Lines
-from neural_extremes.io.netcdf import netcdf_frame
+from neural_extremes.io.netcdf import UNTIMED, netcdf_frame
+from neural_extremes.io.numbers import numbers_among
 from neural_extremes.io.splitting import read_cells
+from neural_extremes.io.tables.format import Format
 from neural_extremes.io.text import as_utf8, read_bytes
 from neural_extremes.io.typed import parquet_cells, typed_cells
+
+#: As in "missing values are indicated by -999", and in "NULL VALUE 9999".
+_STATED_CODE = re.compile(
+    rb"missing[^\n\d,;\t]{0,40}?(-9{2,}(?:\.\d+)?)(?!\d)"
+    rb"|(?:missing|null|no.?data|fill)[ _](?:value|code|flag)s?(?: is| are)?[ :=]+"
+    rb"(-?9{3,}(?:\.\d+)?|-?99\.9+|-3276[78])(?!\d)",
+    re.IGNORECASE,
+)
+_FIRST_ROW = re.compile(rb"^[ \t\"]*\d+[-\d.]*\"?[,;\t]", re.MULTILINE)
+_TITLE_BYTES = 4000
+
+
+def _stated_code(content: bytes, known: Format, notes: list[str]) -> list[str]:
+    """The code for missing data, if the lines above the rows state one beyond the format's."""
+    top = content[: tables.TOP_BYTES]
+    first_row = _FIRST_ROW.search(top)
+    stated = _STATED_CODE.search(top[: first_row.start() if first_row else _TITLE_BYTES])
+    code = stated and (stated[1] or stated[2]).decode()
+    if not code or code in known.missing:
+        return []
+    notes.append(f"The file states that {code} means missing.")
+    return [code]
+
+
+def _text_cells(
+    content: bytes,
+    known: Format,
+    na: Sequence[str],
+    decimal: str | None,
+    delimiter: str | None,
+    notes: list[str],
+    place: str = "Line",
+) -> Cells:
+    if known.read is not None:
+        cells = known.read(content, notes)
+        cells = cells.without(dict.fromkeys(cells.columns, numbers_among(na)))
+        return tables.interpreted(cells, known, notes)
+    na = [*na, *known.missing, *_stated_code(content, known, notes)]
+    per_year = known.rate(content)
+    decimal = decimal or known.decimal
+    lines = Lines(known.rewrite(content, notes))
+    layout = find_layout(lines, delimiter or known.delimiter, decimal, notes)
+    named = tables.by_columns(layout.names)
+    cells = read_cells(layout, [*na, *named.missing], decimal or named.decimal, notes, place)
+    return tables.interpreted(cells.stating(per_year=per_year), known, notes)
 
 
 def load_cells(
@@ -28,21 +75,20 @@ def load_cells(
     sheet: str | None,
 ) -> Cells:
     content = read_bytes(source)
+    if zipped.is_archive(content):
+        content, sheet = zipped.table_in(content, sheet, notes)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         text = "\n".join(sheet_lines(content, sheet, decimal, notes)).encode(errors="replace")
-        layout = find_layout(Lines(text), "\t", decimal, notes)
-        return read_cells(layout, na, decimal or ".", notes, place="Row")
+        known = tables.by_signature(text)
+        known = known if known.delimiter in (None, "\t") else tables.GENERAL
+        return _text_cells(text, known, na, decimal or ".", "\t", notes, place="Row")
     if sheet is not None:
         raise InputError(f"{source} is not a workbook, so it has no sheets. Leave out --sheet.")
     if content.startswith(b"PAR1\x15") or (content[:4] == content[-4:] == b"PAR1"):
-        return parquet_cells(content, na, decimal, notes)
+        return tables.interpreted(parquet_cells(content, na, decimal, notes), tables.GENERAL, notes)
     if content.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
-        return typed_cells(*netcdf_frame(content, time, na, notes), na, decimal)
-    content = as_utf8(content, source, encoding, notes)
-    dialect = find_dialect(content, notes)
-    per_year = dialect.rate(content)
-    content = dialect.rewrite(content, notes)
-    decimal = decimal or dialect.decimal
-    layout = find_layout(Lines(content), delimiter or dialect.delimiter, decimal, notes)
-    cells = read_cells(layout, [*na, *dialect.missing], decimal, notes)
-    return replace(cells.without(dialect.missing_by_column), per_year=per_year)
+        frame, units = netcdf_frame(content, time, na, notes)
+        untimed = frame.attrs.pop(UNTIMED, False)
+        return typed_cells(frame, units, na, decimal).stating(untimed=untimed)
+    content = as_utf8(content, source, encoding or tables.stated_encoding(content), notes)
+    return _text_cells(content, tables.by_signature(content), na, decimal, delimiter, notes)

@@ -18,6 +18,7 @@ from neural_extremes.io.extras import check_size
 _LISTED = 8
 _FEWEST_ROWS = 3  # In the average group of a column whose name says nothing.
 _MOST_CANDIDATES = 8
+_MOST_COPIES = 4  # Kinds of row, such as raw and checked, that may share a time.
 _SAMPLE = 1000
 #: With up to so many pairs of a time and a group for each row, ticking them off beats sorting.
 _MOST_SLOTS = 8
@@ -290,7 +291,42 @@ def find_keys(
     return tuple(name for name in frame if name in keys)
 
 
-def _groups(frame: pd.DataFrame, grouping: Grouping) -> tuple[np.ndarray, list[str]]:
+def parting(frame: pd.DataFrame, names: Sequence[str]) -> tuple[str, ...]:
+    """Of the columns that a format names as its keys, those that part the rows further."""
+    keys, count = list[str](), 1
+    for name in filter(frame.__contains__, names):
+        finer = _codes([frame[key] for key in (*keys, name)]).max() + 1
+        if finer > count:
+            keys.append(name)
+            count = finer
+    return tuple(keys)
+
+
+def copies(frame: pd.DataFrame, data: Sequence[str], grouping: Grouping) -> list[str]:
+    """The note on a column that tells apart the rows of a series that share a time, if one does."""
+    if frame.index.name != "time" or _runs_one_way(frame.index):
+        return []
+    ranks = _ranks(frame.index)[0]
+    groups = _codes([frame[key] for key in grouping.keys]) if grouping.keys else 0 * ranks
+    repeats = _repeats(groups, ranks)
+    if not repeats:
+        return []
+    shared = pd.DataFrame({"group": groups, "rank": ranks}).duplicated(keep=False).to_numpy()
+    for name, column in frame.items():
+        values = column[shared]
+        if list(data) == [name] or values.nunique() > min(_MOST_COPIES, len(values) / 2):
+            continue
+        if not _repeats(_codes([groups[shared], values]), ranks[shared]):
+            commonest = _label(column.mode().iloc[0], grouping.digits.get(name, 0))
+            return [
+                f"{repeats:,} time(s) occur more than once, and column {name!r} tells the copies "
+                f"apart. Keep one kind, as with --where {shlex.quote(f'{name}={commonest}')}, or "
+                f"fit each, with --by {' --by '.join(map(shlex.quote, (*grouping.keys, name)))}."
+            ]
+    return []
+
+
+def labelled(frame: pd.DataFrame, grouping: Grouping) -> tuple[np.ndarray, list[str]]:
     """Each row's group, and each group's name."""
     codes = _codes([frame[key] for key in grouping.keys])
     firsts = _firsts(codes)
@@ -302,7 +338,7 @@ def _groups(frame: pd.DataFrame, grouping: Grouping) -> tuple[np.ndarray, list[s
 
 
 def _summary(frame: pd.DataFrame, grouping: Grouping) -> str:
-    labels = _groups(frame, grouping)[1]
+    labels = labelled(frame, grouping)[1]
     keys = " and ".join(map(repr, grouping.keys))
     return f"The rows are {len(labels):,} series, by {keys}: {_listed(labels)}."
 
@@ -329,9 +365,18 @@ def choose_one(frame: pd.DataFrame, grouping: Grouping) -> str:
     )
 
 
+def _repeats_the_time(column: pd.Series) -> bool:
+    """Whether a column called month, day or hour only says again what the times do."""
+    part, sample = str(column.name).lower(), column.iloc[:_SAMPLE]
+    if part not in ("month", "day", "hour", "minute") or column.index.name != "time":
+        return False
+    return np.array_equal(sample, getattr(sample.index, part))
+
+
 def measurements(frame: pd.DataFrame, data: Sequence[str], grouping: Grouping) -> list[str]:
     """Of ``data``, all but the keys and what describes a whole group, such as its latitude."""
     names = [name for name in data if name not in grouping.keys]
+    names = [name for name in names if not _repeats_the_time(frame[name])] or names
     if not grouping.keys:
         return names
     names = [name for name in names if name != grouping.years] or names
@@ -386,7 +431,7 @@ def widen(numbers: pd.DataFrame, frame: pd.DataFrame, grouping: Grouping) -> pd.
                 f"Column {key!r} groups the rows, but is empty or unreadable in "
                 f"{frame[key].isna().sum()} of them. Fill it in, or choose rows with --where."
             )
-    codes, labels = _groups(frame, grouping)
+    codes, labels = labelled(frame, grouping)
     _warn_of_misspellings(labels)
     places, index = _rows(frame, grouping, codes)
     check_size(len(index) * len(labels) * numbers.shape[1])

@@ -10,21 +10,20 @@ from itertools import pairwise
 import numpy as np
 
 from neural_extremes.core.errors import InputError
+from neural_extremes.io import headers
 from neural_extremes.io.dates import PARTS, is_date
+from neural_extremes.io.fixed_width import refuse_run_together
 from neural_extremes.io.lines import Lines
 from neural_extremes.io.numbers import MISSING, is_number, tidy
 
 _SAMPLE = 600
-_HEAD = 200
+#: The lines in which the first row of data is sought, and sought again.
+_HEADS = (200, 2000)
+_MOST_REMARKS = 50
 # Starts a header, even where the other names are the numbers of stations.
 _TIME_WORD = re.compile("|".join([*PARTS["year"], "date", "time", "water.?year"]), re.IGNORECASE)
 _YEAR = re.compile(r"(1[6-9]|2[0-2])\d\d(\.0)?")
 _THOUSANDS = re.compile(r"(?<=\d)[,. '’](?=\d{3}\b)")
-_UNIT = re.compile(
-    r"|-+|units?|[\[(].*[\])]|.*[°%/³²^].*|[kcm]?m|m3|[mc]?f[st]|cumecs|in|s|sec|h|hr|d|yr|mo|dy|mn|deg\w*"
-    r"|[hk]?pa|k|c|f|kts?|knots|mph|nmi|mi|pp[bm]|utc|hhmm|(yy|dd|mm)[-./ :ymdhs]+",
-    re.IGNORECASE,
-)
 _SPOILED_NUMBER = re.compile(
     r"([^\W\d]+\.? |[<>~≈] ?)-?[\d.,]+|-?[\d.,]+ ?[^\W\d]+|#[A-Z/0]+[!?]|[+-]?inf(inity)?",
     re.IGNORECASE,
@@ -66,13 +65,33 @@ def split(line: str, delimiter: str) -> list[str]:
     return [tidy(cell) for cell in cells]
 
 
-def _spread(lines: Lines, rows: np.ndarray) -> list[str]:
+def _sampled(rows: np.ndarray) -> np.ndarray:
     # An odd stride does not lock on to alternating rows.
-    return [lines[k] for k in rows[:: len(rows) // _SAMPLE | 1]]
+    return rows[:: len(rows) // _SAMPLE | 1]
+
+
+def _spread(lines: Lines, rows: np.ndarray) -> list[str]:
+    return [lines[k] for k in _sampled(rows)]
 
 
 def _is_value(cell: str) -> bool:
     return is_number(cell) or is_date(cell)
+
+
+def _is_dated_row(line: str) -> bool:
+    words = re.findall(r'[^\s,;|"]+', line)
+    dated = any(is_date(word) or _YEAR.fullmatch(word) for word in words[:3])
+    return dated and sum(map(_is_value, words)) > len(words) / 2
+
+
+def _typical(lines: Lines, rows: np.ndarray) -> list[str]:
+    """Some of the ``rows``. In a short table, titles and remarks may outnumber the data."""
+    sample = _spread(lines, rows)
+    if len(rows) > _HEADS[0] or all(_is_dated_row(line) for line in sample[:1] + sample[-1:]):
+        return sample
+    dated = [k for k, line in enumerate(sample) if _is_dated_row(line)]
+    in_one_run = dated and dated[-1] - dated[0] < len(dated)
+    return sample[dated[0] : dated[-1] + 1] if in_one_run else sample
 
 
 def _all_values(lines: list[str], delimiter: str) -> bool:
@@ -97,7 +116,7 @@ def _is_one_column(
 
 
 def _delimiter(lines: Lines, rows: np.ndarray, decimal: str | None) -> str:
-    body = _spread(lines, rows[len(rows) // 2 :])
+    body = _typical(lines, rows[len(rows) // 2 :])
     ends = [lines[k] for k in (*rows[:50], rows[-1])]
     splits = {delimiter: [len(split(line, delimiter)) for line in body] for delimiter in "\t;|, "}
     found = [each for each, widths in splits.items() if sum(w > 1 for w in widths) > len(body) / 2]
@@ -155,8 +174,25 @@ class _Rows:
         spoiled = (is_number(cell) or _SPOILED_NUMBER.fullmatch(cell) for cell in cells)
         return any(spoiled) or not (cells or self.dates)
 
+    def is_remark(self, row: list[str], delimiter: str) -> bool:
+        """Words where values belong. No row with a value in its place is one, however spoiled."""
+        words = " ".join(row).split()
+        cells = self.filled(row, self.typed)
+        if not words or not re.search(r"[^\W\d]{2}", " ".join(words)) or words[0][0].isdigit():
+            return False
+        if delimiter == " " and len(row) != self.width:
+            # A sentence may have a number anywhere.
+            return sum(map(_is_value, row)) < min(len(self.typed), len(row) / 2) or not any(
+                map(_is_value, cells[:2])
+            )
+        if any(_is_value(cell) or _SPOILED_NUMBER.fullmatch(cell) for cell in cells):
+            return False
+        return len(row) != self.width or (
+            bool(self.filled(row, [0])) and 0 in self.typed and (len(words) > 2 or not any(row[1:]))
+        )
+
     def is_units(self, row: list[str]) -> bool:
-        known = [bool(_UNIT.fullmatch(cell)) for cell in row]
+        known = [bool(headers.UNIT.fullmatch(cell)) for cell in row]
         mostly = sum(known) >= 0.75 * len(row) and sum(map(bool, row)) == len(row)
         return all(known) or mostly or (bool(self.dates) and not self.filled(row, self.dates))
 
@@ -183,6 +219,36 @@ class _Rows:
         if header >= 0 and self.could_be_header(head[header]):
             return header, first
         return (first, first + 1) if _numbers_its_columns(head[first:]) else (None, first)
+
+
+def _kinds(lines: Lines, rows: np.ndarray, delimiter: str) -> _Rows:
+    sample = [split(line, delimiter) for line in _typical(lines, rows[(len(rows) + 2) // 4 :])]
+    widths = Counter(map(len, sample))
+    # Some programs leave off empty cells at the end of a row, so take the widest usual row.
+    width = max(size for size, count in widths.items() if count >= max(widths.values()) / 10)
+    return _Rows(sample, width)
+
+
+def _without_remarks(
+    lines: Lines, rows: np.ndarray, delimiter: str, notes: list[str]
+) -> np.ndarray:
+    """The ``rows`` but for the lines of prose that close them."""
+    ending = [split(lines[k], delimiter) for k in rows[::-1][: _MOST_REMARKS + 1]]
+    wordy = next((k for k, row in enumerate(ending) if _is_value(row[0])), len(ending))
+    if not wordy:
+        return rows
+    # In a table whose rows start with a name, all but the last few show what a row is like.
+    body = rows[: -wordy if wordy < len(ending) else max(len(rows) * 3 // 4, 1)]
+    kinds = _kinds(lines, body, delimiter)
+    count = next((k for k, row in enumerate(ending) if not kinds.is_remark(row, delimiter)), 0)
+    # In a single column, only an empty line tells a remark from a bad cell.
+    while count and kinds.width == 1 and rows[-count] == rows[-count - 1] + 1:
+        count -= 1
+    if not (count and kinds.typed):
+        return rows
+    first = lines.number(rows[-count])
+    notes.append(f"Skipped {count} line(s) of remarks below the rows, from line {first}.")
+    return rows[:-count]
 
 
 def _numbers_its_columns(rows: list[list[str]]) -> bool:
@@ -219,8 +285,11 @@ def _top(
     lines: Lines, plain: np.ndarray, comments: np.ndarray, delimiter: str, kinds: _Rows
 ) -> tuple[list[int], list[list[str]]]:
     """The lines among which the header is, and their cells."""
-    top = plain[:_HEAD].tolist()
-    head = [split(lines[k], delimiter) for k in top]
+    for size in _HEADS:
+        top = plain[:size].tolist()
+        head = [split(lines[k], delimiter) for k in top]
+        if any(map(kinds.is_data, head)):
+            break
     header, first = kinds.locate(head)
     if header is not None and len(head[header]) == kinds.width:
         return top, head
@@ -231,6 +300,25 @@ def _top(
     if fits or (first == 0 and _is_value(head[0][0])):
         return above[-2:].tolist() + top[first:], hidden + head[first:]
     return top, head
+
+
+def _header(
+    head: list[list[str]], header: int | None, first: int, kinds: _Rows, delimiter: str
+) -> tuple[list[str], list[str], range]:
+    """The names, the units, and the rows of ``head`` that gave the names."""
+    measured = [k for k in kinds.typed if k and k not in kinds.dates]
+    names = [] if header is None else head[header]
+    given = list(filter(None, names))
+    unclear = not names or len(set(given)) < len(given) or not all(names[1 : kinds.width])
+    if (unclear or kinds.is_units(names) or kinds.is_units(head[first - 1])) and delimiter != " ":
+        stack = headers.stacked(head[:first], kinds.width, measured) if measured else None
+        # A row of names with one of units below it is no more than the plain header.
+        if stack and stack[2] > 1 + bool(stack[1]) and (unclear or header != first - stack[2]):
+            return stack[0], stack[1], range(first - stack[2], first)
+    if header is None:
+        return [""] * kinds.width, [], range(0)
+    units = head[header + 1] if header + 1 < first else []
+    return _names(names, head[first:], kinds.width, delimiter), units, range(header, header + 1)
 
 
 def find_layout(
@@ -249,25 +337,21 @@ def find_layout(
     comments = np.flatnonzero(is_comment)
     if not len(plain):
         raise InputError("The file is empty. Check the export that made it.")
+    guessed = delimiter is None
     delimiter = delimiter or _delimiter(lines, plain, decimal)
-    body = plain[(len(plain) + 2) // 4 :]
-    sample = [split(line, delimiter) for line in _spread(lines, body)]
-    widths = Counter(map(len, sample))
-    # Some programs leave off empty cells at the end of a row, so take the widest usual row.
-    width = max(size for size, rows in widths.items() if rows >= max(widths.values()) / 10)
+    last = plain[-1]
+    plain = _without_remarks(lines, plain, delimiter, notes)
+    is_filled[plain[-1] + 1 : last + 1] = False
+    kinds = _kinds(lines, plain, delimiter)
+    width = kinds.width
 
-    kinds = _Rows(sample, width)
     top, head = _top(lines, plain, comments, delimiter, kinds)
     header, first = kinds.locate(head)
     start = max(top[first], plain[0])
-    names, units = [""] * width, []
-    if header is not None:
-        names = _names(head[header], head[first:], width, delimiter)
-        units = head[header + 1] if header + 1 < first else []
+    names, units, named = _header(head, header, first, kinds, delimiter)
 
-    skipped = [
-        k for k in np.flatnonzero(is_filled[:start]).tolist() if header is None or k != top[header]
-    ]
+    in_header = {top[k] for k in named}
+    skipped = [k for k in np.flatnonzero(is_filled[:start]).tolist() if k not in in_header]
     if skipped:
         notes.append(
             f"Skipped {len(skipped)} line(s) of titles, comments or units, up to line "
@@ -288,5 +372,7 @@ def find_layout(
     passed = len(lines) - is_filled[::-1].argmax() - kept[0] - len(kept)
     if passed > 0:
         notes.append(f"Skipped {passed} empty or comment line(s) among or below the rows.")
+    if guessed and delimiter in (" ", NONE):
+        refuse_run_together(lines, kept, _sampled(kept), named=header is not None)
     sample = [split(row, delimiter) for row in _spread(lines, kept)]
     return Layout(delimiter, names, units, lines, kept, sample)

@@ -20,6 +20,8 @@ from neural_extremes.series.cf_times import as_text, best_times, decode_times, h
 
 _BOUNDS_NAME = re.compile(r"(.+_)?(bnds|bounds?)|nv|nb2|nbnds?|tbnds|axis_nbounds", re.IGNORECASE)
 _PLACE_NAME = re.compile(r"(x|nav_)?(lat|latitude|lon|long|longitude)", re.IGNORECASE)
+#: In a table's ``attrs``, whether the dimension that the user named as time only counts the rows.
+UNTIMED = "untimed"
 _YEAR_NAME = re.compile(r"(\w+_)?(years?|yr)", re.IGNORECASE)
 _REFERENCES = ("bounds", "climatology", "grid_mapping", "cell_measures", "formula_terms")
 _LAST_YEAR = 9999
@@ -263,7 +265,10 @@ def _group_table(
     # The reader looks for the column that the user named.
     by_variable = axis.times is not None and (time or "").casefold() != axis.dim.casefold()
     label = axis.times.name if by_variable else axis.dim
-    return pd.DataFrame(columns, None if index is None else index.rename(label)), units
+    table = pd.DataFrame(columns, None if index is None else index.rename(label))
+    counted = index is None or any(index.equals(pd.RangeIndex(k, k + len(index))) for k in (0, 1))
+    table.attrs[UNTIMED] = counted and (time or "").casefold() == axis.dim.casefold()
+    return table, units
 
 
 def _joined(tables: dict[str, pd.DataFrame], notes: list[str]) -> pd.DataFrame:

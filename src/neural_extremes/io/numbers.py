@@ -39,6 +39,12 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 
+def numbers_among(codes: Iterable[str]) -> list[float]:
+    """Of the codes for missing data, those that are plain numbers, with either decimal mark."""
+    plain = (code for code in codes if re.fullmatch(r"[^ '’,.]*[,.]?[^ '’,.]*", code))
+    return [float(code.replace(",", ".")) for code in plain if is_number(code)]
+
+
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
     """The mark that the cells prove. One like 1,234 proves nothing."""
     proof, doubtful, plain = {".": 0, ",": 0}, {}, False

@@ -25,7 +25,12 @@ TIME = _names(r"(\w+_)?(date|datum|time|datetime|timestamp)(\W.*)?")
 DATE = _names(r"(.*[\W_])?(date|datum|fecha|date~time|yyyy~mm(~dd)?(~hh)?(~mm)?)([\W_].*)?")
 YEAR = _names("|".join(PARTS["year"]) + r"|wy|(water|hydro\w*)~(year|yr)")
 DECIMAL_YEAR = _names(r"(dec|decimal|frac|fractional)~(year|yr|date)|(year|yr)~(dec|frac)\w*")
-PRECIPITATION = _names(r".*(precip|prcp|pcpn|rain|snow).*")
+#: When a row was written, rather than when it was observed.
+EDITED = _names(
+    r"(.*[\W_]|last|date|time)?"
+    r"(modif|updat|edit|creat|revis|retriev|download|upload|publi|insert|ingest|approv|prod\b).*"
+)
+PRECIPITATION = _names(r".*(precip|prcp|pcpn|rain|snow).*|p01[im]")
 STATION = _names(
     rf"((?:{_CODES})~)?({_PLACES})(~(?:{_CODES}))?~|.*[\W_](station|location)~({_CODES})"
 )
@@ -37,13 +42,17 @@ CODE = _names(_CODES)
 IDENTIFIER = _names(rf"{_CODES}|series")
 FLAG = _names(
     r"(.*[\W_])?([mqs]?flags?|qc|qualifiers?|qualification|sym|symbol|status|statut|attributes)"
-    r"|(data~)?(quality|qualit[eéä]t?|kvalitet|grade)(~code)?|.+_cd|souid|qn(_\d+)?|q_(tx|tn|tg|rr)"
+    r"|(data~)?(quality|qualit[eéä]t?|kvalitet|grade)(~code)?|.+_cd|codes|qn(_\d+)?"
+    r"|.*(?-i:[a-z\d](Status|Flag))"
 )
+#: The name of a flag, if the rest of it is that of another column.
+_QUALITY_OF = _names(r"q_(.+)|(.+)_q")
 #: What tells rows of one station apart.
 FACTOR = _names(r"season|saison|month|quarter|week|weekday|day|hour|year|sector|direction|tz|zone")
-_POSITION = _names(r"lat|latitude|lon|long|longitude|elev|elevation|altitude")
+_POSITION = _names(r"(lat|latitude|lon|long|longitude|elev|elevation|altitude)( ?\(.*\))?")
 _ROW = _names(r"rownames|index|id|row|no\.?|nr\.?|day|year|column 1|unnamed: 0")
 _MOST_FLAGS = 30
+_LEAST_PACKED_DATE = 1500_01_01
 
 
 def is_whole(values: pd.Series) -> bool:
@@ -61,15 +70,19 @@ def is_label(name: str, cells: Cells, time_columns: list[str]) -> bool:
     if name.lower() in ("rownames", "unnamed: 0") or (has_header and name == "column 1"):
         # Rows that were filtered or sorted keep their old numbers.
         return bool(values.is_unique and is_whole(values))
+    if time_columns and DATE.fullmatch(name) and values.min() >= _LEAST_PACKED_DATE:
+        return True
     if TIME.fullmatch(name) or name.lower() == "year":
         return bool(values.is_monotonic_increasing) or name.lower() == "year"
     if (YEAR.fullmatch(name) or name.lower() == "season") and are_years(values.to_numpy()):
         return True
     # Rows that were sorted by size keep their numbers.
-    if _ROW.fullmatch(name) and (np.diff(np.sort(values)) == 1).all():
+    if _ROW.fullmatch(name) and is_whole(values) and (np.diff(np.sort(values)) == 1).all():
         return True
-    if FLAG.fullmatch(name):
+    owner = _QUALITY_OF.fullmatch(name)
+    if FLAG.fullmatch(name) or (owner and (owner[1] or owner[2]) in cells.columns):
         return is_whole(values) and values.nunique() <= _MOST_FLAGS
     named = any(each.fullmatch(name) for each in (STATION, PARAMETER, IDENTIFIER, _POSITION))
+    named = named or name.lower().endswith("_id")
     leading = name == "column 1" and bool(time_columns)
     return (named or leading) and len(values) > 1 and values.min() == values.max()

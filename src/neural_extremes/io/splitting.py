@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.core.errors import InputError
+from neural_extremes.io import fixed_width
 from neural_extremes.io.cells import (
     Cells,
     Column,
@@ -86,9 +87,10 @@ def _mended(layout: Layout, row: int, delimiter: str, short: list[int]) -> bytes
         raise InputError(f"Line {number} has an unclosed quotation mark. Close or remove it.")
     cells = split(" ".join(line.split()) if delimiter == " " else line, layout.delimiter)
     if any(cells[width:]) or (len(cells) < width and delimiter == " "):
+        fixed = f" Fields in fixed columns may run together or be blank. {fixed_width.REMEDY}"
         raise InputError(
             f"Line {number} has {len(cells)} cells, but the table has {width} columns. Correct "
-            "it, or set --delimiter."
+            f"it, or set --delimiter.{fixed * (delimiter == ' ')}"
         )
     short += [number] * (len(cells) < width)
     padded = [*cells, *[""] * width][:width]

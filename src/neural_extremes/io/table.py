@@ -3,24 +3,29 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
 from neural_extremes.core.checks import check_choice
 from neural_extremes.core.columns import as_list, find_column
 from neural_extremes.core.errors import InputError, warn
 from neural_extremes.core.storage import PathLike
-from neural_extremes.io import groups
+from neural_extremes.io import flags, groups
 from neural_extremes.io.calendars import note_parts, unfold
+from neural_extremes.io.cells import Cells, Stated
 from neural_extremes.io.dates import ORDERS
 from neural_extremes.io.formats import load_cells
 from neural_extremes.io.numbers import sentinel
 from neural_extremes.io.roles import is_label
-from neural_extremes.io.timing import find_times, repeated_years
+from neural_extremes.io.timing import find_times, repeated_years, years_of_events
 from neural_extremes.io.traces import traces_as_zero
+from neural_extremes.series.times import ROWS, timeline
 
 _DELIMITERS = {"tab": "\t", r"\t": "\t", "space": " "}
+_WATER_YEAR_STARTS = 10
 _SUMMARY = re.compile(r"(grand )?total|sum|summe|mean|average", re.IGNORECASE)
 
 
@@ -48,7 +53,15 @@ class Table:
     _faults: Mapping[str, str]
     _data: tuple[str, ...]
     _grouping: groups.Grouping = groups.Grouping()  # noqa: RUF009
-    _per_year: float | None = None
+    _stated: Stated = Stated()  # noqa: RUF009
+    #: The annual peaks that flags kept out, as from ``flags.flagged_peaks``.
+    _peaks: pd.DataFrame | None = None
+    #: Those of the notes that may be why a fit fails.
+    _causes: tuple[str, ...] = ()
+    #: By column, the warnings about what was set aside.
+    _doubts: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    #: The times of events that are dated only by their year, which stays a column.
+    _years: pd.DatetimeIndex | None = None
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -70,7 +83,13 @@ class Table:
         Raises:
             InputError: No column has that name. The message lists those that there are.
         """
-        return find_column(name, self._frame.columns)
+        try:
+            return find_column(name, self._frame.columns)
+        except InputError:
+            # The names of a measurement's flags may start with its own.
+            with suppress(InputError):
+                return find_column(name, self._data)
+            raise
 
     def numeric(
         self, names: Sequence[str] | None = None, by: str | Sequence[str] | None = None
@@ -92,10 +111,17 @@ class Table:
         table = self if by is None else self._grouped(by)
         wanted = as_list(names)
         if not table._grouping.keys:
-            return table._numbers(wanted)
-        if wanted and not any(map(self._has, wanted)):
-            return table._wide()._numbers(wanted)
-        return groups.widen(table._numbers(wanted), table._frame, table._grouping)
+            numbers = table._numbers(wanted)
+        elif wanted and not any(map(self._has, wanted)):
+            numbers = table._wide()._numbers(wanted)
+        else:
+            numbers = groups.widen(table._numbers(wanted), table._frame, table._grouping)
+        if table._years is not None and not table._grouping.keys:
+            numbers = numbers.set_axis(table._years)
+            numbers.attrs[ROWS] = "events"
+        if table._stated.annual:
+            numbers.attrs[ROWS] = "annual"
+        return numbers
 
     def _has(self, name: str) -> bool:
         try:
@@ -107,7 +133,9 @@ class Table:
     def _grouped(self, by: str | Sequence[str]) -> "Table":
         keys = [] if as_list(by) == ["none"] else as_list(by)
         grouping = replace(self._grouping, keys=tuple(dict.fromkeys(map(self.column, keys))))
-        return replace(self, _grouping=grouping)
+        # Joined series have several peaks a year.
+        annual = self._stated.annual and set(self._grouping.keys) <= set(grouping.keys)
+        return replace(self, _grouping=grouping, _stated=replace(self._stated, annual=annual))
 
     def _wide(self) -> "Table":
         frame = self.numeric()
@@ -136,6 +164,8 @@ class Table:
                     f"Column {name!r} holds text, such as {str(example)!r}. "
                     "Choose a column of numbers."
                 )
+            for doubt in self._doubts.get(name, ()):
+                warn(doubt)
             code = sentinel(self._frame[name].to_numpy())
             if code is not None:
                 warn(
@@ -187,6 +217,7 @@ def read_table(
     sheet: str | None = None,
     by: str | Sequence[str] | None = None,
     where: Mapping[str, object] | None = None,
+    keep_flagged: bool = False,
 ) -> Table:
     """Read a table from a text, Excel, Parquet or NetCDF file.
 
@@ -194,7 +225,7 @@ def read_table(
     where it would otherwise have to guess.
 
     Args:
-        source: A path, or ``"-"`` for standard input. The file may be gzipped.
+        source: A path, or ``"-"`` for standard input. The file may be gzipped, or in a ZIP archive.
         na: Numbers or words that mean missing, such as ``[-999]``. Empty cells, ``NA`` and the
             like always do.
         decimal: The decimal mark, ``"."`` or ``","``.
@@ -203,11 +234,14 @@ def read_table(
         encoding: The encoding of a text file, such as ``"cp1251"``.
         delimiter: What separates the cells: one character, ``"tab"`` or ``"space"``.
         time: The column of times, or ``"none"`` to use no times.
-        sheet: The sheet to read, if several sheets of a workbook hold data.
+        sheet: The sheet to read, if several sheets of a workbook hold data, or the file to read
+            from a ZIP archive of several.
         by: The column, or columns, that tell the stations of a long table apart, or ``"none"``
             to take all rows as one series.
         where: The rows to keep, as in ``{"PARAM": 1}``: for each column named, the value or list
             of values that it must have.
+        keep_flagged: Whether to keep the values that an agency's codes mark as wrong, suspect,
+            accumulated, historic or censored. By default they count as missing, with a note.
 
     Returns:
         The table. Its ``numeric()`` gives the measurements, and its ``notes`` say what was
@@ -250,44 +284,123 @@ def read_table(
         if _SUMMARY.fullmatch(str(cells.cell(last, name)).rstrip(":")):
             raise cells.error(last, name, "marks a summary row. Remove that row")
     if where:
-        cells = groups.select(cells, where, notes)
+        cells = groups.select(cells, where, notes).stating(per_year=None)
     cells = traces_as_zero(cells, notes)
 
-    times, used, daily = None, list[str](), None
-    if time != "none":
-        times, used = find_times(
-            cells, time and find_column(time, cells.columns), date_order, notes
-        )
-    if times is not None:
-        cells, times, daily = unfold(cells, times, notes)
-    columns = {name: cells.series(name) for name in cells.columns if name not in used}
-    frame = pd.DataFrame(columns, copy=False)
+    marks = [mark for mark in cells.marks if mark.flag.kept or not keep_flagged]
+    marked, flagged = {mark.column: cells.series(mark.column) for mark in marks}, list[str]()
+    peaks = flags.flagged_peaks(marked, marks) if cells.stated.annual else None
+    kept, doubts = flags.without_flagged(marked, marks, flagged)
+    cells = replace(cells, columns=cells.columns | kept)
+    notes += flagged
+
+    table = _arranged(os.fspath(source), cells, time, date_order, by, notes)
+    copies = groups.copies(table._frame, table._data, table._grouping)
+    notes += groups.describe(table._frame, table._grouping) + copies
+    return replace(
+        table, notes=tuple(notes), _peaks=peaks, _causes=(*flagged, *copies), _doubts=doubts
+    )
+
+
+def _measured(frame: pd.DataFrame, cells: Cells, used: list[str], notes: list[str]) -> list[str]:
+    """The columns of measurements: those that the format states, or else those that look it."""
     numbers = [name for name in frame if frame[name].dtype.kind == "f"]
     empty = [name for name in numbers if name not in cells.bad and frame[name].isna().all()]
-    data = daily or [n for n in numbers if n not in empty and not is_label(n, cells, used)]
+    stated = cells.stated.data
+    data = [
+        name
+        for name in numbers
+        if name not in empty and (name in stated if stated else not is_label(name, cells, used))
+    ]
     note_parts(data, notes)
     others = [name for name in frame if name not in data and name not in empty]
-    for kind, names in (("Columns of text or row labels", others), ("Empty columns", empty)):
+    for kind, names in (("Columns of text, flags or row labels", others), ("Empty columns", empty)):
         if names:
             notes.append(f"{kind}, not taken as measurements: {', '.join(map(repr, names))}.")
+    return data
+
+
+def _arranged(
+    source: str,
+    cells: Cells,
+    time: str | None,
+    date_order: str | None,
+    by: str | Sequence[str] | None,
+    notes: list[str],
+) -> Table:
+    """The cells with their times, their measurements and the series that they fall into."""
+    time = "none" if cells.stated.untimed else time
+    times, used = None, list[str]()
+    if time != "none":
+        chosen = find_column(time, cells.columns) if time else cells.stated.time
+        times, used = find_times(cells, chosen, date_order, notes)
+    if times is not None:
+        cells, times = unfold(cells, times, notes)
+    columns = {name: cells.series(name) for name in cells.columns if name not in used}
+    frame = pd.DataFrame(columns, copy=False)
+    data = _measured(frame, cells, used, notes)
     if times is not None and not frame.empty:
         frame.index = times.rename("time")
 
     years = repeated_years(frame) if times is None and time != "none" else None
-    grouping = groups.Grouping((), years, cells.digits)
-    if by is None:
-        grouping = replace(grouping, keys=groups.find_keys(frame, data, years, notes))
+    keys: tuple[str, ...] = ()
+    stated = cells.stated.keys
+    # A table that was saved again may name its stations in a column of its own.
+    if stated is not None and (not stated or stated[0] in frame):
+        keys = groups.parting(frame, stated)
+    elif by is None:
+        keys = groups.find_keys(frame, data, years, notes)
+    grouping = groups.Grouping(keys, years, cells.digits)
     units = {name: unit for name, unit in cells.units.items() if name in frame}
-    rate = None if where else cells.per_year
-    table = Table(os.fspath(source), (), units, frame, cells.faults, tuple(data), grouping, rate)
+    table = Table(source, (), units, frame, cells.faults, tuple(data), grouping, cells.stated)
     table = table if by is None else table._grouped(by)
-    notes += groups.describe(frame, table._grouping)
-    return replace(table, notes=tuple(notes))
+
+    return table if table._grouping.keys else _as_events(table, bool(time), notes)
+
+
+def _as_events(table: Table, time_named: bool, notes: list[str]) -> Table:
+    """With the years as times, if its rows are events that have no finer dates."""
+    frame, name = table._frame, table._grouping.years
+    times = None
+    if name is not None and len(table._data) == 1 and name not in table._data:
+        times = years_of_events(frame[name])
+    elif time_named and frame.index.name == "time" and not frame.index.is_unique:
+        line = timeline(frame.index)
+        times = frame.index if line is not None and line.only_years else None
+    if times is None:
+        return table
+    notes.append("The rows are taken as events, dated by year. For no times, give --time none.")
+    return replace(table, _years=times)
 
 
 def stated_rate(table: Table) -> float | None:
     """The values a year, if the file states a time observed that its rows cannot show."""
-    return table._per_year
+    return table._stated.per_year
+
+
+def causes(table: Table) -> tuple[str, ...]:
+    """The notes that may be why a fit of the table failed."""
+    return table._causes
+
+
+def set_aside(table: Table) -> pd.DataFrame:
+    """The annual peaks that the file's codes keep out of ``numeric()``, one to a row.
+
+    Returns:
+        ``column``, and ``site``, which is the label of its series in a long table and otherwise
+        empty; ``water_year``, named by its end; ``lower`` and ``upper``, which differ for a
+        censored peak; ``flags``, a tuple of the codes in ``io.flags``; and ``row``, its position
+        in ``frame``, which has its own codes and any year since which it is the highest.
+    """
+    peaks = flags.flagged_peaks({}, ()) if table._peaks is None else table._peaks
+    frame, rows = table._frame, peaks["row"].to_numpy()
+    sites, years = np.full(len(rows), ""), np.full(len(rows), np.nan)
+    if table._grouping.keys:
+        codes, labels = groups.labelled(frame, table._grouping)
+        sites = np.array(labels)[codes[rows]]
+    if isinstance(frame.index, pd.DatetimeIndex):
+        years = frame.index[rows].year + (frame.index[rows].month >= _WATER_YEAR_STARTS)
+    return peaks.assign(site=sites, water_year=years)
 
 
 def for_one_model(table: Table, response: str | None) -> Table:

@@ -31,26 +31,33 @@ def _drain(stream: IO[bytes] | gzip.GzipFile) -> bytes:
     return content.getvalue()
 
 
-def read_bytes(source: PathLike) -> bytes:
-    """A file's content, gzipped or not; ``"-"`` is standard input."""
-    too_large = InputError(f"{source} holds over 1 GiB. Split it, or load it in Python.")
+def unpacked(stream: IO[bytes], source: PathLike, whole: bool = False) -> bytes:
+    """All of a stream, gzipped or not. ``whole`` says that it is known to be within the limit."""
+    content = stream.read() if whole else _drain(stream)
     try:
-        if os.fspath(source) == "-":
-            content = _drain(sys.stdin.buffer)
-        elif Path(source).stat().st_size > MOST_BYTES:
-            raise too_large
-        else:
-            with open(source, "rb") as file:
-                content = file.read() if Path(source).is_file() else _drain(file)
         if content.startswith(b"\x1f\x8b"):
             content = _drain(gzip.GzipFile(fileobj=io.BytesIO(content)))
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{source} is a damaged gzip file ({error}). Copy it again.") from None
+    _check_size(len(content), source)
+    return content
+
+
+def _check_size(size: int, source: PathLike) -> None:
+    if size > MOST_BYTES:
+        raise InputError(f"{source} holds over 1 GiB. Split it, or load it in Python.")
+
+
+def read_bytes(source: PathLike) -> bytes:
+    """A file's content, gzipped or not; ``"-"`` is standard input."""
+    try:
+        if os.fspath(source) == "-":
+            return unpacked(sys.stdin.buffer, source)
+        _check_size(Path(source).stat().st_size, source)
+        with open(source, "rb") as file:
+            return unpacked(file, source, whole=Path(source).is_file())
     except OSError as error:
         raise InputError(f"Cannot read {source}: {error.strerror}. Check the path.") from None
-    if len(content) > MOST_BYTES:
-        raise too_large
-    return content
 
 
 def as_utf8(content: bytes, source: PathLike, encoding: str | None, notes: list[str]) -> bytes:

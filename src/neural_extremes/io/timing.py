@@ -1,6 +1,7 @@
 """Which columns of a table are its times."""
 
 import re
+import shlex
 from collections.abc import Callable
 from functools import partial
 
@@ -10,6 +11,9 @@ import pandas as pd
 from neural_extremes.core.errors import InputError
 from neural_extremes.io import dates, roles
 from neural_extremes.io.cells import Cells, as_bytes, holds_times
+from neural_extremes.series.events import repeats_at_random
+from neural_extremes.series.stamps import Stamps
+from neural_extremes.series.times import timeline
 
 _NO_TIME = "is not a time. Correct it or remove the row"
 _DATE_LIKE = re.compile(
@@ -18,9 +22,6 @@ _DATE_LIKE = re.compile(
     r"|\d\d?[^\W\d]{3}\d{2,4}(\W.*)?|(19|20)\d\d ?[年년].*|[A-Za-z]{3}[- ](19|20)\d\d"
 )
 _DAY_OF_YEAR = re.compile(r"doy|yday|jday|day.?of.?year|julian.?day", re.IGNORECASE)
-#: Hours east of Greenwich, by the codes that USGS files have in ``tz_cd``.
-_ZONES = {"UTC": 0, "GMT": 0, "AST": -4, "ADT": -3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5}
-_ZONES |= {"MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10}
 _FEWEST_DATES = 5
 
 Found = tuple[pd.Index, list[str]]
@@ -109,7 +110,7 @@ def _numbered(cells: Cells, name: str, sure: bool, notes: list[str]) -> Found | 
     values = np.asarray(cells.columns[name])
     if np.isnan(values).all():
         return None
-    found = dates.packed_dates(values, _complain(cells, name))
+    found = dates.packed_dates(values, _complain(cells, name), notes)
     found = found or (dates.spreadsheet_dates(values) if sure else None)
     if found is None or (found[1] == "YYYYMM" and not sure):
         return None
@@ -127,8 +128,11 @@ def _is_packed(values: np.ndarray) -> bool:
     sample = values[:: len(values) // 200 | 1]
     if len(np.unique(sample)) < _FEWEST_DATES or not (sample >= 1.6e7).all():
         return False
+    # Round numbers would pass for dates whose day is not known.
+    if (sample % 100 == 0).mean() > 0.5 and sample.max() < 1e8:
+        return False
     try:
-        return dates.packed_dates(sample, lambda *_: InputError()) is not None
+        return dates.packed_dates(sample, lambda *_: InputError(), []) is not None
     except InputError:
         return False
 
@@ -144,26 +148,36 @@ def _with_hours(cells: Cells, times: pd.Index, used: list[str], notes: list[str]
             break
         times = times + np.rint(seconds * numbers[name]).astype("m8[s]")
         used = [*used, name]
-    if "tz_cd" in cells.columns:
-        hours = cells.series("tz_cd").map(_ZONES).astype(float)
+    if cells.stated.offsets is not None:
+        zone, offsets = cells.stated.offsets
+        hours = cells.series(zone).map(offsets).astype(float)
         if hours.notna().all():
-            notes.append("Times were converted to UTC, by the zones in 'tz_cd'.")
-            return times - hours.to_numpy(np.int64).astype("m8[h]"), [*used, "tz_cd"]
+            notes.append(f"Times were converted to UTC, by the zones in {zone!r}.")
+            return times - hours.to_numpy(np.int64).astype("m8[h]"), [*used, zone]
     return times, used
+
+
+def _has_dates(cells: Cells, name: str) -> bool:
+    return isinstance(cells.columns[name], np.ndarray) or holds_times(cells.columns[name])
 
 
 def _in_one_column(
     cells: Cells, chosen: str | None, order: str | None, notes: list[str]
 ) -> Found | None:
-    columns, numbers = cells.columns, _numbers(cells)
-    candidates = list(columns) if chosen is None else [chosen]
-    written = [
-        n for n in candidates if isinstance(columns[n], np.ndarray) or holds_times(columns[n])
-    ]
+    numbers = _numbers(cells)
+    candidates = list(cells.columns) if chosen is None else [chosen]
+    # Dates of editing come last of all, in find_times.
+    edits = [name for name in candidates if chosen is None and roles.EDITED.fullmatch(name)]
+    candidates = [name for name in candidates if name not in edits]
+    candidates.sort(key=lambda name: name.lower() != "time")
+    written = [name for name in candidates if _has_dates(cells, name)]
     if len(written) > 1:
-        notes.append(f"Times were taken from {written[0]!r}. For {written[1]!r}, use --time.")
+        notes.append(
+            f"Times were taken from {written[0]!r}. "
+            f"For the other dates, give --time {shlex.quote(written[1])}."
+        )
     if written:
-        typed = holds_times(columns[written[0]])
+        typed = holds_times(cells.columns[written[0]])
         return _typed(cells, written[0]) if typed else _written(cells, written[0], order, notes)
     for name in filter(numbers.__contains__, candidates):
         sure = bool(chosen or roles.DATE.fullmatch(name))
@@ -202,7 +216,8 @@ def _in_parts(cells: Cells, chosen: str | None, notes: list[str]) -> Found | Non
         dated = (n for n in numbers if roles.DATE.fullmatch(n) and roles.are_years(numbers[n]))
         parts = dict(zip(["year"], dated, strict=False))
     days = [name for name in numbers if _DAY_OF_YEAR.fullmatch(name)][: len(parts) == 1]
-    if not parts or (len(parts) == 1 and not days and not cells.series(parts["year"]).is_unique):
+    repeats = len(parts) == 1 and not days and not cells.series(parts["year"]).is_unique
+    if not parts or (repeats and chosen is None):
         return None
     for name in [*parts.values(), *days]:
         if name in cells.bad:
@@ -211,7 +226,7 @@ def _in_parts(cells: Cells, chosen: str | None, notes: list[str]) -> Found | Non
     values = {part: numbers[name] for part, name in parts.items()}
     if len(parts) > 1:
         values["year"] = dates.full_years(values["year"], complain, notes)
-    elif not days:
+    elif not (days or repeats):
         notes.append(f"Column {parts['year']!r} labels the rows, one a year, and is not data.")
     times = dates.compose(values, complain)
     for name in days:
@@ -239,9 +254,26 @@ def _in_decimal_years(cells: Cells, chosen: str | None, notes: list[str]) -> Fou
     return None
 
 
+def _in_edit_dates(cells: Cells, order: str | None, notes: list[str]) -> Found | None:
+    """A logger's ``created_at`` is the time of its reading, if no column tells another."""
+    if repeated_years(pd.DataFrame(_numbers(cells), copy=False)):
+        return None
+    for name in filter(roles.EDITED.fullmatch, cells.columns):
+        dated = _has_dates(cells, name) or roles.DATE.fullmatch(name)
+        if dated and (found := _in_one_column(cells, name, order, notes)):
+            notes.append(
+                f"The only dates are those of {name!r}. If they are not the times of the "
+                "observations, give --time none."
+            )
+            return _with_hours(cells, *found, notes)
+    return None
+
+
 def _refuse_unread(cells: Cells, chosen: str | None, notes: list[str]) -> None:
     """Rows must not pass as untimed because their dates could not be read."""
     for name in cells.columns if chosen is None else [chosen]:
+        if not chosen and _has_dates(cells, name):
+            continue
         column = cells.series(name)
         if not chosen and (
             column.isna().all() or (column.dtype.kind == "f" and roles.are_years(column.to_numpy()))
@@ -271,6 +303,8 @@ def find_times(
     if found := _in_one_column(cells, chosen, order, notes):
         return _with_hours(cells, *found, notes)
     found = _in_decimal_years(cells, chosen, notes) or _in_parts(cells, chosen, notes)
+    if found is None and chosen is None:
+        found = _in_edit_dates(cells, order, notes)
     if found is None:
         _refuse_unread(cells, chosen, notes)
     return found or (None, [])
@@ -284,3 +318,19 @@ def repeated_years(frame: pd.DataFrame) -> str | None:
         if named and column.dtype.kind == "f" and roles.are_years(column.to_numpy()):
             return name
     return None
+
+
+def years_of_events(years: pd.Series) -> pd.DatetimeIndex | None:
+    """Years as times, if the rows look like a list of events that has no finer dates.
+
+    Stations that are stacked without their names give every year as many rows, and start again.
+    Daily readings would pass their incomplete years for whole ones.
+    """
+    index = dates.compose({"year": years.to_numpy()}, lambda *_: InputError()).rename("time")
+    times = timeline(index)
+    if times is None or years.nunique() < _FEWEST_DATES:
+        return None
+    further, random = repeats_at_random(Stamps.of(times, np.ones((1, len(index)), bool)))
+    in_order = index.is_monotonic_increasing or index.is_monotonic_decreasing
+    daily = years.value_counts().isin([360, 365, 366]).mean() > 0.5
+    return index if further[0] >= 1 and (random[0] or in_order) and not daily else None

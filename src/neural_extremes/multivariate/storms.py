@@ -96,6 +96,7 @@ def find_events(table: Any, values: np.ndarray, decluster: Any = "auto", least: 
     """
     table = as_pandas(table)
     times = _timeline(table)
+    times = None if times is not None and times.only_years else times
     asked = Declustering.of(decluster, times)
     from_storm_peaks = is_instance(table, "pandas", "DataFrame") and observed_years(table)
     if not asked.always and (not asked.detect or from_storm_peaks):

@@ -1,7 +1,7 @@
 """Which series cluster, and the peaks of their storms."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -24,6 +24,7 @@ class Declustering:
         run: The longest calm within a storm, in ``clock`` units; None to choose it.
         clock: The time of each observation in seconds; None to count observations.
         step: The usual time between observations on that clock.
+        turns: The observations after which a new year starts, if only their years are known.
     """
 
     detect: bool
@@ -31,9 +32,13 @@ class Declustering:
     run: float | None
     clock: np.ndarray | None
     step: float
+    turns: np.ndarray | None = None
 
     @classmethod
     def of(cls, decluster: Any, times: Timeline | None) -> "Declustering":
+        if times is not None and times.only_years:
+            # A year is no storm. What is left to go by is the order of the rows.
+            return replace(cls.of(decluster, None), turns=np.diff(times.seconds) > 0)
         clock, step = (None, 1.0) if times is None else (times.seconds, times.step)
         if (
             decluster is None
@@ -64,6 +69,8 @@ class Declustering:
         found = is_clustered(above.observed_spacings(rows.present), rows.count)
         if self.clock is None and found.any():
             change = np.diff(rows.values[found], axis=1)
+            if self.turns is not None and rows.members == 1:
+                change = change[:, ~self.turns]
             found[found] = (change > 0).any(axis=1) & (change < 0).any(axis=1)
         return found | rows.dense
 

@@ -19,11 +19,14 @@ def whole_years_apart(stamps: Stamps) -> np.ndarray:
     return stamps.total(off > 3 * DAY) == 0
 
 
-def one_a_year(stamps: Stamps) -> np.ndarray:
-    """Which series have one value in each year, from some month on, too neatly for chance."""
+def one_a_year(stamps: Stamps, stated: bool = False) -> np.ndarray:
+    """Which series have one value in each year, from some month on, too neatly for chance.
+
+    If their source has ``stated`` as much, it is enough that they have no more values than years.
+    """
     values, years = stamps.total(stamps.repeats), stamps.span / stamps.times.year + 1
     few = values <= 1.1 * years + 1
-    if not few.any():
+    if stated or not few.any():
         return few
     shared = np.full(len(few), np.inf)
     for month in range(12):

@@ -16,6 +16,7 @@ from neural_extremes.series.times import DAY, Timeline
 SAMPLINGS = ("auto", "regular", "events")
 #: Irregular times that lie further apart than this on average are events, not readings.
 _EVENT_SPACING = 2 * DAY
+_AS_EVENTS = ' If they are separate events, give sampling="events" (--sampling events).'
 _FLAGS = ("events", "annual", "routine", "ambiguous", "dense")
 
 
@@ -78,13 +79,15 @@ class Exposure:
 class _Pattern:
     """What the times alone say about series that have two or more."""
 
-    def __init__(self, times: Timeline, present: np.ndarray, known_regular: bool) -> None:
+    def __init__(
+        self, times: Timeline, present: np.ndarray, known_regular: bool, annual: bool
+    ) -> None:
         self.stamps = stamps = Stamps.of(times, present)
         self.schedule = schedule = Schedule.of(stamps, known_regular)
         self.covered = stamps.as_table(schedule.covered)
         self.years = stamps.total(schedule.covered) / times.year
         self.step = stamps.total(schedule.covered * schedule.step) / (self.years * times.year)
-        self.annual = listed.one_a_year(stamps)
+        self.annual = listed.one_a_year(stamps, annual)
 
         typical = np.exp(stamps.total(np.log(stamps.spacing)) / stamps.count)
         # The geometric mean of Poisson spacings is 0.56 of their mean.
@@ -109,8 +112,14 @@ class _Pattern:
 class Observer:
     """Finds the :class:`Exposure` of any series on one timeline."""
 
-    def __init__(self, times: Timeline, sampling: str, marks_missing: bool = False) -> None:
-        """With ``marks_missing``, NaN on even times is a lost reading, never another's event."""
+    def __init__(
+        self, times: Timeline, sampling: str, marks_missing: bool = False, annual: bool = False
+    ) -> None:
+        """With ``marks_missing``, NaN on even times is a lost reading, never another's event.
+
+        With ``annual``, the source states that each value is the peak of a year.
+        """
+        self.annual = annual
         self.times, self.sampling = times, check_choice("sampling", sampling, SAMPLINGS)
         self.known_regular = sampling == "regular" or (
             sampling == "auto" and marks_missing and times.even
@@ -120,10 +129,16 @@ class Observer:
             raise InputError(
                 f"{len(repeated):,} time(s) are duplicated: {', '.join(map(str, repeated[:3]))}"
                 f"{', ...' * (len(repeated) > 3)}. Keep one value for each, such as the largest. "
-                "If clocks went back, give the time zone. If the rows are separate events, give "
-                'sampling="events" (--sampling events); if they are several stations, name their '
-                "column with --by."
+                "If clocks went back, give the time zone. If the rows are several stations or "
+                f"versions, name their column with --by.{_AS_EVENTS * self._could_be_events()}"
             )
+
+    def _could_be_events(self) -> bool:
+        """A few repeats among readings that fill their schedule are copies, and no events."""
+        if not self.times.seconds[-1]:
+            return False
+        whole = self._whole
+        return bool((whole.stacked | whole.schedule.broken | ~whole.schedule.regular)[0])
 
     @property
     def judges_values(self) -> bool:
@@ -139,7 +154,7 @@ class Observer:
     @cached_property
     def _whole(self) -> _Pattern:
         everything = np.ones((1, len(self.times.seconds)), bool)
-        return _Pattern(self.times, everything, self.known_regular)
+        return _Pattern(self.times, everything, self.known_regular, self.annual)
 
     def __call__(self, values: np.ndarray, present: np.ndarray) -> Exposure:
         """Of ``(series, observations)`` values in time order, with the extremes on top."""
@@ -180,7 +195,11 @@ class Observer:
     def _read(self, values: np.ndarray, present: np.ndarray) -> Exposure:
         """Complete series share one pattern, whose facts have one row for them all."""
         shared = present.all()
-        pattern = self._whole if shared else _Pattern(self.times, present, self.known_regular)
+        pattern = (
+            self._whole
+            if shared
+            else _Pattern(self.times, present, self.known_regular, self.annual)
+        )
         stamps, schedule, none = pattern.stamps, pattern.schedule, np.zeros(len(values), bool)
         choosing = self.judges_values
 

@@ -9,7 +9,7 @@ from neural_extremes.core.checks import check_choice, check_numbers, in_units
 from neural_extremes.core.errors import InputError
 from neural_extremes.series.exposure import SAMPLINGS, Exposure, Observer, uneven_seasons
 from neural_extremes.series.labels import Labels, as_batch, observation_dims
-from neural_extremes.series.times import Timeline, timeline
+from neural_extremes.series.times import ROWS, Timeline, timeline
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,9 @@ class Record:
         if times is not None:
             # A table that joins lists of events has no row that is empty in every column.
             marks_missing = labels.columns is None or bool(np.isnan(np.fmax.reduce(values)).any())
-            observer = Observer(times, sampling, marks_missing)
+            stated = getattr(data, "attrs", {}).get(ROWS)
+            sampling = "events" if sampling == "auto" and stated == "events" else sampling
+            observer = Observer(times, sampling, marks_missing, stated == "annual")
         return cls(values, labels, times, sign, rate, observer, batch.index, batch.members)
 
     def rows(self, part: slice) -> Rows:

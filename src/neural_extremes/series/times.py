@@ -10,6 +10,9 @@ import numpy as np
 from neural_extremes.core.errors import InputError
 
 DAY = 86_400.0
+#: The key of a pandas object's ``attrs`` under which a file's reader says what its rows are:
+#: ``"annual"`` for the peak of a year each, or ``"events"``.
+ROWS = "neural_extremes_rows"
 _YEAR_DAYS = {
     "360_day": 360.0,
     "noleap": 365.0,
@@ -45,6 +48,13 @@ class Timeline:
     def tied(self) -> bool:
         """Whether a time occurs twice."""
         return bool((np.diff(self.seconds) == 0).any())
+
+    @cached_property
+    def only_years(self) -> bool:
+        """Whether values share their times because these name nothing but their year."""
+        if not self.tied or self.seconds[-1] == 0:
+            return False
+        return bool(self.step > 0.98 * self.year and not (self.months % 12).any())
 
     @cached_property
     def exact(self) -> bool:

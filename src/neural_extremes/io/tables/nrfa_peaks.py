@@ -1,4 +1,8 @@
-"""The peak flow files of the UK National River Flow Archive, which come in sections."""
+"""The peak flow files of the UK National River Flow Archive, which come in sections.
+
+Specification: "WINFAP files", nrfa.ceh.ac.uk/peak-flow-dataset. A ``.AM`` file has annual maxima
+and a ``.PT`` file peaks over a threshold. A water day, and so a water year, starts at 09:00.
+"""
 
 import re
 
@@ -6,8 +10,12 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.core.errors import InputError, warn
+from neural_extremes.io.cells import Cells
+from neural_extremes.io.flags import REJECTED
+from neural_extremes.io.tables.format import Format
 
 _DAYS_A_YEAR = 365.25
+_DAY_STARTS = pd.Timedelta(hours=9)
 
 #: A start, and the first moment after the end.
 Period = tuple[pd.Timestamp, pd.Timestamp]
@@ -30,20 +38,22 @@ def _sections(lines: list[bytes]) -> dict[str, list[int]]:
 
 
 def _moment(cell: bytes) -> pd.Timestamp:
+    """A date without a clock time stands for the start of its water day."""
     try:
         moment = pd.to_datetime(cell.decode().strip(), dayfirst=b"/" in cell)
     except ValueError:
         moment = None
     if pd.isna(moment):
         raise InputError(f"The date {cell.decode()!r} in the file cannot be read. Correct it.")
-    return moment.tz_localize(None)
+    return moment.tz_localize(None) + _DAY_STARTS * int(b":" not in cell)
 
 
 def _period(line: bytes) -> Period:
     """From a pair of water years, days or times."""
     first, last, *_ = (cell.strip() for cell in (line + b",").split(b","))
     if re.fullmatch(rb"[12]\d{3}" * 2, first + last):
-        return pd.Timestamp(int(first), 10, 1), pd.Timestamp(int(last) + 1, 10, 1)
+        start, end = (pd.Timestamp(year, 10, 1) for year in (int(first), int(last) + 1))
+        return start + _DAY_STARTS, end + _DAY_STARTS
     return _moment(first), _moment(last) + pd.Timedelta(days=int(b":" not in last))
 
 
@@ -58,20 +68,25 @@ def _is_pot(content: bytes) -> bool:
     return b"[pot values]" in content.lower()
 
 
-def as_table(content: bytes, notes: list[str]) -> bytes:
-    """The peaks under a header, each on its own line, with the rejected ones missing."""
+def _as_table(content: bytes, _: list[str]) -> bytes:
+    """The peaks under a header, each on its own line, after its kind, such as AM rejected."""
     lines = content.split(b"\n")
     sections = _sections(lines)
     rows, dropped, table = sections["values"], _rejected(lines, sections), [b""] * len(lines)
-    table[rows[0] - 1] = b",".join([b"date", b"flow", b"stage"][: lines[rows[0]].count(b",") + 1])
+    names = [b"kind", b"date", b"flow", b"stage"]
+    table[rows[0] - 1] = b",".join(names[: lines[rows[0]].count(b",") + 2])
+    kind = b"POT" if _is_pot(content) else b"AM"
     for k in rows:
-        emptied = lines[k].split(b",")[0] + b"," * lines[k].count(b",")
-        table[k] = emptied if k in dropped else lines[k]
-    if dropped:
-        notes.append(f"{len(dropped)} peak(s) in periods that the file rejects count as missing.")
-    if not _is_pot(content):
-        notes.append("NRFA lists a peak for each water year, which starts in October.")
+        table[k] = kind + b" rejected" * (k in dropped) + b"," + lines[k]
     return b"\n".join(table)
+
+
+def _interpret(cells: Cells, notes: list[str]) -> Cells:
+    annual = bool(cells.holds("kind", "AM").any())
+    if annual:
+        notes.append("NRFA lists a peak for each water year, which starts in October.")
+    cells = cells.marking(REJECTED, cells.holds("kind", "rejected"), "flow", "stage")
+    return cells.only(name for name in cells.columns if name != "kind").stating(annual=annual)
 
 
 def _record_period(lines: list[bytes], sections: dict[str, list[int]]) -> Period:
@@ -85,7 +100,7 @@ def _record_period(lines: list[bytes], sections: dict[str, list[int]]) -> Period
     return min(times) - margin, max(times) + margin
 
 
-def rate(content: bytes) -> float | None:
+def _rate(content: bytes) -> float | None:
     """The peaks a year of a POT file that lists gaps, with those and rejected periods left out."""
     lines = content.split(b"\n")
     sections = _sections(lines)
@@ -107,3 +122,15 @@ def rate(content: bytes) -> float | None:
         "The GEV does not see the gaps: take annual maxima from the station's .AM file."
     )
     return float(peaks / years)
+
+
+PEAKS = Format(
+    "NRFA",
+    rb"(?i:\[(AM|POT) Values\])",
+    delimiter=",",
+    decimal=".",
+    missing=("-9999",),
+    rewrite=_as_table,
+    interpret=_interpret,
+    rate=_rate,
+)

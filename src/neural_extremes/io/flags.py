@@ -1,0 +1,113 @@
+"""Values that a file's own codes mark as no ordinary measurement."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+_LISTED = 4
+_KEEP = "To fit them, give --keep-flagged (keep_flagged=True)."
+
+
+@dataclass(frozen=True)
+class Flag:
+    """What a file's code says of a value: most often, a reason to keep it out of a fit.
+
+    Attributes:
+        code: Its name in the record of what was set aside.
+        meaning: What the values are, to follow "the file marks as".
+        bias: What their treatment does to the levels, if that deserves a warning.
+        unsure: Whether the values may be true. Then one above all the others draws a warning.
+        kept: Whether the values are fitted all the same.
+    """
+
+    code: str
+    meaning: str
+    bias: str = ""
+    unsure: bool = False
+    kept: bool = False
+
+
+SUSPECT = Flag("suspect", "suspect", unsure=True)
+WRONG = Flag("wrong", "wrong or not to be used")
+REJECTED = Flag("rejected", "rejected")
+ACCUMULATED = Flag("accumulated", "gathered over more than one time step", unsure=True)
+HISTORIC = Flag("historic", "historic, from outside the gauged years")
+DAM_FAILURE = Flag("dam_failure", "caused by a dam's failure")
+OPPORTUNISTIC = Flag("opportunistic", "measured by chance, outside the gauge's routine")
+LESS_THAN = Flag("less_than", '"less than"', "Without these small peaks, the levels are biased.")
+GREATER_THAN = Flag(
+    "greater_than", '"greater than"', "Without these large peaks, the levels are too low."
+)
+
+
+@dataclass(frozen=True)
+class Marked:
+    """The ``rows`` of a ``column`` that bear a ``flag``, as booleans."""
+
+    flag: Flag
+    column: str
+    rows: np.ndarray
+
+
+def _listed(words: list[str]) -> str:
+    return ", ".join(words[:_LISTED]) + ", ..." * (len(words) > _LISTED)
+
+
+def _note(flag: Flag, values: dict[str, pd.Series]) -> str:
+    counts = [f"{len(each):,} of {name!r} (up to {each.max():g})" for name, each in values.items()]
+    which = f"the values that the file marks as {flag.meaning}: {_listed(counts)}."
+    return f"Kept {which}" if flag.kept else f"Set aside {which} {_KEEP}"
+
+
+def _doubt(flag: Flag, name: str, values: pd.Series, kept: pd.Series) -> list[str]:
+    if flag.bias:
+        said = f"{len(values):,} value(s) of {name!r} are marked as {flag.meaning}"
+        if flag.kept:
+            return [f"{said}. {flag.bias}"]
+        return [f"{said}, and set aside. {flag.bias} {_KEEP}"]
+    if flag.unsure and values.max() > kept.max():
+        said = f"The largest value of {name!r}, {values.max():g}, is marked as {flag.meaning}"
+        return [f"{said}, and set aside. If it is true, the levels are too low. {_KEEP}"]
+    return []
+
+
+def without_flagged(
+    columns: dict[str, pd.Series], marks: Sequence[Marked], notes: list[str]
+) -> tuple[dict[str, pd.Series], dict[str, list[str]]]:
+    """The ``columns`` with their marked values missing, and the warnings for whoever fits each."""
+    kept, found = dict(columns), dict[Flag, dict[str, pd.Series]]()
+    for mark in marks:
+        values = columns[mark.column][mark.rows].dropna()
+        if len(values):
+            found.setdefault(mark.flag, {})[mark.column] = values
+            if not mark.flag.kept:
+                kept[mark.column] = kept[mark.column].mask(mark.rows)
+    doubts: dict[str, list[str]] = {name: [] for name in columns}
+    for flag, by_column in found.items():
+        notes.append(_note(flag, by_column))
+        for name, values in by_column.items():
+            doubts[name] += _doubt(flag, name, values, kept[name])
+    return kept, doubts
+
+
+def flagged_peaks(columns: dict[str, pd.Series], marks: Sequence[Marked]) -> pd.DataFrame:
+    """For each value set aside, its ``row``, ``column``, ``flags``, ``lower`` and ``upper``."""
+    flags: dict[tuple[int, str], list[Flag]] = {}
+    for mark in marks:
+        for row in np.flatnonzero(mark.rows & columns[mark.column].notna().to_numpy()).tolist():
+            flags.setdefault((row, mark.column), []).append(mark.flag)
+    records = [
+        (
+            row,
+            name,
+            tuple(flag.code for flag in held),
+            -np.inf if LESS_THAN in held else columns[name][row],
+            np.inf if GREATER_THAN in held else columns[name][row],
+        )
+        for (row, name), held in sorted(flags.items())
+        if not all(flag.kept for flag in held)
+    ]
+    peaks = pd.DataFrame(records, columns=["row", "column", "flags", "lower", "upper"])
+    return peaks.astype({"row": int, "lower": float, "upper": float})

@@ -1,0 +1,39 @@
+"""The daily climate data of Environment and Climate Change Canada.
+
+Specification: the legend of its bulk downloads, at climate.weather.gc.ca. A flag follows each
+measurement, and is A or F if it was accumulated over several days. A day without a gust of 31 km/h
+may have "<31".
+"""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from neural_extremes.io.cells import Cells, type_columns
+from neural_extremes.io.flags import ACCUMULATED
+from neural_extremes.io.tables.format import Format
+
+_GUST = "Spd of Max Gust (km/h)"
+
+
+def _without_bounds(cells: Cells, notes: list[str]) -> Cells:
+    """A calm day was observed, so to call it missing would shorten the record."""
+    calm = cells.holds(_GUST, "^<31$")
+    if not calm.any():
+        return cells
+    notes.append(f"Column {_GUST!r} has {calm.sum():,} cell(s) of '<31', which were read as 0.")
+    words = pd.DataFrame({_GUST: cells.words(_GUST).mask(calm, "0")})
+    gusts = type_columns(words, cells.lines, {}, (), ".", cells.place)
+    cells = cells.with_columns(gusts.columns)
+    return replace(cells, bad=cells.bad | gusts.bad)
+
+
+def _interpret(cells: Cells, notes: list[str]) -> Cells:
+    cells = _without_bounds(cells, notes)
+    for name in ("Total Rain (mm)", "Total Snow (cm)", "Total Precip (mm)"):
+        flag = name.partition("(")[0] + "Flag"
+        cells = cells.marking(ACCUMULATED, cells.holds(flag, "[AF]"), name)
+    return cells
+
+
+DAILY = Format("Environment Canada", columns=("Date/Time", "Total Rain Flag"), interpret=_interpret)

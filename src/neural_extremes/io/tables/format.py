@@ -1,0 +1,105 @@
+"""What it takes to describe a published format, and what several of them share."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from neural_extremes.core.errors import InputError
+from neural_extremes.io.cells import Cells
+
+
+@dataclass(frozen=True)
+class Format:
+    """An agency's layout. It applies if a file has both its ``signature`` and its ``columns``.
+
+    Attributes:
+        name: For the note.
+        signature: A pattern that a line near the top of the file starts with. A format without
+            one is known by its columns alone, also in a workbook or a Parquet file.
+        columns: Names that the table has, after any ``rewrite``.
+        encoding: That in which the agency writes the signature, if it is not UTF-8.
+        delimiter: If it is fixed.
+        decimal: The decimal mark, if it is fixed.
+        missing: Cells that mean missing.
+        missing_by_column: Numbers that mean missing in one column only.
+        rewrite: From the text to that of a plain table, with every line in its place, so that
+            messages name the right one. It may add notes.
+        read: From the text straight to cells, for fields in fixed columns. It may add notes.
+        interpret: From the cells to the same with what the format states of them, and its flags.
+        rate: From the text to its values a year, if it states a time observed.
+    """
+
+    name: str
+    signature: bytes = b""
+    columns: tuple[str, ...] = ()
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    missing: tuple[str, ...] = ()
+    missing_by_column: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    rewrite: Callable[[bytes, list[str]], bytes] = lambda content, _: content
+    read: Callable[[bytes, list[str]], Cells] | None = None
+    interpret: Callable[[Cells, list[str]], Cells] = lambda cells, _: cells
+    rate: Callable[[bytes], float | None] = lambda _: None
+
+    def fits(self, names: Iterable[str]) -> bool:
+        return set(self.columns) <= set(names)
+
+
+def with_top(content: bytes, end: int, top: bytes) -> bytes:
+    """The text with ``top`` and empty lines above it in place of all the lines before ``end``."""
+    return b"\n" * (content.count(b"\n", 0, end) - top.count(b"\n")) + top + content[end:]
+
+
+@dataclass(frozen=True)
+class Records:
+    """Lines whose fields stand in fixed columns.
+
+    Attributes:
+        letters: ``(records, width)`` bytes, filled out with spaces.
+        lines: The number of each record's line.
+    """
+
+    letters: np.ndarray
+    lines: np.ndarray
+
+    @classmethod
+    def of(cls, content: bytes, start: bytes, width: int, name: str) -> "Records":
+        """All lines, which must begin with the pattern ``start``, but comments and empty ones."""
+        lines, pattern = content.split(b"\n"), re.compile(start)
+        filled = [k for k, line in enumerate(lines) if line.strip() and line[:1] != b"#"]
+        for k in filled:
+            if not pattern.match(lines[k]):
+                raise InputError(f"Line {k + 1} is no record of {name}. Correct or remove it.")
+        text = b"".join(lines[k][:width].ljust(width) for k in filled)
+        return cls(np.frombuffer(text, np.uint8).reshape(-1, width), np.array(filled) + 1)
+
+    def text(self, first: int, last: int) -> np.ndarray:
+        """A field as bytes. Its columns count from 1 and include the last, as in specifications."""
+        return self.letters[:, first - 1 : last].copy().view(f"S{last - first + 1}").ravel()
+
+    def words(self, first: int, last: int) -> pd.Series:
+        """A field as text, without its padding."""
+        words = np.strings.decode(np.strings.strip(self.text(first, last)), errors="replace")
+        return pd.Series(words, dtype=object)
+
+    def integers(self, first: int, last: int) -> np.ndarray:
+        """A field of whole numbers, set to the right, as floats. A blank one is NaN."""
+        letters = self.letters[:, first - 1 : last]
+        digits = letters - np.uint8(ord("0"))
+        is_digit, is_blank = digits < 10, letters == ord(" ")
+        started = np.logical_or.accumulate(~is_blank, axis=1)
+        is_sign = np.isin(letters, list(b"+-")) & (started.cumsum(axis=1) == 1)
+        valid = (is_digit | is_sign | ~started).all(axis=1) & ~is_sign[:, -1]
+        if not valid.all():
+            row = int(valid.argmin())
+            raise InputError(
+                f"Line {self.lines[row]}, columns {first} to {last}: "
+                f"{letters[row].tobytes().decode(errors='replace')!r} is not a number. Correct it."
+            )
+        size = (digits * is_digit) @ 10.0 ** np.arange(last - first, -1, -1)
+        signed = np.where((letters == ord("-")).any(axis=1), -size, size)
+        return np.where(started[:, -1], signed, np.nan)
