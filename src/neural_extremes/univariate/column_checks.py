@@ -63,7 +63,7 @@ def column_findings(
         _TREND_IN: _has_trend(values if residuals is None else residuals, index),
     }
     return [
-        finding.about(names=", ".join(names[each] for each in np.flatnonzero(mask)))
+        finding.about(names=", ".join(names[each] for each in np.flatnonzero(mask).tolist()))
         for finding, mask in masks.items()
         if mask.any()
     ]

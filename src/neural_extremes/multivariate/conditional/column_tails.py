@@ -37,7 +37,7 @@ class RawColumns:
     def fit(self) -> Fit:
         """By ``fit_tail``, which then raises no error about a column, and gives no warning."""
         labels = Labels(self.values.shape[:1])
-        batch = Batch(self.values, labels, self.index, timeline(self.index), members=1)
+        batch: Any = Batch(self.values, labels, self.index, timeline(self.index), members=1)
         options: Any = {"sampling": self.sampling, "decluster": self.decluster}
         with held_warnings():
             return fit_tail(batch, per_year=self.per_year, **options)

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
+from neural_extremes.core.chunks import map_arrays
 from neural_extremes.core.result import State
 from neural_extremes.neural.quantiles import interpolation_weights
 from neural_extremes.numerics.lookup import count_up_to
@@ -57,12 +58,12 @@ class TailCurves:
             table = part.posterior
             assert isinstance(table, QuantileTable)
             curves = np.sort(table.table, axis=1)[:, -_KNOTS:]
-            shapes = table.parameters["shape"]
+            shapes, probabilities = table.parameters["shape"], table.probabilities
             pieces.append((table.knots[:, -_KNOTS:], curves, shapes, part.origin, part.unit))
         knots, *rest = (
             np.concatenate(each, dtype=np.float64)[None] for each in zip(*pieces, strict=True)
         )
-        return cls(table.probabilities, knots + np.log(events)[:, None], *rest)
+        return cls(probabilities, knots + np.log(events)[:, None], *rest)
 
     def in_units(self, coordinate: np.ndarray) -> np.ndarray:
         return self.origin + self.unit * np.sinh(coordinate)
@@ -85,10 +86,7 @@ class TailCurves:
         return replace(self, probabilities=_MEDIAN, levels=levels, shapes=shapes)
 
     def repeated(self, replicates: int) -> Self:
-        arrays = self._arrays.items()
-        return replace(
-            self, **{k: np.broadcast_to(x, (replicates, *x.shape[1:])) for k, x in arrays}
-        )
+        return map_arrays(self, lambda each: np.broadcast_to(each, (replicates, *each.shape[1:])))
 
     def quantiles(self, quantity: Quantity, probabilities: Sequence[float]) -> np.ndarray:
         """``(probabilities, series, asked)``. A series is one variable of one replicate."""
