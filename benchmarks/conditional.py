@@ -1,7 +1,7 @@
 """The conditional extremes model: published tables, coverage, speed and size."""
 
 import re
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -485,6 +485,24 @@ def speed():
     print(f"Leeds, constrained, the fit and 100 refits: {leeds:.2f} s")
 
 
+def margin_speed():
+    """Seconds for the default fit, and for the same fit with a GPD above the 0.9 quantile."""
+    rain = pd.read_parquet(data_folder() / "records/us_cities_rain.parquet")
+    tables = {
+        "A pair, 10,000 rows": copulas.Gaussian(0.5).sample(10_000, "gumbel", 509),
+        "Two cities' daily rain, 70 years": rain.loc["1950":"2019"].iloc[:, :2],
+        "Six Danube gauges by day, with storms": danube_flows().iloc[:, :6],
+    }
+    rows = []
+    for name, table in tables.items():
+        default, gpd = (
+            seconds(partial(nex.fit_conditional, table, margin_quantile=quantile), 9)
+            for quantile in (None, 0.9)
+        )
+        rows.append({"table": name, "default": default, "GPD": gpd, "ratio": default / gpd})
+    show(rows)
+
+
 def scale():
     """1,000 sites and 10,000 rows with 20% missing: all 999,000 pairs, then one site's events."""
     rng = np.random.default_rng(506)
@@ -519,5 +537,6 @@ if __name__ == "__main__":
         many_sites,
         answer_speed,
         speed,
+        margin_speed,
         scale,
     )

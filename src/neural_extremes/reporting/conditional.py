@@ -74,7 +74,7 @@ def answer_stability(
         >>> import neural_extremes as nex
         >>> from neural_extremes.simulators.copulas import Logistic
         >>> table = Logistic(0.5, 2).sample(1000, "gumbel", seed=1)
-        >>> fit = nex.fit_conditional(table, bootstrap=0)
+        >>> fit = nex.fit_conditional(table, margin_quantile=0.9, bootstrap=0)
         >>> ax = nex.plot.answer_stability(fit, lambda each: each.probability({0: 5, 1: 5}))
         >>> ax.get_xlabel()
         'Threshold quantile'

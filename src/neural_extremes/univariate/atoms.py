@@ -45,9 +45,16 @@ def spread_log_survival(values: np.ndarray, keys: np.ndarray | None = None) -> n
     """
     if keys is None:
         random = np.random.default_rng(0).random(values.shape)
-        row_ranks = np.lexsort(np.moveaxis(values, -2, 0)).argsort(axis=-1)
+        row_ranks = _places_in(np.lexsort(np.moveaxis(values, -2, 0)))
         keys = np.take_along_axis(random, row_ranks[..., None, :], -1)
-    ranks = np.lexsort((keys, values)).argsort(axis=-1) + 1.0
+    ranks = _places_in(np.lexsort((keys, values))) + 1.0
     missing = np.isnan(values)
     count = np.count_nonzero(~missing, axis=-1, keepdims=True)
     return np.log1p(-np.where(missing, np.nan, ranks) / (count + 1))
+
+
+def _places_in(order: np.ndarray) -> np.ndarray:
+    """The inverse of each permutation along the last axis."""
+    places = np.empty_like(order)
+    np.put_along_axis(places, order, np.arange(order.shape[-1]), -1)
+    return places

@@ -120,20 +120,27 @@ class _Profile:
         alpha, log_likelihood = map_slices(some, len(rows), cost, 2**17)
         return alpha, log_likelihood
 
+    def on_grid(self) -> np.ndarray:
+        """The log-likelihoods at ``BETAS``, ``(betas, problems)``. Small batches go together."""
+        rows = np.arange(len(self.members))
+        sums = np.moveaxis(self.pairs.grid_moments(BETAS).sums[:, self.members], -1, 1)
+
+        def some(part: slice) -> list[np.ndarray]:
+            betas = BETAS[part].repeat(len(rows))[:, None]
+            moments = Moments(sums[:, part].reshape(len(sums), len(betas), -1), betas)
+            return [self.solve(moments, np.resize(rows, len(betas)))[1].reshape(-1, len(rows))]
+
+        return map_slices(some, len(BETAS), self.members.size * self.pairs.x.shape[1], 2**16)[0]
+
     def best(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Alpha, beta and the log-likelihood of each problem."""
         rows = np.arange(len(self.members))
         beta = np.full(len(rows), float(self.restrictions.fixed.get("beta", 0)))
         if "beta" not in self.restrictions.fixed:
-            sums = self.pairs.grid_moments(BETAS).sums[:, self.members]
-            on_grid = [
-                self.solve(Moments(sums[..., k], np.full((len(rows), 1), each)), rows)[1]
-                for k, each in enumerate(BETAS)
-            ]
             beta, _ = maximise(
                 lambda beta, rows: self.at(beta, rows)[1],
                 np.tile(BETAS, (len(rows), 1)),
-                np.transpose(on_grid),
+                self.on_grid().T,
                 1e-6,
             )
         alpha, log_likelihood = self.at(beta, rows)

@@ -37,6 +37,7 @@ def summarise(
 
     ``reach`` is the rank of the commonest level to answer for.
     """
+    sample = sample[:, : max(count.max(), 2)]
     varying, piled = _off_the_floor(sample, count)
     depth = np.maximum(varying // 2, LEAST_DEPTH)
     statistics = from_top(sample, count, statistic_ranks(depth))
