@@ -105,8 +105,7 @@ def find_events(table: Any, values: np.ndarray, decluster: Any = "auto", least: 
     kept = ~np.isnan(values).all(axis=0)[rows]
     rows = rows[kept]
     ordered = values.take(rows, axis=1)
-    high = _below_top(ordered, _tested_count(len(rows)))
-    columns = _clustered_columns(ordered[:, None], high[:, None], timed=times is not None)[:, 0]
+    columns = extremes_cluster(ordered, timed=times is not None)
     if not asked.always and columns.mean() < _CLUSTERED_COLUMNS:
         return Events(values)
     if not asked.always and times is None:
@@ -212,6 +211,12 @@ def _timeline(table: Any) -> Timeline | None:
         return None
     times = timeline(index)
     return None if times is None or 2 * index.nunique() <= len(index) else times
+
+
+def extremes_cluster(values: np.ndarray, *, timed: bool) -> np.ndarray:
+    """In which of ``(variables, rows)`` the highest values come in runs."""
+    high = _below_top(values, _tested_count(values.shape[1]))
+    return _clustered_columns(values[:, None], high[:, None], timed)[:, 0]
 
 
 def _below_top(values: np.ndarray, count: int) -> np.ndarray:

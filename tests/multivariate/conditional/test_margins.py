@@ -125,6 +125,13 @@ def test_a_column_gets_the_status_that_it_has_alone(make, spoil, status):
         assert nex.fit_conditional(table, **QUICK).status == status
 
 
+def test_a_season_is_no_more_a_cluster_than_it_is_alone():
+    table = days(stats.expon).mul(np.exp(np.cos(DAYS.day_of_year / 58.1)), axis=0)
+    model = nex.fit_conditional(table, **QUICK)
+    assert (model.status, nex.fit_tail(table.a).status) == ("ok", "ok")
+    assert any("the highest come singly" in note for note in model.notes)
+
+
 def test_two_equal_readings_at_the_peak_of_one_storm_are_no_cap():
     table = floods()
     table.iloc[table.a.argmax() + 1, 0] = table.a.max()

@@ -197,7 +197,9 @@ def fit_conditional(
     ]
     # Of two findings that the rows cluster, the first names the columns.
     clustered = [each for each in found if each.code == CLUSTERED.code]
-    unsaid = clustered if decluster is False or events.peaks is not None else clustered[1:]
+    unsaid = clustered[1:]
+    if decluster is False or events.peaks is not None:
+        unsaid = clustered + [each for each in found if each.code == screening.LOWER_RUNS.code]
     findings = Findings.single([each for each in found if each not in unsaid] + rate.findings)
     findings.report(None)
     tracker = progress_bar("Bootstrap", progress)

@@ -12,6 +12,7 @@ from neural_extremes.multivariate.conditional.fitted import FittedModel
 from neural_extremes.multivariate.conditional.fitting import NEURAL_THRESHOLDS
 from neural_extremes.multivariate.conditional.residuals import LAWS
 from neural_extremes.multivariate.conditional.settings import Settings
+from neural_extremes.multivariate.storms import extremes_cluster
 from neural_extremes.series.clusters import Exceedances, is_clustered
 from neural_extremes.univariate.atoms import in_atoms
 from neural_extremes.univariate.margins import FittedMargin, Margin, SplicedMargin
@@ -58,6 +59,12 @@ NOT_CONVERGED = Finding(
     Severity.DOUBT,
     "The search for the parameters of {names} ran out of steps, so they may be off. Lower "
     "dependence_quantile, or fit a simpler model.",
+)
+LOWER_RUNS = Finding(
+    "lower_runs",
+    Severity.NOTE,
+    "Values of {names} pass the dependence threshold in runs of rows, as seasons make them, but "
+    "the highest come singly. The intervals of alpha and beta may be somewhat too narrow.",
 )
 CONSTRAINED = Finding("constrained", Severity.NOTE, "Keef's constraints were applied.")
 INCOMPLETE = Finding(
@@ -226,10 +233,11 @@ def _column_findings(
     standard = model.standard[0, model.given]
     present = ~np.isnan(standard)
     above = Exceedances.of(standard, model.thresholds[0])
-    found[CLUSTERED] = np.zeros(len(values), bool)
-    found[CLUSTERED][model.given] = is_clustered(
-        above.observed_spacings(present), present.sum(axis=1)
-    )
+    in_runs, at_top = np.zeros((2, len(values)), bool)
+    in_runs[model.given] = is_clustered(above.observed_spacings(present), present.sum(axis=1))
+    if in_runs.any():
+        at_top[in_runs] = extremes_cluster(values[in_runs], timed=True)
+    found |= {CLUSTERED: at_top, LOWER_RUNS: in_runs & ~at_top}
     covariates = model.covariates.matrix
     if len(covariates):
         # The sum of a standardised covariate over the extreme rows, against 4 standard errors.
