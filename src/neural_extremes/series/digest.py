@@ -101,15 +101,17 @@ def _of_period(lengths: Sequence[int], longest: int, *parts: np.ndarray) -> np.n
 
 
 def _laid_out(digests: np.ndarray, periods: Sequence[int], sign: float) -> np.ndarray:
-    """Series with the same digests. A period has its two lowest values first, then its highest.
+    """Series with the same digests. A period has its lowest value first, then its highest.
 
-    So where a list of dated maxima has two in one period, the lower is taken as the earlier.
+    So where a list of dated maxima has two in one period, the lower is taken as the earlier. The
+    other steps get a low value, since a highest one that recurred would look like a cap.
     """
     cells = digests.reshape(-1, len(periods))
     lowest, second, highest = (sign * cells[name] for name in _VALUES)
     starts = np.cumsum(periods) - periods
-    values = np.repeat(highest, periods, axis=1)
-    values[:, np.minimum(starts + 1, values.shape[1] - 1)] = second
+    others = np.where(sign * second < sign * highest, second, lowest)
+    values = np.repeat(others, periods, axis=1)
+    values[:, np.minimum(starts + 1, values.shape[1] - 1)] = highest
     values[:, starts] = lowest
     gappy = cells["gaps"].max(axis=-1) > 0
     for period in np.flatnonzero(gappy.any(axis=0)).tolist():
@@ -117,9 +119,9 @@ def _laid_out(digests: np.ndarray, periods: Sequence[int], sign: float) -> np.nd
         length = periods[period]
         missing = _missing(cells[rows, period], length)
         place = np.cumsum(~missing, axis=1, dtype=np.int16)
-        choices = [np.nan, lowest[rows, period, None], second[rows, period, None]]
+        choices = [np.nan, lowest[rows, period, None], highest[rows, period, None]]
         values[rows, starts[period] : starts[period] + length] = np.select(
-            [missing, place == 1, place == 2], choices, highest[rows, period, None]
+            [missing, place == 1, place == 2], choices, others[rows, period, None]
         )
     return values.reshape(*digests.shape[:-1], -1)
 
