@@ -10,7 +10,7 @@ install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[grid,formats,examples,docs,dev]"
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[grid,grib,formats,examples,docs,dev]"
 	touch $@
 
 demo: install
@@ -38,5 +38,5 @@ test-package: install
 test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) scripts/lowest_versions.py > $(LOWEST)/constraints.txt
-	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/constraints.txt -e ".[grid,formats,examples,dev]"
+	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/constraints.txt -e ".[grid,grib,formats,examples,dev]"
 	$(LOWEST)/bin/python $(PYTEST)

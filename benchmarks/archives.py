@@ -1,6 +1,6 @@
 """Yearly NetCDF files, compressed one day at a time, to return levels on a map.
 
-    python benchmarks/archives.py [--gigabytes 4] [--folder FOLDER] [SECTION ...]
+    python benchmarks/archives.py [--gigabytes 4] [--folder FOLDER] [--against SRC] [SECTION ...]
 
 The size is that of the values, unpacked. The files are kept in the folder for the next run. Each
 job is a process of its own, timed from its start to its end. Leave OMP_NUM_THREADS unset.
@@ -31,6 +31,11 @@ for path in sys.argv[1:]:
         file.set_auto_maskandscale(False)
         for day in range(0, len(file["pr"]), 32):
             file["pr"][day : day + 32]
+"""
+OPENING = """
+import sys
+from neural_extremes.io.archive import open_archive
+open_archive(sys.argv[1:]).data.max().compute()
 """
 XCLIM = """
 import sys, lmoments3.distr, xarray
@@ -69,11 +74,12 @@ def write_year(year, cells, path):
     path.with_suffix(".part").rename(path)
 
 
-def measured(*arguments):
+def measured(*arguments, env=None):
     """The wall time, the cores kept busy and the peak memory of a run of Python."""
     start = time.perf_counter()
     with tempfile.TemporaryFile("w+") as printed:
-        process = subprocess.Popen([sys.executable, *arguments], stdout=printed, stderr=printed)
+        command = [sys.executable, *arguments]
+        process = subprocess.Popen(command, stdout=printed, stderr=printed, env=env)
         _, status, usage = os.wait4(process.pid, 0)
         if status:
             printed.seek(0)
@@ -131,9 +137,50 @@ def scaling():
     show(rows, 2)
 
 
+def layouts(files):
+    """The archive as it is, as monthly classic files with time bounds, and as a packed store."""
+    folder = files[0].parent
+    store = folder / "pr.zarr"
+    for path in files if not store.exists() else ():
+        year = xr.load_dataset(path, decode_times=False).drop_encoding()
+        year["time_bnds"] = year["time"] + xr.DataArray([0, 1], dims="nv")
+        year["time"].attrs["bounds"] = "time_bnds"
+        for month, days in enumerate(np.array_split(np.arange(DAYS), 12)):
+            year.isel(time=days).to_netcdf(folder / f"{path.stem}_{month}.cdf", engine="scipy")
+        packed = {
+            "dtype": "i2",
+            "scale_factor": 0.01,
+            "_FillValue": -32767,
+        }
+        packed["chunks"] = (73, *year["pr"].shape[1:])
+        how = {"append_dim": "time"} if store.exists() else {"encoding": {"pr": packed}}
+        xr.load_dataset(path).drop_encoding().to_zarr(store, consolidated=False, **how)
+    return {"NetCDF-4": files, "classic": sorted(folder.glob("*.cdf")), "Zarr": [store]}
+
+
+def against():
+    """Opening and reading every value, over the same with the package in the folder --against."""
+    if OPTIONS.against is None:
+        print("Give --against, with the src folder of another release.")
+        return
+    sides = {"other": os.environ | {"PYTHONPATH": OPTIONS.against}, "this": None}
+    rows = []
+    for layout, files in layouts(archive(OPTIONS.gigabytes)).items():
+        runs = [
+            [measured("-c", OPENING, *files, env=env) for env in sides.values()] for _ in range(3)
+        ]
+        row = {"layout": layout, "files": len(files)}
+        for cost in ("CPU seconds", "peak GB"):
+            other, this = np.median([[each[cost] for each in run] for run in runs], axis=0)
+            row |= {cost: this, f"{cost}, over the other's": this / other}
+        rows.append(row)
+    show(rows, 2)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--gigabytes", type=float, default=4)
     parser.add_argument("--folder", type=Path, default=Path(tempfile.gettempdir(), "nex-archives"))
+    parser.add_argument("--against")
     OPTIONS, sys.argv[1:] = parser.parse_known_args()
-    run_sections(speed, scaling)
+    run_sections(speed, scaling, against)

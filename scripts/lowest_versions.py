@@ -8,9 +8,8 @@ ROOT = Path(__file__).parents[1]
 
 project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for requirement in (
-    project["dependencies"] + extras["grid"] + extras["formats"] + extras["examples"]
-):
+optional = [each for name in ("grid", "grib", "formats", "examples") for each in extras[name]]
+for requirement in project["dependencies"] + [each for each in optional if ">=" in each]:
     name, version = re.findall(r"([\w-]+).*?>=([\d.]+)", requirement)[0]
     if name != "torch":
         print(f"{name}=={version}")

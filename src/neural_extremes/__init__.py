@@ -40,6 +40,7 @@ _HOMES = {
     "joint_tail": "multivariate.joint_tail.fit",
     "load": "io.saved",
     "pairwise_dependence": "multivariate.pairwise",
+    "read_grid": "io.read_grid",
     "read_table": "io.table",
     "report": "reporting.page",
     "save": "io.saved",
@@ -60,6 +61,7 @@ if TYPE_CHECKING:
     from neural_extremes.core.errors import FitWarning as FitWarning
     from neural_extremes.core.errors import InputError as InputError
     from neural_extremes.core.estimate import Estimate as Estimate
+    from neural_extremes.io.read_grid import read_grid as read_grid
     from neural_extremes.io.saved import load as load
     from neural_extremes.io.saved import save as save
     from neural_extremes.io.table import Table as Table

@@ -40,7 +40,7 @@ def read_file(
     file: Annotated[
         str,
         typer.Argument(
-            help="Text, Excel, Parquet, NetCDF or ZIP; - for standard input.", metavar="FILE"
+            help="Text, Excel, Parquet, NetCDF, GRIB or ZIP; - for standard input.", metavar="FILE"
         ),
     ],
     by: Annotated[

@@ -9,6 +9,7 @@ import numpy as np
 
 from neural_extremes.core.checks import in_units, quantity_of
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.joined_files import JoinedReading, may_be_joined
 from neural_extremes.core.packing import reading_of, unpacked
 
 
@@ -72,7 +73,7 @@ def plain_grid(data: Any) -> Any:
     if quantity is not None:
         data = data.copy(deep=False, data=quantity.magnitude)
         data = data.assign_attrs(units=str(quantity.units))
-    return unpacked(data)
+    return unpacked(data, limits=JoinedReading.of) if may_be_joined(data) else unpacked(data)
 
 
 def _only_numbers(items: list[Any] | tuple[Any, ...]) -> bool:

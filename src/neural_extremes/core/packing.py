@@ -4,7 +4,7 @@ xarray unpacks a variable and masks its ``_FillValue``, but leaves in what lies 
 range, and the default fill of what was never written.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -74,6 +74,11 @@ class Packing:
     @property
     def scaled(self) -> bool:
         return bool(self.scale != 1 or self.offset != 0)
+
+    @property
+    def keeps_zero(self) -> bool:
+        """Whether a stored 0 means 0."""
+        return bool(abs(self.offset) < abs(self.scale) / 2)
 
     def unpack(self, stored: np.ndarray) -> np.ndarray:
         if self.meant != self.stored:
@@ -218,6 +223,9 @@ def reading_of(
                 packing.around_stored(code) if packing.holds(code) else packing.around_value(code)
                 for code in numbers[np.isfinite(numbers)].tolist()
             ]
+    # Zarr's own fill is 0 by default, and then no code.
+    if blank := next(iter(_numbers(encoding.get("fill_value"))), 0):
+        codes.append(packing.around_stored(blank) if packing.holds(blank) else None)
     for code in na:
         # A code that no value could equal is meant as a stored number, as ncdump shows it.
         as_stored = packing.around_stored(code) if packing.holds(code) else None
@@ -251,16 +259,19 @@ def _checked_limits(reading: Reading, data: Any) -> Reading:
     return reading
 
 
-def unpacked(data: Any, na: Sequence[float] = ()) -> Any:
+def unpacked(
+    data: Any, na: Sequence[float] = (), limits: Callable[[Reading, Any], Reading] = _checked_limits
+) -> Any:
     """A DataArray as floats with NaN for all that is missing, and without the attributes for that.
 
-    It stays lazy if it is Dask-backed. ``na`` holds further values that mean missing.
+    It stays lazy if it is Dask-backed. ``na`` holds further values that mean missing, and
+    ``limits`` decides how far a valid range is trusted.
     """
     if data.dtype.kind not in "fiu":
         return data
     reading = reading_of(data.dtype, data.attrs, data.encoding, data.name, na)
     if np.isfinite(reading.valid).any():
-        reading = _checked_limits(reading, data)
+        reading = limits(reading, data)
     if data.chunks is None:
         values = reading(data.data)
     else:

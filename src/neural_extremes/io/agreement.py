@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from neural_extremes.core.errors import InputError
+from neural_extremes.io.extras import Doubt
 from neural_extremes.io.grid import Grid
 from neural_extremes.series.cf_times import calendar_of
+from neural_extremes.series.conventions import time_methods
 from neural_extremes.series.times import timeline
 
 #: Coordinates agree within this share of their largest, which allows for single precision.
@@ -32,6 +34,7 @@ def check_alike(grids: Sequence[Grid]) -> None:
         grid, difference = odd[0]
         more = f" ({len(odd) - 1:,} more file(s) differ from it too)" * (len(odd) > 1)
         raise InputError(f"{grid.source} differs from {first.source}{more}: {difference}")
+    _check_methods(grids)
     _check_steps(grids)
 
 
@@ -101,6 +104,18 @@ def _unequal(ours: Any, theirs: Any) -> str | None:
     return f"has {found[unlike][0]} in place of {expected[unlike][0]}"
 
 
+def _check_methods(grids: Sequence[Grid]) -> None:
+    """The extremes of daily means are not those of daily maxima. A file need not say."""
+    said = {time_methods(grid.data, grid.dim): grid.source for grid in reversed(grids)}
+    said.pop((), None)
+    if len(said) > 1:
+        one, other = (f"{source} has {', '.join(how)}" for how, source in list(said.items())[:2])
+        raise InputError(
+            f"The files differ in the statistic over time that their cell_methods give: {one}, and "
+            f"{other}. Give the files of one statistic."
+        )
+
+
 def _check_steps(grids: Sequence[Grid]) -> None:
     """The extremes of hours are not those of days."""
     timelines = [
@@ -123,9 +138,10 @@ def shared_coordinates(grids: Sequence[Grid], notes: list[str]) -> dict[Any, Any
     for grid in grids[1:]:
         for name, given in _coordinates(grid).items():
             if name in shared and not given.ndim and (how := _unequal(shared[name], given)):
-                notes.append(
+                doubt = Doubt(
                     f"The files differ in {name!r}, which the output leaves out: {grid.source} "
                     f"{how}. Check that they belong to one record."
                 )
+                notes.append(doubt)
                 del shared[name]
     return shared

@@ -10,6 +10,7 @@ import numpy as np
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.progress import Tracker
 from neural_extremes.io.agreement import check_alike, shared_coordinates
+from neural_extremes.io.extras import Doubt
 from neural_extremes.io.grid import Grid, open_grid
 from neural_extremes.series.cf_times import in_one_calendar
 from neural_extremes.series.times import timeline
@@ -85,11 +86,11 @@ def _mixed_runs(grids: list[Grid], members: str | None) -> list[str]:
             said = {_label(grid, name): grid.source for grid in files if name in grid.attributes}
             if len(said) > 1:
                 (one, first), (other, second) = list(said.items())[:2]
-                notes[name] = (
+                notes[name] = Doubt(
                     f"The files differ in {name!r}: {first} has {one}, and {second} has {other}. "
                     "Check that they belong to one record."
                 )
-    return list(notes.values())
+    return [*notes.values()]
 
 
 def _day(time: Any) -> str:

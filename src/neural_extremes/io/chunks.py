@@ -12,6 +12,7 @@ import numpy as np
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.tiling import SLAB_VALUES, TILE_VALUES, Chunks, merged
 from neural_extremes.io.extras import need
+from neural_extremes.io.opening import filters_of, format_of
 
 #: HDF5's numbers for the filters that NetCDF-4 compresses with.
 _DEFLATE, _SHUFFLE = 1, 2
@@ -60,13 +61,15 @@ class _Deflated:
             stored = file.get(name)
             if getattr(stored, "shape", None) != shape:
                 return None
-            settings = stored.id.get_create_plist()
-            filters = [settings.get_filter(k)[0] for k in range(settings.get_nfilters())]
+            filters = filters_of(stored)
             usual = filters in ([_DEFLATE], [_SHUFFLE, _DEFLATE])
             if not usual or prod(stored.chunks) < _LEAST_CHUNK_VALUES:
                 return None
+            # With no chunk at all, h5py would ask for a chunk of an arbitrary size.
+            if not stored.id.get_storage_size():
+                return None
         need("deflate", "NetCDF", "grid")
-        return cls(os.path.abspath(path), name, _SHUFFLE in filters)
+        return cls(path, name, _SHUFFLE in filters)
 
     def read(self, region: Region, dtype: np.dtype) -> np.ndarray:
         import h5py
@@ -89,6 +92,20 @@ class _Deflated:
                     chunk = _inflated(content, shape, kind, self.shuffled)
                 values[in_values] = chunk[in_chunk]
         return values
+
+
+@dataclass(frozen=True)
+class _Classic:
+    """A variable of a classic NetCDF file, which is open only while it is read."""
+
+    path: str
+    name: str
+
+    def read(self, region: Region, dtype: np.dtype) -> np.ndarray:
+        from scipy.io import netcdf_file
+
+        with netcdf_file(self.path, mmap=True) as file:
+            return np.array(file.variables[self.name].data[region], dtype)
 
 
 def _overlaps(wanted: slice, size: int) -> list[tuple[int, slice, slice]]:
@@ -117,7 +134,7 @@ class _Reader:
 
     path: str
     variable: Any
-    deflated: _Deflated | None
+    direct: _Deflated | _Classic | None
     shape: tuple[int, ...]
     dtype: np.dtype
 
@@ -128,10 +145,10 @@ class _Reader:
     def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
         in_one_piece = all(isinstance(each, slice) and each.step in (None, 1) for each in key)
         try:
-            if self.deflated is None or not in_one_piece or len(key) != self.ndim:
+            if self.direct is None or not in_one_piece or len(key) != self.ndim:
                 return np.asarray(self.variable[key].to_numpy(), self.dtype)
             ends = [each.indices(size)[:2] for each, size in zip(key, self.shape, strict=True)]
-            return self.deflated.read(tuple(slice(*each) for each in ends), self.dtype)
+            return self.direct.read(tuple(slice(*each) for each in ends), self.dtype)
         except MemoryError:
             raise
         except Exception as error:
@@ -153,7 +170,10 @@ def in_stored_chunks(variable: Any, dim: str, path: str, name: str, files: int) 
     """
     array = need("dask.array", "NetCDF", "grid")
     kind = variable.dtype.newbyteorder("=")
-    reader = _Reader(path, variable, _Deflated.of(path, name, variable.shape), variable.shape, kind)
+    classic = format_of(path) == "classic NetCDF"
+    whole = os.path.abspath(path)
+    direct = _Classic(whole, name) if classic else _Deflated.of(whole, name, variable.shape)
+    reader = _Reader(path, variable, direct, variable.shape, kind)
     meta = np.empty([0] * variable.ndim, kind)
     data = array.from_array(reader, _chunks(variable, dim, files), name=False, meta=meta)
     return variable.copy(deep=False, data=data)

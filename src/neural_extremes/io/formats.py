@@ -12,6 +12,7 @@ from neural_extremes.io.layout import find_layout
 from neural_extremes.io.lines import Lines
 from neural_extremes.io.netcdf import UNTIMED, netcdf_frame
 from neural_extremes.io.numbers import numbers_among
+from neural_extremes.io.opening import format_of
 from neural_extremes.io.splitting import read_cells
 from neural_extremes.io.tables.format import Format
 from neural_extremes.io.text import as_utf8, read_bytes
@@ -86,7 +87,7 @@ def load_cells(
         raise InputError(f"{source} is not a workbook, so it has no sheets. Leave out --sheet.")
     if content.startswith(b"PAR1\x15") or (content[:4] == content[-4:] == b"PAR1"):
         return tables.interpreted(parquet_cells(content, na, decimal, notes), tables.GENERAL, notes)
-    if content.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+    if format_of(content):
         frame, units = netcdf_frame(content, time, na, notes)
         untimed = frame.attrs.pop(UNTIMED, False)
         return typed_cells(frame, units, na, decimal).stating(untimed=untimed)

@@ -1,15 +1,16 @@
-"""The grid of one NetCDF file or Zarr store, opened without being read."""
+"""The grid of one NetCDF file, GRIB file or Zarr store, opened without being read."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from neural_extremes.core.checks import check_numbers
 from neural_extremes.core.columns import find_column
 from neural_extremes.core.errors import InputError
+from neural_extremes.core.packing import unpacked
 from neural_extremes.io.chunks import in_stored_chunks
 from neural_extremes.io.extras import decoding, is_zarr
 from neural_extremes.io.levels import RESERVED, described_cells
@@ -21,7 +22,13 @@ from neural_extremes.io.netcdf import (
     named_by,
     open_groups,
 )
-from neural_extremes.series.cf_times import best_times, holds_times
+from neural_extremes.io.opening import format_name, format_of
+from neural_extremes.io.unwritten import masking_unwritten
+from neural_extremes.series.cf_times import best_times, decode_times, holds_times
+from neural_extremes.series.times import DAY, timeline
+
+#: The shortest year of any calendar.
+_YEAR_DAYS = 360
 
 
 @dataclass(frozen=True)
@@ -135,6 +142,12 @@ def _fixed_coordinates(dataset: Any, dim: str) -> Any:
     return dataset
 
 
+def _steps_in_a_year(axis: Axis) -> float:
+    """Steps without times are taken as days."""
+    times = None if axis.times is None else timeline(decode_times(axis.times)[0])
+    return _YEAR_DAYS if times is None or not times.seconds[-1] else _YEAR_DAYS * DAY / times.step
+
+
 def open_grid(
     path: str, variable: str | None, time: str | None, na: Sequence[str], files: int = 1
 ) -> Grid:
@@ -149,11 +162,13 @@ def open_grid(
         )
     codes = check_numbers("--na", list(na)).tolist()
     notes: list[str] = []
-    with decoding("Zarr" if is_zarr(path) else "NetCDF"):
-        # The file is read when the levels are computed, so it stays open.
+    with decoding(format_name(path)), ExitStack() as opened:
+        # The values are read when the levels are computed. A classic file, which takes two
+        # descriptors, is opened again for that, and any other stays open.
+        closing = opened if format_of(path) == "classic NetCDF" else ExitStack()
         groups = {
             prefix: _with_time_dimension(dataset, time, path, prefix, files)
-            for prefix, dataset in open_groups(path, ExitStack()).items()
+            for prefix, dataset in open_groups(path, closing).items()
         }
         dataset, name, axis = _choose(groups, variable, time, notes)
         if not dataset[name].size:
@@ -162,6 +177,10 @@ def open_grid(
         stored = dataset[name].variable
         if stored.chunks is None:
             stored = in_stored_chunks(stored, axis.dim, path, group + name, files)
+        year = partial(_steps_in_a_year, axis)
+        if mask := masking_unwritten(path, group + name, stored, axis.dim, year, notes):
+            stored = unpacked(dataset.assign({name: stored})[name], codes).variable
+            stored = stored.copy(deep=False, data=mask(stored.data))
         dataset = _fixed_coordinates(dataset, axis.dim).assign({name: stored})
         dataset, dim = along_time(dataset, axis, [name], codes, notes)
         if name not in dataset:
@@ -169,10 +188,6 @@ def open_grid(
         data, companions = described_cells(dataset, name, dim)
     if data.chunks is None:
         data = data.copy(data=data.variable.chunk().data)
-    if data.sizes.get("expver", 1) > 1 and dim != "expver":
-        versions = (data.isel(expver=k, drop=True) for k in range(data.sizes["expver"]))
-        data = reduce(lambda final, early: final.fillna(early), versions)
-        notes.append("Joined ERA5's final and early releases (expver) into one record.")
     taken = {key: f"input_{key}" for key in (*data.dims, *data.coords) if key in RESERVED}
     notes += [
         f"The output has a {key!r} of its own, so the file's is called {new!r} there."

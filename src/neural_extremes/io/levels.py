@@ -15,6 +15,7 @@ from neural_extremes.core.types import PathLike
 from neural_extremes.io.extras import need
 from neural_extremes.io.stores import foreign_content
 from neural_extremes.series.cf_times import as_text
+from neural_extremes.series.running_sums import DESCRIBING
 from neural_extremes.univariate.findings import ORDER
 
 #: The suffix of each part of an estimate.
@@ -49,6 +50,7 @@ RESERVED = frozenset(
 )
 #: Attributes that are about the input's storage, or name variables that the output lacks.
 _STALE = (*ATTRIBUTES, "bounds", "coordinates", "formula_terms", "ancillary_variables", "cf_role")
+_KEPT = ("units", *DESCRIBING)
 #: The standard name and units of a coordinate, by its usual names.
 _PLACES = {
     r"(x|nav_)?lat(itude)?": ("latitude", "degrees_north"),
@@ -88,7 +90,7 @@ def described_cells(dataset: Any, name: str, dim: str) -> tuple[Any, dict[str, A
     said = str(data.attrs.get("grid_mapping", ""))
     # Either "crs", or "crs: x y other_crs: lat lon".
     mappings = re.findall(r"(\S+):", said) or said.split()
-    attributes = {key: data.attrs[key] for key in ("units", "long_name") if key in data.attrs}
+    attributes = {key: data.attrs[key] for key in _KEPT if key in data.attrs}
     if mappings and all(key in dataset.variables for key in mappings):
         attributes["grid_mapping"] = said
         for key in mappings:

@@ -1,7 +1,5 @@
 """NetCDF files: their groups, time axes and variables, and their series as a table."""
 
-import io
-import os
 import re
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -13,10 +11,14 @@ import pandas as pd
 
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.packing import unpacked
-from neural_extremes.io.extras import check_size, decoding, is_zarr, need
+from neural_extremes.io.extras import check_size, decoding
 from neural_extremes.io.numbers import tidy
+from neural_extremes.io.opening import format_name, stored_groups
 from neural_extremes.io.stations import orthogonal, owners, shared_times, station_names
+from neural_extremes.io.time_bounds import within_bounds
 from neural_extremes.series.cf_times import as_text, best_times, decode_times, holds_times
+from neural_extremes.series.conventions import RELEASES, has_releases, joined_releases, time_methods
+from neural_extremes.series.running_sums import doubt_of_running_sums
 
 _BOUNDS_NAME = re.compile(r"(.+_)?(bnds|bounds?)|nv|nb2|nbnds?|tbnds|axis_nbounds", re.IGNORECASE)
 _PLACE_NAME = re.compile(r"(x|nav_)?(lat|latitude|lon|long|longitude)", re.IGNORECASE)
@@ -31,50 +33,13 @@ class NoSeriesError(InputError):
     """A group has nothing along a time axis, which is a fault only if no other group has."""
 
 
-def _open_cdf5(source: str | bytes) -> Any:
-    library, xarray = (need(name, "NetCDF", "grid") for name in ("netCDF4", "xarray"))
-    content = source if isinstance(source, bytes) else np.memmap(source, mode="r")
-    file = library.Dataset("memory", memory=content)
-    # From a path, the library would read zeros past the end of a file that was cut short.
-    file.set_auto_maskandscale(False)
-    for variable in file.variables.values():
-        if variable.size:
-            variable[(-1,) * variable.ndim]
-    if isinstance(source, bytes):
-        return xarray.backends.NetCDF4DataStore(file)
-    file.close()
-    return xarray.backends.NetCDF4DataStore.open(source)
-
-
-def _stored_groups(source: str | bytes) -> dict[str, Any]:
-    xarray, _ = (need(name, "NetCDF", "grid") for name in ("xarray", "cftime"))
-    raw = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False}
-    file: Any = source
-    if isinstance(source, bytes):
-        start, file = source[:4], io.BytesIO(source)
-    elif is_zarr(source):
-        need("zarr", "Zarr", "grid")
-        # Consolidated metadata only save time on a remote store, and may be out of date.
-        return xarray.open_groups(source, engine="zarr", consolidated=False, **raw)
-    else:
-        with open(source, "rb") as opened:
-            start = opened.read(4)
-    if start == b"CDF\x05":
-        return {"/": xarray.open_dataset(_open_cdf5(source), **raw)}
-    if start.startswith(b"CDF"):
-        return {"/": xarray.open_dataset(file, engine="scipy", **raw)}
-    need("h5netcdf", "NetCDF", "grid")
-    return xarray.open_groups(file, engine="h5netcdf", **raw)
-
-
 def open_groups(source: str | bytes, files: ExitStack) -> dict[str, Any]:
     """A Dataset of stored numbers for each group, by the prefix of its variables' names.
 
     ``source`` is a file's content, or the path of a file or a Zarr store. It stays open until
     ``files`` is closed.
     """
-    # A cluster's workers may have another working directory.
-    groups = _stored_groups(source if isinstance(source, bytes) else os.path.abspath(source))
+    groups = stored_groups(source, files)
     found: dict[str, Any] = {}
     for path, dataset in sorted(groups.items()):
         files.callback(dataset.close)
@@ -209,6 +174,13 @@ def along_time(
     dataset = dataset.set_coords(constant)
     dataset = dataset.drop_vars([name for name in dataset.data_vars if name not in names])
     dataset = dataset.assign({name: unpacked(dataset[name], na).variable for name in names})
+    if has_releases(dataset, (dim,)):
+        several = [name for name in names if RELEASES in dataset[name].dims]
+        joined = {name: joined_releases(dataset[name]).variable for name in several}
+        dataset = dataset.drop_dims(RELEASES).assign(joined)
+        notes += ["Joined ERA5's final and early releases (expver) into one record."] * bool(
+            several
+        )
     if times is None:
         years = _year_starts(dataset[dim]) if dim in dataset.coords else None
         return (dataset if years is None else dataset.assign_coords({dim: years})), dim
@@ -220,10 +192,13 @@ def along_time(
         ]
         return orthogonal(dataset, times, *stations, fitting, notes), times.name
     index, known = decode_times(times)
+    stamps = index.to_numpy()
+    if any(time_methods(dataset[name], dim) != ("point",) for name in names):
+        stamps = within_bounds(dataset, times, index, notes)
     if not known.all():
         notes.append(f"Left out {np.sum(~known):,} step(s) that have no time in {times.name!r}.")
         dataset = dataset.isel({dim: np.flatnonzero(known)})
-    return dataset.assign_coords({dim: index.to_numpy()}), dim
+    return dataset.assign_coords({dim: stamps}), dim
 
 
 def _group_table(
@@ -235,7 +210,8 @@ def _group_table(
     names = [
         name
         for name, each in dataset.data_vars.items()
-        if axis.dim in each.dims and sum(n > 1 for d, n in each.sizes.items() if d != axis.dim) < 2
+        if axis.dim in each.dims
+        and sum(n > 1 for d, n in each.sizes.items() if d not in (axis.dim, RELEASES)) < 2
     ]
     check_size(sum(dataset[name].size for name in names))
     dataset, dim = along_time(dataset, axis, names, na, notes)
@@ -253,6 +229,7 @@ def _group_table(
     units: dict[str, str] = {}
     for name, variable in dataset.data_vars.items():
         variable = variable.squeeze([d for d, n in variable.sizes.items() if n == 1 and d != dim])
+        notes += filter(None, [doubt_of_running_sums(variable, dim)])
         values = np.atleast_2d(variable.transpose(..., dim).to_numpy())
         labels = [prefix + name]
         if variable.ndim == 2:
@@ -302,7 +279,7 @@ def netcdf_frame(
     codes = pd.to_numeric(pd.Series(na, dtype=object), errors="coerce").dropna().tolist()
     tables, faults = {}, []
     units: dict[str, str] = {}
-    with decoding("NetCDF"), ExitStack() as files:
+    with decoding(format_name(content)), ExitStack() as files:
         for prefix, dataset in open_groups(content, files).items():
             try:
                 if dataset.data_vars:

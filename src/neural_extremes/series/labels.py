@@ -13,6 +13,7 @@ import numpy as np
 from neural_extremes.core.arrays import as_pandas, is_instance, units_of, unmasked
 from neural_extremes.core.errors import InputError
 from neural_extremes.series.cf_times import index_along
+from neural_extremes.series.conventions import as_observed
 from neural_extremes.series.times import has_times
 
 _LEAD_NAME = re.compile("lead|step|forecast_period", re.IGNORECASE)
@@ -216,11 +217,13 @@ def as_batch(data: Any, axis: int = 0, dim: Any = None) -> tuple[np.ndarray, Lab
     extra = dict[str, Any](units=units_of(data))
     if is_instance(data, "xarray", "DataArray"):
         along = observation_dims(data, dim)
+        data = as_observed(data, along)
         extra = vars(grid_labels(data, dim)).copy()
         data = data.transpose(..., *along)
         axis = -1
         joined = len(along)
         index = index_along(data, along[-1])
+        data = data.data
         _ = extra.pop("shape")
     elif is_instance(data, "xarray", "Dataset"):
         raise InputError(

@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from neural_extremes.core.arrays import plain_grid
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.regrouping import regrouped
 from neural_extremes.core.tiling import SLAB_VALUES, fits_a_task, merged, tiles_of
 from neural_extremes.series.cf_times import index_along
+from neural_extremes.series.conventions import as_observed
 from neural_extremes.series.digest import digested, periods_of
 from neural_extremes.series.labels import Labels, as_numbers, grid_labels, observation_dims
 from neural_extremes.series.record import Batch, Record
@@ -56,7 +56,7 @@ class LazyGrid:
         sizes = merged(data.chunks, [axis], SLAB_VALUES)[axis]
         if isinstance(data.data, dask.array.Array):
             data = data.copy(deep=False, data=data.data.rechunk({axis: sizes}, method="tasks"))
-        data = plain_grid(data)
+        data = as_observed(data, (*members, time))
         slabs = data.transpose(..., *members, time).data
         ensemble = [data.sizes[name] for name in members]
         if members:

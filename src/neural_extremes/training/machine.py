@@ -79,8 +79,9 @@ def make_trainer(
     callbacks.append(Resumable(folder, signals or Signals(), chosen.pop("max_steps", None)))
 
     def built(**more: Any) -> lightning.Trainer:
+        arguments: dict[str, Any] = chosen | {"callbacks": [*callbacks]} | more
         try:
-            return lightning.Trainer(**chosen | {"callbacks": [*callbacks]} | more)
+            return lightning.Trainer(**arguments)
         except Exception as error:  # Lightning raises several unrelated types for a bad setting.
             raise InputError(
                 f"Lightning refuses the trainer settings {dict(settings)}: {error}"

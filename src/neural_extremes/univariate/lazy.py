@@ -17,6 +17,7 @@ from neural_extremes.core.errors import FitWarning, InputError, held_warnings, w
 from neural_extremes.core.estimate import Estimate
 from neural_extremes.core.status import Findings, Severity
 from neural_extremes.core.types import Answer, Numbers
+from neural_extremes.series.conventions import has_releases
 from neural_extremes.series.labels import Labels, observation_dims
 from neural_extremes.series.lazy_grid import LazyGrid, Steps
 from neural_extremes.univariate import findings as found
@@ -39,7 +40,8 @@ def is_lazy(data: Any, dim: Any) -> bool:
     chunked = getattr(data, "chunks", None) is not None
     if not (chunked and hasattr(data, "dims") and getattr(data, "ndim", 0) >= 2):
         return False
-    return data.ndim > len(observation_dims(data, dim))
+    along = observation_dims(data, dim)
+    return data.ndim > len(along) + has_releases(data, along)
 
 
 def stays_lazy(function: Function) -> Function:
