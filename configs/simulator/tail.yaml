@@ -20,3 +20,16 @@ rounding:
   _target_: neural_extremes.simulators.gpd.Rounding
   share: 0.3
   step: {_target_: neural_extremes.simulators.priors.LogUniform, low: 0.01, high: 1.0}
+turns:
+  _target_: neural_extremes.simulators.turns.Turns
+  heavy_share: 0.06
+  light_share: 0.45
+  place: {_target_: neural_extremes.simulators.priors.Uniform, low: -4.0, high: 1.0}
+  jump: {_target_: neural_extremes.simulators.priors.TruncatedNormal, mean: 0.9, sd: 0.55, low: 0.0, high: 2.5}
+  smooth: 0.25
+  shape: {_target_: neural_extremes.simulators.priors.TruncatedNormal, mean: 0.03, sd: 0.11, low: -0.3, high: 0.5}
+  width: {_target_: neural_extremes.simulators.priors.LogUniform, low: 0.1, high: 0.7}
+  shelf_share: 0.05
+  shelf_place: {_target_: neural_extremes.simulators.priors.Uniform, low: -6.0, high: -1.5}
+  shelf_length: {_target_: neural_extremes.simulators.priors.LogUniform, low: 1.2, high: 6.0}
+  shelf_depth: {_target_: neural_extremes.simulators.priors.Uniform, low: 0.7, high: 2.6}

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from neural_extremes.distributions.standard import standard_level
 from neural_extremes.simulators.base import Simulation
 from neural_extremes.simulators.gpd import Rounding, to_grid
 from neural_extremes.simulators.priors import LogUniform, Mixture, Prior, TruncatedNormal, Uniform
+from neural_extremes.simulators.turns import QuantileFunctions, Turns
 
 STATISTICS = 40
 #: Targets lie at the ranks ``deepest ** power`` within the record, and at fractions of rank 1.
@@ -61,7 +61,7 @@ class Term:
 
 @dataclass(frozen=True)
 class TailSimulator:
-    """Local shape = limit + two fading exponentials + a fading power + a bump.
+    """Local shape = limit + two fading exponentials + a fading power + a bump, and then turns.
 
     The data are the order statistics at :func:`statistic_ranks`, down to the median, and the
     context is that depth. Targets are ``level`` at :func:`target_ranks`, and ``shape``: the mean
@@ -77,6 +77,7 @@ class TailSimulator:
         power_with_limit: The same where the limit is not zero.
         bump: Its height; it lies anywhere, with a width from ``width``.
         rounding: Its step is a fraction of Q' at t = 2.3.
+        turns: Second populations and shelves; None for a smooth tail.
     """
 
     limit: Prior = field(
@@ -96,6 +97,7 @@ class TailSimulator:
     width: Prior = field(default_factory=lambda: LogUniform(0.6, 2.5))
     rounding: Rounding = field(default_factory=lambda: Rounding(0.3, LogUniform(0.01, 1.0)))
     sizes: tuple[int, int] = (20, 10_000_000)
+    turns: Turns | None = None
 
     def local_shape(self, rarity: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         """``count`` draws of the local shape on a grid of t."""
@@ -122,7 +124,10 @@ class TailSimulator:
         wanted = np.tile(np.log(size / target_ranks(depth)), (count, 1))
 
         grid = np.linspace(0, np.log(size) + 8, _GRID_POINTS + 1)
-        tail = _QuantileFunctions(grid[1], self.local_shape((grid[1:] + grid[:-1]) / 2, count, rng))
+        shape = self.local_shape((grid[1:] + grid[:-1]) / 2, count, rng)
+        if self.turns is not None:
+            shape = self.turns.applied(shape, grid - np.log(size), rng)
+        tail = QuantileFunctions(grid[1], shape)
         body = tail.log_slope(np.full((count, 1), _BODY))[:, 0]
         step = self.rounding.sample(count, rng) * np.exp(body)
         offset = (step * rng.random(count))[:, None]
@@ -135,27 +140,3 @@ class TailSimulator:
             },
             context=np.full((count, 1), depth),
         )
-
-
-class _QuantileFunctions:
-    """Quantile functions whose local shape is constant within cells of t of the given width."""
-
-    def __init__(self, width: float, shape: np.ndarray) -> None:
-        self.width = width
-        self.shape = shape
-        self.log_slopes = width * (shape.cumsum(axis=1) - shape)
-        rise = np.exp(self.log_slopes) * standard_level(np.array(width), shape)
-        self.levels = np.pad(rise[:, :-1].cumsum(axis=1), ((0, 0), (1, 0)))
-
-    def _locate(self, rarity: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
-        cell = np.minimum((rarity / self.width).astype(np.intp), self.shape.shape[1] - 1)
-        return (np.arange(len(cell))[:, None], cell), rarity - cell * self.width
-
-    def log_slope(self, rarity: np.ndarray) -> np.ndarray:
-        cell, rest = self._locate(rarity)
-        return self.log_slopes[cell] + rest * self.shape[cell]
-
-    def level(self, rarity: np.ndarray) -> np.ndarray:
-        cell, rest = self._locate(rarity)
-        rise = np.exp(self.log_slopes[cell]) * standard_level(rest, self.shape[cell])
-        return self.levels[cell] + rise
