@@ -167,6 +167,8 @@ def outcome(model, record):
     quiet = status == "ok" and not any(each.category is nex.FitWarning for each in warned)
     covered = (lower <= truth) & (truth <= upper)
     row = {"status": status if status != "ok" or quiet else "warning", "alarms": not quiet}
+    if record.climate.turn is not None:
+        row["past the turn"] = (record.daily > record.climate.turn).sum()
     for k, period in enumerate(PERIODS):
         row[f"silent {period}"] = quiet and not covered[k]
         row[f"covered {period}"] = covered[k]
@@ -214,6 +216,16 @@ def catalogue():
     )
     said = rows[rows.alarms].groupby(["situation", "fit"], sort=False).status
     table("The commonest alarm", said.agg(lambda each: each.mode()[0]))
+    if "past the turn" in rows:
+        turning = rows.dropna(subset="past the turn")
+        for title, shown in (("at most 2", False), ("3 or more", True)):
+            alike = turning[(turning["past the turn"] >= 3) == shown]
+            shares = alike.groupby(["situation", "fit"], sort=False).mean(numeric_only=True)
+            table(
+                f"Silent misses of the {len(alike) / len(turning):.0%} of records with {title} "
+                "values from the regime that rules the far tail",
+                at_both_periods(shares, "silent"),
+            )
 
     def of(situations):
         return means[means.index.isin([each.__name__ for each in situations], level=0)]

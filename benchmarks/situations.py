@@ -33,6 +33,8 @@ class Climate:
         weather: From the independent days' rarities to the record's, with the same peaks.
         ordinary: The `level` of a neighbouring site that is spared the situation, if one can be.
         tail: Which extremes are asked about.
+        turn: The level from which another regime rules, if one does. A record that stays below it
+            cannot reveal that regime.
     """
 
     level: Callable
@@ -41,6 +43,7 @@ class Climate:
     weather: Callable = as_given
     ordinary: Callable | None = None
     tail: str = "upper"
+    turn: float | None = None
 
 
 def steady(levels):
@@ -151,7 +154,9 @@ def regulated_river(rng):
     start, full = of_period(rng.uniform(0.7, 2)), of_period(rng.uniform(10, 40))
     held = (1 - rng.uniform(0.1, 0.35)) * (flows.clip(start, full) - start)
     spilled = np.minimum(rng.uniform(0, 0.5) * np.maximum(flows - full, 0), held)
-    return Climate(steady(flows - held + spilled), length(rng), ordinary=steady(flows))
+    released = flows - held + spilled
+    spill = np.interp(full, flows, released)
+    return Climate(steady(released), length(rng), ordinary=steady(flows), turn=spill)
 
 
 def low_outliers(rng):
@@ -171,12 +176,14 @@ def hurricanes(rng):
     waves = 1.2 * weibull(rng.uniform(1.3, 1.8))
     yearly = np.interp(np.log(DAYS), RARITIES, waves)
     storms = yearly * (rng.uniform(0.5, 0.8) + rng.uniform(0.25, 0.5) * weibull(1))
-    autumn = steady(mixed(waves, storms, 1 / (DAYS / 4 * rng.uniform(2, 8))))
+    share = 1 / (DAYS / 4 * rng.uniform(2, 8))
+    autumn = steady(mixed(waves, storms, share))
+    commoner = np.interp(waves, storms, RARITIES) - np.log(share / 4) < RARITIES
 
     def level(rarity, time):
         return np.where(in_season(time, 0.5, 0.25), autumn(rarity, time), steady(waves)(rarity, 0))
 
-    return Climate(level, length(rng))
+    return Climate(level, length(rng), turn=waves[commoner.argmax()])
 
 
 def snowmelt_and_rain(rng):
@@ -189,7 +196,7 @@ def snowmelt_and_rain(rng):
     def level(rarity, time):
         return np.where(in_season(time, 0.3, 0.15), melt(rarity, time), rain(rarity, time))
 
-    return Climate(level, length(rng))
+    return Climate(level, length(rng), turn=rain(crossing, 0))
 
 
 def strong_seasons(rng):

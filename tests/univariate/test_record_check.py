@@ -1,7 +1,12 @@
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
+import neural_extremes as nex
+from neural_extremes.neural.checkpoint import choose_estimator
 from neural_extremes.univariate.column_checks import column_findings
 from neural_extremes.univariate.record_check import check_record, largest_values
 
@@ -19,7 +24,7 @@ def judged(sample, scale=1.0, **options):
 
 @pytest.mark.parametrize("size", [10, 100, 2000])
 def test_the_true_law_seldom_fails_its_record(size):
-    fails = judged(np.random.default_rng(0).exponential(size=(4000, size))).fails
+    fails = judged(np.random.default_rng(0).exponential(size=(20000, size))).fails
     assert 0.004 < fails.mean() < 0.03
 
 
@@ -31,8 +36,8 @@ def test_a_tail_that_is_too_light_or_too_heavy_fails(scale):
 
 
 def test_rounding_and_many_bins_raise_no_more_false_alarms():
-    sample = np.random.default_rng(2).exponential(size=(4000, 500))
-    assert judged(np.round(sample / 2) * 2, step=np.full(4000, 2.0)).fails.mean() < 0.02
+    sample = np.random.default_rng(2).exponential(size=(20000, 500))
+    assert judged(np.round(sample / 2) * 2, step=np.full(20000, 2.0)).fails.mean() < 0.02
     assert judged(sample, among=10).fails.reshape(-1, 10).any(axis=1).mean() < 0.04
 
 
@@ -57,3 +62,52 @@ def test_each_column_gets_the_checks_of_a_series():
     assert "of cut recurs" in found["capped"]
     assert "of coded lies" in found["outlier"]
     assert column_findings(values[:1], names, days, residuals=steady[:1]) == []
+
+
+def regulated(inflow):
+    """A reservoir holds floods back from 100 until it is full at 230."""
+    return np.interp(inflow, [0, 100, 230, 1230], [0, 100, 119.5, 1619.5])
+
+
+def inflows(years, sites):
+    return np.random.default_rng(5).gumbel(100, 40, (years, sites)).clip(5)
+
+
+@pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
+class TestFits:
+    @pytest.mark.parametrize("shape", [-0.4, 0.0, 0.3])
+    @pytest.mark.parametrize(
+        "options",
+        [{}, {"method": "lmoments"}, {"pool": np.arange(600) // 10}, {"trend": "time"}],
+        ids=["alone", "lmoments", "pool", "trend"],
+    )
+    def test_a_true_gev_seldom_fails(self, shape, options):
+        maxima = stats.genextreme.rvs(-shape, size=(50, 600), random_state=6)
+        assert np.mean(nex.fit_gev(maxima, **options).status == "unlike_record") < 0.05
+
+    @pytest.mark.parametrize("regulated_sites", [2, 20])
+    def test_pooling_does_not_hide_a_regulated_river(self, regulated_sites):
+        held = np.arange(2000) % 20 < regulated_sites
+        maxima = np.where(held, regulated(inflows(40, 400)), inflows(40, 400))
+        alone = nex.fit_gev(maxima).status == "ok"
+        fit = nex.fit_gev(maxima, pool=np.arange(400) // 20)
+        pooled, level = fit.status == "ok", fit.return_level(100)
+        truth = regulated(stats.gumbel_r.isf(0.01, 100, 40))
+        missed = (level.lower > truth) | (level.upper < truth)
+        assert pooled[held].mean() <= alone[held].mean()
+        assert (pooled & missed)[held].mean() <= 0.12
+        assert held.all() or pooled[~held].mean() > 0.95
+
+    def test_peaks_over_a_threshold_fail_for_a_regulated_river(self):
+        peaks = regulated(40 + np.random.default_rng(7).exponential(40, (250, 200)))
+        fit = nex.fit_gpd(peaks, 40, per_year=5)
+        assert np.mean(fit.status == "ok") < 0.05
+        assert "could hardly have produced its own record" in " ".join(fit.notes_for(0))
+
+    def test_the_tail_network_is_checked_too(self):
+        values = np.random.default_rng(8).exponential(size=(3000, 200))
+        assert "unlike_record" not in nex.fit_tail(values).status
+        damaged = copy.deepcopy(choose_estimator(None, "tail", "tail", None))
+        for parameter in damaged.network.head.parameters():
+            parameter.data += 0.3
+        assert np.mean(nex.fit_tail(values, estimator=damaged).status == "unlike_record") > 0.5

@@ -42,6 +42,7 @@ SERIES_POSTERIORS = {
     "lmoments": "univariate.gev.lmoments.at_site.LMomentFit",
     "index_flood": "univariate.gev.lmoments.index_flood.IndexFlood",
     "mixture": "univariate.gev.regional.posterior.MixturePosterior",
+    "dry_years": "univariate.gev.one_site.DryYearsPosterior",
     "trend_profile": "univariate.gev.trend_likelihood.TrendLikelihood",
     "two_thresholds": "univariate.gpd.two_thresholds.TwoThresholds",
 }

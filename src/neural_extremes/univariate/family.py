@@ -82,6 +82,13 @@ class ParametricFamily(Family):
         """The rarity of a level just beyond samples of these sizes, which must be plausible."""
         raise NotImplementedError
 
+    def followed_share(self, chance: np.ndarray) -> np.ndarray:
+        """The variance of the fitted chance of passing a level, over that of the observed share.
+
+        It is the likelihood's in large samples, at a shape of 0.
+        """
+        raise NotImplementedError
+
     def log_density(self, values: "Tensor", *parameters: "Tensor") -> "Tensor":
         """In torch, for the observed information."""
         raise NotImplementedError

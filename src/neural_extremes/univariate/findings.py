@@ -4,6 +4,7 @@ import numpy as np
 
 from neural_extremes.core.status import Finding, Findings, Severity
 from neural_extremes.series.wording import SENTENCES
+from neural_extremes.univariate import record_check
 
 ORDER: list[Finding] = []
 
@@ -198,6 +199,27 @@ POOR_FIT = _finding(
     "The model fits the data poorly (Anderson-Darling statistic {misfit:.1f}). Look at the QQ "
     "plot, and try a more extreme threshold or the fit that needs none.",
 )
+UNLIKE_RECORD = _finding(
+    record_check.CODE,
+    Severity.DOUBT,
+    "The fit could hardly have produced its own record: it expects {expected:.2g} events to reach "
+    "a level that {passes:.0f} reached. Its rare levels may be far off, as when a reservoir or a "
+    "second kind of storm bends the tail. Look at the return level plot, and compare with "
+    "fit_tail on the raw series or with a more extreme threshold.",
+)
+UNLIKE_RECORDS = _finding(
+    record_check.CODE,
+    Severity.DOUBT,
+    "The GEV could hardly have produced the records of many of the site's group, so this site's "
+    "tail probably bends too, and its rare levels may be far off. Look at the return level plots, "
+    "and compare with fit_tail on the raw series.",
+)
+BENT_BY_LOW_YEARS = _finding(
+    "low_outliers",
+    Severity.DOUBT,
+    "The {low_years:.0f} least extreme year(s) lie far from all others, and bend this fit so that "
+    "its rare levels are not extreme enough. Use the neural method, which allows for them.",
+)
 ROUNDED = _finding(
     "rounded",
     Severity.DOUBT,
@@ -325,6 +347,13 @@ COPIES = _finding(
 )
 OTHER_FORM = _finding(
     "other_form", Severity.NOTE, "The other trend_form (--trend-form) fits about as well. " + _FORMS
+)
+LOW_YEARS = _finding(
+    "low_outliers",
+    Severity.NOTE,
+    "The {low_years:.0f} least extreme year(s) lie far from all others, as years of drought do. "
+    "They count as years, but their values do not shape the tail. Levels of periods under 2 years "
+    "do not describe them.",
 )
 BLOCKED = _finding("annual", Severity.NOTE, "Fitted to the extremes of {events:.0f} years.")
 CORRECTED = _finding(

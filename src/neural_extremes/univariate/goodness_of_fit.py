@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from neural_extremes.core.chunks import map_rows
-from neural_extremes.distributions.standard import standard_rarity
+from neural_extremes.distributions.standard import standard_level, standard_rarity
 from neural_extremes.univariate.family import ParametricFamily
 from neural_extremes.univariate.posteriors.base import SeriesPosterior
 from neural_extremes.univariate.quantities import SHAPE, Level, Parameters
+from neural_extremes.univariate.record_check import RANKS, Verdict, check_record, largest_values
 from neural_extremes.univariate.screening import at_rank
 
 if TYPE_CHECKING:
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 MOST_MISFIT = 2.0
 #: A fit whose :func:`overshoot` is larger is implausible.
 MOST_OVERSHOOT = 20
+#: The standard error of an end point, in scales, times the root of the count, over minus the shape.
+_END_ERROR = 4.0
 #: Below this, the rate of a level overflows single precision.
 _LOWEST_RARITY = -50
 
@@ -38,19 +41,13 @@ def anderson_darling(
     Each value may lie anywhere in its rounding cell, whose width is ``step``. The law is moved to
     begin at ``start``, where the first cell does.
     """
-    scale = estimates["scale"]
-    shape = estimates["shape"]
-    location = estimates.get("location", 0.0) + start[:, None]
-    scale = np.maximum(scale + shape * start[:, None], scale / 2)
-    settings = np.column_stack([location, scale, shape, step / 2]).astype(sample.dtype)
+    settings = np.column_stack([*_from_start(estimates, start), step / 2]).astype(sample.dtype)
 
     def statistic(sample: np.ndarray, count: np.ndarray, settings: np.ndarray) -> list[np.ndarray]:
         location, scale, shape, half_step = settings.T[..., None]
 
         def survival(shift: np.ndarray) -> np.ndarray:
-            rarity = standard_rarity((sample + (shift - location)) / scale, shape)
-            np.maximum(rarity, _LOWEST_RARITY, out=rarity)
-            return family.chance_of_rate(np.exp(np.negative(rarity, out=rarity), out=rarity))
+            return _survival(family, (sample + (shift - location)) / scale, shape)
 
         full = (count == sample.shape[1]).all()
         size = (count[:1] if full else count)[:, None].astype(sample.dtype)
@@ -64,6 +61,49 @@ def anderson_darling(
         return [terms.sum(axis=1) if full else np.nansum(terms, axis=1)]
 
     return map_rows(statistic, sample, count, settings)[0]
+
+
+def against_record(
+    family: ParametricFamily,
+    estimates: Parameters,
+    sample: np.ndarray,
+    count: np.ndarray,
+    step: np.ndarray,
+    start: np.ndarray,
+    own: bool = True,
+    loose_end: bool = False,
+) -> Verdict:
+    """The check of the largest values. The estimates are the sample's ``own``, or drew on more.
+
+    The likelihood keeps an end point above the top value. Other estimates have a ``loose_end``,
+    which the top few values of a right law may pass by about its standard error.
+    """
+    location, scale, shape = _from_start(estimates, start)
+
+    def expected(levels: np.ndarray) -> np.ndarray:
+        return count[:, None] * _survival(family, (levels - location) / scale, shape)
+
+    largest = largest_values(sample, count)
+    if loose_end:
+        error = _END_ERROR * scale * np.maximum(-shape, 0) / np.sqrt(count[:, None] * RANKS)
+        usual = location + scale * standard_level(np.log(count[:, None] / RANKS), shape)
+        largest = np.minimum(largest, np.maximum(largest - error, usual))
+    followed = family.followed_share if own else None
+    return check_record(expected, largest, count, step, followed=followed)
+
+
+def _from_start(estimates: Parameters, start: np.ndarray) -> list[np.ndarray]:
+    """The location, scale and shape of the law that begins at ``start``."""
+    scale = estimates["scale"]
+    shape = estimates["shape"]
+    location = estimates.get("location", 0.0) + start[:, None]
+    return [location, np.maximum(scale + shape * start[:, None], scale / 2), shape]
+
+
+def _survival(family: ParametricFamily, heights: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    rarity = standard_rarity(heights, shape)
+    np.maximum(rarity, _LOWEST_RARITY, out=rarity)
+    return family.chance_of_rate(np.exp(np.negative(rarity, out=rarity), out=rarity))
 
 
 def overshoot(

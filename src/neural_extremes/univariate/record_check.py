@@ -3,36 +3,35 @@
 Every model is asked one thing: how many of the record's events it expects to pass a level. If the
 fit is right, the share that it expects to pass the r-th largest of n values has the law
 Beta(r, n - r + 1), whatever the model. A fit fails if that share is far out on either side.
+
+A law that was fitted to the same values follows part of their scatter, and so must come closer.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betaincinv, ndtr, ndtri
 
 from neural_extremes.core.status import Finding, Severity
 from neural_extremes.univariate.screening import from_top
 
 #: Of the values that are checked, from 1 for the largest.
-RANKS = np.array([1, 2, 4, 8, 16])
-#: For each rank and side. A known law fails in 2% of its records, and a fitted one in fewer.
-_SIGNIFICANCE = 0.0025
+RANKS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48])
+#: For each rank and side. A right law then fails in about 2% of its records.
+_SIGNIFICANCE = 0.0012
 #: Only this share of a record counts as its largest values.
-_TOP_SHARE = 0.25
+_TOP_SHARE = 0.5
+#: A prior keeps a fit from following more of a value's variance than this.
+_MOST_FOLLOWED = 0.8
 
 CODE = "unlike_record"
-#: The cause, for a finding whose facts are those of a :class:`Verdict`.
-CAUSE = (
-    "{passes:.0f} reached {level:.6g}, where it expects {expected:.2g}. Its rare levels may be far "
-    "off."
-)
 _UNLIKE_RECORD_IN = Finding(
     CODE,
     Severity.DOUBT,
-    "The fit could hardly have produced the largest values of {names}. In {first}, "
-    + CAUSE
-    + " {remedy}",
+    "The fit could hardly have produced the largest values of {names}. In {first}, {passes:.0f} "
+    "reached {level:.6g}, where it expects {expected:.2g}. Its rare levels may be far off. "
+    "{remedy}",
 )
 
 #: From ``(series, k)`` levels to the number of each record's events that should pass them.
@@ -53,6 +52,11 @@ class Verdict(NamedTuple):
     level: np.ndarray
     passes: np.ndarray
     expected: np.ndarray
+
+    @property
+    def facts(self) -> dict[str, np.ndarray]:
+        """For the findings of a batch of series."""
+        return {"passes": self.passes, "expected": self.expected}
 
     def findings(self, names: list[str], remedy: str) -> list[Finding]:
         """For the columns or bins of one result: a finding that names those that fail, if any."""
@@ -82,6 +86,7 @@ def check_record(
     count: np.ndarray,
     step: np.ndarray | None = None,
     among: int = 1,
+    followed: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Verdict:
     """Judge the fit of each series by its largest values.
 
@@ -93,13 +98,15 @@ def check_record(
         step: That of each record's rounding. A value may then lie anywhere in its cell.
         among: How many series share one status, as the bins of a fit do. Together they then raise
             as many false alarms as one series would.
+        followed: For a law that was fitted to these values alone. From the chance of passing a
+            value to the share of its variance that the fit follows.
     """
     if step is None or not step.any():
         most = least = expected_passes(largest)
     else:
         half = step[:, None] / 2
         most, least = np.hsplit(expected_passes(np.hstack([largest - half, largest + half])), 2)
-    low, high = _plausible_passes(count, _SIGNIFICANCE / among)
+    low, high = _plausible_passes(count, _SIGNIFICANCE / among, followed)
     too_large = most < low
     failing = too_large | (least > high)
     first = np.arange(len(count)), failing.argmax(axis=1)
@@ -107,12 +114,18 @@ def check_record(
     return Verdict(failing[first], largest[first], RANKS[first[1]], expected)
 
 
-def _plausible_passes(count: np.ndarray, significance: float) -> tuple[np.ndarray, np.ndarray]:
+def _plausible_passes(
+    count: np.ndarray, significance: float, followed: Callable[[np.ndarray], np.ndarray] | None
+) -> tuple[np.ndarray, np.ndarray]:
     """The least and the most that a right fit expects to pass each rank; NaN if it is not used."""
     counts, which = np.unique(count, return_inverse=True)
     counts = counts[:, None].astype(float)
     used = np.maximum(_TOP_SHARE * counts, np.minimum(counts, 1)) >= RANKS
     others = np.where(used, counts - RANKS + 1, np.nan)
-    low = counts * betaincinv(RANKS, others, significance)
-    high = counts * betaincinv(RANKS, others, 1 - significance)
+    side = np.array(significance)
+    if followed is not None:
+        share = np.minimum(followed(RANKS / (RANKS + others)), _MOST_FOLLOWED)
+        side = ndtr(ndtri(significance) * np.sqrt(1 - share))
+    low = counts * betaincinv(RANKS, others, side)
+    high = counts * betaincinv(RANKS, others, 1 - side)
     return low[which], high[which]

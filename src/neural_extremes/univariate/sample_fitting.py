@@ -1,5 +1,6 @@
 """Fit a parametric family to samples of excesses or maxima, and judge each fit."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,9 +23,14 @@ COARSE_STEP = 0.8
 #: A search that converged leaves a score per value far below this.
 LARGEST_SCORE = 1e-2
 
+#: The facts that are known only once a series is fitted.
+JUDGED_FACTS = ("shape", "misfit", "overshoot", "passes", "expected")
+
 Masks = dict[Finding, np.ndarray]
 #: Some fitted series, with the findings on them and the facts that those quote.
 Judged = tuple[FittedRows, Masks, Columns]
+#: From the columns of some series, and their places in the batch, to their fit.
+Method = Callable[[Columns, np.ndarray], Judged]
 
 
 def describe_sample(values: np.ndarray, count: np.ndarray) -> Columns:
@@ -79,19 +85,23 @@ class SampleFitter:
         top = from_top(columns["sample"], count, np.ones((1, 1), np.intp))[:, 0]
         columns = columns | {"top": top}
         masks = masks | {found.FLAT: top == columns["sample"][:, 0]}
-        facts = facts | {name: np.zeros(series) for name in ("shape", "misfit", "overshoot")}
+        facts = facts | {name: np.zeros(series) for name in JUDGED_FACTS}
         facts |= {"step": columns["step"], "needed": np.full(series, self.least, np.int32)}
 
         usable = ~Findings.of(series, masks, {}).failed
-        small = count <= self.most
         parts = []
-        for fit, chosen in ((self._by_network, small), (self._by_likelihood, ~small)):
+        for fit, chosen in self._methods(columns):
             rows = np.flatnonzero(usable & chosen)
             if not len(rows):
                 continue
             own = {name: each[rows] for name, each in columns.items()} if len(rows) < series else {}
             parts.append(merged(fit(own or columns, rows), masks, facts))
         return parts, Findings.of(series, masks, facts)
+
+    def _methods(self, columns: Columns) -> list[tuple[Method, np.ndarray]]:
+        """Each method, with the series that it fits."""
+        small = columns["events"] <= self.most
+        return [(self._by_network, small), (self._by_likelihood, ~small)]
 
     def highest_rarity(self, findings: Findings) -> np.ndarray:
         """The greatest rarity that each series' method is made for."""
@@ -143,6 +153,7 @@ class SampleFitter:
         estimates = part.posterior.estimates(self.family.parameters)
         scale = estimates["scale"][:, 0]
         misfit = goodness.anderson_darling(self.family, estimates, part.sample, count, step, start)
+        verdict = goodness.against_record(self.family, estimates, part.sample, count, step, start)
         overshoot = goodness.overshoot(self.family, part.posterior, part.sample, count)
 
         # Rounding matters once its shift of the values passes the standard error of the scale.
@@ -152,9 +163,10 @@ class SampleFitter:
             found.IMPLAUSIBLE: overshoot > goodness.MOST_OVERSHOOT,
             found.COARSE: step / scale > COARSE_STEP,
             found.POOR_FIT: misfit > goodness.MOST_MISFIT,
+            found.UNLIKE_RECORD: verdict.fails,
             found.CORRECTED if corrected else found.ROUNDED: np.sqrt(count) * shift / scale > 1,
         }
-        return masks, {"misfit": misfit, "overshoot": overshoot}
+        return masks, {"misfit": misfit, "overshoot": overshoot, **verdict.facts}
 
 
 def _standardised(

@@ -116,8 +116,10 @@ def test_data_unlike_the_prior_get_a_status_and_keep_their_numbers(data):
 
 
 @quiet
-def test_false_alarms_under_the_prior_are_below_2_percent():
-    assert np.mean(nex.fit_gpd(draw(prior(4000), 200), 0).status != "ok") < 0.02
+def test_false_alarms_under_the_prior_are_below_5_percent_and_2_without_the_record_check():
+    status = nex.fit_gpd(draw(prior(4000), 200), 0).status
+    assert np.mean(status != "ok") < 0.05
+    assert np.mean(~np.isin(status, ["ok", "unlike_record"])) < 0.02
 
 
 def test_an_optimum_on_the_boundary_gets_a_status_and_no_standard_errors():

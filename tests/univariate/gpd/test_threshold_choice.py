@@ -1,6 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import neural_extremes as nex
 
@@ -66,3 +67,18 @@ def test_the_likelihood_is_that_of_the_chosen_threshold():
     for fit in (chosen, chosen.bootstrap(20)):
         assert fit.log_likelihood == pytest.approx(fixed.log_likelihood)
         assert fit.standard_errors == pytest.approx(fixed.standard_errors)
+
+
+def test_a_long_record_stays_within_the_network_and_raises_no_warning():
+    fit = nex.fit_gpd(np.random.default_rng(0).exponential(size=25_000), threshold_quantile="auto")
+    assert fit.method == "neural"
+
+
+@pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
+def test_the_threshold_is_chosen_for_the_storms_that_are_fitted():
+    days = pd.date_range("1980", periods=40 * 365)
+    size = np.exp(np.cos(2 * np.pi * np.arange(len(days)) / 365.25))
+    waves = size[:, None] * np.random.default_rng(1).weibull(1.4, (len(days), 8))
+    truth = optimize.brentq(lambda x: np.exp(-((x / size) ** 1.4)).sum() - 40 / 100, 1, 100)
+    level = nex.fit_gpd(pd.DataFrame(waves, days), threshold_quantile="auto").return_level(100)
+    assert level.value.median() == pytest.approx(truth, rel=0.1)

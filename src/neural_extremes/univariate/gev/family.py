@@ -16,6 +16,10 @@ from neural_extremes.univariate.quantities import LOCATION, SCALE, SHAPE
 if TYPE_CHECKING:
     from torch import Tensor
 
+#: The variance of a Gumbel's level under the GEV's likelihood, times the count, as a polynomial in
+#: the rarity. It follows from the information matrix of Prescott and Walden (1980).
+_LEVEL_VARIANCE = (0.119, -0.147, 0.394, 0.673, 1.249)
+
 
 class GEVFamily(ParametricFamily):
     """A level's rarity is ``-log(-log F)``: minus the log of its Poisson rate of passes a year."""
@@ -41,6 +45,10 @@ class GEVFamily(ParametricFamily):
     def checked_rarity(self, count: np.ndarray) -> np.ndarray:
         """That of the level which is passed once in 100 years."""
         return np.full(len(count), np.log(100))
+
+    def followed_share(self, chance: np.ndarray) -> np.ndarray:
+        rate = self.rate_of_chance(chance)
+        return (1 - chance) / chance * rate**2 * np.polyval(_LEVEL_VARIANCE, -np.log(rate))
 
     def log_density(self, values: "Tensor", *parameters: "Tensor") -> "Tensor":
         from neural_extremes.distributions.gev import log_density

@@ -24,9 +24,9 @@ from neural_extremes.univariate.gev.family import GEVFamily
 from neural_extremes.univariate.gev.joint_fitting import JointFitter
 from neural_extremes.univariate.gev.lmoments.fitting import LMomentFitter
 from neural_extremes.univariate.gev.maxima import MaximaReader
+from neural_extremes.univariate.gev.one_site import MaximaFitter
 from neural_extremes.univariate.gev.pools import Pooling, Pools
 from neural_extremes.univariate.lazy import is_lazy, lazy_whole_fit, stays_lazy
-from neural_extremes.univariate.sample_fitting import SampleFitter
 
 if TYPE_CHECKING:
     from neural_extremes.neural.estimator import Estimator
@@ -163,7 +163,7 @@ def _fit_alone(
             family.name, tail, confidence, reader.record.labels, findings, frequency, parts, method
         )
     network = estimator_for(method, estimator, family.name, family.name, device)
-    fitter = SampleFitter(family, network, confidence)
+    fitter = MaximaFitter(network, confidence, estimator is None, device)
 
     def solve(columns: Columns) -> tuple[list[FittedRows], Findings]:
         masks, facts = reader.findings(columns)
@@ -196,7 +196,9 @@ class _JointPlan:
             parts, findings = LMomentFitter(pooling, self.reader.record.sign)(columns, masks, facts)
         else:
             sign = self.reader.record.sign
-            fitter = JointFitter(self.network, pooling, trend, labels, self.confidence, sign)
+            fitter = JointFitter(
+                self.network, pooling, trend, labels.describe, self.confidence, sign
+            )
             parts, findings = fitter(columns, masks, facts)
         findings.report(None if labels.single else labels.describe)
         if trend is not None:

@@ -1,5 +1,6 @@
 """Fit maxima that are pooled or follow a covariate, and judge each fit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from operator import itemgetter
 from typing import TYPE_CHECKING
@@ -8,7 +9,6 @@ import numpy as np
 
 from neural_extremes.core.chunks import map_arrays, row_slices
 from neural_extremes.core.status import Findings
-from neural_extremes.series.labels import Labels
 from neural_extremes.simulators.regions import FEWEST_YEARS, LONGEST_TABLE
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate import goodness_of_fit as goodness
@@ -19,14 +19,17 @@ from neural_extremes.univariate.gev import trend_checks
 from neural_extremes.univariate.gev.copies import copied_gauges
 from neural_extremes.univariate.gev.family import GEVFamily
 from neural_extremes.univariate.gev.likelihood import gev_region_is_open
+from neural_extremes.univariate.gev.low_outliers import PLAIN_SIGNIFICANCE, as_dry_years
 from neural_extremes.univariate.gev.pools import Pooling, Pools
 from neural_extremes.univariate.gev.regional.inference import TRUSTED_SHAPES, Inferred, infer
 from neural_extremes.univariate.gev.regional.posterior import MixturePosterior, gev_parameters
 from neural_extremes.univariate.gev.regional.sites import summarise_sites
+from neural_extremes.univariate.gev.site_checks import judge_sites
 from neural_extremes.univariate.gev.trend_likelihood import TrendLikelihood
 from neural_extremes.univariate.quantities import Parameters, level_at
 from neural_extremes.univariate.sample_fitting import (
     COARSE_STEP,
+    JUDGED_FACTS,
     LARGEST_SCORE,
     Judged,
     Masks,
@@ -56,11 +59,11 @@ class JointFitter:
     """Fits by the ``estimator``, or without one a trend by the likelihood."""
 
     estimator: "Estimator | None"
-    pooling: Pooling | None
-    trend: Trend | None
-    labels: Labels
-    confidence: float
-    sign: float
+    pooling: Pooling | None = None
+    trend: Trend | None = None
+    describe: Callable[[int], str] = str
+    confidence: float = 0.95
+    sign: float = 1.0
 
     def __call__(
         self, columns: Columns, masks: Masks, facts: Columns
@@ -85,7 +88,7 @@ class JointFitter:
         needed = np.where(pools.sizes == 1, _FEWEST_ALONE, fewest)
         masks[found.FEW_MAXIMA] = count < needed
         facts = facts | {"needed": needed, "step": columns["step"], "others": pools.sizes - 1}
-        facts |= {name: np.zeros(series) for name in ("shape", "misfit", "overshoot", "effective")}
+        facts |= {name: np.zeros(series) for name in (*JUDGED_FACTS, "effective", "low_years")}
         if self.trend is not None:
             facts |= {name: np.zeros(series) for name in trend_checks.FACTS}
 
@@ -95,7 +98,7 @@ class JointFitter:
         parts = []
         if by_network.any():
             rows = np.flatnonzero(by_network)
-            part = merged(self._by_network(columns, rows, pools), masks, facts)
+            part = merged(self.by_network(columns, rows, pools), masks, facts)
             parts += _in_pieces(part, np.flatnonzero(count[rows] >= needed[rows]))
         if by_likelihood.any():
             rows = np.flatnonzero(by_likelihood)
@@ -118,10 +121,11 @@ class JointFitter:
 
     def _named(self, chosen: np.ndarray) -> str:
         rows = np.flatnonzero(chosen)
-        names = "; ".join(self.labels.describe(row) for row in rows[:_MOST_NAMED])
+        names = "; ".join(self.describe(row) for row in rows[:_MOST_NAMED])
         return names + f"; and {len(rows) - _MOST_NAMED:,} more" * (len(rows) > _MOST_NAMED)
 
-    def _by_network(self, columns: Columns, rows: np.ndarray, pools: Pools) -> Judged:
+    def by_network(self, columns: Columns, rows: np.ndarray, pools: Pools) -> Judged:
+        """Fit some ``rows`` of the batch, whose groups hold no others."""
         assert self.estimator is not None
         trend = self.trend
         maxima = columns["maxima"][rows]
@@ -130,7 +134,8 @@ class JointFitter:
         position[rows] = np.arange(len(rows))
         among_rows = Pools(position[pools.members], pools.group_of[rows])
         covariate = None if trend is None else trend.covariate
-        inferred = infer(self.estimator, maxima, among_rows, covariate, scaling)
+        cleaned, low_years = as_dry_years(maxima, columns["step"][rows], covariate)
+        inferred = infer(self.estimator, cleaned, among_rows, covariate, scaling)
 
         unit = inferred.spread[:, None]
         origin = inferred.centre[:, None] * (not scaling)
@@ -151,7 +156,10 @@ class JointFitter:
         tops = top.astype(np.float32), changes[highest].astype(np.float32)
         posterior = MixturePosterior(*inferred[:3], *tops, change, scaling)
         part = FittedRows(rows, posterior, origin, unit, np.sort(steady, axis=1))
-        judged = part, *self._judge_network(columns, part, estimates, inferred)
+        judged = (
+            part,
+            *self._judge_network(columns, part, estimates, inferred, among_rows, low_years),
+        )
         if trend is None:
             return judged
         return self._trend_checked(judged, steady, {**estimates, "slope": slope[0]}, among_rows)
@@ -165,18 +173,27 @@ class JointFitter:
         return part, masks | more[0], facts | more[1]
 
     def _judge_network(
-        self, columns: Columns, part: FittedRows, estimates: Parameters, inferred: Inferred
+        self,
+        columns: Columns,
+        part: FittedRows,
+        estimates: Parameters,
+        inferred: Inferred,
+        pools: Pools,
+        low_years: np.ndarray,
     ) -> tuple[Masks, Columns]:
         count = columns["events"][part.rows]
-        at_lowest = _at_lowest(columns)[part.rows]
+        at_lowest = np.maximum(_at_lowest(columns)[part.rows], low_years)
         # The network does not follow the lowest values, so they are not held against it.
         place = np.arange(part.sample.shape[1])
         ignored = place < np.maximum(at_lowest, count // 4)[:, None]
         below = np.minimum((place + 0.5) / count[:, None], 0.999)
         upper_part = np.where(ignored, level_at(-np.log(-np.log(below)), estimates), part.sample)
         masks, facts = _judge(columns, replace(part, sample=upper_part), estimates)
+        step = columns["step"][part.rows] / part.unit[:, 0]
+        of_record = judge_sites(estimates, part.sample, count, step, low_years, pools)
         shape = estimates["shape"][:, 0]
-        masks |= {
+        masks |= of_record[0] | {
+            found.LOW_YEARS: low_years > 0,
             found.MOSTLY_DRY: _mostly_dry(columns)[part.rows],
             found.OUTSIDE_PRIOR: (shape < TRUSTED_SHAPES[0]) | (shape > TRUSTED_SHAPES[1]),
             found.UNTRAINED_TREND: np.abs(inferred.strength) > _STRONGEST,
@@ -185,7 +202,10 @@ class JointFitter:
         if self.pooling is not None:
             masks[found.POOR_FIT] = facts["misfit"] > _MOST_POOLED_MISFIT
             masks[found.UNLIKE] = inferred.unlike
-        return masks, facts | {"effective": inferred.effective_sites}
+        return masks, facts | of_record[1] | {
+            "effective": inferred.effective_sites,
+            "low_years": low_years,
+        }
 
     def _by_likelihood(self, columns: Columns, rows: np.ndarray) -> Judged:
         trend = self.trend
@@ -212,6 +232,13 @@ class JointFitter:
         estimates = posterior.estimates(GEVFamily.parameters)
         masks, facts = _judge(columns, part, estimates)
         overshoot = goodness.overshoot(GEVFamily(), posterior, part.sample, sites.years)
+        step = columns["step"][rows] / unit[:, 0]
+        described = steady, sites.years, step
+        verdict = goodness.against_record(GEVFamily(), estimates, *described, 0 * step)
+        masks[found.UNLIKE_RECORD] = verdict.fails
+        _, low = as_dry_years(maxima, columns["step"][rows], trend.covariate, PLAIN_SIGNIFICANCE)
+        masks[found.BENT_BY_LOW_YEARS] = low > 0
+        facts |= verdict.facts | {"low_years": low}
         with np.errstate(all="ignore"):
             converged = peaked & (np.abs(posterior.scale_score()) < LARGEST_SCORE)
         converged &= np.abs(sites.strength) < _NO_SCATTER

@@ -40,6 +40,10 @@ class GPDFamily(ParametricFamily):
         """That of the level which five such records pass once."""
         return np.log(5.0 * count)
 
+    def followed_share(self, chance: np.ndarray) -> np.ndarray:
+        rarity = -np.log(chance)
+        return chance / (1 - chance) * rarity**2 * (2 - rarity + rarity**2 / 4)
+
     def log_density(self, values: "Tensor", *parameters: "Tensor") -> "Tensor":
         from neural_extremes.distributions.gpd import log_density
 

@@ -117,17 +117,22 @@ def fit_gpd(
     fitter = SampleFitter(family, network, confidence)
 
     def extract(rows: Rows, where: slice) -> Columns:
+        def events_above(origin: np.ndarray) -> tuple[Exceedances, np.ndarray, np.ndarray]:
+            above = Exceedances.of(rows.values, origin)
+            clustered = declustering.clustered(rows, above)
+            return *declustering.storms(rows, above, declustering.chosen(clustered)), clustered
+
         if threshold_quantile is None:
             origin = thresholds[where]
         elif automatic:
-            origin = stationary_thresholds(rows.sorted_evenly()[0])
+            origin = stationary_thresholds(
+                rows.sorted_evenly()[0], lambda each: events_above(each)[0], fitter.most or np.inf
+            )
         else:
             ordered, count = rows.sorted_evenly()
             rank = 1 + share * (count[:, None] - 1)
             origin = at_rank(ordered, count, rank.round(9))[:, 0]
-        above = Exceedances.of(rows.values, origin)
-        clustered = declustering.clustered(rows, above)
-        events, run = declustering.storms(rows, above, declustering.chosen(clustered))
+        events, run, clustered = events_above(origin)
         columns = describe_sample(events.values, events.count)
         passed = events.count / np.maximum(rows.count, 1)
         return columns | {

@@ -6,6 +6,7 @@ fewer values, so it scores better even when a lower one is right. Each score is 
 by what a correct fit at that threshold would stay under, and the lowest adequate threshold wins.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -70,8 +71,18 @@ def choose(scores: np.ndarray) -> np.ndarray:
     )
 
 
-def stationary_thresholds(ordered: np.ndarray) -> np.ndarray:
-    """A threshold for each row of ``(series, n)`` values, sorted and filled out with NaN."""
+def stationary_thresholds(
+    ordered: np.ndarray,
+    events_above: Callable[[np.ndarray], Exceedances] | None = None,
+    most: float = np.inf,
+) -> np.ndarray:
+    """A threshold for each row of ``(series, n)`` values, sorted and filled out with NaN.
+
+    Args:
+        ordered: The values.
+        events_above: What would be fitted above each series' threshold, if not every value.
+        most: A threshold that leaves more events is passed over, unless it is the highest.
+    """
     thresholds = quantiles(ordered, CANDIDATES)
     scores = np.full((len(ordered), len(CANDIDATES)), np.nan)
     # Halfway to the next value, so that rounding does not spoil the fit.
@@ -81,8 +92,9 @@ def stationary_thresholds(ordered: np.ndarray) -> np.ndarray:
     before = np.take_along_axis(ordered, np.maximum(count_up_to(ordered, thresholds) - 1, 0), 1)
     thresholds = np.where(following > thresholds, (before + following) / 2, thresholds)
     for k, threshold in enumerate(thresholds.T):
-        above = Exceedances.of(ordered, threshold)
-        rows = np.flatnonzero(above.count >= LEAST_EXCEEDANCES)
+        above = events_above(threshold) if events_above else Exceedances.of(ordered, threshold)
+        few_enough = (above.count <= most) | (k == len(CANDIDATES) - 1)
+        rows = np.flatnonzero((above.count >= LEAST_EXCEEDANCES) & few_enough)
         if len(rows):
             excesses = above.values[rows] - threshold[rows, None]
             fit = gpd_optimum(excesses)

@@ -9,12 +9,16 @@ from neural_extremes.neural.choice import EstimatorLike
 from neural_extremes.series.clusters import Exceedances
 from neural_extremes.series.declustering import Declustering
 from neural_extremes.series.record import Record, Rows
+from neural_extremes.simulators.tail import target_ranks
 from neural_extremes.univariate import findings as found
 from neural_extremes.univariate.batching import Columns, fit_in_blocks, peak_findings, yearly_rate
 from neural_extremes.univariate.fit import Fit
 from neural_extremes.univariate.fitted_rows import FittedRows
 from neural_extremes.univariate.frequency import Frequency
 from neural_extremes.univariate.lazy import stays_lazy
+from neural_extremes.univariate.quantities import LogRate
+from neural_extremes.univariate.record_check import RANKS, check_record
+from neural_extremes.univariate.sample_fitting import Judged, merged
 from neural_extremes.univariate.screening import from_top
 from neural_extremes.univariate.steadiness import TrendTest
 from neural_extremes.univariate.tail.family import TailFamily
@@ -30,6 +34,20 @@ LEAST_OBSERVATIONS = 50
 def _reach(events: np.ndarray, storms: np.ndarray) -> np.ndarray:
     """The rank of the commonest level answered for. Storm peaks are all in the tail already."""
     return events * np.where(storms, 0.75, 0.25)
+
+
+def _against_record(part: FittedRows, columns: Columns) -> Judged:
+    """Beyond the network's commonest target, the fit is the record itself."""
+    events, depth, largest, step = (
+        columns[name][part.rows] for name in ("events", "depth", "largest", "step")
+    )
+
+    def expected(levels: np.ndarray) -> np.ndarray:
+        return np.exp(part.quantiles(LogRate(levels), [0.5])[0])
+
+    judged = np.where(target_ranks(depth)[:, :1] >= RANKS, largest, np.nan)
+    verdict = check_record(expected, judged, events, step)
+    return part, {found.UNLIKE_RECORD: verdict.fails}, verdict.facts
 
 
 @stays_lazy
@@ -141,6 +159,9 @@ def fit_tail(
         parts = [fit_order_statistics(network, columns, rows)] if len(rows) else []
         masks[found.OUTSIDE_PRIOR] = columns["heaviness"] > 1
         facts |= {"varying": columns["varying"], "shape": columns["rough_shape"]}
+        facts |= {name: np.zeros(series) for name in ("passes", "expected")}
+        for part in parts:
+            merged(_against_record(part, columns), masks, facts)
         return parts, Findings.of(series, masks, facts)
 
     parts, findings = fit_in_blocks(record, extract, solve, TrendTest.of(record))

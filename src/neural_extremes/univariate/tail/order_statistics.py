@@ -16,6 +16,7 @@ from neural_extremes.univariate.batching import Columns
 from neural_extremes.univariate.fitted_rows import FittedRows
 from neural_extremes.univariate.network_outputs import run_network
 from neural_extremes.univariate.posteriors.table import QuantileTable
+from neural_extremes.univariate.record_check import largest_values
 from neural_extremes.univariate.screening import at_rank, from_top, rounding_step, top_faults
 
 if TYPE_CHECKING:
@@ -60,6 +61,8 @@ def summarise(
         "common": common.reshape(len(count), -1),
         "outlier": outlier,
         "capped": capped,
+        "step": step,
+        "largest": largest_values(sample, count),
     } | _heaviness(statistics, depth)
 
 

@@ -15,8 +15,16 @@ from neural_extremes.univariate.gev.lmoments import homogeneity
 from neural_extremes.univariate.gev.lmoments.at_site import LMomentFit
 from neural_extremes.univariate.gev.lmoments.index_flood import IndexFlood, SiteMoments
 from neural_extremes.univariate.gev.lmoments.moments import SKEWNESS_LIMITS
+from neural_extremes.univariate.gev.low_outliers import plain_low_outliers
 from neural_extremes.univariate.gev.pools import Pooling, Pools
-from neural_extremes.univariate.sample_fitting import COARSE_STEP, Judged, Masks, merged
+from neural_extremes.univariate.gev.site_checks import judge_own_fit
+from neural_extremes.univariate.sample_fitting import (
+    COARSE_STEP,
+    JUDGED_FACTS,
+    Judged,
+    Masks,
+    merged,
+)
 from neural_extremes.univariate.screening import from_top
 
 _FEWEST_ALONE = 10
@@ -45,7 +53,9 @@ class LMomentFitter:
         top = from_top(columns["sample"], count, np.ones((1, 1), np.intp))[:, 0]
         columns = columns | {"top": top}
         masks = masks | {found.FLAT: (top == lowest) & (count >= _FEWEST_POOLED)}
-        facts = facts | {name: np.zeros(series) for name in ("shape", "misfit")}
+        facts = facts | {name: np.zeros(series) for name in JUDGED_FACTS}
+        low_years = plain_low_outliers(columns["sample"], count, columns["step"])
+        masks[found.BENT_BY_LOW_YEARS], facts["low_years"] = low_years
         pooled = np.zeros(series, bool)
         parts = []
         if self.pooling is not None:
@@ -128,4 +138,7 @@ def _judge(columns: Columns, part: FittedRows) -> tuple[Masks, Columns]:
     top = (columns["top"][part.rows, None] - part.origin) / part.unit
     height = (top - estimates["location"]) / estimates["scale"]
     unreachable = np.isposinf(standard_rarity(height, estimates["shape"]))[:, 0]
-    return {found.SHORT_END: unreachable}, {"shape": estimates["shape"][:, 0]}
+    step = columns["step"][part.rows] / part.unit[:, 0]
+    verdict = judge_own_fit(part.sample, columns["events"][part.rows], step)
+    masks = {found.SHORT_END: unreachable, found.UNLIKE_RECORD: verdict.fails}
+    return masks, {"shape": estimates["shape"][:, 0], **verdict.facts}

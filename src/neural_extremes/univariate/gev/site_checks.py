@@ -1,0 +1,63 @@
+"""The check of its own record that a site would get alone, whatever it borrows from others."""
+
+import numpy as np
+
+from neural_extremes.univariate import findings as found
+from neural_extremes.univariate import goodness_of_fit as goodness
+from neural_extremes.univariate.batching import Columns
+from neural_extremes.univariate.gev.family import GEVFamily
+from neural_extremes.univariate.gev.lmoments.moments import gev_of_lmoments, sample_lmoments
+from neural_extremes.univariate.gev.pools import Pools
+from neural_extremes.univariate.quantities import Parameters
+from neural_extremes.univariate.record_check import Verdict
+from neural_extremes.univariate.sample_fitting import Masks
+
+_FEWEST_YEARS = 10
+#: A group is suspect once this share of its sites fail, and at least so many.
+_SUSPECT_SHARE = 0.4
+_FEWEST_FAILING = 3
+
+
+def judge_own_fit(
+    sample: np.ndarray, count: np.ndarray, step: np.ndarray, dry: np.ndarray | None = None
+) -> Verdict:
+    """Judge the GEV of each sorted sample's own L-moments, leaving out its ``dry`` lowest years."""
+    if dry is not None and dry.any():
+        places = np.arange(sample.shape[1]) + dry[:, None]
+        kept = np.take_along_axis(sample, places.clip(max=sample.shape[1] - 1), axis=1)
+        sample, count = np.where(places < count[:, None], kept, np.nan), count - dry
+    mean, l_scale, third = sample_lmoments(sample, count)[..., None]
+    judged = (count >= _FEWEST_YEARS) & (l_scale[:, 0] > 0)
+    l_scale = np.where(judged[:, None], l_scale, np.nan)
+    estimates = gev_of_lmoments(mean, l_scale, third / l_scale)
+    return goodness.against_record(
+        GEVFamily(), estimates, sample, count, step, 0 * step, loose_end=True
+    )
+
+
+def judge_sites(
+    estimates: Parameters,
+    sample: np.ndarray,
+    count: np.ndarray,
+    step: np.ndarray,
+    dry: np.ndarray,
+    pools: Pools,
+) -> tuple[Masks, Columns]:
+    """Judge each site's record under the fit's ``estimates``, under its own, and by its group's.
+
+    A group's fit follows a bend in one site's tail less than the site's own would, and a bend that
+    all sites share may show in only some of their records.
+    """
+    given = goodness.against_record(
+        GEVFamily(), estimates, sample, count, step, 0 * step, own=False, loose_end=True
+    )
+    own = judge_own_fit(sample, count, step, dry)
+    verdict = Verdict(*(np.where(given.fails, *pair) for pair in zip(given, own, strict=True)))
+    present = pools.members >= 0
+    failing = (present & own.fails[pools.members]).sum(axis=1)
+    suspect = failing >= np.maximum(_SUSPECT_SHARE * present.sum(axis=1), _FEWEST_FAILING)
+    masks = {
+        found.UNLIKE_RECORD: verdict.fails,
+        found.UNLIKE_RECORDS: suspect[pools.group_of] & ~verdict.fails,
+    }
+    return masks, verdict.facts
