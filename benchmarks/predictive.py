@@ -6,7 +6,8 @@ from scipy import stats
 
 import neural_extremes as nex
 from neural_extremes.simulators.gpd import shape_prior
-from neural_extremes.simulators.tail import TailSimulator, _QuantileFunctions
+from neural_extremes.simulators.tail import TailSimulator
+from neural_extremes.simulators.turns import Turns
 
 PERIODS = np.array([10, 100, 1000])
 
@@ -32,7 +33,7 @@ def networks():
         fit = nex.fit_gpd(truth.rvs((3 * years, count), random_state=rng), 0, per_year=3)
         rows.append(passed(fit, lambda level, sf=truth.sf: 3 * sf(level), model="gpd", years=years))
     for years in (10, 30):
-        values, survival = smooth_tails(count // 4, 100 * years, rng)
+        values, survival = prior_tails(count // 4, 100 * years, rng)
         fit = nex.fit_tail(values, per_year=100, axis=1, decluster=False)
         rows.append(
             passed(fit, lambda level, sf=survival: 100 * sf(level), model="tail", years=years)
@@ -40,22 +41,21 @@ def networks():
     show(rows)
 
 
-def smooth_tails(count, size, rng):
+def prior_tails(count, size, rng):
     """Samples from the prior of fit_tail, and their survival functions."""
-    grid = np.linspace(0, np.log(size) + 8, 65)
-    local_shape = TailSimulator().local_shape((grid[1:] + grid[:-1]) / 2, count, rng)
-    tails = _QuantileFunctions(grid[1], local_shape)
+    tails = TailSimulator(turns=Turns()).tails(count, size, rng)
+    rarest = 0.999 * (np.log(size) + 8)
 
     def survival(level):
         level = np.atleast_2d(level).T
-        low, high = np.zeros(level.shape), np.full(level.shape, 0.999 * grid[-1])
+        low, high = np.zeros(level.shape), np.full(level.shape, rarest)
         for _ in range(20):
             middle = (low + high) / 2
             under = tails.level(middle) < level
             low, high = np.where(under, middle, low), np.where(under, high, middle)
         return np.exp(-low).T
 
-    return tails.level(rng.exponential(size=(count, size)).clip(max=0.999 * grid[-1])), survival
+    return tails.level(rng.exponential(size=(count, size)).clip(max=rarest)), survival
 
 
 def classical():

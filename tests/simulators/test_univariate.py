@@ -4,9 +4,10 @@ import torch
 from scipy import integrate, stats
 
 from neural_extremes import InputError
-from neural_extremes.simulators import gev, gpd, tail
+from neural_extremes.simulators import gev, gpd, priors, tail
 from neural_extremes.simulators.base import draw
 from neural_extremes.simulators.priors import LogUniform, Mixture, TruncatedNormal, Uniform
+from neural_extremes.simulators.turns import QuantileFunctions, Turns
 
 
 def test_shipped_shape_prior_is_the_stated_mixture():
@@ -77,6 +78,19 @@ def test_tail_order_statistics_and_levels_follow_a_closed_form(size):
         assert (
             stats.kstest(survival, stats.beta(ranks[k], size + 1 - ranks[k]).cdf).statistic < 0.05
         )
+
+
+def test_a_turn_multiplies_the_slope_by_its_jump_and_takes_its_shape():
+    def about(value):
+        return priors.Uniform(value, value + 1e-9)
+
+    turns = Turns(1, 1, about(0.0), about(np.log(3)), 0, about(0.2), about(0.05), shelf_share=0)
+    edges = np.linspace(-4, 4, 801)
+    tails = QuantileFunctions(
+        0.01, turns.applied(np.zeros((1, 800)), edges, np.random.default_rng(0))
+    )
+    before, after = tails.log_slope(np.array([[3.0, 6.0]]))[0]
+    assert (before, after) == pytest.approx((0, np.log(3) + 0.2 * 2), abs=1e-3)
 
 
 class Careless:

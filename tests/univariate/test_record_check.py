@@ -88,9 +88,9 @@ class TestFits:
     @pytest.mark.parametrize("regulated_sites", [2, 20])
     def test_pooling_does_not_hide_a_regulated_river(self, regulated_sites):
         held = np.arange(2000) % 20 < regulated_sites
-        maxima = np.where(held, regulated(inflows(40, 400)), inflows(40, 400))
+        maxima = np.where(held, regulated(inflows(40, 2000)), inflows(40, 2000))
         alone = nex.fit_gev(maxima).status == "ok"
-        fit = nex.fit_gev(maxima, pool=np.arange(400) // 20)
+        fit = nex.fit_gev(maxima, pool=np.arange(2000) // 20)
         pooled, level = fit.status == "ok", fit.return_level(100)
         truth = regulated(stats.gumbel_r.isf(0.01, 100, 40))
         missed = (level.lower > truth) | (level.upper < truth)

@@ -118,16 +118,20 @@ class TailSimulator:
             + self.bump.sample(count, rng) * np.exp(-0.5 * np.minimum(distance**2, 60))
         )
 
+    def tails(self, count: int, size: int, rng: np.random.Generator) -> QuantileFunctions:
+        """``count`` laws, out to a rarity 8 beyond that of a record of ``size`` values."""
+        grid = np.linspace(0, np.log(size) + 8, _GRID_POINTS + 1)
+        shape = self.local_shape((grid[1:] + grid[:-1]) / 2, count, rng)
+        if self.turns is not None:
+            shape = self.turns.applied(shape, grid - np.log(size), rng)
+        return QuantileFunctions(grid[1], shape)
+
     def sample(self, count: int, size: int, rng: np.random.Generator) -> Simulation:
         depth = np.array(max(size // 2, 2))
         observed = order_rarities(statistic_ranks(depth), size, count, rng)
         wanted = np.tile(np.log(size / target_ranks(depth)), (count, 1))
 
-        grid = np.linspace(0, np.log(size) + 8, _GRID_POINTS + 1)
-        shape = self.local_shape((grid[1:] + grid[:-1]) / 2, count, rng)
-        if self.turns is not None:
-            shape = self.turns.applied(shape, grid - np.log(size), rng)
-        tail = QuantileFunctions(grid[1], shape)
+        tail = self.tails(count, size, rng)
         body = tail.log_slope(np.full((count, 1), _BODY))[:, 0]
         step = self.rounding.sample(count, rng) * np.exp(body)
         offset = (step * rng.random(count))[:, None]

@@ -70,6 +70,8 @@ class ParametricFamily(Family):
     methods: tuple[str, ...] = ("neural", "mle")
     #: The type in which its network reads a standardised sample.
     precision: type[np.floating] = np.float64
+    #: The Anderson-Darling statistic that at most about 1% of the law's own fitted samples pass.
+    most_misfit: float
 
     def parametric(self) -> "ParametricFamily":
         return self

@@ -18,8 +18,6 @@ from neural_extremes.univariate.screening import at_rank
 if TYPE_CHECKING:
     from neural_extremes.neural.estimator import Estimator
 
-#: Exceeded by under 1% of samples from a GPD or a GEV whose parameters were estimated.
-MOST_MISFIT = 2.0
 #: A fit whose :func:`overshoot` is larger is implausible.
 MOST_OVERSHOOT = 20
 #: The standard error of an end point, in scales, times the root of the count, over minus the shape.

@@ -12,6 +12,7 @@ from neural_extremes.univariate.batching import Columns
 from neural_extremes.univariate.family import ParametricFamily
 from neural_extremes.univariate.fitted_rows import FittedRows
 from neural_extremes.univariate.posteriors.profile import ProfileLikelihood
+from neural_extremes.univariate.quantities import Parameters
 from neural_extremes.univariate.screening import from_top, rounding_step, top_faults
 
 if TYPE_CHECKING:
@@ -22,6 +23,9 @@ _LEAST_FOR_LIKELIHOOD = 10
 COARSE_STEP = 0.8
 #: A search that converged leaves a score per value far below this.
 LARGEST_SCORE = 1e-2
+
+#: Of the Anderson-Darling statistic, when the parameters are not the sample's own.
+_MOST_GIVEN_MISFIT = 3.0
 
 #: The facts that are known only once a series is fitted.
 JUDGED_FACTS = ("shape", "misfit", "overshoot", "passes", "expected")
@@ -54,6 +58,27 @@ def merged(judged: Judged, masks: Masks, facts: Columns) -> FittedRows:
     for name, fact in own_facts.items():
         facts[name][part.rows] = fact
     return part
+
+
+def judge_law(
+    family: ParametricFamily,
+    estimates: Parameters,
+    sample: np.ndarray,
+    count: np.ndarray,
+    step: np.ndarray,
+    start: np.ndarray,
+    own: bool = True,
+    loose_end: bool = False,
+) -> tuple[Masks, Columns]:
+    """Whether a fitted law describes each whole sample, and its largest values.
+
+    The arguments are those of :func:`goodness_of_fit.against_record`.
+    """
+    misfit = goodness.anderson_darling(family, estimates, sample, count, step, start)
+    verdict = goodness.against_record(family, estimates, sample, count, step, start, own, loose_end)
+    poor = misfit > (family.most_misfit if own else _MOST_GIVEN_MISFIT)
+    masks = {found.POOR_FIT: poor, found.UNLIKE_RECORD: verdict.fails}
+    return masks, {"misfit": misfit, **verdict.facts}
 
 
 class SampleFitter:
@@ -152,21 +177,18 @@ class SampleFitter:
         step = columns["step"] / unit
         estimates = part.posterior.estimates(self.family.parameters)
         scale = estimates["scale"][:, 0]
-        misfit = goodness.anderson_darling(self.family, estimates, part.sample, count, step, start)
-        verdict = goodness.against_record(self.family, estimates, part.sample, count, step, start)
+        masks, facts = judge_law(self.family, estimates, part.sample, count, step, start)
         overshoot = goodness.overshoot(self.family, part.posterior, part.sample, count)
 
         # Rounding matters once its shift of the values passes the standard error of the scale.
         corrected = self.estimator is not None
         shift = step if corrected else 2 * np.abs(columns["start"] / unit)
-        masks = {
+        masks |= {
             found.IMPLAUSIBLE: overshoot > goodness.MOST_OVERSHOOT,
             found.COARSE: step / scale > COARSE_STEP,
-            found.POOR_FIT: misfit > goodness.MOST_MISFIT,
-            found.UNLIKE_RECORD: verdict.fails,
             found.CORRECTED if corrected else found.ROUNDED: np.sqrt(count) * shift / scale > 1,
         }
-        return masks, {"misfit": misfit, "overshoot": overshoot, **verdict.facts}
+        return masks, facts | {"overshoot": overshoot}
 
 
 def _standardised(

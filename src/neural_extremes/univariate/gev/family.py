@@ -32,6 +32,7 @@ class GEVFamily(ParametricFamily):
     counted = "maxima"
     shortest_period = 1.0
     event_exposure = 1.0
+    most_misfit = 0.85
 
     def chance_of_rate(self, rate: np.ndarray) -> np.ndarray:
         return -np.expm1(-rate)

@@ -26,13 +26,14 @@ from neural_extremes.univariate.gev.regional.posterior import MixturePosterior, 
 from neural_extremes.univariate.gev.regional.sites import summarise_sites
 from neural_extremes.univariate.gev.site_checks import judge_sites
 from neural_extremes.univariate.gev.trend_likelihood import TrendLikelihood
-from neural_extremes.univariate.quantities import Parameters, level_at
+from neural_extremes.univariate.quantities import Parameters
 from neural_extremes.univariate.sample_fitting import (
     COARSE_STEP,
     JUDGED_FACTS,
     LARGEST_SCORE,
     Judged,
     Masks,
+    judge_law,
     merged,
 )
 from neural_extremes.univariate.screening import from_top
@@ -47,8 +48,6 @@ _FEWEST_ALONE = 10
 _STRONGEST = 20
 #: Maxima with so strong a trend lie on it, and their likelihood has no peak.
 _NO_SCATTER = 1e4
-#: Of the Anderson-Darling statistic, when the parameters are not the sample's own.
-_MOST_POOLED_MISFIT = 3.0
 _MOST_NAMED = 20
 #: Series are answered in parts of this many, which share out the cores.
 _PART_SERIES = 2500
@@ -182,17 +181,13 @@ class JointFitter:
         low_years: np.ndarray,
     ) -> tuple[Masks, Columns]:
         count = columns["events"][part.rows]
-        at_lowest = np.maximum(_at_lowest(columns)[part.rows], low_years)
-        # The network does not follow the lowest values, so they are not held against it.
-        place = np.arange(part.sample.shape[1])
-        ignored = place < np.maximum(at_lowest, count // 4)[:, None]
-        below = np.minimum((place + 0.5) / count[:, None], 0.999)
-        upper_part = np.where(ignored, level_at(-np.log(-np.log(below)), estimates), part.sample)
-        masks, facts = _judge(columns, replace(part, sample=upper_part), estimates)
         step = columns["step"][part.rows] / part.unit[:, 0]
-        of_record = judge_sites(estimates, part.sample, count, step, low_years, pools)
+        pile = _at_lowest(columns)[part.rows]
+        dry = np.maximum(np.where(pile > 1, pile, 0), low_years)
+        masks, facts = judge_sites(estimates, part.sample, count, step, dry, pools)
         shape = estimates["shape"][:, 0]
-        masks |= of_record[0] | {
+        masks |= {
+            found.COARSE: _coarse(estimates, count, step),
             found.LOW_YEARS: low_years > 0,
             found.MOSTLY_DRY: _mostly_dry(columns)[part.rows],
             found.OUTSIDE_PRIOR: (shape < TRUSTED_SHAPES[0]) | (shape > TRUSTED_SHAPES[1]),
@@ -200,12 +195,9 @@ class JointFitter:
             found.UNTRAINED_LENGTH: count > LONGEST_TABLE,
         }
         if self.pooling is not None:
-            masks[found.POOR_FIT] = facts["misfit"] > _MOST_POOLED_MISFIT
             masks[found.UNLIKE] = inferred.unlike
-        return masks, facts | of_record[1] | {
-            "effective": inferred.effective_sites,
-            "low_years": low_years,
-        }
+        facts |= {"shape": shape, "effective": inferred.effective_sites, "low_years": low_years}
+        return masks, facts
 
     def _by_likelihood(self, columns: Columns, rows: np.ndarray) -> Judged:
         trend = self.trend
@@ -230,19 +222,17 @@ class JointFitter:
             rows, replace(posterior, change=trend.at - reference), origin, unit, steady
         )
         estimates = posterior.estimates(GEVFamily.parameters)
-        masks, facts = _judge(columns, part, estimates)
         overshoot = goodness.overshoot(GEVFamily(), posterior, part.sample, sites.years)
         step = columns["step"][rows] / unit[:, 0]
-        described = steady, sites.years, step
-        verdict = goodness.against_record(GEVFamily(), estimates, *described, 0 * step)
-        masks[found.UNLIKE_RECORD] = verdict.fails
+        masks, facts = judge_law(GEVFamily(), estimates, steady, sites.years, step, 0 * step)
         _, low = as_dry_years(maxima, columns["step"][rows], trend.covariate, PLAIN_SIGNIFICANCE)
-        masks[found.BENT_BY_LOW_YEARS] = low > 0
-        facts |= verdict.facts | {"low_years": low}
+        facts |= {"shape": estimates["shape"][:, 0], "low_years": low}
         with np.errstate(all="ignore"):
             converged = peaked & (np.abs(posterior.scale_score()) < LARGEST_SCORE)
         converged &= np.abs(sites.strength) < _NO_SCATTER
         masks |= {
+            found.COARSE: _coarse(estimates, sites.years, step),
+            found.BENT_BY_LOW_YEARS: low > 0,
             found.BOUNDARY: posterior.optimum.on_boundary,
             found.NOT_CONVERGED: ~posterior.optimum.on_boundary & ~converged,
             found.IMPLAUSIBLE: overshoot > goodness.MOST_OVERSHOOT,
@@ -263,15 +253,9 @@ def _mostly_dry(columns: Columns) -> np.ndarray:
     return (_at_lowest(columns) > columns["events"] / 2) & (columns["events"] >= _FEWEST_ALONE)
 
 
-def _judge(columns: Columns, part: FittedRows, estimates: Parameters) -> tuple[Masks, Columns]:
-    """What can be amiss under either method."""
-    count = columns["events"][part.rows]
-    step = columns["step"][part.rows] / part.unit[:, 0]
-    misfit = goodness.anderson_darling(GEVFamily(), estimates, part.sample, count, step, 0 * step)
-    # In a short record, a tie may well be the only sign of a step.
-    coarse = (step > COARSE_STEP * estimates["scale"][:, 0]) & (count >= _FEWEST_ALONE)
-    masks = {found.COARSE: coarse, found.POOR_FIT: misfit > goodness.MOST_MISFIT}
-    return masks, {"misfit": misfit, "shape": estimates["shape"][:, 0]}
+def _coarse(estimates: Parameters, count: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """In a short record, a tie may well be the only sign of a step."""
+    return (step > COARSE_STEP * estimates["scale"][:, 0]) & (count >= _FEWEST_ALONE)
 
 
 def _in_pieces(part: FittedRows, kept: np.ndarray) -> list[FittedRows]:

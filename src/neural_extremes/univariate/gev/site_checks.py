@@ -1,26 +1,26 @@
-"""The check of its own record that a site would get alone, whatever it borrows from others."""
+"""The checks of its own record that a site would get alone, whatever it borrows from others."""
 
 import numpy as np
 
 from neural_extremes.univariate import findings as found
-from neural_extremes.univariate import goodness_of_fit as goodness
 from neural_extremes.univariate.batching import Columns
 from neural_extremes.univariate.gev.family import GEVFamily
 from neural_extremes.univariate.gev.lmoments.moments import gev_of_lmoments, sample_lmoments
 from neural_extremes.univariate.gev.pools import Pools
-from neural_extremes.univariate.quantities import Parameters
-from neural_extremes.univariate.record_check import Verdict
-from neural_extremes.univariate.sample_fitting import Masks
+from neural_extremes.univariate.quantities import Parameters, level_at
+from neural_extremes.univariate.sample_fitting import Masks, judge_law
 
 _FEWEST_YEARS = 10
 #: A group is suspect once this share of its sites fail, and at least so many.
 _SUSPECT_SHARE = 0.4
 _FEWEST_FAILING = 3
+#: The facts that each finding quotes.
+_QUOTED = {found.POOR_FIT: ("misfit",), found.UNLIKE_RECORD: ("passes", "expected")}
 
 
 def judge_own_fit(
     sample: np.ndarray, count: np.ndarray, step: np.ndarray, dry: np.ndarray | None = None
-) -> Verdict:
+) -> tuple[Masks, Columns]:
     """Judge the GEV of each sorted sample's own L-moments, leaving out its ``dry`` lowest years."""
     if dry is not None and dry.any():
         places = np.arange(sample.shape[1]) + dry[:, None]
@@ -30,9 +30,7 @@ def judge_own_fit(
     judged = (count >= _FEWEST_YEARS) & (l_scale[:, 0] > 0)
     l_scale = np.where(judged[:, None], l_scale, np.nan)
     estimates = gev_of_lmoments(mean, l_scale, third / l_scale)
-    return goodness.against_record(
-        GEVFamily(), estimates, sample, count, step, 0 * step, loose_end=True
-    )
+    return judge_law(GEVFamily(), estimates, sample, count, step, 0 * step, loose_end=True)
 
 
 def judge_sites(
@@ -48,16 +46,21 @@ def judge_sites(
     A group's fit follows a bend in one site's tail less than the site's own would, and a bend that
     all sites share may show in only some of their records.
     """
-    given = goodness.against_record(
-        GEVFamily(), estimates, sample, count, step, 0 * step, own=False, loose_end=True
-    )
-    own = judge_own_fit(sample, count, step, dry)
-    verdict = Verdict(*(np.where(given.fails, *pair) for pair in zip(given, own, strict=True)))
+    masks, facts = judge_own_fit(sample, count, step, dry)
+    failing = masks[found.POOR_FIT] | masks[found.UNLIKE_RECORD]
     present = pools.members >= 0
-    failing = (present & own.fails[pools.members]).sum(axis=1)
-    suspect = failing >= np.maximum(_SUSPECT_SHARE * present.sum(axis=1), _FEWEST_FAILING)
-    masks = {
-        found.UNLIKE_RECORD: verdict.fails,
-        found.UNLIKE_RECORDS: suspect[pools.group_of] & ~verdict.fails,
-    }
-    return masks, verdict.facts
+    enough = np.maximum(_SUSPECT_SHARE * present.sum(axis=1), _FEWEST_FAILING)
+    suspect = (present & failing[pools.members]).sum(axis=1) >= enough
+
+    # The network does not follow the lowest values, so they are not held against it.
+    place = np.arange(sample.shape[1])
+    ignored = place < np.maximum(dry, count // 4)[:, None]
+    below = np.minimum((place + 0.5) / count[:, None], 0.999)
+    upper_part = np.where(ignored, level_at(-np.log(-np.log(below)), estimates), sample)
+    fit = GEVFamily(), estimates, upper_part, count, step, 0 * step
+    given, given_facts = judge_law(*fit, own=False, loose_end=True)
+    for finding, names in _QUOTED.items():
+        facts |= {name: np.where(given[finding], given_facts[name], facts[name]) for name in names}
+        masks[finding] |= given[finding]
+    masks[found.UNLIKE_RECORDS] = suspect[pools.group_of] & ~masks[found.UNLIKE_RECORD]
+    return masks, facts

@@ -32,6 +32,7 @@ class GPDFamily(ParametricFamily):
     lower_limit = "the threshold"
     lower_limit_remedy = ", or move the threshold"
     precision = np.float32
+    most_misfit = 2.0
 
     def draw_rarities(self, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
         return rng.exponential(size=size)

@@ -7,7 +7,6 @@ import numpy as np
 from neural_extremes.core.status import Findings
 from neural_extremes.distributions.standard import standard_rarity
 from neural_extremes.univariate import findings as found
-from neural_extremes.univariate import goodness_of_fit as goodness
 from neural_extremes.univariate.batching import Columns
 from neural_extremes.univariate.fitted_rows import FittedRows
 from neural_extremes.univariate.gev.family import GEVFamily
@@ -94,14 +93,12 @@ def _at_site(columns: Columns, rows: np.ndarray) -> Judged:
 
     step = columns["step"][rows] / unit[:, 0]
     estimates = posterior.estimates(GEVFamily.parameters)
-    misfit = goodness.anderson_darling(GEVFamily(), estimates, sample, count, step, 0 * step)
     skewness = posterior.l_skewness
     masks |= {
         found.LOPSIDED: skewness != skewness.clip(*SKEWNESS_LIMITS),
         found.COARSE: step > COARSE_STEP * estimates["scale"][:, 0],
-        found.POOR_FIT: misfit > goodness.MOST_MISFIT,
     }
-    return part, masks, facts | {"misfit": misfit}
+    return part, masks, facts
 
 
 def _index_flood(columns: Columns, pooled: np.ndarray, pools: Pools) -> Judged:
@@ -139,6 +136,5 @@ def _judge(columns: Columns, part: FittedRows) -> tuple[Masks, Columns]:
     height = (top - estimates["location"]) / estimates["scale"]
     unreachable = np.isposinf(standard_rarity(height, estimates["shape"]))[:, 0]
     step = columns["step"][part.rows] / part.unit[:, 0]
-    verdict = judge_own_fit(part.sample, columns["events"][part.rows], step)
-    masks = {found.SHORT_END: unreachable, found.UNLIKE_RECORD: verdict.fails}
-    return masks, {"shape": estimates["shape"][:, 0], **verdict.facts}
+    masks, facts = judge_own_fit(part.sample, columns["events"][part.rows], step)
+    return masks | {found.SHORT_END: unreachable}, facts | {"shape": estimates["shape"][:, 0]}
