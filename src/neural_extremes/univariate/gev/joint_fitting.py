@@ -184,7 +184,7 @@ class JointFitter:
         step = columns["step"][part.rows] / part.unit[:, 0]
         pile = _at_lowest(columns)[part.rows]
         dry = np.maximum(np.where(pile > 1, pile, 0), low_years)
-        masks, facts = judge_sites(estimates, part.sample, count, step, dry, pools)
+        masks, facts = judge_sites(estimates, part.sample, count, step, dry, pools, inferred.unlike)
         shape = estimates["shape"][:, 0]
         masks |= {
             found.COARSE: _coarse(estimates, count, step),

@@ -63,15 +63,27 @@ def as_dry_years(
     The networks of regions take such a pile for dry years. With a ``covariate``, outliers are
     those that lie far below its trend.
     """
-    steady = maxima if covariate is None else maxima - _rough_trend(maxima, covariate)
-    ordered = np.sort(steady, axis=1)
-    outliers = count_low_outliers(ordered, (~np.isnan(steady)).sum(axis=1), step, significance)
-    highest = np.take_along_axis(ordered, outliers[:, None] - 1, axis=1)
-    low = (steady <= highest) & (outliers[:, None] > 0)
+    low = _below_gap(maxima, step, significance)
     if covariate is not None:
-        # A year below the trend can be tied to the lowest only if it is below every ordinary year.
-        low &= maxima < np.fmin.reduce(np.where(low, np.nan, maxima), axis=1, keepdims=True)
+        # The error of a rough trend can blur a gap, and a true trend can both blur and make one.
+        steady = maxima - _rough_trend(maxima, covariate)
+        low &= _are_lowest(steady, low).sum(axis=1, keepdims=True) == low.sum(axis=1, keepdims=True)
+        low = _are_lowest(maxima, low | _below_gap(steady, step, significance))
     return np.where(low, np.fmin.reduce(maxima, axis=1, keepdims=True), maxima), low.sum(axis=1)
+
+
+def _below_gap(values: np.ndarray, step: np.ndarray, significance: float) -> np.ndarray:
+    """Which of some unsorted values are outliers."""
+    ordered = np.sort(values, axis=1)
+    outliers = count_low_outliers(ordered, (~np.isnan(values)).sum(axis=1), step, significance)
+    highest = np.take_along_axis(ordered, outliers[:, None] - 1, axis=1)
+    return (values <= highest) & (outliers[:, None] > 0)
+
+
+def _are_lowest(values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Those of the ``chosen`` values that lie below all the others."""
+    others = np.fmin.reduce(np.where(chosen, np.nan, values), axis=1, keepdims=True)
+    return chosen & (values < others)
 
 
 def _counted(sample: np.ndarray, step: np.ndarray, significance: float) -> np.ndarray:

@@ -40,11 +40,13 @@ def judge_sites(
     step: np.ndarray,
     dry: np.ndarray,
     pools: Pools,
+    unlike: np.ndarray,
 ) -> tuple[Masks, Columns]:
     """Judge each site's record under the fit's ``estimates``, under its own, and by its group's.
 
     A group's fit follows a bend in one site's tail less than the site's own would, and a bend that
-    all sites share may show in only some of their records.
+    all sites share may show in only some of their records. A site that is ``unlike`` its group
+    borrows little, so the estimates must be as close to its record as its own would be.
     """
     masks, facts = judge_own_fit(sample, count, step, dry)
     failing = masks[found.POOR_FIT] | masks[found.UNLIKE_RECORD]
@@ -59,6 +61,9 @@ def judge_sites(
     upper_part = np.where(ignored, level_at(-np.log(-np.log(below)), estimates), sample)
     fit = GEVFamily(), estimates, upper_part, count, step, 0 * step
     given, given_facts = judge_law(*fit, own=False, loose_end=True)
+    if unlike.any():
+        strict = judge_law(*fit, loose_end=True)[0]
+        given = {each: np.where(unlike, strict[each], given[each]) for each in given}
     for finding, names in _QUOTED.items():
         facts |= {name: np.where(given[finding], given_facts[name], facts[name]) for name in names}
         masks[finding] |= given[finding]
