@@ -1,6 +1,5 @@
 """The conditional extremes model: published tables, coverage, speed and size."""
 
-import re
 from functools import cache, partial
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy import optimize, special, stats
 
 import neural_extremes as nex
 from neural_extremes.core.errors import held_warnings
+from neural_extremes.multivariate.box.posterior import box_posterior
 from neural_extremes.simulators import copulas
 
 ETA = 0.75
@@ -174,7 +174,7 @@ def _to_gumbel(law, variable):
     return lambda values: np.interp(values, large, scores)
 
 
-def coverage(count=40):
+def coverage(count=80):
     """Both above a marginal 1e-4, with estimated margins, under the laws of joint.py."""
     level = stats.gumbel_r.isf(1e-4)
     for size in (10_000, 2000):
@@ -183,21 +183,21 @@ def coverage(count=40):
             truth = law.probability([np.log(1e4)] * 2, [np.inf] * 2)
             rng, found = np.random.default_rng([503, size, seed]), []
             for _ in range(count):
-                model = nex.fit_conditional(on_gumbel_margins(law, size, rng), constrain=False)
+                table = on_gumbel_margins(law, size, rng)
+                model = nex.fit_conditional(table, given=0, constrain=False)
                 with held_warnings() as warnings:
                     chance = model.probability({0: level, 1: level})
                 ratio = chance.value * (not chance.is_bound) / truth
-                mean = re.search(r"the chance is (\S+),", " ".join(chance.notes))
-                stated = float(mean[1]) / truth if mean else ratio
+                known = np.exp(box_posterior(table.to_numpy().T, np.log(1e4)).quantiles([0.5])[0])
                 covered = chance.lower <= truth <= chance.upper
-                found.append([covered, ratio, stated, bool(warnings)])
-            covered, ratio, stated, warned = np.transpose(found)
+                found.append([covered, ratio, known / truth, bool(warnings)])
+            covered, ratio, known, warned = np.transpose(found)
             rows.append(
                 {
                     "law": name,
                     "coverage": covered.mean(),
                     "median / truth": np.median(ratio),
-                    "with the noted mean": np.median(stated),
+                    "with known margins": np.median(known),
                     "warned": warned.mean(),
                 }
             )
