@@ -35,9 +35,17 @@ class Spliced(ABC):
     @abstractmethod
     def _body_values(self, log_survival: np.ndarray, low: np.ndarray) -> np.ndarray: ...
 
+    def _rarity(self, excess: np.ndarray) -> np.ndarray:
+        """Minus the log of the share of exceedances that pass an excess, given in scales."""
+        return standard_rarity(excess, self.shape)
+
+    def _excess(self, rarity: np.ndarray) -> np.ndarray:
+        """The inverse of :meth:`_rarity`."""
+        return standard_level(rarity, self.shape)
+
     def to_log_survival(self, values: np.ndarray) -> np.ndarray:
         excess = np.maximum(values - self.threshold, 0) / self.scale
-        result = np.log(self.share) - standard_rarity(excess, self.shape)
+        result = np.log(self.share) - self._rarity(excess)
         low = np.broadcast_to(values <= self.threshold, result.shape)
         if low.any():
             result[low] = self._body_log_survival(values, low)
@@ -45,7 +53,7 @@ class Spliced(ABC):
 
     def from_log_survival(self, log_survival: np.ndarray) -> np.ndarray:
         rarity = np.log(self.share) - log_survival
-        values = self.threshold + self.scale * standard_level(np.maximum(rarity, 0), self.shape)
+        values = self.threshold + self.scale * self._excess(np.maximum(rarity, 0))
         low = np.broadcast_to(rarity <= 0, values.shape)
         if low.any():
             values[low] = self._body_values(log_survival, low)

@@ -6,7 +6,6 @@ Samples are ``(series, n)``, sorted upwards with the ``count`` present values fi
 import numpy as np
 from scipy.special import bdtrc
 
-from neural_extremes.core.status import Finding, Severity
 from neural_extremes.distributions.standard import standard_rarity
 from neural_extremes.series.codes import is_code
 
@@ -31,16 +30,6 @@ _CHANCE_OF_PLATEAU = 1e-4
 #: The rarity, given the values below, that makes the top an outlier: a code such as 999, or not.
 _OUTLYING_CODE = 2.0
 _OUTLYING_VALUE = 7.0
-
-_OUTLIER_IN = Finding(
-    "outlier",
-    Severity.DOUBT,
-    "The top value of {names} lies far from all others, like a sentinel. If it is one, make it "
-    "NaN.",
-)
-_CAPPED_IN = Finding(
-    "capped", Severity.DOUBT, "The top value of {names} recurs, as if the sensor were capped."
-)
 
 
 def from_top(sample: np.ndarray, count: np.ndarray, ranks: np.ndarray) -> np.ndarray:
@@ -182,9 +171,3 @@ def top_faults(sample: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.nd
     return (scale > 0) & (
         surprise > np.where(is_code(top), _OUTLYING_CODE, _OUTLYING_VALUE)
     ), capped
-
-
-def top_findings(values: np.ndarray) -> dict[Finding, np.ndarray]:
-    """For which of unsorted ``(variables, n)`` the top is suspect. Each finding takes ``names``."""
-    outlier, capped = top_faults(np.sort(values, axis=1), np.isfinite(values).sum(axis=1))
-    return {_OUTLIER_IN: outlier, _CAPPED_IN: capped}

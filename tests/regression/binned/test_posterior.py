@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import neural_extremes as nex
-from neural_extremes.regression.binned import dependence_posterior, margin_posterior, posterior
+from neural_extremes.regression.binned import dependence_posterior, posterior
 from neural_extremes.regression.binned.tail_posterior import draw_tails
 from neural_extremes.simulators.gpd import shape_prior
 from neural_extremes.simulators.storms import StormSimulator
@@ -52,16 +52,11 @@ def test_short_records_err_less_than_by_the_papers_method_and_are_covered():
     assert sum(each.lower < truth < each.upper for each in ours) >= 14
 
 
-def test_drift_lifts_a_bell_shaped_tail_to_the_truth(monkeypatch):
+def test_a_bell_shaped_tail_is_not_taken_for_a_bounded_one():
     storms = StormSimulator(per_year=50).sample(400)
     truth = 8 * 1.5**0.3 * np.exp(0.15 * stats.norm.isf(1 / (50 * 10_000)))
-
-    def level():
-        return nex.fit_binned(storms, OTHER).return_level(10_000)
-
-    assert level().lower < truth < level().upper
-    monkeypatch.setattr(margin_posterior, "_drifted", lambda tails, *_: tails)
-    assert level().upper < truth
+    level = nex.fit_binned(storms, OTHER).return_level(10_000)
+    assert level.lower < truth < level.upper
 
 
 def test_the_limit_is_drawn_under_asymptotic_dependence_and_not_under_weak(monkeypatch):

@@ -7,9 +7,13 @@ import numpy as np
 from neural_extremes.core.status import Finding, Severity
 from neural_extremes.regression.additive.calibration import Discrepancy
 from neural_extremes.regression.additive.fitting import ThresholdFit
-from neural_extremes.univariate.screening import top_findings
+from neural_extremes.regression.additive.tails import RowTails, SectorTails
+from neural_extremes.univariate.record_check import check_record, largest_values
+from neural_extremes.univariate.screening import rounding_step
 
 _POOR_MISFIT = 2.0
+RESPONSE = "the response"
+_UNLIKE_RECORD_REMEDY = "Check those rows, try other terms, and compare with fit_tail."
 
 NOT_CONVERGED = Finding(
     "not_converged", Severity.DOUBT, "The fit did not converge. Use fewer terms."
@@ -60,14 +64,45 @@ ATOM = Finding(
     "{tied:.0%} of the values are {atom:g}. The chance of a larger one is modelled, as occurrence, "
     "and the threshold is the {quantile:.3g} quantile of the larger ones.",
 )
+OWN_TAIL = Finding(
+    "own_tail",
+    Severity.NOTE,
+    "With a chance of {chance:.0%}, the tail where {column!r} is {where} is unlike that elsewhere. "
+    "So its rare levels rest on those rows alone, and jump at their edges. To place the edges "
+    "yourself, use fit_binned.",
+)
 
 
-def diagnose(fit: ThresholdFit, values: np.ndarray, worst: Discrepancy | None) -> Sequence[Finding]:
-    """What speaks against the model in the fit, the response's ``values`` and the calibration."""
+def diagnose(
+    fit: ThresholdFit, columns: Sequence[Finding], worst: Discrepancy | None
+) -> list[Finding]:
+    """What speaks against the model in the fit, in the response's column and in the calibration."""
     found = [POOR_FIT] if fit.misfit > _POOR_MISFIT else []
-    faults = top_findings(values[None])
-    found += [fault.about(names="the response") for fault, holds in faults.items() if holds[0]]
+    found += columns
     if worst is not None:
         side = "low" if worst.observed > worst.expected else "high"
         found.append(MISCALIBRATED.about(**vars(worst), side=side))
     return found
+
+
+def unlike_record(tails: RowTails, values: np.ndarray) -> list[Finding]:
+    """Check the fit over all its rows against the response's largest ``values``."""
+
+    def expected_passes(levels: np.ndarray) -> np.ndarray:
+        return np.exp(tails.to_log_survival(levels.T)).sum(axis=1)[None]
+
+    sample, count = np.sort(values)[None], np.array([len(values)])
+    largest = largest_values(sample, count)
+    verdict = check_record(expected_passes, largest, count, rounding_step(sample))
+    return verdict.findings([RESPONSE], _UNLIKE_RECORD_REMEDY)
+
+
+def own_tails(far: SectorTails | None) -> list[Finding]:
+    """A note for each sector in which the estimate has a tail of its own."""
+    if far is None or far.sectors is None:
+        return []
+    return [
+        OWN_TAIL.about(chance=min(chance, 0.99), column=far.sectors.column, where=where)
+        for where, chance, own in zip(far.sectors.labels, far.chances, far.own, strict=True)
+        if own
+    ]

@@ -19,6 +19,7 @@ from neural_extremes.core.status import Finding, Findings
 from neural_extremes.core.types import ByName, Name, TableData
 from neural_extremes.multivariate.inputs import rows_per_year
 from neural_extremes.regression.additive.calibration import Calibration
+from neural_extremes.regression.additive.far_tails import with_far_tails
 from neural_extremes.regression.additive.findings import (
     ATOM,
     CHOSEN_THRESHOLD,
@@ -27,8 +28,11 @@ from neural_extremes.regression.additive.findings import (
     MISSING_RESPONSE,
     NOT_CONVERGED,
     RELATED_COLUMN,
+    RESPONSE,
     UNUSED_COVARIATE,
     diagnose,
+    own_tails,
+    unlike_record,
 )
 from neural_extremes.regression.additive.fitting import Model, ThresholdFit, scan_thresholds
 from neural_extremes.regression.additive.links import LINKS
@@ -36,7 +40,8 @@ from neural_extremes.regression.additive.occurrence import Occurrence
 from neural_extremes.regression.additive.result import RegressionFit
 from neural_extremes.regression.additive.stages import LEAST_EXCEEDANCES, StandardisedData
 from neural_extremes.regression.additive.tails import Coefficients
-from neural_extremes.regression.additive.ties import highest_atom, spread_ties
+from neural_extremes.regression.columns import checked_columns
+from neural_extremes.regression.ties import highest_atom, spread_ties
 from neural_extremes.terms.bases import numbers
 from neural_extremes.terms.design import (
     CovariateTerm,
@@ -75,6 +80,10 @@ def fit_regression(
     ``1`` for none. Terms that are left out are chosen by BIC from all the other columns.
 
     If many rows share one value, as dry days do, the chance of a larger one is modelled too.
+
+    With an automatic threshold, the rarest levels are those that :func:`fit_tail` gives the
+    residuals, and a sector of a covariate may have a tail of its own. A given threshold keeps the
+    GPD at every level.
 
     Args:
         table: A DataFrame or a dict of columns, with a row for each storm or other independent
@@ -177,7 +186,22 @@ def fit_regression(
     if related := calibration.worst(covariates[others], blocks):
         found.append(RELATED_COLUMN.about(**vars(related)))
     worst = calibration.worst(covariates.drop(columns=others), blocks)
-    findings = Findings.single([*found, *diagnose(fit, values, worst)])
+    drawn = coefficients(fit, bootstrap, blocks)
+    higher_drawn = [coefficients(each, replicates_each, blocks) for each in higher]
+    # The network and the check of the record take the rows to be independent.
+    if blocks is None and scores is not None:
+        along = candidates if shape is None else []
+        drawn = with_far_tails(drawn, covariates[occurs], spread[occurs], along, rng)
+    years = rate.per_year and len(present) / rate.per_year
+    residuals = np.where(occurs, -calibration.survival, -1)
+    columns = checked_columns(values[None], residuals[None], [RESPONSE], present.index, years)
+    found += diagnose(fit, columns, worst)
+    if blocks is None:
+        found += unlike_record(drawn.tails(drawn.matrices(covariates)), values)
+    found += own_tails(drawn.far)
+    if drawn.sectors and drawn.sectors.column not in used:
+        used.append(drawn.sectors.column)
+    findings = Findings.single(found)
     findings.report(None)
     return RegressionFit(
         response=response,
@@ -189,10 +213,8 @@ def fit_regression(
         confidence=confidence,
         _findings=findings,
         _table=present[[response, *used]],
-        _coefficients=coefficients(fit, bootstrap, blocks),
-        _higher=tuple(
-            replace(coefficients(each, replicates_each, blocks), tail_only=True) for each in higher
-        ),
+        _coefficients=drawn,
+        _higher=tuple(replace(each, tail_only=True) for each in higher_drawn),
     )
 
 

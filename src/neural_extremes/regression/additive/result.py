@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -25,6 +25,8 @@ from neural_extremes.terms.extrapolation import warn_of_extrapolation
 
 _EFFECT_POINTS = 100
 _PAIR_POINTS = 40
+#: Beside far tails, the higher thresholds keep one in so many of their replicates.
+_THINNING = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,8 +73,12 @@ class RegressionFit(Result):
 
     @property
     def covariates(self) -> list[Name]:
-        """The columns that the terms use."""
-        return columns_of(self._coefficients.designs)
+        """The columns that the terms use, and any along which a part has a tail of its own."""
+        columns = columns_of(self._coefficients.designs)
+        far = self._coefficients.far
+        if far and far.sectors and far.own.any() and far.sectors.column not in columns:
+            columns.append(far.sectors.column)
+        return columns
 
     def quantile(self, quantile: Numbers, at: CovariateValues | None = None) -> Estimate:
         """The level that the response stays below with this probability.
@@ -289,11 +295,21 @@ class RegressionFit(Result):
     def _replicates(self) -> int:
         return len(self._coefficients) - 1
 
-    @property
-    def _mixture(self) -> list[Coefficients]:
-        """As many replicates in all, shared among the thresholds."""
-        own = self._replicates - sum(len(each) - 1 for each in self._higher)
-        return [self._coefficients.first(own), *self._higher]
+    def _mixture(self, far: bool = True) -> list[Coefficients]:
+        """As many replicates in all, shared among the thresholds.
+
+        The ``far`` tails hold most of the doubt about the threshold. With them, the higher
+        thresholds add only that about the effects, and have fewer replicates. They know of no
+        sector's own tail, so beside one they have none.
+        """
+        chosen, higher = self._coefficients, self._higher
+        if not far:
+            chosen = replace(chosen, far=None)
+        elif chosen.far and chosen.far.own.any():
+            higher = ()
+        elif chosen.far:
+            higher = tuple(each.first(-(-(len(each) - 1) // _THINNING)) for each in higher)
+        return [chosen.first(self._replicates - sum(len(each) - 1 for each in higher)), *higher]
 
     def _index(self) -> Any:
         return self._table.index
@@ -311,7 +327,7 @@ class RegressionFit(Result):
                 if (own := find_column(name, self._table.columns)) not in rows:
                     rows = rows.rename(columns={name: own})
         warn_of_extrapolation(self._coefficients.designs, rows, self._table)
-        return rows
+        return rows.loc[:, rows.columns.isin(self.covariates)]
 
     def _levels(self, log_survival: np.ndarray, asked: np.ndarray, name: str, at: Any) -> Estimate:
         def levels(tails: RowTails) -> np.ndarray:
@@ -352,15 +368,17 @@ class RegressionFit(Result):
         def replicates() -> np.ndarray:
             if chance_of is None:
                 return self._coefficients.evaluate(quantity, matrices)[1:]
-            own, *higher = self._mixture
-            found = [own.evaluate(quantity, matrices)[1:]]
+            own, *higher = self._mixture()
+            # Fits without far tails, such as those of version 0.2, use every row.
+            used = own.thinned(matrices) if at is None and own.far else (matrices, None)
+            found = [own.evaluate(quantity, *used)[1:]]
             for fit in higher:
-                answers = fit.evaluate(quantity, matrices)[1:]
+                answers = fit.evaluate(quantity, *used)[1:]
                 share = fit.tails(matrices).share[0]
                 common = chance_of(value) > (share.mean() if at is None else share)
                 if fit.tail_only and common.any():
                     spare = self._coefficients.after(sum(map(len, found))).first(len(answers) - 1)
-                    answers = np.where(common, spare.evaluate(quantity, matrices), answers)
+                    answers = np.where(common, spare.evaluate(quantity, *used), answers)
                 found.append(answers)
             return np.concatenate(found)
 

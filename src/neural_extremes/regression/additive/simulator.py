@@ -28,9 +28,10 @@ _SHUFFLED_DRAWS = 50
 class RegressionSimulator:
     """Records like the fitted one, for estimating one ``quantile`` over all covariates.
 
-    The prior is the fit's bootstrap. Each draw is kept whole, and makes the response a mixture of
-    known distributions, so its quantile is a root and needs no simulation. A record is its 40 upper
-    order statistics, drawn exactly, as the one replicate of a data set: ``(count, 1, 40)``.
+    The prior is the fit's bootstrap, with a GPD at every level. Each draw is kept whole, and makes
+    the response a mixture of known distributions, so its quantile is a root and needs no
+    simulation. A record is its 40 upper order statistics, drawn exactly, as the one replicate of a
+    data set: ``(count, 1, 40)``.
 
     Args:
         fit: With several hundred bootstrap replicates.
@@ -85,7 +86,7 @@ class RegressionSimulator:
             # Normal scores, so that a few very high targets do not set the direction.
             return draws.widened(factor, ndtri((targets.argsort().argsort() + 0.5) / len(targets)))
 
-        groups = [widened(each) for each in fit._mixture]
+        groups = [widened(each) for each in fit._mixture(far=False)]
         pieces = [map_slices(partial(tabulate, each), len(each), self._size) for each in groups]
         self._levels, self._rarities, self._targets = map(np.concatenate, zip(*pieces, strict=True))
 

@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from neural_extremes.core.chunks import map_slices
+from neural_extremes.core.chunks import map_arrays, map_slices
 from neural_extremes.core.result import State
-from neural_extremes.distributions.spliced import Spliced, where
+from neural_extremes.distributions.spliced import where
+from neural_extremes.regression.additive.sectors import Sectors
+from neural_extremes.regression.far_tail import FarTail, WithFarTail
+from neural_extremes.regression.own_tails import LIKELY
 from neural_extremes.terms.design import Design
 
 #: The last is fitted only to a response with an atom.
@@ -19,10 +22,12 @@ _STATE_KEYS = ("threshold", "log_scale", "shape", "logit_occurrence")
 #: The range of a float, and how near to 0 or 1 a chance may come.
 _LARGEST_LOG = 700
 _LARGEST_LOGIT = 30
+#: So many rows stand for all, in a replicate's answer over them.
+_STRATA = 256
 
 
 @dataclass(frozen=True)
-class RowTails(Spliced):
+class RowTails(WithFarTail):
     """A GPD above each row's threshold, and below it the standardised residuals' own distribution.
 
     Attributes:
@@ -31,6 +36,8 @@ class RowTails(Spliced):
         body: Evenly spaced quantiles of ``(value - threshold) / scale`` below the threshold.
         occurrence: If the response has an atom, the chance of passing it. The body lies above it.
         base: Then, evenly spaced quantiles of the other values. The last is the atom.
+        far_tail: What the GPD gives way to. Its fields may have one column for all rows.
+        weights: If the rows stand for others, the share of all that each stands for.
     """
 
     threshold: np.ndarray
@@ -40,6 +47,8 @@ class RowTails(Spliced):
     body: np.ndarray
     occurrence: np.ndarray | None = None
     base: np.ndarray | None = None
+    far_tail: FarTail | None = None
+    weights: np.ndarray | None = None
 
     def state(self) -> State:
         state = {
@@ -48,6 +57,7 @@ class RowTails(Spliced):
             "shape": self.shape,
             "exceedance_share": self.share,
             "body_quantiles": self.body,
+            "far_tail": self.far_tail and self.far_tail.state(),
         }
         atom = {"occurrence": self.occurrence, "base_quantiles": self.base}
         return state if self.base is None else state | atom
@@ -62,6 +72,7 @@ class RowTails(Spliced):
             state["body_quantiles"],
             state.get("occurrence"),
             state.get("base_quantiles"),
+            FarTail.from_state(state["far_tail"]) if state.get("far_tail") else None,
         )
 
     @property
@@ -116,6 +127,7 @@ class RowTails(Spliced):
             shape=change(self.shape),
             share=change(self.share),
             occurrence=None if self.occurrence is None else change(self.occurrence),
+            far_tail=map_arrays(self.far_tail, change),
         )
 
     def take(self, rows: np.ndarray) -> "RowTails":
@@ -128,8 +140,9 @@ class RowTails(Spliced):
 
     def overall_log_survival(self, level: np.ndarray) -> np.ndarray:
         """The log of the chance that a random row passes ``level``, one for each replicate."""
+        survival = np.exp(self.to_log_survival(level[:, None]))
         with np.errstate(divide="ignore"):
-            return np.log(np.exp(self.to_log_survival(level[:, None])).mean(axis=1))
+            return np.log(np.average(survival, axis=1, weights=self.weights))
 
     def overall_level(self, log_survival: float) -> np.ndarray:
         """Its inverse: the root of the mixture, which lies between the rows' own levels."""
@@ -143,7 +156,7 @@ class RowTails(Spliced):
 
         def gap(position: np.ndarray, which: np.ndarray) -> np.ndarray:
             k = which.astype(np.intp)
-            some = self._mapped(lambda field: field[k])
+            some = self if len(k) == len(low) else self._mapped(lambda field: field[k])
             found = some.overall_log_survival(low[k] + position * span[k])
             return np.maximum(found, floor) - log_survival
 
@@ -151,6 +164,54 @@ class RowTails(Spliced):
             gap, (-0.01, 1.01), args=(np.arange(len(low)),), tolerances={"xatol": 1e-7}
         )
         return low + span * np.maximum(root.x, 0)
+
+
+@dataclass(frozen=True)
+class SectorTails:
+    """The far tails of a fit and its replicates.
+
+    Attributes:
+        sectors: Those that may have a tail of their own, if any.
+        chances: That each of them has.
+        tails: With fields ``(1 + replicates, sectors + 1)``. The last is for a row in no sector.
+        shape: Of the GPD that they continue, ``(1 + replicates, 1)``.
+    """
+
+    sectors: Sectors | None
+    chances: np.ndarray
+    tails: FarTail
+    shape: np.ndarray
+
+    @property
+    def own(self) -> np.ndarray:
+        """In which sectors the estimate has a tail of its own."""
+        return self.chances > LIKELY
+
+    def part(self, part: slice | np.ndarray) -> "SectorTails":
+        """For some of the replicates."""
+        tails = map_arrays(self.tails, lambda field: field[part])
+        return replace(self, tails=tails, shape=self.shape[part])
+
+    def in_rows(self, places: np.ndarray) -> FarTail:
+        """For rows in these sectors. Rows that have the same tail share it."""
+        tails = self.tails
+        fields = [*vars(tails.within).values(), *vars(tails.beyond).values()]
+        if self.sectors is None or all((each == each[:, -1:]).all() for each in fields):
+            places = np.array([-1])
+        return map_arrays(tails, lambda field: field[:, places])
+
+    def state(self) -> State:
+        return {
+            "sectors": self.sectors and self.sectors.state(),
+            "chances": self.chances,
+            "far_tail": self.tails.state(),
+            "shape": self.shape,
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> "SectorTails":
+        sectors = state["sectors"] and Sectors(**state["sectors"])
+        return cls(sectors, state["chances"], FarTail.from_state(state["far_tail"]), state["shape"])
 
 
 @dataclass(frozen=True)
@@ -164,6 +225,7 @@ class Coefficients:
         share: The chance of passing the threshold, for a value above any atom.
         body: As in :class:`RowTails`, and so is ``base``.
         tail_only: The replicates serve only for levels above the threshold.
+        far: The far tails. None leaves the GPD to hold at every level.
     """
 
     designs: tuple[Design, ...]
@@ -173,9 +235,14 @@ class Coefficients:
     body: np.ndarray
     base: np.ndarray | None = None
     tail_only: bool = False
+    far: SectorTails | None = None
 
     def __len__(self) -> int:
         return len(self.values[0])
+
+    @property
+    def sectors(self) -> Sectors | None:
+        return self.far.sectors if self.far else None
 
     def state(self) -> State:
         """Without the designs, which the fits at several thresholds share."""
@@ -185,6 +252,7 @@ class Coefficients:
             "tail_only": self.tail_only,
             "exceedance_share": self.share,
             "body_quantiles": self.body,
+            "far": self.far and self.far.state(),
         }
         return state if self.base is None else state | {"base_quantiles": self.base}
 
@@ -198,21 +266,31 @@ class Coefficients:
             state["body_quantiles"],
             state.get("base_quantiles"),
             state.get("tail_only", False),
+            SectorTails.from_state(state["far"]) if state.get("far") else None,
         )
 
     def matrices(self, table: pd.DataFrame) -> list[np.ndarray]:
-        return [design.matrix(table) for design in self.designs]
+        """One for each design and, with sectors, last of all each row's sector."""
+        matrices = [design.matrix(table) for design in self.designs]
+        return [*matrices, self.sectors.allocate(table)] if self.sectors else matrices
 
     def tails(self, matrices: list[np.ndarray], part: slice | np.ndarray = slice(0, 1)) -> RowTails:
         """Of the rows of the ``matrices``, under the fit or under a ``part`` of the replicates."""
+        some = self._part(part)
         threshold, log_scale, shape, *logits = (
-            each[part] @ matrix.T for each, matrix in zip(self.values, matrices, strict=True)
+            each @ matrix.T for each, matrix in zip(some.values, matrices, strict=False)
         )
         if self.link == "log":
             threshold = np.exp(np.minimum(threshold, _LARGEST_LOG))
         scale = np.exp(np.clip(log_scale, -_LARGEST_LOG, _LARGEST_LOG))
         share = np.full((len(threshold), 1), self.share)
-        tails = RowTails(threshold, scale, np.maximum(shape, -1), share, self.body)
+        shape = np.maximum(shape, -1)
+        far_tail = None
+        if some.far:
+            far_tail = some.far.in_rows(matrices[-1])
+            if self.designs[2].terms:
+                far_tail = far_tail.for_shape(shape, some.far.shape)
+        tails = RowTails(threshold, scale, shape, share, self.body, far_tail=far_tail)
         if self.base is None:
             return tails
         occurrence = expit(np.clip(logits[0], -_LARGEST_LOGIT, _LARGEST_LOGIT))
@@ -225,24 +303,50 @@ class Coefficients:
         )
 
     def evaluate(
-        self, quantity: Callable[[RowTails], np.ndarray], matrices: list[np.ndarray]
+        self,
+        quantity: Callable[[RowTails], np.ndarray],
+        matrices: list[np.ndarray],
+        weights: np.ndarray | None = None,
     ) -> np.ndarray:
         """A ``quantity`` under the fit and under each replicate, a few at a time."""
         return map_slices(
-            lambda part: [quantity(self.tails(matrices, part))],
+            lambda part: [quantity(replace(self.tails(matrices, part), weights=weights))],
             len(self),
             len(matrices[0]),
             2**18,
             parallel=True,
         )[0]
 
+    def thinned(self, matrices: list[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
+        """A few rows and their weights, which serve for a replicate's answer over all the rows.
+
+        A sector's rows are ranked by a rare level, and each stratum gives its middle one. Strata
+        are narrowest among the roughest rows, which decide such an answer.
+        """
+        count = len(matrices[0])
+        (levels,) = self.tails(matrices).from_log_survival(np.full((1, 1), -np.log(count)))
+        order = np.argsort(-levels)
+        places = matrices[-1][order] if self.sectors else np.zeros(count)
+        sectors = [order[places == each] for each in np.unique(places)]
+        shares = np.linspace(0, 1, _STRATA // len(sectors) + 1) ** 2
+        rows, sizes = [], []
+        for sector in sectors:
+            ends = np.unique(np.rint(len(sector) * shares).astype(np.intp))
+            rows.append(sector[(ends[:-1] + ends[1:]) // 2])
+            sizes.append(np.diff(ends))
+        return [matrix[np.hstack(rows)] for matrix in matrices], np.hstack(sizes) / count
+
     def first(self, replicates: int) -> "Coefficients":
         """The fit, and so many of its replicates."""
-        return replace(self, values=tuple(each[: 1 + replicates] for each in self.values))
+        return self._part(slice(1 + replicates))
 
     def after(self, replicates: int) -> "Coefficients":
         """The replicates that follow so many, without the fit."""
-        return replace(self, values=tuple(each[1 + replicates :] for each in self.values))
+        return self._part(slice(1 + replicates, None))
+
+    def _part(self, part: slice | np.ndarray) -> "Coefficients":
+        values = tuple(each[part] for each in self.values)
+        return replace(self, values=values, far=self.far and self.far.part(part))
 
     def widened(self, factor: float, answers: np.ndarray) -> "Coefficients":
         """The replicates alone, with their intercepts and ``answers`` so many times as spread.

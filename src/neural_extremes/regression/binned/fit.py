@@ -64,7 +64,9 @@ def fit_binned(
 
     The model is that of covXtreme (Towe et al. 2024). In each bin a variable has a gamma bulk and a
     generalised Pareto (GPD) tail, and the conditional model of Heffernan and Tawn links each
-    associated variable to the main one. A penalty pulls the bins towards each other.
+    associated variable to the main one. A penalty pulls the bins towards each other. By default the
+    rarest levels are those of :func:`fit_tail`, from the bins together or, where a bin's tail is
+    unlike the others', from its own storms.
 
     Args:
         storms: A DataFrame with one row per storm, as from :func:`storm_peaks`.
@@ -160,7 +162,8 @@ def fit_binned(
         pool_residuals=bool(pool_residuals),
         penalties=penalties,
     )
-    screening.check_bins(plan.by_bin(values), names, [grid.labels[k] for k in occupied])
+    labels = [grid.labels[k] for k in occupied]
+    screening.check_bins(plan.by_bin(values), names, labels)
     screening.check_tails(values, plan, names)
     uncertainty: Uncertainty
     if method == StormPosterior.method:
@@ -172,7 +175,7 @@ def fit_binned(
     findings = Findings.single(
         [
             *screening.bin_findings(grid.labels, np.bincount(places, minlength=len(grid.labels))),
-            *screening.fit_findings(uncertainty, names),
+            *screening.fit_findings(uncertainty, names, labels, table.index),
         ]
     )
     findings.report(None)

@@ -10,6 +10,7 @@ from neural_extremes.core.chunks import map_arrays
 from neural_extremes.core.result import State
 from neural_extremes.distributions.spliced import Spliced, where
 from neural_extremes.numerics.lookup import quantiles
+from neural_extremes.regression.far_tail import FarTail, WithFarTail
 from neural_extremes.univariate.lower_tail import LowerTail
 
 
@@ -85,16 +86,17 @@ class GammaMargin(Spliced):
 
 
 @dataclass(frozen=True)
-class TwoTailedMargin(GammaMargin):
+class TwoTailedMargin(WithFarTail, GammaMargin):
     """The ``lower_share`` of values follow a ``lower_tail``, and the gamma fills the space between.
 
     ``lower_quantile`` is the gamma's probability at that tail's splice. Both are 0 where there is
-    no lower tail.
+    no lower tail. The GPD gives way to the ``far_tail``, which fits saved by version 0.2 lack.
     """
 
     lower_tail: LowerTail
     lower_share: np.ndarray
     lower_quantile: np.ndarray
+    far_tail: FarTail | None = None
 
     def state(self) -> State:
         return super().state() | {
@@ -102,6 +104,7 @@ class TwoTailedMargin(GammaMargin):
             "lower_tail": self.lower_tail.state(),
             "lower_share": self.lower_share,
             "lower_quantile": self.lower_quantile,
+            "far_tail": self.far_tail and self.far_tail.state(),
         }
 
     @classmethod
@@ -111,6 +114,7 @@ class TwoTailedMargin(GammaMargin):
             lower_tail=LowerTail.from_state(state["lower_tail"]),
             lower_share=state["lower_share"],
             lower_quantile=state["lower_quantile"],
+            far_tail=FarTail.from_state(state["far_tail"]) if state.get("far_tail") else None,
         )
 
     @property

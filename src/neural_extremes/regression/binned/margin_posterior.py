@@ -1,4 +1,4 @@
-"""The posterior of one variable's margins: its thresholds, bulk, upper tail and lower tail."""
+"""The posterior of one variable's margins: its bulk, upper tail, far tail and lower tail."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from neural_extremes.distributions.standard import standard_level
 from neural_extremes.numerics.lookup import quantiles
 from neural_extremes.regression.binned.fitting import Plan
 from neural_extremes.regression.binned.gamma_margin import GammaMargin, TwoTailedMargin, fit_gamma
+from neural_extremes.regression.binned.tail_groups import with_far_tails
 from neural_extremes.regression.binned.tail_posterior import Tails, draw_tails
 from neural_extremes.univariate.lower_tail import TIES_AT_A_BOUND, LowerTail
 
@@ -36,10 +37,18 @@ _LOWER_SHARE = 0.12
 
 
 class MarginPosterior(NamedTuple):
-    """One margin, with fields ``(1, bins)``; its ``(draws, bins)``; and how its tail was drawn."""
+    """What is known of one variable's margins.
+
+    Attributes:
+        point: The one margin, with fields ``(1, bins)``.
+        draws: With fields ``(draws, bins)``.
+        own_tails: The chance that each bin has a tail of its own.
+        tails: How the GPD was drawn.
+    """
 
     point: TwoTailedMargin
     draws: TwoTailedMargin
+    own_tails: np.ndarray
     tails: Tails
 
 
@@ -55,7 +64,9 @@ def margin_posterior(
     drawn = map_arrays(drawn, lambda field: field[order])
     by_bin = plan.by_bin(values)
     splice = _lower_splice(by_bin, drawn) if variable else np.full(plan.count, -np.inf)
-    return MarginPosterior(*_with_lower_tail(point, drawn, values, splice, plan, rng), tails)
+    margins = _with_lower_tail(point, drawn, values, splice, plan, rng)
+    far = with_far_tails(*margins, values, _bulk_widths(by_bin), plan, rng)
+    return MarginPosterior(*far, tails)
 
 
 def _upper_part(
@@ -76,7 +87,6 @@ def _upper_part(
     penalty = plan.penalties.get("margin")
     tails = draw_tails(excesses, plan.bins, _bulk_widths(by_bin), penalty, each, rng)
     own = np.arange(THRESHOLDS).repeat(each)
-    tails = _drifted(tails, gamma_shape, rng)
     shapes, scales = _draw_gammas(gamma_shape, gamma_scale, sizes, draws, rng)
     locations, shapes, scales = _moved(location, shapes, scales, np.nanmin(by_bin, axis=1), rng)
     drawn = GammaMargin(
@@ -109,7 +119,7 @@ def _upper_part(
 
 
 def _drifted(tails: Tails, gamma_shape: np.ndarray, rng: np.random.Generator) -> Tails:
-    """Allow that no threshold in the range is high enough for a GPD to hold above it.
+    """Allow that the splice is not far enough out for a GPD to hold beyond it.
 
     The tail of a bell-shaped law looks bounded near its bulk, and less so farther out. The bins'
     gamma shows by how much the local shape, ``(1 / hazard)'``, would rise. Each draw's shape rises

@@ -32,6 +32,8 @@ class StormPosterior(Uncertainty):
     Attributes:
         margins: The draws of the margins and rates, in random order.
         fitted: The whole draws, once they have been needed.
+        own_tails: The chance of a tail of its own, ``(variables, bins)``. The notes quote it, and
+            it is not stored.
     """
 
     method = "posterior"
@@ -48,6 +50,7 @@ class StormPosterior(Uncertainty):
 
     margins: FittedMargins
     fitted: FittedBins | None = None
+    own_tails: np.ndarray | None = None
 
     @classmethod
     def of(cls, values: np.ndarray, plan: Plan, replicates: int, seed: int) -> Self:
@@ -82,7 +85,9 @@ class StormPosterior(Uncertainty):
             evidence["dependence"] = log_evidence(point.standard, point.threshold, plan, plan.pairs)
             point = _with_dependence(point, plan, evidence["dependence"], None)
         weighed = {part: each[None] for part, each in evidence.items() if each.shape[1] > 1}
-        return cls(values, plan, replace(point, held_out=weighed), replicates, seed, margins)
+        point = replace(point, held_out=weighed)
+        own_tails = np.array([each.own_tails[plan.ranks] for each in found])
+        return cls(values, plan, point, replicates, seed, margins, own_tails=own_tails)
 
     def margin_draws(self) -> FittedMargins:
         return self.margins

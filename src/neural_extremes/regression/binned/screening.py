@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincinv
 
+from neural_extremes.core.chunks import map_arrays
 from neural_extremes.core.errors import InputError
 from neural_extremes.core.status import Finding, Severity
 from neural_extremes.distributions.margins import to_log_survival
@@ -14,15 +15,21 @@ from neural_extremes.multivariate.conditional.sampling import partition
 from neural_extremes.regression.binned.fitting import FittedBins, Plan
 from neural_extremes.regression.binned.gamma_margin import fit_gamma
 from neural_extremes.regression.binned.mixture import BinMixture
+from neural_extremes.regression.binned.posterior import StormPosterior
 from neural_extremes.regression.binned.uncertainty import Uncertainty
+from neural_extremes.regression.columns import checked_columns
+from neural_extremes.regression.own_tails import LIKELY
 from neural_extremes.univariate.margins import LEAST_EXCEEDANCES
-from neural_extremes.univariate.screening import top_findings
+from neural_extremes.univariate.record_check import check_record, largest_values
+from neural_extremes.univariate.screening import rounding_step
 
 LEAST_PER_BIN = 10
 THIN_BIN = 30
 _LEAST_DIFFERENT = 5
 #: The joint extremes of the model are counted among so many storms led by each variable.
 _GUARD_STORMS = 10_000
+#: The level of this rarity stands for a tail's end point.
+_END_RARITY = 200.0
 
 THIN_BINS = Finding(
     "thin_bins",
@@ -62,6 +69,13 @@ NOT_CONVERGED = Finding(
     "The search for the parameters ran out of steps or of good draws, so they may be off. Use "
     "fewer bins, lower thresholds or a heavier penalty.",
 )
+OWN_TAIL = Finding(
+    "own_tail",
+    Severity.NOTE,
+    "With a chance of {chance:.0%}, the tail of {name} is unlike that in the other bins. So its "
+    "rare levels rest on that bin's own storms, and not on the common shape.",
+)
+_UNLIKE_RECORD_REMEDY = "Check those storms, try other bins, and compare with fit_tail."
 
 
 def check_bins(values: np.ndarray, names: list[Any], labels: list[str]) -> None:
@@ -99,26 +113,55 @@ def bin_findings(labels: list[str], counts: np.ndarray) -> Iterator[Finding]:
         yield EMPTY_BINS.about(bins="; ".join(empty))
 
 
-def fit_findings(uncertainty: Uncertainty, names: list[Any]) -> Iterator[Finding]:
-    """What is doubtful about a fit."""
+def fit_findings(
+    uncertainty: Uncertainty, names: list[Any], labels: list[str], index: Any
+) -> Iterator[Finding]:
+    """What is doubtful about a fit, whose bins have these ``labels`` and storms this ``index``."""
     fit = uncertainty.point
     values = uncertainty.values
     margin = fit.margin
     lowest, highest = uncertainty.boundary_shapes
-    by_variable = top_findings(values) | {
+    years = len(index) / fit.rates.sum()
+    yield from checked_columns(values, fit.standard[0], list(map(repr, names)), index, years)
+    by_variable = {
         BOUNDARY: (margin.shape[0, :, 0] <= lowest) | (margin.shape[0, :, 0] >= highest),
         BULK_MISFIT: _bulk_misfits(fit, values, uncertainty.plan),
     }
     for finding, holds in by_variable.items():
         yield from (finding.about(names=repr(names[k])) for k in np.flatnonzero(holds))
+    places = [f"{name!r} in {label}" for name in names for label in labels]
+    places = places if len(labels) > 1 else list(map(repr, names))
+    yield from _unlike_records(fit, values, uncertainty.plan, places)
     # A fitted end point near the record's largest value makes every rare level look certain.
     largest = values[0].max()
-    end = (margin.threshold[0, 0] - margin.scale[0, 0] / min(margin.shape[0, 0, 0], -1e-9)).max()
+    end = margin.from_log_survival(np.array(-_END_RARITY))[0, 0].max()
     if end - largest < 0.3 * (largest - margin.threshold[0, 0].mean()):
         yield NEAR_END_POINT.about(names=repr(names[0]), end=end)
     yield from _dependence_misfits(fit, uncertainty.plan, names)
     if not fit.converged[0]:
         yield NOT_CONVERGED
+    if isinstance(uncertainty, StormPosterior) and uncertainty.own_tails is not None:
+        for name, chance in zip(places, uncertainty.own_tails.ravel(), strict=True):
+            if chance > LIKELY:
+                yield OWN_TAIL.about(name=name, chance=min(chance, 0.99))
+
+
+def _unlike_records(
+    fit: FittedBins, values: np.ndarray, plan: Plan, places: list[str]
+) -> list[Finding]:
+    """Check each variable in each bin against its largest values. ``places`` names those."""
+    samples = np.sort(plan.by_bin(values)).reshape(len(places), -1)
+    counts = np.isfinite(samples).sum(axis=1)
+    margin = map_arrays(fit.margin, lambda field: field.reshape(-1, 1))
+
+    def expected_passes(levels: np.ndarray) -> np.ndarray:
+        passes = counts[:, None] * np.exp(margin.to_log_survival(levels))
+        return np.where(levels > margin.threshold, passes, np.nan)
+
+    steps = rounding_step(np.sort(values)).repeat(plan.count)
+    largest = largest_values(samples, counts)
+    verdict = check_record(expected_passes, largest, counts, steps, among=len(places))
+    return verdict.findings(places, _UNLIKE_RECORD_REMEDY)
 
 
 def _dependence_misfits(fit: FittedBins, plan: Plan, names: list[Any]) -> Iterator[Finding]:
