@@ -171,7 +171,7 @@ def against():
         ]
         row = {"layout": layout, "files": len(files)}
         for cost in ("CPU seconds", "peak GB"):
-            other, this = np.median([[each[cost] for each in run] for run in runs], axis=0)
+            other, this = np.min([[each[cost] for each in run] for run in runs], axis=0)
             row |= {cost: this, f"{cost}, over the other's": this / other}
         rows.append(row)
     show(rows, 2)

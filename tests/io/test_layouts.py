@@ -414,7 +414,7 @@ def test_grib_members_and_points_are_read():
     np.testing.assert_allclose(nex.read_table("a.grib").numeric().T, expected, 1e-5)
 
 
-def test_grib_that_is_no_record_is_refused(monkeypatch, tmp_path):
+def test_grib_that_is_no_record_is_refused(monkeypatch, tmp_path, caplog):
     write_grib("a.grib", [(START, 0, 0, FIELDS[0]), (START + pd.Timedelta("1h"), 0, 0, FIELDS[1])])
     whole = (tmp_path / "a.grib").read_bytes()
     with pytest.raises(nex.InputError, match="--output levels"):
@@ -425,7 +425,14 @@ def test_grib_that_is_no_record_is_refused(monkeypatch, tmp_path):
     write_grib("a.grib", [(START, 1, 1, FIELDS[2])])
     with pytest.raises(nex.InputError, match="several fields for 2001-01-01T07"):
         nex.read_grid("a.grib")
+    assert not caplog.records  # Of a traceback, or of an index that cfgrib could not use.
     monkeypatch.setitem(sys.modules, "cfgrib", None)
     for read in (nex.read_grid, nex.read_table):
         with pytest.raises(nex.InputError, match=r"Reading GRIB .*neural-extremes\[grib\]"):
             read("a.grib")
+
+
+@pytest.mark.parametrize(("source", "message"), [([], "is empty"), (np.ones(3), "must be a path")])
+def test_a_source_that_names_no_file_is_refused(source, message):
+    with pytest.raises(nex.InputError, match=message):
+        nex.read_grid(source)

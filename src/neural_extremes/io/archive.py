@@ -142,7 +142,8 @@ def _on_shared_coordinates(grids: list[Grid], notes: list[str]) -> list[Grid]:
         coords = cells | {first.dim: own_times}
         if grid.members is not None:
             coords[grid.members] = list(_members_of(grid))
-        values = grid.data.rename({grid.dim: first.dim}).transpose(*first.data.dims).data
+        dims = [grid.dim if dim == first.dim else dim for dim in first.data.dims]
+        values = grid.data.variable.transpose(*dims).data
         data = xarray.DataArray(values, coords, first.data.dims, first.data.name, first.data.attrs)
         alike.append(replace(grid, data=data, dim=first.dim, companions=first.companions))
     return alike

@@ -1,6 +1,7 @@
 """GRIB files of either edition, through cfgrib, with each field at its time of validity."""
 
 import os
+import pickle
 import tempfile
 from collections import Counter
 from collections.abc import Mapping
@@ -86,12 +87,15 @@ def grib_groups(path: str, options: Mapping[str, Any]) -> dict[str, Any]:
 
     cfgrib = _library()
     groups = {}
-    # The file is scanned once. By default, cfgrib would leave the index beside it.
+    keys = cfgrib.dataset.compute_index_keys([_TIME])
+    # Were it to keep the index itself, cfgrib would print a traceback for a damaged file.
+    stream = cfgrib.messages.FileStream(path, errors="raise")
+    index = cfgrib.dataset.open_fileindex(stream, "", keys, _IGNORED)
+    # It finds the index here for each variable, so the file is scanned once.
     with tempfile.TemporaryDirectory() as scratch:
         kept = os.path.join(scratch, "index")
-        keys = cfgrib.dataset.compute_index_keys([_TIME])
-        stream = cfgrib.messages.FileStream(path, errors="raise")
-        index = cfgrib.dataset.open_fileindex(stream, kept, keys, _IGNORED)
+        with open(kept, "wb") as file:
+            pickle.dump(index, file)
         how = dict(options, indexpath=kept, time_dims=[_TIME], ignore_keys=_IGNORED, errors="raise")
         for key, fields in _by_variable(index).items():
             chosen = dict(zip(_OF_A_VARIABLE, key, strict=True))

@@ -197,4 +197,11 @@ def open_grid(
     for each in companions.values():
         each.dims = tuple(taken.get(key, key) for key in each.dims)
     attributes = groups[""].attrs
-    return Grid(path, data.rename(taken), taken.get(dim, dim), tuple(notes), companions, attributes)
+    return Grid(
+        path,
+        data.rename(taken) if taken else data,
+        taken.get(dim, dim),
+        tuple(notes),
+        companions,
+        attributes,
+    )

@@ -171,8 +171,9 @@ def along_time(
         for name, each in dataset.data_vars.items()
         if dim not in each.dims and (each.dtype.kind in "OSUT" or _PLACE_NAME.fullmatch(name))
     ]
-    dataset = dataset.set_coords(constant)
-    dataset = dataset.drop_vars([name for name in dataset.data_vars if name not in names])
+    dataset = dataset.set_coords(constant) if constant else dataset
+    if others := [name for name in dataset.data_vars if name not in names]:
+        dataset = dataset.drop_vars(others)
     dataset = dataset.assign({name: unpacked(dataset[name], na).variable for name in names})
     if has_releases(dataset, (dim,)):
         several = [name for name in names if RELEASES in dataset[name].dims]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from typing import Any, cast
 
 from neural_extremes.core.checks import check_numbers
 from neural_extremes.core.errors import InputError, warn
@@ -52,7 +53,13 @@ def read_grid(
         >>> rain.shape, rain.attrs["comment"]
         ((730, 3), 'Joined 2 files, from 2001-01-01 to 2002-12-31.')
     """
-    given = [source] if isinstance(source, str | os.PathLike) else list(source)
+    several = isinstance(source, Iterable) and not isinstance(source, str)
+    given: list[Any] = [*cast(Iterable[Any], source)] if several else [source]
+    if not all(isinstance(each, str | os.PathLike) for each in given):
+        raise InputError(
+            "source must be a path, a pattern or a list of them. An array that is open already "
+            "goes straight to a fit."
+        )
     if not given:
         raise InputError("The list of files is empty. Check the pattern that made it.")
     paths = find_files([os.path.expanduser(each) for each in given])

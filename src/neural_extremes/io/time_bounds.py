@@ -27,6 +27,19 @@ def _bounds_of(dataset: Any, times: Any) -> Any:
     return None
 
 
+def _plainly_inside(times: Any, bounds: Any, index: Any) -> bool:
+    """Whether short periods hold their stamps, as in most files. The stored numbers show that."""
+    if bounds.attrs.get("units") != times.attrs.get("units") or times.dtype.kind not in "fiu":
+        return False
+    stamps = times.to_numpy().ravel().astype(float)
+    if len(index) != len(stamps) or stamps[0] == stamps[-1] or bounds.dtype.kind not in "fiu":
+        return False
+    starts, ends = bounds.to_numpy().reshape(-1, 2).astype(float).T
+    unit = (index[-1] - index[0]).total_seconds() / (stamps[-1] - stamps[0])
+    short = (ends - starts) * unit <= _LONGEST_MONTH / np.timedelta64(1, "s")
+    return bool((short & (starts <= stamps) & (stamps <= ends - _ROUNDING * (ends - starts))).all())
+
+
 def within_bounds(dataset: Any, times: Any, index: Any, notes: list[str]) -> np.ndarray:
     """The ``index`` of the variable ``times``, moved to the middle of each period where need be.
 
@@ -34,7 +47,7 @@ def within_bounds(dataset: Any, times: Any, index: Any, notes: list[str]) -> np.
     for periods of over a month. Periods that overlap, as running sums do, keep their stamps.
     """
     bounds = _bounds_of(dataset, times)
-    if bounds is None:
+    if bounds is None or _plainly_inside(times, bounds, index):
         return index.to_numpy()
     unused = Doubt(
         f"The bounds in {bounds.name!r} do not hold the times in {times.name!r}, so they were not "

@@ -31,7 +31,8 @@ def zarr_array(store: str, name: str) -> Any:
 def with_declared_fill(dataset: Any, store: str, group: str) -> Any:
     """With the ``_FillValue`` that each variable declares, and Zarr's own in its encoding."""
     for name, variable in dataset.variables.items():
-        if variable.dtype.kind not in "fiu":
+        # xarray itself keeps the two apart in format 3, in its later versions.
+        if variable.dtype.kind not in "fiu" or "fill_value" in variable.encoding:
             continue
         array = zarr_array(store, f"{group}/{name}")
         fill = variable.encoding["fill_value"] = array.metadata.fill_value

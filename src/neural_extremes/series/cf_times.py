@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from neural_extremes.core.errors import InputError, warn
-from neural_extremes.core.packing import unpacked
+from neural_extremes.core.packing import reading_of
 
 _SINCE = re.compile(r"\s*(\w+)\s+since\s+(.+)", re.IGNORECASE)
 _MONTHS_IN = {"month": 1, "year": 12, "yr": 12, "common_year": 12, "calendar_month": 1}
@@ -84,7 +84,8 @@ def _from_numbers(numbers: np.ndarray, units: str, calendar: str) -> np.ndarray:
         times = _calendar_steps(numbers, months, since[2], calendar)
     else:
         said = {"units": f"{since[1].lower()} since {since[2]}", "calendar": calendar}
-        return xarray.decode_cf(xarray.Dataset({"t": ("row", numbers, said)}))["t"].to_numpy()
+        coder = xarray.coders.CFDatetimeCoder()
+        return coder.decode(xarray.Variable("row", numbers, said)).to_numpy()
     if calendar in _REAL_CALENDARS and times.min().year >= _FIRST_GREGORIAN_YEAR:
         return np.array([each.isoformat() for each in times], "M8[s]")
     return times
@@ -100,7 +101,8 @@ def decode_times(variable: Any) -> tuple[Any, np.ndarray]:
     units = str(variable.attrs.get("units"))
     try:
         if times.dtype.kind in "fiu":
-            numbers = unpacked(variable).to_numpy().ravel()
+            reading = reading_of(times.dtype, variable.attrs, variable.encoding, variable.name)
+            numbers = reading(times)
             known = ~np.isnan(numbers)
             # Floats would round large whole numbers, such as nanoseconds.
             exact = times.dtype.kind != "f" and np.array_equal(times[known], numbers[known])
