@@ -96,7 +96,8 @@ def grib_groups(path: str, options: Mapping[str, Any]) -> dict[str, Any]:
         kept = os.path.join(scratch, "index")
         with open(kept, "wb") as file:
             pickle.dump(index, file)
-        how = dict(options, indexpath=kept, time_dims=[_TIME], ignore_keys=_IGNORED, errors="raise")
+        how: dict[str, Any] = {**options, "indexpath": kept, "time_dims": [_TIME]}
+        how |= {"ignore_keys": _IGNORED, "errors": "raise"}
         for key, fields in _by_variable(index).items():
             chosen = dict(zip(_OF_A_VARIABLE, key, strict=True))
             dataset = xarray.open_dataset(
