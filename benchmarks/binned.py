@@ -70,6 +70,11 @@ def fit(sea, seed, **options):
     )
 
 
+def regression(storms, name):
+    rate = len(storms) / storms.attrs["years"]
+    return nex.fit_regression(storms[[name, "season"]], name, cyclic={"season": 360}, per_year=rate)
+
+
 def with_mean(rows):
     return [*rows, {"sea": "mean", **pd.DataFrame(rows).mean(numeric_only=True)}]
 
@@ -97,6 +102,48 @@ def levels(count=150):
         names = ["covers all", "covers roughest", "error all", "error roughest", "bias all"]
         rows.append({"sea": name} | dict(zip(names, figures, strict=True)))
     show(with_mean(rows))
+
+
+def sectors(count=60):
+    """100-year levels where one sector of four has a heavier tail, by bins and by a regression.
+
+    The ratios are medians of the estimate over the truth. A record has 1,000 storms in 40 years.
+    """
+    ordinary = stats.weibull_min(1.5)
+    heavier = {
+        "6% hurricanes": [(0.94, ordinary), (0.06, stats.expon(1, 2.5))],
+        "3% larger ones": [(0.97, ordinary), (0.03, stats.weibull_min(2, scale=6))],
+        "GPD, shape 0.2": [(1, stats.genpareto(0.2, scale=0.75))],
+    }
+    rows = []
+    for k, (name, parts) in enumerate(heavier.items()):
+        values = np.linspace(0, 200, 200_001)
+        rough, calm = sum(share * law.sf(values) for share, law in parts), ordinary.sf(values)
+        rates = {"all": rough + 3 * calm, "heavy": rough, "calm": calm}
+        truths = [np.interp(-1 / 625, -rate, values) for rate in rates.values()]
+        for seed in range(count):
+            rng = np.random.default_rng([1805, k, seed])
+            direction, chance = rng.random((2, 1000)) * [[360], [1]]
+            heavy = (direction - 20) // 90 == 1
+            own, other = (np.interp(-chance, -each, values) for each in (rough, calm))
+            storms = pd.DataFrame({"main": 2 + np.where(heavy, own, other), "direction": direction})
+            edges = {"direction": [20, 110, 200, 290]}
+            by_bins = nex.fit_binned(storms, "main", bins=edges, cyclic=CYCLIC, years=40, seed=seed)
+            smooth = nex.fit_regression(storms, "main", cyclic=CYCLIC, per_year=25, seed=seed)
+            at_middles = smooth.return_level(25, {"direction": [155, 335]})
+            answers = {
+                "binned": [by_bins.return_level(100, bins=b) for b in (None, *by_bins.bins[1::2])],
+                "additive": [smooth.return_level(100)]
+                + [at_middles.map(lambda each, row=row: each[row]) for row in (0, 1)],
+            }
+            rows += [
+                {"sea": name, "fit": method, "of": part}
+                | {"ratio": level.value / (2 + truth), "covers": covers(level, 2 + truth)}
+                for method, levels in answers.items()
+                for part, level, truth in zip(rates, levels, truths, strict=True)
+            ]
+    cells = pd.DataFrame(rows).groupby(["sea", "fit", "of"], sort=False)
+    show(cells.agg({"ratio": "median", "covers": "mean"}).reset_index(), 2)
 
 
 def joint(count=100, with_bands=40):
@@ -142,9 +189,11 @@ def records():
         storms = nex.storm_peaks(heights.to_frame("hs"), "hs")
         ours = nex.fit_binned(storms, "hs", bins=season_edges(storms.season)).return_level(100)
         other = nex.fit_tail(heights).return_level(100)
+        smooth = regression(storms, "hs").return_level(100)
         rows.append(
             {"record": name, "level": ours.value, "upper": ours.upper}
             | {"level ratio": ours.value / other.value, "upper ratio": ours.upper / other.upper}
+            | {"additive ratio": smooth.value / other.value}
         )
     show(rows, 2)
 
@@ -161,8 +210,12 @@ def hurricanes():
             continue
         storms = nex.storm_peaks(days.to_frame("rain"), "rain")
         other = nex.fit_tail(days).return_level(100)
-        for method in ("posterior", "mle"):
-            model = nex.fit_binned(storms, "rain", bins=season_edges(storms.season), method=method)
+        bins = season_edges(storms.season)
+        models = {
+            method: nex.fit_binned(storms, "rain", bins=bins, method=method)
+            for method in ("posterior", "mle")
+        }
+        for method, model in (models | {"additive": regression(storms, "rain")}).items():
             ours = model.return_level(100)
             rows += [
                 {"method": method, "of": "level", "ratio": ours.value / other.value},
@@ -247,4 +300,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(levels, joint, records, hurricanes, parameters, penalties, speed)
+    run_sections(levels, sectors, joint, records, hurricanes, parameters, penalties, speed)

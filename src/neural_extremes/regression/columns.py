@@ -28,7 +28,8 @@ def checked_columns(
         times = np.asarray(index.year + index.day_of_year / 366)
         elapsed = times - times.min()
         if years >= _COMPLETE * elapsed.max() >= 1:
-            maxima = pd.DataFrame(residuals.T).groupby(elapsed.astype(int)).max()
-            maxima = maxima[maxima.index < round(elapsed.max())].rename_axis("year")
-            residuals, index = maxima.to_numpy().T, maxima.index
+            maxima = np.full((int(elapsed.max()) + 1, len(residuals)), np.nan)
+            np.fmax.at(maxima, elapsed.astype(np.intp), residuals.T)
+            residuals = maxima[: round(elapsed.max())].T
+            index = pd.RangeIndex(residuals.shape[1], name="year")
     return column_findings(values, names, index, residuals)

@@ -136,7 +136,8 @@ def _likelihoods(excesses: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
     median = quantiles(above, np.array([0.5]))[:, 0]
     median = np.where(np.isnan(median), np.nanmedian(median), median)
     counts = np.diff(count_up_to(above / median[:, None], _CELL_EDGES[None]))
-    logs = np.tensordot(1.0 * counts, _log_chances(), 1)
+    used = np.flatnonzero(counts.any(axis=0)).max(initial=0) + 1
+    logs = np.tensordot(1.0 * counts[:, :used], _log_chances()[:used], 1)
     found = np.exp(np.maximum(logs - logs.max(axis=(1, 2, 3), keepdims=True), _LEAST_LOG_RATIO))
     return median, found[..., 0], found[..., 1:] @ _SECOND_PRIOR
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.core.result import State
-from neural_extremes.terms.bases import Factor, Periodic, numbers, turned
+from neural_extremes.terms.bases import Factor, Periodic
 from neural_extremes.terms.design import CovariateTerm
 
 #: A number is cut at these quantiles. A cycle is also cut into equal quarters, in two ways.
@@ -36,7 +36,8 @@ class Sectors:
                 yield cls(term.column, levels=list(term.basis.levels))
             return
         period = term.basis.period if isinstance(term.basis, Periodic) else None
-        values = _positions(table[term.column].dropna(), period)
+        values = _positions(table[term.column], period)
+        values = values[~np.isnan(values)]
         edges = np.unique(np.sort(values)[(_QUARTERS * len(values)).astype(np.intp)[: len(values)]])
         if len(edges) > 1:
             yield cls(term.column, edges=edges, period=period)
@@ -45,7 +46,7 @@ class Sectors:
             yield cls(term.column, edges=period * (_QUARTERS + _QUARTERS[1] / 2), period=period)
 
     def __len__(self) -> int:
-        return len(self.labels)
+        return len(self.labels if self.edges is None else self.edges)
 
     @property
     def labels(self) -> list[str]:
@@ -60,20 +61,21 @@ class Sectors:
 
     def allocate(self, table: pd.DataFrame) -> np.ndarray:
         """Each row's sector, or -1 if it lacks the covariate or has a level that was never seen."""
-        places = np.full(len(table), -1)
         if self.column not in table:
-            return places
+            return np.full(len(table), -1)
         column = table[self.column]
         if self.edges is None:
             return pd.Index(self.levels, dtype=object).get_indexer(column.astype(object))
-        passed = np.searchsorted(self.edges, _positions(column.dropna(), self.period), "right") - 1
-        places[column.notna()] = passed % len(self) if self.period else np.maximum(passed, 0)
-        return places
+        values = _positions(column, self.period)
+        passed = np.searchsorted(self.edges, values, "right") - 1
+        places = passed % len(self) if self.period else np.maximum(passed, 0)
+        return np.where(np.isnan(values), -1, places)
 
     def state(self) -> State:
         return dict(vars(self))
 
 
 def _positions(column: pd.Series, period: float | None) -> np.ndarray:
-    values = numbers(column)
-    return values if period is None else turned(values, period, f"The values of {column.name!r}")
+    """The values, from 0 up to any period, with NaN for a gap."""
+    values = column.to_numpy(float, na_value=np.nan)
+    return values if period is None else (values % period).round(9) % period

@@ -56,6 +56,11 @@ class MarginMixture:
     def _rates(self) -> np.ndarray:
         return self.fit.rates[:, self.bins]
 
+    @cached_property
+    def _margins(self) -> dict[int, GammaMargin]:
+        """Those of the variables that have been asked about."""
+        return {}
+
     @property
     def rate(self) -> np.ndarray:
         """Storms a year, ``(replicates, 1)``."""
@@ -63,7 +68,10 @@ class MarginMixture:
 
     def _margin(self, variable: int) -> GammaMargin:
         """For values ``(replicates, bins, n)``."""
-        return map_arrays(self.fit.margin, lambda each: each[:, variable, self.bins, None])
+        if variable not in self._margins:
+            own = map_arrays(self.fit.margin, lambda each: each[:, variable, self.bins, None])
+            self._margins[variable] = own
+        return self._margins[variable]
 
     def _rates_above(self, variable: int, levels: np.ndarray) -> np.ndarray:
         survival = np.exp(self._margin(variable).to_log_survival(levels[:, None]))
