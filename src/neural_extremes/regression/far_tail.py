@@ -15,7 +15,6 @@ from scipy.special import ndtri
 from neural_extremes.core.result import State
 from neural_extremes.distributions.spliced import Spliced
 from neural_extremes.distributions.standard import standard_level, standard_rarity
-from neural_extremes.numerics.lookup import interpolate
 from neural_extremes.univariate.quantities import Level
 from neural_extremes.univariate.tail.order_statistics import fit_order_statistics, summarise
 
@@ -157,11 +156,10 @@ class FarLevels:
 
     def at(self, samples: np.ndarray, chances: np.ndarray) -> np.ndarray:
         """``(KNOTS, ...)`` levels of some samples, each at a posterior probability of its own."""
-        quantiles = self.quantiles[:, samples]
-        scores = np.clip(ndtri(chances), self.scores[0], self.scores[-1])
-        places = np.interp(scores, self.scores, np.arange(len(self.scores)))
-        known = np.broadcast_to(np.arange(len(self.scores)), quantiles.shape)
-        return interpolate(places[None, ..., None], known, quantiles)[..., 0]
+        places = np.interp(ndtri(chances), self.scores, np.arange(len(self.scores)))
+        below = np.minimum(places.astype(np.intp), len(self.scores) - 2)
+        low, high = (self.quantiles[:, samples, below + k] for k in (0, 1))
+        return low + (places - below) * (high - low)
 
 
 def effective_ratio(levels: np.ndarray, ratios: np.ndarray, weights: np.ndarray) -> np.ndarray:

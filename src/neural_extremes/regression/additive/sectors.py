@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from neural_extremes.core.result import State
-from neural_extremes.terms.bases import Factor, Periodic
+from neural_extremes.terms.bases import Factor, Periodic, numbers, turned
 from neural_extremes.terms.design import CovariateTerm
 
 #: A number is cut at these quantiles. A cycle is also cut into equal quarters, in two ways.
@@ -77,5 +77,8 @@ class Sectors:
 
 def _positions(column: pd.Series, period: float | None) -> np.ndarray:
     """The values, from 0 up to any period, with NaN for a gap."""
-    values = column.to_numpy(float, na_value=np.nan)
-    return values if period is None else (values % period).round(9) % period
+    present = pd.notna(column.to_numpy())
+    known = numbers(column if present.all() else column[present])
+    values = np.full(len(column), np.nan)
+    values[present] = turned(known, period, f"The values of {column.name!r}") if period else known
+    return values
