@@ -1,5 +1,6 @@
 """Made-up values in the layouts of hydrological and weather services."""
 
+import io
 import json
 
 import numpy as np
@@ -398,8 +399,10 @@ def test_a_suspect_value_above_all_others_draws_a_warning(read):
         assert read(content).numeric().max().item() == 1.5
 
 
-def test_spells_without_hourly_rain_draw_a_warning(read):
+@pytest.mark.parametrize("parquet", [False, True])
+def test_spells_without_hourly_rain_draw_a_warning(read, parquet):
     content = FILES["NOAA's hourly rain"][0] + "COOP:1,20010202 01:00,25399.75,[,\n"
+    content = pd.read_csv(io.StringIO(content)).to_parquet() if parquet else content
     with pytest.warns(nex.FitWarning, match="count as dry"):
         assert read(content).numeric().max().item() == 0.5
 

@@ -64,6 +64,7 @@ LAYOUTS = {
     "WATSTORE with a suffix": lambda peaks: watstore(peaks, "09990001.10", to_the_right=True),
     "RDB": rdb,
     "CSV": saved,
+    "CSV in capitals": lambda peaks: saved(peaks).upper().replace("_", " "),
     "OGC": ogc,
     "Parquet": parquet,
 }
@@ -151,6 +152,14 @@ def test_peaks_that_are_set_aside_keep_their_site_and_water_year(read):
         ["09990001.10", 1936, 9000],
         ["09990001.11", 2020, 11],
     ]
+
+
+@pytest.mark.parametrize(
+    "dates", [["1937", "1938", "1939-04-02"], ["19370101", "19380101", "19390402"]]
+)
+def test_a_saved_table_may_write_its_dates_as_numbers(read, dates):
+    flows = read(saved([(date, 500, "") for date in dates])).numeric()
+    assert list(flows.index.strftime("%F")) == ["1937-01-01", "1938-01-01", "1939-04-02"]
 
 
 def test_a_saved_table_may_name_its_stations_otherwise(read):

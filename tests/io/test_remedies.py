@@ -40,6 +40,12 @@ EVENT_YEARS = np.repeat(np.arange(2001, 2007), [2, 5, 1, 4, 3, 6])
 # By name: the file, words of the message, the options that follow it, and the last column then.
 REMEDIES = {
     "a bad cell": ("q\n1.5\nice\n2.5\n", "missing with --na", "--na ice", [1.5, np.nan, 2.5]),
+    "a bad card": (
+        "309990001       19710325   2470\n309990001       19720325    ice\n",
+        "missing with --na",
+        "--na ice",
+        [2470, np.nan],
+    ),
     "a code": ("q\n1.5\n-999\n2.5\n", "--na=-999", "--na=-999", [1.5, np.nan, 2.5]),
     "a flag": (
         "SOUID,DATE,RR,Q_RR\n1,20010101,5,0\n1,20010102,9,1\n",

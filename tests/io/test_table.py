@@ -146,6 +146,17 @@ def test_a_spoiled_last_row_is_no_remark(read, last):
         read("date,q\n" + "".join(f"2001-01-0{k},{k}.5\n" for k in range(1, 9)) + last).numeric()
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "year,q\n,-\n2001,1.5\n2002,2.5\n",
+        "site,date,q\na,2001-01-01,1.5\na,2002-01-01,2.5\n,,\nDISCLAIMER,,\n",
+    ],
+)
+def test_padded_units_and_remarks_are_no_rows(read, content):
+    assert read(content).numeric()["q"].tolist() == [1.5, 2.5]
+
+
 @pytest.mark.parametrize("unknown", ["1984-00-00", "1984-01-00", "1984-01", "1984"])
 def test_a_date_may_lack_its_day_or_month(read, unknown):
     flows = read(f"date,q\n1983-04-02,1.5\n{unknown},2.5\n1985-05-03,3.5\n").numeric()

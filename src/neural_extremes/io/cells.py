@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from neural_extremes.io.flags import Flag, Marked
 from neural_extremes.io.numbers import MISSING, numbers_among, parse_numbers, tidy
 
 _BRACKETS = re.compile(r"[(\[](.+)[)\]]$")
+_Value = TypeVar("_Value")
 
 #: Written dates are an array of bytes, since millions of different strings would fill the memory.
 Column: TypeAlias = pd.Series | np.ndarray
@@ -157,6 +158,30 @@ class Cells:
             {name: each.astype("category" if each.any() else float) for name, each in text.items()}
         )
 
+    def renamed(self, names: Mapping[str, str]) -> "Cells":
+        """With other ``names`` for some columns, wherever they are spoken of."""
+
+        def new(name: str) -> str:
+            return names.get(name, name)
+
+        def keyed(by_name: Mapping[str, _Value]) -> dict[str, _Value]:
+            return {new(name): each for name, each in by_name.items()}
+
+        said = self.stated
+        return replace(
+            self,
+            columns=keyed(self.columns),
+            bad=keyed(self.bad),
+            units=keyed(self.units),
+            digits=keyed(self.digits),
+            marks=tuple(replace(mark, column=new(mark.column)) for mark in self.marks),
+        ).stating(
+            data=said.data and tuple(map(new, said.data)),
+            time=said.time and new(said.time),
+            keys=said.keys and tuple(map(new, said.keys)),
+            offsets=said.offsets and (new(said.offsets[0]), said.offsets[1]),
+        )
+
     def only(self, names: Iterable[str]) -> "Cells":
         """With just these columns, in this order."""
         columns = {name: self.columns[name] for name in names}
@@ -178,9 +203,16 @@ class Cells:
         masked = {
             name: self.series(name).mask(self.series(name).isin(own))
             for name, own in codes.items()
-            if name in self.columns
+            if name in self.columns and self.columns[name].dtype.kind == "f"
         }
         return replace(self, columns=self.columns | masked)
+
+    def declaring(self, na: Sequence[str]) -> "Cells":
+        """With some numbers and words missing in all columns of numbers."""
+        words = missing_words(na)
+        bad = {name: each[~each.str.lower().isin(words)] for name, each in self.bad.items()}
+        cells = replace(self, bad={name: each for name, each in bad.items() if len(each)})
+        return cells.without(dict.fromkeys(self.columns, numbers_among(na))) if na else self
 
 
 def holds_times(cells: Column) -> bool:

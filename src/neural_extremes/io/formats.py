@@ -11,7 +11,6 @@ from neural_extremes.io.excel import sheet_lines
 from neural_extremes.io.layout import find_layout
 from neural_extremes.io.lines import Lines
 from neural_extremes.io.netcdf import UNTIMED, netcdf_frame
-from neural_extremes.io.numbers import numbers_among
 from neural_extremes.io.opening import format_of
 from neural_extremes.io.splitting import read_cells
 from neural_extremes.io.tables.format import Format
@@ -51,9 +50,7 @@ def _text_cells(
     place: str = "Line",
 ) -> Cells:
     if known.read is not None:
-        cells = known.read(content, notes)
-        cells = cells.without(dict.fromkeys(cells.columns, numbers_among(na)))
-        return tables.interpreted(cells, known, notes)
+        return tables.interpreted(known.read(content, notes).declaring(na), known, notes)
     na = [*na, *known.missing, *_stated_code(content, known, notes)]
     per_year = known.rate(content)
     decimal = decimal or known.decimal
@@ -86,7 +83,9 @@ def load_cells(
     if sheet is not None:
         raise InputError(f"{source} is not a workbook, so it has no sheets. Leave out --sheet.")
     if content.startswith(b"PAR1\x15") or (content[:4] == content[-4:] == b"PAR1"):
-        return tables.interpreted(parquet_cells(content, na, decimal, notes), tables.GENERAL, notes)
+        cells = parquet_cells(content, na, decimal, notes)
+        cells = cells.declaring(tables.by_columns(cells.columns).missing)
+        return tables.interpreted(cells, tables.GENERAL, notes)
     if format_of(content):
         frame, units = netcdf_frame(content, time, na, notes)
         untimed = frame.attrs.pop(UNTIMED, False)

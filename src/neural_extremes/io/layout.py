@@ -187,9 +187,10 @@ class _Rows:
             )
         if any(_is_value(cell) or _SPOILED_NUMBER.fullmatch(cell) for cell in cells):
             return False
-        return len(row) != self.width or (
-            bool(self.filled(row, [0])) and 0 in self.typed and (len(words) > 2 or not any(row[1:]))
-        )
+        if self.dates or len(row) != self.width:
+            return True
+        in_first = bool(self.filled(row, [0])) and 0 in self.typed
+        return in_first and (len(words) > 2 or not any(row[1:]))
 
     def is_units(self, row: list[str]) -> bool:
         known = [bool(headers.UNIT.fullmatch(cell)) for cell in row]
@@ -213,6 +214,9 @@ class _Rows:
             and any(map(self.could_be_header, head[: first - 1]))
         ):
             first -= 1
+        # Below a header of years, dashes without a year stand for no unit.
+        if first and _TIME_WORD.fullmatch(head[first - 1][0]) and set(head[first]) == {"", "-"}:
+            first += 1
         header = first - 1
         if header > 0 and self.is_units(head[header]) and self.could_be_header(head[header - 1]):
             header -= 1

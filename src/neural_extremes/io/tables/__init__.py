@@ -4,7 +4,7 @@ To add one, describe it as a ``Format`` in a file of its own, and list it here.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from neural_extremes.io.cells import Cells
 from neural_extremes.io.tables import (
@@ -91,29 +91,34 @@ def by_signature(content: bytes) -> Format:
     top = b"\n" + content[:TOP_BYTES]
     signed = (each for each in FORMATS if each.signature)
     return next(
-        (each for each in signed if re.search(rb"\n(?:%b)" % each.signature, top, re.MULTILINE)),
+        (each for each in signed if re.search(rb'\n"?(?:%b)' % each.signature, top, re.MULTILINE)),
         GENERAL,
     )
 
 
-def by_columns(names: Iterable[str]) -> Format:
+def by_columns(names: Collection[str]) -> Format:
     """The format of a table, as far as the names of its columns tell."""
-    names = set(names)
-    return next((each for each in FORMATS if not each.signature and each.fits(names)), GENERAL)
+    return next((each for each in FORMATS if not each.signature and each.spelling(names)), GENERAL)
+
+
+def _note(formats: list[Format]) -> str:
+    codes = [code for each in formats for code in each.missing]
+    codes += ["each column's code of nines"] * any(each.missing_by_column for each in formats)
+    meaning = f" These mean missing: {', '.join(codes)}." * bool(codes)
+    return f"The file has the layout of {formats[0].name}.{meaning}"
 
 
 def interpreted(cells: Cells, signed: Format, notes: list[str]) -> Cells:
     """The cells with all that their formats say of them: that of the text, and of the columns."""
-    known = [
+    formats = [
         each
         for each in (signed, by_columns(cells.columns))
-        if each is not GENERAL and each.fits(cells.columns)
+        if each is not GENERAL and each.spelling(cells.columns)
     ]
-    if known:
-        codes = [code for each in known for code in each.missing]
-        codes += ["each column's code of nines"] * any(each.missing_by_column for each in known)
-        meaning = f" These mean missing: {', '.join(codes)}." * bool(codes)
-        notes.append(f"The file has the layout of {known[0].name}.{meaning}")
-    for each in known:
-        cells = each.interpret(cells.without(each.missing_by_column), notes)
+    if formats:
+        notes.append(_note(formats))
+    for each in formats:
+        spelled = each.spelling(cells.columns) or {}
+        cells = each.interpret(cells.renamed(spelled).without(each.missing_by_column), notes)
+        cells = cells.renamed({own: name for name, own in spelled.items()})
     return cells

@@ -45,8 +45,21 @@ class Format:
     interpret: Callable[[Cells, list[str]], Cells] = lambda cells, _: cells
     rate: Callable[[bytes], float | None] = lambda _: None
 
-    def fits(self, names: Iterable[str]) -> bool:
-        return set(self.columns) <= set(names)
+    def spelling(self, names: Iterable[str]) -> dict[str, str] | None:
+        """The format's name for each of a table's ``names``; None if it lacks the ``columns``.
+
+        A table that was saved again may have PEAK_VA or Peak Va for peak_va, or the reverse.
+        """
+        joined = {name: name.replace(" ", "_") for name in names}
+        for spelled in (
+            {name: name for name in joined},
+            {name: word.lower() for name, word in joined.items()},
+            {name: word.upper() for name, word in joined.items()},
+        ):
+            own = set(spelled.values())
+            if len(own) == len(joined) and own >= set(self.columns):
+                return spelled
+        return None
 
 
 def with_top(content: bytes, end: int, top: bytes) -> bytes:

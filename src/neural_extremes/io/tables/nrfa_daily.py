@@ -9,7 +9,7 @@ import re
 
 from neural_extremes.io.tables.format import Format, with_top
 
-_FIELD = rb'(?m)^"?%b"?([,;\t])"?%b"?\1"?([^,;\t"\n]*).*\n'
+_FIELD = rb'(?m)^"?%b"?([,;\t]) ?"?%b"?\1 ?"?([^,;\t"\n]*).*\n'
 
 
 def _field(content: bytes, group: bytes, name: bytes) -> re.Match[bytes] | None:
@@ -29,5 +29,5 @@ def _as_table(content: bytes, _: list[str]) -> bytes:
 
 
 SERIES = Format(
-    "NRFA time series", rb'"?dataType"?[,;\t]"?parameter', columns=("flag",), rewrite=_as_table
+    "NRFA time series", rb'"?dataType"?[,;\t] ?"?parameter', columns=("flag",), rewrite=_as_table
 )

@@ -22,11 +22,10 @@ WATER_YEARS = "USGS lists a peak for each water year, which starts in October."
 
 
 def _whole_dates(cells: Cells) -> Cells:
-    """A date may lack its day, or its month too. A year alone is the water year."""
-    if cells.columns["peak_dt"].dtype.kind == "M":
+    """Most dates may be just a water year, and the others then look like spoiled numbers."""
+    if "peak_dt" not in cells.bad:
         return cells
-    dates = cells.words("peak_dt").str.replace(r"^(\d{4})$", r"\1-00", regex=True)
-    return cells.with_dates("peak_dt", dates.str.replace(r"^(\d{4}-\d\d)$", r"\1-00", regex=True))
+    return cells.with_dates("peak_dt", cells.words("peak_dt"))
 
 
 def _interpret(cells: Cells, notes: list[str]) -> Cells:

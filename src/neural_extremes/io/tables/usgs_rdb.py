@@ -9,7 +9,7 @@ import re
 from neural_extremes.core.errors import InputError
 from neural_extremes.io.tables.format import Format
 
-_WIDTHS = rb"#?\d+[sdn](?:\t\d+[sdn])+\t*$"
+_WIDTHS = rb"#?\d+[sdn](?:\t\d+[sdn])+[ \t]*$"
 _NO_VALUE = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Rat", "Mnt", "Fld", "Tst", "***")
 #: Hours east of Greenwich, by the codes in ``tz_cd``.
 _ZONES = {"UTC": 0, "GMT": 0, "AST": -4, "ADT": -3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5}
