@@ -1,8 +1,10 @@
-"""The time and memory of reading a CSV file, against pandas.
+"""The time and memory of reading a table, against pandas and against another version.
 
 python benchmarks/reading.py [small] [large] [address_limit]
+OTHER_SRC=path/to/src python benchmarks/reading.py other_version
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -46,9 +48,18 @@ def write(path, megabytes, columns, stations=0):
             rows += ROWS
 
 
-def measure(reader, path, limit=0):
+def write_readings(path, header, row, start, step, count=10**6):
+    """An agency's file, with ``row`` as a pattern for a time and a value."""
+    times = np.datetime64(start) + step * np.arange(count)
+    values = np.random.default_rng(0).gamma(2, 1, count).tolist()
+    path.write_text(header + "".join(map(row.format, times.tolist(), values)))
+
+
+def measure(reader, path, limit=0, source=None):
     program = PROGRAM.format(reader=READERS[reader], limit=limit)
-    return map(float, subprocess.check_output([sys.executable, "-c", program, path]).split())
+    variables = os.environ | ({"PYTHONPATH": source} if source else {})
+    output = subprocess.check_output([sys.executable, "-c", program, path], env=variables)
+    return map(float, output.split())
 
 
 def compare(megabytes):
@@ -83,6 +94,39 @@ def large():
     compare(500)
 
 
+def other_version():
+    """Against the source in OTHER_SRC: the least of three runs of each, in turn."""
+    if "OTHER_SRC" not in os.environ:
+        print("Set OTHER_SRC to the src folder of another version.")
+        return
+    rdb = "agency_cd\tsite_no\tdatetime\ttz_cd\t7_00060\t7_00060_cd\n5s\t15s\t20d\t6s\t14n\t10s\n"
+    rdb_row = "USGS\t01000001\t{:%F %H:%M}\tEST\t{:.2f}\tA\n"
+    gesla_row = "{:%Y/%m/%d %T} {:9.4f} 1 1\n"
+    writers = {
+        "1 column": lambda path: write(path, 50, 1),
+        "4 columns": lambda path: write(path, 50, 4),
+        "long, 20 stations": lambda path: write(path, 50, 1, 20),
+        "USGS RDB": lambda path: write_readings(path, rdb, rdb_row, "1990-01-01T00:00", 15),
+        "GESLA": lambda path: write_readings(path, "", gesla_row, "1900-01-01T00", 1),
+        "50 years of days": lambda path: write_readings(
+            path, "date,q\n", "{},{:.2f}\n", "1970-01-01", 1, 18_262
+        ),
+    }
+    results = []
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "table.txt"
+        for name, writer in writers.items():
+            writer(path)
+            sources = (os.environ["OTHER_SRC"], None)
+            runs = [[[*measure("read_table", path, source=s)] for s in sources] for _ in range(3)]
+            other, this = np.min(runs, axis=0)
+            ratios = dict(zip(("time ratio", "memory ratio"), this / other, strict=True))
+            results.append(
+                {"table": name, "MB": path.stat().st_size / 1e6, "CPU s": this[0]} | ratios
+            )
+    show(results, 2)
+
+
 def address_limit():
     """A small file, with 1 GB of address space."""
     with tempfile.TemporaryDirectory() as folder:
@@ -97,4 +141,4 @@ def address_limit():
 
 
 if __name__ == "__main__":
-    run_sections(small, large, address_limit)
+    run_sections(small, large, other_version, address_limit)

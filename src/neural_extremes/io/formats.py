@@ -40,27 +40,6 @@ def _stated_code(content: bytes, known: Format, notes: list[str]) -> list[str]:
     return [code]
 
 
-def _text_cells(
-    content: bytes,
-    known: Format,
-    na: Sequence[str],
-    decimal: str | None,
-    delimiter: str | None,
-    notes: list[str],
-    place: str = "Line",
-) -> Cells:
-    if known.read is not None:
-        return tables.interpreted(known.read(content, notes).declaring(na), known, notes)
-    na = [*na, *known.missing, *_stated_code(content, known, notes)]
-    per_year = known.rate(content)
-    decimal = decimal or known.decimal
-    lines = Lines(known.rewrite(content, notes))
-    layout = find_layout(lines, delimiter or known.delimiter, decimal, notes)
-    named = tables.by_columns(layout.names)
-    cells = read_cells(layout, [*na, *named.missing], decimal or named.decimal, notes, place)
-    return tables.interpreted(cells.stating(per_year=per_year), known, notes)
-
-
 def load_cells(
     source: PathLike,
     notes: list[str],
@@ -75,20 +54,34 @@ def load_cells(
     content = read_bytes(source)
     if zipped.is_archive(content):
         content, sheet = zipped.table_in(content, sheet, notes)
+    place = "Line"
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        text = "\n".join(sheet_lines(content, sheet, decimal, notes)).encode(errors="replace")
-        known = tables.by_signature(text)
+        content = "\n".join(sheet_lines(content, sheet, decimal, notes)).encode(errors="replace")
+        known = tables.by_signature(content)
         known = known if known.delimiter in (None, "\t") else tables.GENERAL
-        return _text_cells(text, known, na, decimal or ".", "\t", notes, place="Row")
-    if sheet is not None:
+        decimal, delimiter, place = decimal or ".", "\t", "Row"
+    elif sheet is not None:
         raise InputError(f"{source} is not a workbook, so it has no sheets. Leave out --sheet.")
-    if content.startswith(b"PAR1\x15") or (content[:4] == content[-4:] == b"PAR1"):
+    elif content.startswith(b"PAR1\x15") or (content[:4] == content[-4:] == b"PAR1"):
         cells = parquet_cells(content, na, decimal, notes)
         cells = cells.declaring(tables.by_columns(cells.columns).missing)
         return tables.interpreted(cells, tables.GENERAL, notes)
-    if format_of(content):
+    elif format_of(content):
         frame, units = netcdf_frame(content, time, na, notes)
         untimed = frame.attrs.pop(UNTIMED, False)
         return typed_cells(frame, units, na, decimal).stating(untimed=untimed)
-    content = as_utf8(content, source, encoding or tables.stated_encoding(content), notes)
-    return _text_cells(content, tables.by_signature(content), na, decimal, delimiter, notes)
+    else:
+        content = as_utf8(content, source, encoding or tables.stated_encoding(content), notes)
+        known = tables.by_signature(content)
+    if known.read is not None:
+        return tables.interpreted(known.read(content, notes).declaring(na), known, notes)
+
+    na = [*na, *known.missing, *_stated_code(content, known, notes)]
+    per_year = known.rate(content)
+    # Only one copy of a large text is held at a time.
+    content = known.rewrite(content, notes)
+    decimal = decimal or known.decimal
+    layout = find_layout(Lines(content), delimiter or known.delimiter, decimal, notes)
+    named = tables.by_columns(layout.names)
+    cells = read_cells(layout, [*na, *named.missing], decimal or named.decimal, notes, place)
+    return tables.interpreted(cells.stating(per_year=per_year), known, notes)

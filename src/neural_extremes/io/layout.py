@@ -243,7 +243,7 @@ def _without_remarks(
         return rows
     # In a table whose rows start with a name, all but the last few show what a row is like.
     body = rows[: -wordy if wordy < len(ending) else max(len(rows) * 3 // 4, 1)]
-    kinds = _kinds(lines, body, delimiter)
+    kinds = _kinds(lines, body[-_MOST_REMARKS:], delimiter)
     count = next((k for k, row in enumerate(ending) if not kinds.is_remark(row, delimiter)), 0)
     # In a single column, only an empty line tells a remark from a bad cell.
     while count and kinds.width == 1 and rows[-count] == rows[-count - 1] + 1:

@@ -18,7 +18,7 @@ _LEVEL, _QUALITY = "column 3", "column 4"
 def _as_table(content: bytes, _: list[str]) -> bytes:
     """The last of the comments is no header."""
     comments = re.match(rb"(?:\s*#.*\n)*", content)
-    return with_top(content, comments.end() if comments else 0, b"")
+    return with_top(content, comments.end(), b"") if comments and comments.end() else content
 
 
 def _interpret(cells: Cells, notes: list[str]) -> Cells:
@@ -33,6 +33,7 @@ GESLA = Format(
     "GESLA",
     rb"# FORMAT VERSION \d.*\n# SITE NAME|" + _ROW,
     (_LEVEL, _QUALITY, "column 5"),
+    delimiter=" ",
     decimal=".",
     missing=("-99.9999",),
     rewrite=_as_table,
