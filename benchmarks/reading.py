@@ -95,7 +95,7 @@ def large():
 
 
 def other_version():
-    """Against the source in OTHER_SRC: the least of three runs of each, in turn."""
+    """Against the source in OTHER_SRC: the least of seven runs of each, in turn."""
     if "OTHER_SRC" not in os.environ:
         print("Set OTHER_SRC to the src folder of another version.")
         return
@@ -118,7 +118,7 @@ def other_version():
         for name, writer in writers.items():
             writer(path)
             sources = (os.environ["OTHER_SRC"], None)
-            runs = [[[*measure("read_table", path, source=s)] for s in sources] for _ in range(3)]
+            runs = [[[*measure("read_table", path, source=s)] for s in sources] for _ in range(7)]
             other, this = np.min(runs, axis=0)
             ratios = dict(zip(("time ratio", "memory ratio"), this / other, strict=True))
             results.append(

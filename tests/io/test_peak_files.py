@@ -36,7 +36,9 @@ def saved(peaks, mark=","):
 
 
 def rdb(peaks):
-    return "# Peaks\n" + saved(peaks, "\t").replace("\n", "\n15s\t10d\t8s\t33s\n", 1)
+    return "# A line about a site\n" * 1000 + saved(peaks, "\t").replace(
+        "\n", "\n15s\t10d\t8s\t33s\n", 1
+    )
 
 
 def ogc(peaks):

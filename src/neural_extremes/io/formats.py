@@ -30,7 +30,7 @@ _TITLE_BYTES = 4000
 
 def _stated_code(content: bytes, known: Format, notes: list[str]) -> list[str]:
     """The code for missing data, if the lines above the rows state one beyond the format's."""
-    top = content[: tables.TOP_BYTES]
+    top = tables.top_of(content)
     first_row = _FIRST_ROW.search(top)
     stated = _STATED_CODE.search(top[: first_row.start() if first_row else _TITLE_BYTES])
     code = stated and (stated[1] or stated[2]).decode()

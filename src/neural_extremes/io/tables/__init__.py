@@ -39,7 +39,8 @@ from neural_extremes.io.tables import (
 )
 from neural_extremes.io.tables.format import Format
 
-TOP_BYTES = 2**17
+#: How far a signature is sought beyond the comments that head a file.
+_TOP_BYTES = 2**14
 FORMATS = (
     usgs_rdb.RDB,
     watstore.WATSTORE,
@@ -85,10 +86,15 @@ def stated_encoding(content: bytes) -> str | None:
     return None
 
 
+def top_of(content: bytes) -> bytes:
+    comments = re.match(rb'(?:[ \t"]*(?:#.*)?\n)*+', content)
+    return content[: (comments.end() if comments else 0) + _TOP_BYTES]
+
+
 def by_signature(content: bytes) -> Format:
     """The format of a UTF-8 text, as far as its top tells."""
     # A search for a line feed is far quicker than one for the start of a line.
-    top = b"\n" + content[:TOP_BYTES]
+    top = b"\n" + top_of(content)
     signed = (each for each in FORMATS if each.signature)
     return next(
         (each for each in signed if re.search(rb'\n"?(?:%b)' % each.signature, top, re.MULTILINE)),

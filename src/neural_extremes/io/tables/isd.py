@@ -62,7 +62,7 @@ def _interpret(cells: Cells, notes: list[str]) -> Cells:
         cells = cells.marking(SUSPECT, parts[1].isin(["2", "6"]).to_numpy(), name)
         cells = cells.marking(WRONG, parts[1].isin(["3", "7"]).to_numpy(), name)
     notes.append("Wind speed, temperature, pressure and hourly rain were taken from their fields.")
-    return cells.stating(data=tuple(_MEASUREMENTS), time="DATE")
+    return cells.stating(data=tuple(_MEASUREMENTS), time="DATE", keys=("STATION",))
 
 
 RECORDS = Format("NOAA ISD", _START, read=_read)

@@ -126,7 +126,7 @@ def _rate(content: bytes) -> float | None:
 
 PEAKS = Format(
     "NRFA",
-    rb"(?i:\[(AM|POT) Values\])",
+    rb"(?i:\[(AM|POT) (Values|Gaps|Rejected)\])",
     delimiter=",",
     decimal=".",
     missing=("-9999",),
