@@ -173,7 +173,7 @@ def test_a_column_named_time_wins_over_other_dates(read, edits):
 def test_claims_that_are_dated_by_year_are_events(read, options):
     rng = np.random.default_rng(0)
     years = np.arange(1990, 2010).repeat(rng.poisson(40, 20))
-    claims = pd.DataFrame({"Year": years, "Loss": 500 * (1 + rng.pareto(2, len(years)))})
+    claims = pd.DataFrame({"Year": years, "Loss": 500 + rng.exponential(400, len(years))})
     claims = claims.sort_values(["Year", "Loss"])
     losses = read(claims.to_csv(index=False), **options).numeric("Loss").squeeze()
     maxima = claims.groupby("Year")["Loss"].max().to_numpy()

@@ -81,7 +81,7 @@ def is_label(name: str, cells: Cells, time_columns: list[str]) -> bool:
         return True
     owner = _QUALITY_OF.fullmatch(name)
     if FLAG.fullmatch(name) or (owner and (owner[1] or owner[2]) in cells.columns):
-        return is_whole(values) and values.nunique() <= _MOST_FLAGS
+        return (is_whole(values) or name in cells.bad) and values.nunique() <= _MOST_FLAGS
     named = any(each.fullmatch(name) for each in (STATION, PARAMETER, IDENTIFIER, _POSITION))
     named = named or name.lower().endswith("_id")
     leading = name == "column 1" and bool(time_columns)
