@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 from common import danube_flows, data_folder, run_sections, seconds, show
-from joint_laws import JUDGED, TUNING, gaussian
+from joint_laws import FADING, JUDGED, PARTIAL, TUNING, UNSEEN, gaussian
+from joint_rain import REVISIONS
 
 import neural_extremes as nex
 from neural_extremes.multivariate.box.posterior import box_posterior
@@ -21,14 +22,19 @@ CASES = {
 }
 
 
-def answers(samples, lower, upper):
+def answers(samples, lower, upper, **network):
     """The median and the 95% bounds of the log probability, ``(3, samples)``."""
-    posteriors = (box_posterior(each, lower, upper) for each in samples)
+    posteriors = (box_posterior(each, lower, upper, **network) for each in samples)
     return np.array([each.quantiles([0.5, 0.025, 0.975]) for each in posteriors]).T
 
 
 def coverage(found, truth):
     return np.mean((found[1] <= truth) & (truth <= found[2]))
+
+
+def with_zeros(samples, share):
+    """The least ``share`` of each variable's values are tied, as dry days are."""
+    return np.maximum(samples, np.quantile(samples, share, axis=2, keepdims=True))
 
 
 def krupskii_joe(sample):
@@ -71,6 +77,25 @@ def tuning():
     compare(TUNING, 100)
 
 
+def both_sides(repeats=100):
+    """The same where dependence fades, and where only some storms have it, beside 0.2's network."""
+    for rows, zeros in ((10_000, 0), (2000, 0), (2000, 0.8)):
+        for kind, laws in enumerate((FADING, PARTIAL, UNSEEN, JUDGED)[: 4 if zeros else 3]):
+            results = []
+            for seed, (name, law) in enumerate(laws.items()):
+                rng, row = np.random.default_rng([5, rows, kind, seed]), {"law": name}
+                truth = np.log(law.probability([RARE] * 2, [NONE] * 2))
+                samples = with_zeros([law.sample(2, rows, rng) for _ in range(repeats)], zeros)
+                for key, revision in REVISIONS.items():
+                    found = answers(samples, [RARE] * 2, NONE, revision=revision)
+                    row[f"error, {key}"] = np.abs(found[0] - truth).mean()
+                    row[f"median / truth, {key}"] = np.exp(np.median(found[0]) - truth)
+                    row[f"coverage, {key}"] = coverage(found, truth)
+                results.append(row)
+            print(f"{rows:,} rows with {zeros:.0%} zeros, {repeats} samples of each law")
+            show([*results, {"law": "mean", **pd.DataFrame(results).mean(numeric_only=True)}])
+
+
 def boxes():
     """The coverage of 95% intervals for other boxes, from 100 samples of 10,000 rows."""
     results = []
@@ -78,9 +103,7 @@ def boxes():
         rng, row = np.random.default_rng([1, seed]), {"law": name}
         samples = np.array([law.sample(5, 10_000, rng) for _ in range(100)])
         for case, (lower, upper, zeros) in CASES.items():
-            some = samples[:, : len(lower)]
-            if zeros:
-                some = np.maximum(some, np.quantile(some, zeros, axis=2, keepdims=True))
+            some = with_zeros(samples[:, : len(lower)], zeros)
             row[case] = coverage(answers(some, lower, upper), np.log(law.probability(lower, upper)))
         results.append(row)
     show([*results, {"law": "mean", **pd.DataFrame(results).mean(numeric_only=True)}], 2)
@@ -218,4 +241,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(accuracy, boxes, extent, gaps, monotone, records, speed, tuning)
+    run_sections(accuracy, both_sides, boxes, extent, gaps, monotone, records, speed, tuning)

@@ -3,7 +3,7 @@
 A law draws ``(variables, rows)`` on any margins, and gives the probability of a box whose limits
 are on exponential margins. ``JUDGED`` holds the laws of the targets. ``FADING`` and ``PARTIAL``
 test the two ways to be misled by the body of the data. The prior was chosen on ``TUNING``, with
-the one exception that docs/benchmarks/joint.md gives.
+the exceptions that docs/benchmarks/joint.md gives.
 """
 
 from decimal import Decimal, localcontext
@@ -259,6 +259,18 @@ PARTIAL = {
     "2% of rows share a storm": rare_storms(0.02, stats.expon(scale=1.2), "logistic"),
     "0.5% of rows share a great storm": rare_storms(0.005, stats.expon(1, 1), "normal"),
     "t(0, 5)": student(0, 5),
+}
+
+#: Of both kinds. No network was run on these until the prior was final.
+UNSEEN = {
+    "fading: Weibull 1.7 + logistic": shifted(stats.weibull_min(1.7, scale=4.5), "logistic"),
+    "fading: uniform + Gumbel": shifted(stats.uniform(scale=6), "gumbel"),
+    "fading: shared term stops at 3e-3": saturating(3e-3, 1.2, "logistic"),
+    "fading: local extremes past 3e-2": local_extremes(logistic(0.4), 3e-2, 1.5),
+    "partial: 8% of rows logistic 0.4": row_mixture(0.08, logistic(0.4), logistic(1)),
+    "partial: 30% logistic 0.6": row_mixture(0.3, logistic(0.6), inverted_logistic(0.9)),
+    "partial: max-mixture, 0.2": max_mixture(0.2, logistic(0.45), inverted_logistic(0.6)),
+    "partial: 6% of rows share a storm": rare_storms(0.06, stats.expon(scale=1.5), "gumbel"),
 }
 
 TUNING = {

@@ -5,9 +5,12 @@ import pandas as pd
 from common import data_folder, run_sections, show
 
 from neural_extremes.multivariate.box.posterior import box_posterior
+from neural_extremes.multivariate.box.shipped import FIRST_REVISION, LATEST_REVISION
+from neural_extremes.multivariate.storms import find_events
 
 FITTED_YEARS = 4
 CHANCES = np.array([1e-2, 3e-3, 1e-3, 3e-4])
+REVISIONS = {"now": LATEST_REVISION, "0.2": FIRST_REVISION}
 
 
 def rain_records():
@@ -33,43 +36,61 @@ def neighbours(sites, count):
     return sorted({tuple(sorted(pair)) for pair in pairs})
 
 
-def _seen_and_expected(pair, start):
-    """The days on which both pass each level outside the fitted years, and their forecast."""
-    values, years = pair.to_numpy().T, pair.index.year
-    fitted = (years >= start) & (years < start + FITTED_YEARS)
+def _seen_and_expected(values, fitted, chances):
+    """The events in which both pass each level outside the fitted years, then their forecasts."""
     rest = values[:, ~fitted]
-    above = rest > np.quantile(rest, 1 - CHANCES, axis=1)[..., None]
-    # Rounding leaves fewer days above a quantile than its name says, and at times none.
+    above = rest > np.quantile(rest, 1 - chances, axis=1)[..., None]
+    # Rounding leaves fewer events above a quantile than its name says, and at times none.
     with np.errstate(divide="ignore"):
-        posterior = box_posterior(values[:, fitted], -np.log(above.mean(axis=2)))
-    return above.all(axis=1).sum(axis=1), rest.shape[1] * np.exp(posterior.quantiles([0.5])[:, 0])
+        levels = -np.log(above.mean(axis=2))
+    posteriors = (box_posterior(values[:, fitted], levels, revision=k) for k in REVISIONS.values())
+    forecasts = (rest.shape[1] * np.exp(each.quantiles([0.5])[:, 0]) for each in posteriors)
+    return above.all(axis=1).sum(axis=1), *forecasts
 
 
-def _backtest(rain, pairs, rng, repeats=3):
+def _backtest(rain, pairs, decluster, repeats=3):
     """Each pair is fitted to ``repeats`` spans of years that it observed nearly in full."""
-    counts = []
+    counts, rng = [], np.random.default_rng(0)
     for pair in (rain.iloc[:, list(each)].dropna() for each in pairs):
         days = pair.groupby(pair.index.year).size()
         days = days.reindex(range(days.index.min(), days.index.max() + 1), fill_value=0)
         full = days.rolling(FITTED_YEARS).sum() > 0.9 * FITTED_YEARS * days.max()
         if days.sum() > 20 * days.max() and full.any():
-            starts = rng.choice(days.index[full], repeats) - FITTED_YEARS + 1
-            counts.append(np.mean([_seen_and_expected(pair, start) for start in starts], axis=0))
+            events = find_events(pair, pair.to_numpy().T, decluster)
+            years = pair.index.year if events.peaks is None else pair.index.year[events.peaks]
+            spans = (
+                (years > last - FITTED_YEARS) & (years <= last)
+                for last in rng.choice(days.index[full], repeats)
+            )
+            chances = CHANCES / events.share
+            counts.append(
+                np.mean([_seen_and_expected(events.values, each, chances) for each in spans], 0)
+            )
     return len(counts), *np.sum(counts, axis=0)
 
 
-def four_years():
-    """Each gauge with its three nearest: joint extremes in the other years, seen over expected."""
+def _four_years(decluster):
     records = rain_records()
     rain, sites = records.pop("Cities")
     western = sites.lon < sites.lon.median()
     for name, some in {"Eastern cities": ~western, "Western cities (tuning)": western}.items():
         records[name] = rain.loc[:, some.to_numpy()], sites[some]
     for name, (rain, sites) in records.items():
-        pairs, seen, expected = _backtest(rain, neighbours(sites, 3), np.random.default_rng(0))
+        pairs, seen, *expected = _backtest(rain, neighbours(sites, 3), decluster)
         print(f"{name}: {pairs} pairs")
-        show({"level": list(map(str, CHANCES)), "seen": seen, "over expected": seen / expected}, 2)
+        ratios = {key: seen / each for key, each in zip(REVISIONS, expected, strict=True)}
+        show({"chance a day": list(map(str, CHANCES)), "seen": seen, **ratios}, 2)
+
+
+def days():
+    """Each gauge with its three nearest: joint extremes in the other years, seen over expected."""
+    _four_years(decluster=False)
+
+
+def storms():
+    """The same by storm, at levels that are passed as often in a year."""
+    _four_years(decluster=True)
 
 
 if __name__ == "__main__":
-    run_sections(four_years)
+    run_sections(days, storms)

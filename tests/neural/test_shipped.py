@@ -9,6 +9,7 @@ from omegaconf import OmegaConf
 import neural_extremes as nex
 from neural_extremes.assessment.study import study_for
 from neural_extremes.core.storage import shipped_folder
+from neural_extremes.multivariate.box.shipped import FIRST_REVISION, shipped_estimator
 from neural_extremes.neural.checkpoint import shipped_path
 from neural_extremes.simulators.base import Stream, draw
 from neural_extremes.simulators.copulas import Inverted, Logistic
@@ -25,7 +26,7 @@ def experiment(name):
 def test_every_checkpoint_has_a_config_and_together_they_are_under_10_mb():
     folder = shipped_folder("checkpoints")
     assert sorted(path.stem for path in folder.glob("*.safetensors")) == NAMES
-    assert sum(path.stat().st_size for path in folder.iterdir()) < 10**7
+    assert sum(path.stat().st_size for path in folder.rglob("*.*")) < 10**7
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -62,6 +63,15 @@ def test_shipped_assessment_comes_from_the_shipped_weights(name):
     table = pd.read_csv(shipped_path(name).with_suffix(".assessment.csv"))
     shipped = table.query("size == @size and group == 'all' and method == 'neural'")
     assert risks == pytest.approx(shipped.set_index("quantity")["risk"].to_dict(), rel=1e-3)
+
+
+def test_the_first_box_network_keeps_the_risk_that_it_was_released_with():
+    estimator = shipped_estimator(FIRST_REVISION)
+    simulator = hydra.utils.instantiate(estimator.training["config"]["simulator"], _convert_="all")
+    simulation = draw(simulator, 4000, 300, 0, Stream.ASSESSMENT, 300, 1)
+    found = study_for(estimator, simulator).methods["neural"](simulation, 0.95).estimates
+    errors = found["log_share"].value - simulation.targets["log_share"]
+    assert np.abs(errors).mean() == pytest.approx(4.0068, rel=1e-3)  # From 0.2's assessment.
 
 
 @pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")

@@ -7,8 +7,8 @@ from neural_extremes.core.errors import InputError
 if TYPE_CHECKING:
     from neural_extremes.neural.estimator import Estimator
 
-#: The checkpoint of each revision. Before ``box`` is trained again, keep it under a new name here.
-_CHECKPOINTS = {1: "box"}
+#: The checkpoint of each revision. Before ``box`` is trained again, move it to ``earlier``.
+_CHECKPOINTS = {1: "earlier/box_1", 2: "box"}
 #: That of a stored state which names none.
 FIRST_REVISION = 1
 LATEST_REVISION = max(_CHECKPOINTS)
