@@ -29,7 +29,10 @@ turns:
   smooth: 0.25
   shape: {_target_: neural_extremes.simulators.priors.TruncatedNormal, mean: 0.03, sd: 0.11, low: -0.3, high: 0.5}
   width: {_target_: neural_extremes.simulators.priors.LogUniform, low: 0.1, high: 0.7}
-  shelf_share: 0.05
+  body_share: 0.2
+  body_jump: {_target_: neural_extremes.simulators.priors.TruncatedNormal, mean: -0.8, sd: 0.8, low: -3.0, high: 2.0}
+  body_kink: {_target_: neural_extremes.simulators.priors.TruncatedNormal, mean: 0.0, sd: 0.7, low: -2.0, high: 2.0}
+  shelf_share: 0.04
   shelf_place: {_target_: neural_extremes.simulators.priors.Uniform, low: -6.0, high: -1.5}
   shelf_length: {_target_: neural_extremes.simulators.priors.LogUniform, low: 1.2, high: 6.0}
   shelf_depth: {_target_: neural_extremes.simulators.priors.Uniform, low: 0.7, high: 2.6}

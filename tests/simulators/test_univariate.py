@@ -84,7 +84,9 @@ def test_a_turn_multiplies_the_slope_by_its_jump_and_takes_its_shape():
     def about(value):
         return priors.Uniform(value, value + 1e-9)
 
-    turns = Turns(1, 1, about(0.0), about(np.log(3)), 0, about(0.2), about(0.05), shelf_share=0)
+    turns = Turns(
+        1, 1, about(0.0), about(np.log(3)), 0, about(0.2), about(0.05), body_share=0, shelf_share=0
+    )
     edges = np.linspace(-4, 4, 801)
     tails = QuantileFunctions(
         0.01, turns.applied(np.zeros((1, 800)), edges, np.random.default_rng(0))

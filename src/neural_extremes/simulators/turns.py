@@ -15,6 +15,8 @@ from neural_extremes.simulators.priors import LogUniform, Prior, TruncatedNormal
 #: The local shape that parts light tails from heavy ones, and the width of the passage.
 _LIGHT_SHAPE = -0.04
 _PASSAGE = 0.035
+#: The body ends by the place that about 20 values pass.
+_LATEST_BODY = -3.0
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,10 @@ class Turns:
         smooth: The share of turns with no jump.
         shape: The local shape from there on.
         width: Of the passage from one population to the next.
+        body_share: Of the laws whose body is another population's, as with seasons or the tide.
+            The tail then takes over well within the record, with a shape of its own.
+        body_jump: Of the log of the slope there. It is mostly down, as at the tide's ceiling.
+        body_kink: Of the log of the slope at one place within such a body.
         shelf_share: Of the tails that flatten for a stretch, as a regulated river's does.
         shelf_place: Where that begins.
         shelf_length: How long it lasts.
@@ -43,7 +49,10 @@ class Turns:
     smooth: float = 0.25
     shape: Prior = field(default_factory=lambda: TruncatedNormal(-0.3, 0.5, 0.03, 0.11))
     width: Prior = field(default_factory=lambda: LogUniform(0.1, 0.7))
-    shelf_share: float = 0.05
+    body_share: float = 0.2
+    body_jump: Prior = field(default_factory=lambda: TruncatedNormal(-3.0, 2.0, -0.8, 0.8))
+    body_kink: Prior = field(default_factory=lambda: TruncatedNormal(-2.0, 2.0, 0.0, 0.7))
+    shelf_share: float = 0.04
     shelf_place: Prior = field(default_factory=lambda: Uniform(-6.0, -1.5))
     shelf_length: Prior = field(default_factory=lambda: LogUniform(1.2, 6.0))
     shelf_depth: Prior = field(default_factory=lambda: Uniform(0.7, 2.6))
@@ -63,13 +72,25 @@ class Turns:
             """The local shape that raises the log of the slope by 1."""
             return np.diff(passed, axis=1) / cell
 
+        def passing(place: np.ndarray, share: np.ndarray) -> np.ndarray:
+            return share * expit((edges - place) / one(self.width))
+
+        def taken_over(passed: np.ndarray) -> np.ndarray:
+            return shape + (one(self.shape) - shape) * (passed[:, 1:] + passed[:, :-1]) / 2
+
+        other_body = chosen(self.body_share)
+        median = edges[0] + np.log(2)
+        end = rng.uniform(median, max(_LATEST_BODY, median), (count, 1))
+        passed = passing(end, other_body)
+        shape = taken_over(passed) + one(self.body_jump) * impulse(passed)
+        shape += one(self.body_kink) * impulse(passing(rng.uniform(median, end), other_body))
+
         place = one(self.place)
         at_place = ((place - edges[0]) / cell).astype(np.intp).clip(0, shape.shape[1] - 1)
         light = expit((_LIGHT_SHAPE - np.take_along_axis(shape, at_place, axis=1)) / _PASSAGE)
         turned = chosen(self.heavy_share + light * (self.light_share - self.heavy_share))
-        passed = turned * expit((edges - place) / one(self.width))
-        shape = shape + (one(self.shape) - shape) * (passed[:, 1:] + passed[:, :-1]) / 2
-        shape += one(self.jump) * ~chosen(self.smooth) * impulse(passed)
+        passed = passing(place, turned)
+        shape = taken_over(passed) + one(self.jump) * ~chosen(self.smooth) * impulse(passed)
 
         start = one(self.shelf_place)
         width = one(self.width) / 2

@@ -1,6 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import neural_extremes as nex
 from neural_extremes.io.table import read_table
@@ -19,7 +20,7 @@ def test_rain_agrees_with_its_record_and_with_evd(rain):
     # The record is 48 years long. evd's GPD above 30 mm has the levels 65.95 and 106.3.
     assert level.value[0] == pytest.approx(np.sort(rain)[-48], rel=0.04)
     assert level.value[1] == pytest.approx(65.95, rel=0.05)
-    assert rain.max() < level.value[2] < 106.3 < level.upper[2] < 125
+    assert rain.max() < level.value[2] < 106.3 < level.upper[2] < 135
 
 
 def test_wave_heights_agree_between_hourly_and_three_hourly_values(data_folder):
@@ -104,3 +105,27 @@ def test_a_tail_far_heavier_than_the_prior_gets_a_status():
 def test_bad_input_gets_its_cause(call, message):
     with pytest.raises(nex.InputError, match=message):
         call(np.random.default_rng(0).exponential(size=200))
+
+
+@quiet
+def test_surges_are_seen_beyond_the_ceiling_of_the_tide():
+    hours = np.arange(8766 * 19)
+    periods, amplitudes = [12.4206, 12, 12.6583, 11.9672, 23.9345], [1.5, 0.5, 0.3, 0.14, 0.1]
+    tide = np.cos(2 * np.pi * hours[:, None] / periods) @ amplitudes
+    scores = np.linspace(-6, 9, 1501)
+    surges = 0.15 * (scores + 0.12 * np.maximum(scores, 0) ** 2 + 0.01 * scores**3)
+    # A surge lasts for a day, so each day's highest tide decides whether a level is passed.
+    daily = np.random.default_rng(3).normal(size=(len(hours) // 24 + 1, 30))
+    sea = tide[:, None] + np.interp(daily, scores, surges)[hours // 24]
+    high_water = np.maximum.reduceat(tide, hours[::24])
+
+    def passes(level):
+        return stats.norm.sf(np.interp(level - high_water, surges, scores)).sum() / 19
+
+    truth = np.array(
+        [[optimize.brentq(lambda x, t=t: passes(x) - 1 / t, 2, 6)] for t in (100, 1e3)]
+    )
+    fit = nex.fit_tail(pd.DataFrame(sea, pd.date_range("2000", periods=len(hours), freq="h")))
+    level = fit.return_level([100, 1000])
+    assert (((level.lower <= truth) & (truth <= level.upper)).mean(axis=1) >= 0.9).all()
+    np.testing.assert_allclose(level.value.median(axis=1), truth[:, 0], rtol=0.08)

@@ -68,7 +68,7 @@ class MaximaFitter(SampleFitter):
     def __call__(
         self, columns: Columns, masks: Masks, facts: Columns
     ) -> tuple[list[FittedRows], Findings]:
-        described = [columns[name] for name in ("sample", "events", "step")]
+        described = columns["sample"], columns["events"], columns["step"]
         allowed_for = (columns["events"] <= self.most) & self.shipped
         outliers = count_low_outliers(*described)
         bent = (outliers > 0) & ~allowed_for
