@@ -16,7 +16,7 @@ from typing import Self
 import numpy as np
 from scipy.special import softmax
 
-from neural_extremes.distributions.standard import standard_rarity
+from neural_extremes.distributions.standard import standard_level, standard_rarity
 from neural_extremes.multivariate.conditional.sampling import stratified_uniforms
 from neural_extremes.numerics.lookup import count_up_to, quantiles
 from neural_extremes.simulators.gpd import shape_prior
@@ -26,7 +26,7 @@ _LEAST_EVENTS = 20
 #: An estimate gives a class a tail of its own if the chance of that is above this.
 LIKELY = 0.5
 #: The prior chance that the classes may differ at all.
-_MAY_DIFFER = 0.4
+_MAY_DIFFER = 0.5
 #: If they may, so many are expected to have a tail of their own, but no more than this share.
 _EXPECTED_OWN = 1.2
 _MOST_OWN = 0.3
@@ -39,7 +39,9 @@ _LOG_SCALES = np.linspace(-0.9, 1.3, 23)
 #: A second population's share of the excesses, and its scale over that of the rest.
 _SHARES = np.geomspace(0.05, 0.4, 4)
 _RATIOS = np.geomspace(2.5, 10, 4)
-_SECOND_PRIOR = np.tile(_RATIOS**-1, len(_SHARES)) / (len(_SHARES) * (_RATIOS**-1).sum())
+#: The few events of a second population say little of its shape, which is normal about 0.
+_SECOND_SHAPE_SD = 0.1
+_BISECTIONS = 14
 #: The quartiles of the prior of the log scales' scatter are about 0.1 and 0.5.
 _SPREADS = np.array([0.07, 0.2, 0.7])
 _SLOPES = np.array([0, 0.5, 1])
@@ -62,6 +64,15 @@ def _log_chances() -> np.ndarray:
 
 
 @dataclass(frozen=True)
+class _Compared:
+    """The excesses that count: ``count`` in each class, above a ``floor``, with a ``median``."""
+
+    count: np.ndarray
+    floor: np.ndarray
+    median: np.ndarray
+
+
+@dataclass(frozen=True)
 class OwnTails:
     """The posterior. Its *common parameters* are the shape, and the line and scatter of the scales.
 
@@ -69,10 +80,15 @@ class OwnTails:
         common: The chance that the classes may differ and have each value of the common parameters.
         own: Given each of those values, the chance that a class has a tail of its own:
             ``(classes, values)``.
+        second: The chance that a class has a second population with each value of its parameters:
+            ``(classes, shapes, scales, mixtures)``.
+        compared: The excesses to which those refer.
     """
 
     common: np.ndarray
     own: np.ndarray
+    second: np.ndarray
+    compared: _Compared
 
     @classmethod
     def of(cls, excesses: np.ndarray, widths: np.ndarray, among: int = 1) -> Self:
@@ -80,19 +96,21 @@ class OwnTails:
 
         The classes may be one ``among`` several ways to sort the events, which share the prior.
         """
-        median, one, two = _likelihoods(excesses)
+        compared, one, two = _likelihoods(excesses)
         shapes = shape_prior().density(_SHAPES)
         shapes /= shapes.sum()
-        scales = _scale_priors(np.log(median), np.log(widths))
+        scales = _scale_priors(np.log(compared.median), np.log(widths))
         alike = one @ scales
-        apart = ((shapes @ one)[:, None] + two) / 2 @ scales
+        apart = ((shapes @ one)[:, None] + two.sum(axis=3)) / 2 @ scales
 
         large = np.isfinite(excesses).sum(axis=1) >= _LEAST_EVENTS
         prior = large[:, None, None] * min(_EXPECTED_OWN / len(excesses), _MOST_OWN)
         either = (1 - prior) * alike + prior * apart
         log_prior = np.log(np.outer([1 - _MAY_DIFFER, _MAY_DIFFER / among], shapes))[..., None]
         _, common = softmax(np.log([alike, either]).sum(axis=1) + log_prior)
-        return cls(common.ravel(), (prior * apart / either).reshape(len(excesses), -1))
+        own = (prior * apart / either).reshape(len(excesses), -1)
+        second = two * (prior / 2 * (common / either) @ scales.mT)[..., None]
+        return cls(common.ravel(), own, second, compared)
 
     @property
     def chances(self) -> np.ndarray:
@@ -109,6 +127,37 @@ class OwnTails:
         # Past the last value, the classes cannot differ.
         values = np.searchsorted(self.common.cumsum(), uniforms[0])
         return (uniforms[1:] < np.pad(self.own, ((0, 0), (0, 1)))[:, values]).T
+
+    def draw_second(self, own: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Which of the ``(draws, classes)`` tails of their ``own`` have a second population."""
+        return own & (rng.random(own.shape) * self.chances < self.second.sum(axis=(1, 2, 3)))
+
+    def second_excesses(
+        self, second: np.ndarray, ranks: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """With a second population, the excesses that ``(k, n)`` ``ranks`` of a record pass.
+
+        ``second`` is ``(draws, classes)``, and holds in ``n`` places.
+        """
+        classes = np.nonzero(second)[1]
+        passed = self.second.reshape(len(self.own), -1).cumsum(axis=1)
+        uniforms = rng.permuted(stratified_uniforms(len(passed), len(second), rng), axis=1)
+        picks = count_up_to(passed[:, :-1], passed[:, -1:] * uniforms).T[second]
+        grid = _SHAPES, np.exp(_LOG_SCALES), _SHARES, _RATIOS
+        places = np.unravel_index(picks, tuple(map(len, grid)))
+        shape, scale, share, ratio = (each[k] for each, k in zip(grid, places, strict=True))
+        second_shape = rng.normal(0, _SECOND_SHAPE_SD, len(picks))
+        second_scale = ratio * (1 - second_shape)
+        rarities = np.log(np.maximum(self.compared.count[classes] / ranks, 1))
+        first = standard_level(rarities, shape)
+        low, high = np.sort([first, second_scale * standard_level(rarities, second_shape)], axis=0)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            survival = (1 - share) * np.exp(-standard_rarity(middle, shape))
+            survival += share * np.exp(-standard_rarity(middle / second_scale, second_shape))
+            too_low = survival > np.exp(-rarities)
+            low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
+        return self.compared.floor[classes] + self.compared.median[classes] * scale * high
 
 
 def grouped(alone: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -127,11 +176,11 @@ def grouped(alone: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return members[first], group_of.reshape(alone.shape)
 
 
-def _likelihoods(excesses: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The median excesses, and ``(classes, shapes, scales)`` for one population and for two."""
+def _likelihoods(excesses: np.ndarray) -> tuple[_Compared, np.ndarray, np.ndarray]:
+    """``(classes, shapes, scales)`` for one population, and by mixture times its prior for two."""
     largest = -np.sort(-np.where(excesses > 0, excesses, np.nan))[:, : _MOST_EXCESSES + 1]
-    if largest.shape[1] > _MOST_EXCESSES:
-        largest -= np.nan_to_num(largest[:, -1:])
+    floor = np.nansum(largest[:, _MOST_EXCESSES:], axis=1)
+    largest -= floor[:, None]
     above = np.sort(np.where(largest > 0, largest, np.nan))
     median = quantiles(above, np.array([0.5]))[:, 0]
     median = np.where(np.isnan(median), np.nanmedian(median), median)
@@ -139,7 +188,8 @@ def _likelihoods(excesses: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
     used = np.flatnonzero(counts.any(axis=0)).max(initial=0) + 1
     logs = np.tensordot(1.0 * counts[:, :used], _log_chances()[:used], 1)
     found = np.exp(np.maximum(logs - logs.max(axis=(1, 2, 3), keepdims=True), _LEAST_LOG_RATIO))
-    return median, found[..., 0], found[..., 1:] @ _SECOND_PRIOR
+    compared = _Compared(counts.sum(axis=1), floor, median)
+    return compared, found[..., 0], found[..., 1:] / (len(_SHARES) * len(_RATIOS))
 
 
 def _scale_priors(log_medians: np.ndarray, log_widths: np.ndarray) -> np.ndarray:

@@ -1,8 +1,8 @@
 """The far tail of each bin, in each draw of a margin.
 
 A draw says which bins have a tail of their own (``own_tails``). Such a bin has the far tail that
-``fit_tail`` gives its own storms. The others share the one that it gives all their storms together,
-each measured in its own bin's unit.
+``fit_tail`` gives its own storms or, if it has a second population, that of the mixture. The others
+share the one that ``fit_tail`` gives all their storms together, each in its own bin's unit.
 """
 
 from dataclasses import replace
@@ -46,10 +46,8 @@ def with_far_tails(
     units = np.maximum(units, drawn.scale / 10)
     unit = np.median(units, axis=0)
     excesses = _varying(values, plan.bins) - threshold[plan.bins]
-    alone, chances_alone = np.zeros((_GROUPINGS, 1), bool), np.zeros(1)
-    if plan.count > 1:
-        own_tails = OwnTails.of(plan.by_bin(excesses), widths)
-        alone, chances_alone = own_tails.draw(_GROUPINGS, rng), own_tails.chances
+    own_tails = OwnTails.of(plan.by_bin(excesses), widths) if plan.count > 1 else None
+    alone = own_tails.draw(_GROUPINGS, rng) if own_tails else np.zeros((_GROUPINGS, 1), bool)
 
     groups, group_of = grouped(alone, np.bincount(plan.bins, np.isfinite(excesses)))
     exceedances = share * np.bincount(plan.bins, np.isfinite(values))
@@ -67,7 +65,12 @@ def with_far_tails(
     ratios = np.where(alone, 1, units / unit)
     weights = exceedances * (~alone | alone.all(axis=1, keepdims=True))
     levels *= np.where(alone, 1, ratios / effective_ratio(levels, ratios, weights))
-    levels = threshold + unit * levels
+    levels *= unit
+    if own_tails:
+        second = own_tails.draw_second(alone, rng)
+        ranks = (exceedances * np.exp(-far.start[group_of]))[second] * np.exp(-KNOTS[:, None])
+        levels[:, second] = own_tails.second_excesses(second, ranks, rng)
+    levels += threshold
     # No draw's tail may end under a storm of its bin.
     levels[-1] = np.maximum(levels[-1], np.nanmax(plan.by_bin(values), axis=1))
     starts = np.log(share) - far.start[group_of]
@@ -75,7 +78,7 @@ def with_far_tails(
 
     start = np.median(starts, axis=0, keepdims=True)
     medians = np.median(drawn.from_log_survival(start - KNOTS[:, None, None]), 1, keepdims=True)
-    return _through(point, start, medians), drawn, chances_alone
+    return _through(point, start, medians), drawn, own_tails.chances if own_tails else np.zeros(1)
 
 
 def _varying(values: np.ndarray, bins: np.ndarray) -> np.ndarray:
