@@ -130,7 +130,7 @@ class BoxSimulator:
         local = None if self.fading is None else self.fading.sample(atoms, rng)
         log_probability = self.ordinary.log_probability(level, ceiling, opposed, rng, local)
 
-        stormy = rng.random(count) < self.storm_share
+        stormy = np.less(rng.random(count), self.storm_share)
         log_odds = self._storm_log_odds(level[:, stormy], rng)
         # A storm may drive a variable either way, as when it widens the spread of all of them.
         opposed &= rng.random(count) < 0.6
