@@ -25,8 +25,8 @@ FACTS = ("low", "high", "change", "other_change", "jump", "jump_year")
 #: Scores are taken at rarities and shapes within these, so that no one year rules them.
 _RARITIES = (-1.6, 5.5)
 _SHAPES = (-0.3, 0.5)
-#: The rarities of 64 equally likely maxima, over which the information is averaged.
-_NODES = -np.log(-np.log((np.arange(64, dtype=np.float32) + 0.5) / 64))
+#: The rarities of 32 equally likely maxima, over which the information is averaged.
+_NODES = -np.log(-np.log((np.arange(32, dtype=np.float32) + 0.5) / 32))
 _HUNDRED_YEARS = -np.log(-np.log(0.99))
 #: The other form fits as well, or better, if its log-likelihood less the fit's is above these.
 _AS_WELL = -2.0
@@ -69,8 +69,7 @@ def check_trend(
     with np.errstate(all="ignore"):
         *arrays, score, jump, year = map_slices(read, *steady.shape, parallel=True)
         forms = _Forms(*arrays)
-        maxima = trend.maxima[part.rows]
-        one_sign = ~((maxima < 0).any(axis=1) & (maxima > 0).any(axis=1))
+        one_sign = ~((trend.maxima < 0).any(axis=1) & (trend.maxima > 0).any(axis=1))[part.rows]
         other_slope, evidence = forms.compared(pools, one_sign)
 
         low, high = (each[part.rows] for each in trend.ranges())
@@ -199,7 +198,8 @@ def _step(residuals: _Residuals, trend: Trend) -> list[np.ndarray]:
     The maxima's chances under the fit are regressed on the covariate and on a step at each year,
     which is the test of Wang (2003) for a change point under a common trend.
     """
-    order = np.argsort(trend.years, kind="stable")
+    rising = (np.diff(trend.years) >= 0).all()
+    order = slice(None) if rising else np.argsort(trend.years, kind="stable")
     present = residuals.present[:, order]
     path = residuals.path[:, order]
     years = residuals.years.astype(np.float32)
