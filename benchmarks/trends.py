@@ -1,23 +1,31 @@
 """Accuracy, coverage and speed of ``fit_gev(trend=...)``."""
 
+from dataclasses import replace
+
 import numpy as np
-from common import covers, run_sections, seconds, show
+import pandas as pd
+from common import covers, data_folder, run_sections, seconds, show
+from hydra.utils import instantiate
+from omegaconf import OmegaConf
 from pooling import LAWS, as_table, log_error, true_laws, uniforms
 from scipy import optimize, stats
 from steadiness import persistent
 
 import neural_extremes as nex
+from neural_extremes.core.storage import shipped_folder
 from neural_extremes.simulators.regions import RegionSimulator
-from neural_extremes.simulators.trends import Trends
 
 SEED, YEARS = 1702, 50
 TIME = np.arange(YEARS, dtype=float)
 WARMING = (TIME / YEARS) ** 2 + np.random.default_rng(SEED).normal(0, 0.1, YEARS)
+RAIN = stats.genextreme(-0.1, 50, 15)
 
 
 def simulated(form, covariate, regions, sites):
     """From the prior: the table, its regions, each site's slope, and its law in any climate."""
-    trends = Trends(
+    config = OmegaConf.load(shipped_folder("configs") / "simulator/region_with_trend.yaml")
+    trends = replace(
+        instantiate(config.trends, _convert_="all"),
         scale_form=float(form == "scale"),
         paths=lambda count, years, _: np.tile(covariate, (count, 1, 1)),
     )
@@ -98,19 +106,145 @@ def accuracy():
     show(rows)
 
 
+def rising(form, rise, scores):
+    """Rain whose location rises by so many scales over the years of these normal scores.
+
+    Returns the table, its covariate from 0 to 1, the slope, and the last year's law.
+    """
+    share = np.linspace(0, 1, len(scores))
+    steady = RAIN.ppf(stats.norm.cdf(scores))
+    if form == "shift":
+        slope = 15 * rise
+        return steady + slope * share[:, None], share, slope, stats.genextreme(-0.1, 50 + slope, 15)
+    growth = 1 + 15 * rise / 50
+    last = stats.genextreme(-0.1, 50 * growth, 15 * growth)
+    return steady * growth ** share[:, None], share, np.log(growth), last
+
+
+def shared_scores(rng, years, regions, sites, correlation):
+    """Normal scores, years by sites, and the argument ``pool`` for them."""
+    own, shared = rng.normal(size=(years, regions, sites)), rng.normal(size=(years, regions, 1))
+    scores = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own
+    return scores.reshape(years, -1), np.arange(regions).repeat(sites) if sites > 1 else None
+
+
 def fixed_slopes():
-    """Coverage at one site with a shape of 0.1, by the shift over 50 years in scales."""
+    """The median slope over the truth, and coverage, by the rise over the record in scales.
+
+    Every rise has the same weather.
+    """
     rows = []
-    for shift in (0, 0.25, 0.5, 1, 2, 10):
-        law, slope = stats.genextreme(-0.1), shift / YEARS
-        table = law.rvs((YEARS, 2000), random_state=SEED) + slope * TIME[:, None]
-        fit = nex.fit_gev(table, trend="time")
-        mle = nex.fit_gev(table[:, :200], trend="time", method="mle")
-        row = {"shift": shift, "median found": YEARS * np.median(fit.parameters["slope"].value)}
-        for name, each in (("", fit), (", likelihood", mle)):
-            row[f"slope{name}"] = covers(each.parameters["slope"], slope)
-            row[f"level{name}"] = covers(each.return_level(100), law.isf(0.01) + slope * TIME[-1])
-        rows.append(row)
+    designs = [(20, 1, 0), (50, 1, 0), (100, 1, 0), (50, 10, 0), (50, 10, 0.5)]
+    for years, sites, correlation in designs:
+        rng = np.random.default_rng([SEED, years, sites])
+        regions = 8000 if sites == 1 else 1500 if correlation else 600
+        scores, pool = shared_scores(rng, years, regions, sites, correlation)
+        for form in ("shift", "scale"):
+            for rise in (0.25, 0.5, 1, 2, 10):
+                table, share, slope, last = rising(form, rise, scores)
+                options = {"trend": share, "trend_form": form}
+                fit = nex.fit_gev(table, pool=pool, **options)
+                found, level = fit.parameters["slope"], fit.return_level(100)
+                row = {"years": years, "sites": sites, "correlation": correlation, "form": form}
+                row |= {"rise": rise, "found / truth": np.nanmedian(found.value) / slope}
+                row |= {"slope": covers(found, slope), "level": covers(level, last.isf(0.01))}
+                rows.append(row)
+    show(rows)
+
+
+def beside_likelihood():
+    """The mean error of the last year's 100-year level over the likelihood's, at 300 sites."""
+    rows = []
+    for years in (30, 50, 100):
+        scores = np.random.default_rng([SEED, years]).normal(size=(years, 300))
+        for form in ("shift", "scale"):
+            for rise in (0.25, 2):
+                table, share, _, last = rising(form, rise, scores)
+                neural, mle = (
+                    nex.fit_gev(table, trend=share, trend_form=form, method=method)
+                    for method in ("neural", "mle")
+                )
+                errors = [log_error(each.return_level(100).value, last) for each in (neural, mle)]
+                sound = mle.status == "ok"
+                ratio = errors[0][sound].mean() / errors[1][sound].mean()
+                rows.append({"years": years, "form": form, "rise": rise, "error": ratio})
+    show(rows)
+
+
+def own_trend():
+    """A gauge whose sea rises by 10 mm a year, among 11 of 100 years where it rises by 2."""
+    rng, regions, rows = np.random.default_rng(SEED), 400, []
+    law, rate = stats.genextreme(-0.05, 2, 0.15), np.tile([0.01] + [0.002] * 11, regions)
+    for years in (30, 40, 50, 100):
+        table = law.rvs((100, 12 * regions), random_state=rng) + rate * np.arange(-99, 1)[:, None]
+        table[: 100 - years, ::12] = np.nan
+        fit = nex.fit_gev(table, trend="time", pool=np.arange(regions).repeat(12))
+        slope, level = fit.parameters["slope"], fit.at(129).return_level(100)
+        for name, pick in (("the gauge", rate > 0.005), ("the others", rate < 0.005)):
+            own, later = (each.map(lambda all_, pick=pick: all_[pick]) for each in (slope, level))
+            row = {"years": years, "of": name, "mm": 1000 * np.median(own.value)}
+            row["slope"] = covers(own, rate[pick])
+            row["level in 30 years"] = covers(later, law.isf(0.01) + 30 * rate[pick])
+            rows.append(row)
+    show(rows)
+
+
+def cities():
+    """The median growth of the wettest day of US cities, 1950 to 2019, per degree of warming."""
+    folder = data_folder() / "records"
+    anomaly = pd.read_csv(folder / "global_temperature.csv", index_col=0)["anomaly"]
+    rain = pd.read_parquet(folder / "us_cities_rain.parquet").loc["1950":"2019"]
+    years = rain.groupby(rain.index.year)
+    maxima = years.max().where(years.count() > 330)
+    maxima = maxima.loc[:, maxima.count() > 60]
+    options = {"trend": anomaly.rolling(4, min_periods=1).mean(), "trend_form": "scale"}
+    rows = []
+    for more in ({}, {"pool": True}, {"method": "mle"}):
+        fit = nex.fit_gev(maxima, **options, **more)
+        row = {"fit": more, "cities": maxima.shape[1]}
+        rows.append(row | {"slope": fit.parameters["slope"].value.median()} | said(fit))
+    show(rows)
+
+
+def said(fit):
+    """The shares of a fit's series with each finding on the trend."""
+    noted = [each.split()[1] for each in fit.notes if "fits about as well" in each]
+    shares = {name: np.mean(fit.status == name) for name in ("step", "other_form")}
+    return shares | {"note": int(noted[0].replace(",", "")) / len(fit.status) if noted else 0}
+
+
+def forms():
+    """What is said of the form, where the location rises by 1.5 scales in 50 years."""
+    rows = []
+    for sites, correlation in ((1, 0), (20, 0.5), (20, 0)):
+        rng = np.random.default_rng([SEED, sites])
+        scores, pool = shared_scores(rng, YEARS, 2000 if sites == 1 else 200, sites, correlation)
+        for truth in ("shift", "scale"):
+            table, share, _, _ = rising(truth, 1.5, scores)
+            fits = {
+                form: nex.fit_gev(table, trend=share, trend_form=form, pool=pool)
+                for form in ("shift", "scale")
+            }
+            for form, other in (("shift", "scale"), ("scale", "shift")):
+                change = fits[other].level_change(100, before=0, after=1).value
+                error = np.abs(fits[form]._findings.facts["other_change"] / change - 1)
+                row = {"sites": sites, "correlation": correlation, "truth": truth, "fitted": form}
+                rows.append(row | said(fits[form]) | {"the note's error": np.nanmedian(error)})
+    show(rows)
+
+
+def steps():
+    """A step at 20% to 80% of 60 years, at 2,000 sites: the status, and silent misses."""
+    rng, rows = np.random.default_rng(SEED), []
+    later = np.linspace(0, 1, 60)[:, None] > rng.uniform(0.2, 0.8, 2000)
+    for height in (0, 1, 2, 3, 4):
+        fit = nex.fit_gev(
+            RAIN.rvs(later.shape, random_state=rng) + 15 * height * later, trend="time"
+        )
+        level, truth = fit.return_level(100), RAIN.isf(0.01) + 15 * height
+        missed = (level.lower > truth) | (level.upper < truth)
+        silent = np.mean(missed & (fit.status == "ok"))
+        rows.append({"height": height, "step": np.mean(fit.status == "step"), "silent": silent})
     show(rows)
 
 
@@ -174,6 +308,7 @@ def wrong_models():
         level, change = fit.return_level(100), fit.level_change(100, before=0, after=TIME[-1])
         rows.append(
             {"case": name, "level": covers(level, truth), "change": covers(change, truth - top)}
+            | said(fit)
         )
     show(rows)
 
@@ -207,4 +342,7 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(coverage, accuracy, fixed_slopes, other_laws, wrong_models, speed)
+    run_sections(
+        *(coverage, accuracy, fixed_slopes, beside_likelihood, own_trend, cities),
+        *(forms, steps, other_laws, wrong_models, speed),
+    )

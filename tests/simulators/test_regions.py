@@ -9,7 +9,9 @@ from neural_extremes.simulators.regions import RegionSimulator
 from neural_extremes.simulators.trends import Trends
 
 
-@pytest.mark.parametrize("trends", [None, Trends()], ids=["steady", "trend"])
+@pytest.mark.parametrize(
+    "trends", [None, Trends(), Trends(with_own_trend=0.5)], ids=["steady", "trend", "own"]
+)
 def test_the_three_levels_of_the_targets_are_passed_as_often_as_they_say(trends):
     simulator = RegionSimulator(rounding=Rounding(), not_gev=0.7, with_dry_years=0.3, trends=trends)
     maxima, targets, context = simulator.sample(2000, 4, np.random.default_rng(0), years=100)

@@ -16,6 +16,8 @@ from neural_extremes.simulators.priors import LogUniform, Mixture, Prior
 NEGLIGIBLE = 0.01
 #: In the scale form, the typical most that the log scale changes over one standard deviation.
 _FASTEST_RATE = 0.5
+#: A site's own trend is at most this many times as steep for its record being short.
+_MOST_REACH = 6
 
 
 def _strength() -> Prior:
@@ -44,6 +46,8 @@ def covariate_paths(count: int, years: int, rng: np.random.Generator) -> np.ndar
 class Trends:
     """The prior on a region's trend.
 
+    The defaults favour weak trends. The shipped network's config, ``region_with_trend``, does not.
+
     Attributes:
         steady: The share of regions with no trend.
         strength: In the others, the standard deviation of the normal prior on the mean strength.
@@ -51,6 +55,9 @@ class Trends:
         relative_spread: A further one, as a share of the mean.
         scale_form: The share of regions whose location and scale grow together.
         paths: Draws the covariates, as :func:`covariate_paths` does.
+        with_own_trend: The share of every region's sites that have a further trend of their own,
+            as a gauge on sinking ground has.
+        own_strength: The standard deviation of that, over the site's own years.
     """
 
     steady: float = 0.25
@@ -59,6 +66,8 @@ class Trends:
     relative_spread: Prior = field(default_factory=lambda: LogUniform(0.04, 0.6))
     scale_form: float = 0.45
     paths: Callable[[int, int, np.random.Generator], np.ndarray] = covariate_paths
+    with_own_trend: float = 0.0
+    own_strength: Prior = field(default_factory=lambda: LogUniform(0.3, 1.5))
 
     def applied(
         self,
@@ -78,8 +87,12 @@ class Trends:
         covariate = self.paths(count, years, rng)
         observed = present.sum(2, keepdims=True)
         centred = (covariate - (covariate * present).sum(2, keepdims=True) / observed) * present
-        variance = np.square(centred).sum((1, 2), keepdims=True) / observed.sum(1, keepdims=True)
+        squares = np.square(centred).sum(2, keepdims=True)
+        variance = squares.sum(1, keepdims=True) / observed.sum(1, keepdims=True)
         strength = self._strengths(stray, rng)
+        if self.with_own_trend:
+            reach = np.sqrt(variance / np.maximum(squares / observed, variance / _MOST_REACH**2))
+            strength = strength + reach * self._own_strengths(stray.shape, rng)
 
         scaling = rng.random((count, 1, 1)) < self.scale_form
         # A region shares a relative rate, or a shift that follows its sites' scales more or less.
@@ -104,3 +117,7 @@ class Trends:
         strength = np.where(steady, NEGLIGIBLE * noise, mean + spread * noise)
         own = self.strength.sample(stray.size, rng).reshape(stray.shape) * noise
         return np.where(stray & (rng.random(stray.shape) < 0.5), own, strength)
+
+    def _own_strengths(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        spread = self.own_strength.sample(int(np.prod(shape)), rng).reshape(shape)
+        return (rng.random(shape) < self.with_own_trend) * spread * rng.standard_normal(shape)

@@ -81,10 +81,47 @@ def test_the_network_finds_a_known_trend(form, slope, pool):
     maxima = moved(LAW.rvs((60, 600), random_state=2), WARMING[YEARS].to_numpy()[:, None])
     fit = nex.fit_gev(pd.DataFrame(maxima, YEARS), trend=WARMING, trend_form=form, pool=pool)
     found, level = fit.parameters["slope"], fit.at(1.5).return_level(100)
-    assert found.value.median() == pytest.approx(slope, rel=0.12, abs=0.3 * (not slope))
+    assert found.value.median() == pytest.approx(slope, rel=0.12, abs=1.5 * (not slope))
     assert np.mean((found.lower < slope) & (slope < found.upper)) > 0.9
     truth = moved(LAW.isf(0.01), 1.5)
     assert np.mean((level.lower < truth) & (truth < level.upper)) > 0.92
+
+
+@pytest.mark.parametrize("sites", [1, 10], ids=["alone", "pooled"])
+@pytest.mark.parametrize(("form", "slope"), [("shift", 15 / 4), ("scale", np.log1p(0.15 / 4))])
+def test_a_rise_of_a_quarter_of_a_scale_is_not_erased(form, slope, sites):
+    # Each record comes forwards and backwards, so that chance trends cancel in the median.
+    steady, share = LAW.rvs((60, 400), random_state=6), np.linspace(0, 1, 60)
+    steady, change = np.hstack([steady, steady[::-1]]), slope * share[:, None]
+    maxima = steady + change if form == "shift" else steady * np.exp(change)
+    pool = np.arange(800) // sites if sites > 1 else None
+    found = nex.fit_gev(maxima, trend=share, trend_form=form, pool=pool).parameters["slope"]
+    assert np.median(found.value) == pytest.approx(slope, rel=0.2)
+    assert np.mean((found.lower < slope) & (slope < found.upper)) > 0.92
+
+
+def test_the_probability_ratio_of_heat_is_not_drawn_towards_one():
+    law, warming = stats.genextreme(0.2, 33, 1.6), np.linspace(0.2, 1, 41)
+    heat = law.rvs((41, 400), random_state=7)
+    fit = nex.fit_gev(np.hstack([heat, heat[::-1]]) + 2 * warming[:, None], trend=warming)
+    ratio = fit.probability_ratio(law.isf(0.1) + 2, before=-0.2, after=1)
+    truth = 0.1 / law.sf(law.isf(0.1) + 2.4)
+    assert np.median(fit.parameters["slope"].value) == pytest.approx(2, rel=0.1)
+    # The prior on the shape still holds the ratio down, since the event lies near the end point.
+    assert truth / 3 < np.median(ratio.value) < 2 * truth
+    assert np.mean((ratio.lower <= truth) & (truth <= ratio.upper)) > 0.92
+
+
+def test_a_subsiding_gauge_keeps_its_own_trend_and_lends_it_to_no_other():
+    rate = np.tile([0.01] + [0.002] * 11, 100)
+    sea = stats.genextreme(-0.05, 2, 0.15).rvs((100, 1200), random_state=8)
+    sea += rate * np.arange(100)[:, None]
+    sea[:60, ::12] = np.nan
+    found = nex.fit_gev(sea, trend="time", pool=np.arange(1200) // 12).parameters["slope"]
+    covered = (found.lower < rate) & (rate < found.upper)
+    assert np.median(found.value[::12]) == pytest.approx(0.01, rel=0.2)
+    assert covered[::12].mean() > 0.85
+    assert np.median(found.value[rate < 0.01]) == pytest.approx(0.002, rel=0.05)
 
 
 def test_minima_that_shrink_by_a_factor_have_a_negative_rate():

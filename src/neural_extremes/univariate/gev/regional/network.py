@@ -42,7 +42,8 @@ class RegionNetwork(Network):
     """Corrects a pilot posterior, from what it learns of a site and of the site's group.
 
     With a trend, the posterior has a part in which the slope is negligible and a part in which it
-    is not, each a mixture of its own.
+    is not, each a mixture of its own. That suits a prior with steady regions; the shipped network
+    for trends is a :class:`TrendNetwork`.
 
     Args:
         inner: Widths of the layers that each member passes before the group's mean is taken.

@@ -1,0 +1,3 @@
+kind: trend
+inner: [32, 32]
+outer: [128, 128, 128]
