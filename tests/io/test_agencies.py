@@ -420,6 +420,29 @@ def test_a_damaged_record_of_ghcn_is_named(read, record, message):
         read(FILES["GHCN .dly"][0] + record)
 
 
+def test_the_quality_flags_of_hourly_rain_have_their_own_meanings(read):
+    content = "DATE,HPCP,Quality Flag\n20010130 01:00,0.9,q\n20010130 02:00,0.2,R\n"
+    content += "20010130 03:00,0.3,Q\n20010130 04:00,0.4,Z\n"
+    np.testing.assert_array_equal(read(content).numeric().squeeze(), [0.9, NAN, NAN, 0.4])
+
+
+def test_accumulated_rain_of_isd_is_no_hourly_amount(read):
+    content = isd("200101300000", "FM-15", "2231N01251", "-01701", "ADDAA101009091")
+    content += isd("200101310000", "FM-15", "2231N01251", "-01701", "ADDAA101005041")
+    np.testing.assert_array_equal(read(content).numeric("rain_1h").squeeze(), [9, NAN])
+
+
+def test_a_year_of_gsod_without_a_report_of_rain_is_not_dry(read):
+    content = "DATE,MXSPD,PRCP,PRCP_ATTRIBUTES\n2001-01-30,9,0.00,I\n2001-01-31,8,0.00,H\n"
+    content += "2002-01-30,7,0.00,I\n2002-01-31,6,0.50,G\n"
+    np.testing.assert_array_equal(read(content).numeric("PRCP").squeeze(), [NAN, NAN, 0, 0.5])
+
+
+def test_a_line_may_reject_several_periods(read):
+    content = FILES["NRFA maxima"][0].replace("1980,1980", "1979,1979,1981,1981")
+    np.testing.assert_array_equal(read(content).numeric("flow").squeeze(), [NAN, 17.242, NAN])
+
+
 def test_units_come_from_a_second_header_line(read):
     assert read(FILES["NDBC"][0]).units["WSPD"] == "m/s"
 

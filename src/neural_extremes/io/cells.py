@@ -118,7 +118,9 @@ class Cells:
         return replace(self, columns=columns, bad=bad, lines=lines, marks=marks)
 
     def words(self, name: str) -> pd.Series:
-        """A column as text, with its bad cells, and "" for the missing ones."""
+        """A column as text, with its bad cells. It is "" where it is missing, or absent."""
+        if name not in self.columns:
+            return pd.Series([""] * len(self.lines), dtype=object)
         found, which = _words(self.series(name), MISSING)
         words = pd.Series(found.fillna("").to_numpy()[which], dtype=object)
         if name in self.bad:

@@ -1,12 +1,15 @@
 """Values that a file's own codes mark as no ordinary measurement."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 _LISTED = 4
+#: Two columns that rise together so often do not do so by chance.
+_FEWEST_STEPS = 10
+_MOST_ROWS = 1000
 _KEEP = "To fit them, give --keep-flagged (keep_flagged=True)."
 
 
@@ -33,6 +36,8 @@ SUSPECT = Flag("suspect", "suspect", unsure=True)
 WRONG = Flag("wrong", "wrong or not to be used")
 REJECTED = Flag("rejected", "rejected")
 ACCUMULATED = Flag("accumulated", "gathered over more than one time step", unsure=True)
+#: A storm can stop the instrument, so these may be the largest of all.
+INCOMPLETE = Flag("incomplete", "made from too few readings", kept=True)
 HISTORIC = Flag("historic", "historic, from outside the gauged years")
 DAM_FAILURE = Flag("dam_failure", "caused by a dam's failure")
 OPPORTUNISTIC = Flag("opportunistic", "measured by chance, outside the gauge's routine")
@@ -90,6 +95,36 @@ def without_flagged(
         for name, values in by_column.items():
             doubts[name] += _doubt(flag, name, values, kept[name])
     return kept, doubts
+
+
+def _rises_with(copy: np.ndarray, values: np.ndarray) -> bool:
+    pairs = np.stack([each[:: len(values) // _MOST_ROWS + 1] for each in (copy, values)])
+    pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
+    steps = np.diff(pairs[0, np.lexsort(pairs)])
+    return bool((steps >= 0).all() and np.count_nonzero(steps) >= _FEWEST_STEPS)
+
+
+def unflagged_copies(
+    columns: Mapping[str, pd.Series | np.ndarray], kept: Mapping[str, pd.Series]
+) -> dict[str, list[str]]:
+    """The warnings for columns that a user has made from flagged ones, as in another unit.
+
+    Args:
+        columns: All columns, as the file has them.
+        kept: Those that have flags, without the values that were set aside.
+    """
+    doubts = {}
+    others = {n: np.asarray(c) for n, c in columns.items() if n not in kept and c.dtype.kind == "f"}
+    for name, left in kept.items():
+        values = np.asarray(columns[name])
+        aside = np.flatnonzero(left.isna().to_numpy() & ~np.isnan(values))
+        for other, copy in others.items():
+            if not np.isnan(copy[aside]).all() and _rises_with(copy, values):
+                doubts[other] = [
+                    f"Column {other!r} rises with {name!r}, but keeps the values that the file's "
+                    f"codes set aside there. If it was made from {name!r}, fit that instead."
+                ]
+    return doubts
 
 
 def flagged_peaks(columns: dict[str, pd.Series], marks: Sequence[Marked]) -> pd.DataFrame:

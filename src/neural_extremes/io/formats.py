@@ -15,7 +15,7 @@ from neural_extremes.io.opening import format_of
 from neural_extremes.io.splitting import read_cells
 from neural_extremes.io.tables.format import Format
 from neural_extremes.io.text import as_utf8, read_bytes
-from neural_extremes.io.typed import parquet_cells, typed_cells
+from neural_extremes.io.typed import parquet_frame, typed_cells
 
 #: As in "missing values are indicated by -999", and in "NULL VALUE 9999".
 _STATED_CODE = re.compile(
@@ -57,14 +57,14 @@ def load_cells(
     place = "Line"
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         content = "\n".join(sheet_lines(content, sheet, decimal, notes)).encode(errors="replace")
-        known = tables.by_signature(content)
-        known = known if known.delimiter in (None, "\t") else tables.GENERAL
-        decimal, delimiter, place = decimal or ".", "\t", "Row"
+        known, content = tables.recognised(content, "\t")
+        decimal, delimiter, place = decimal or ".", known.delimiter or "\t", "Row"
     elif sheet is not None:
         raise InputError(f"{source} is not a workbook, so it has no sheets. Leave out --sheet.")
     elif content.startswith(b"PAR1\x15") or (content[:4] == content[-4:] == b"PAR1"):
-        cells = parquet_cells(content, na, decimal, notes)
-        cells = cells.declaring(tables.by_columns(cells.columns).missing)
+        frame = parquet_frame(content, notes)
+        named = tables.by_columns(map(str, frame.columns))
+        cells = typed_cells(frame, {}, [*na, *named.missing], decimal or named.decimal)
         return tables.interpreted(cells, tables.GENERAL, notes)
     elif format_of(content):
         frame, units = netcdf_frame(content, time, na, notes)
@@ -72,7 +72,7 @@ def load_cells(
         return typed_cells(frame, units, na, decimal).stating(untimed=untimed)
     else:
         content = as_utf8(content, source, encoding or tables.stated_encoding(content), notes)
-        known = tables.by_signature(content)
+        known, content = tables.recognised(content, "" if delimiter else ",")
     if known.read is not None:
         return tables.interpreted(known.read(content, notes).declaring(na), known, notes)
 

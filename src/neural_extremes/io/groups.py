@@ -291,8 +291,21 @@ def find_keys(
     return tuple(name for name in frame if name in keys)
 
 
-def parting(frame: pd.DataFrame, names: Sequence[str]) -> tuple[str, ...]:
-    """Of the columns that a format names as its keys, those that part the rows further."""
+def stated_keys(frame: pd.DataFrame, names: Sequence[str]) -> tuple[str, ...]:
+    """A format's keys, and any such as ``variable`` that a user has stacked its series by."""
+    keys = _parting(frame, names)
+    added = [name for name in frame if name not in names and _is_named(name)]
+    added = [name for name in added if frame[name].dtype.kind != "f"]
+    if not added or frame.index.name != "time" or frame.empty:
+        return keys
+    ranks = _ranks(frame.index)[0]
+    groups = _codes([frame[key] for key in keys]) if keys else 0 * ranks
+    stacked = _repeats(groups, ranks) >= len(ranks) / 4
+    return _parting(frame, [*keys, *added]) if stacked else keys
+
+
+def _parting(frame: pd.DataFrame, names: Sequence[str]) -> tuple[str, ...]:
+    """Those of the columns that part the rows further."""
     keys, count = list[str](), 1
     for name in filter(frame.__contains__, names):
         finer = _codes([frame[key] for key in (*keys, name)]).max() + 1
@@ -304,7 +317,8 @@ def parting(frame: pd.DataFrame, names: Sequence[str]) -> tuple[str, ...]:
 
 def copies(frame: pd.DataFrame, data: Sequence[str], grouping: Grouping) -> list[str]:
     """The note on a column that tells apart the rows of a series that share a time, if one does."""
-    if frame.index.name != "time" or _runs_one_way(frame.index):
+    others = [name for name in frame if name not in grouping.keys and list(data) != [name]]
+    if not others or frame.index.name != "time" or _runs_one_way(frame.index):
         return []
     ranks = _ranks(frame.index)[0]
     groups = _codes([frame[key] for key in grouping.keys]) if grouping.keys else 0 * ranks
@@ -312,9 +326,9 @@ def copies(frame: pd.DataFrame, data: Sequence[str], grouping: Grouping) -> list
     if not repeats:
         return []
     shared = pd.DataFrame({"group": groups, "rank": ranks}).duplicated(keep=False).to_numpy()
-    for name, column in frame.items():
+    for name, column in frame[others].items():
         values = column[shared]
-        if list(data) == [name] or values.nunique() > min(_MOST_COPIES, len(values) / 2):
+        if values.nunique() > min(_MOST_COPIES, len(values) / 2):
             continue
         if not _repeats(_codes([groups[shared], values]), ranks[shared]):
             commonest = _label(column.mode().iloc[0], grouping.digits.get(name, 0))

@@ -118,7 +118,9 @@ def _is_one_column(
 def _delimiter(lines: Lines, rows: np.ndarray, decimal: str | None) -> str:
     body = _typical(lines, rows[len(rows) // 2 :])
     ends = [lines[k] for k in (*rows[:50], rows[-1])]
-    splits = {delimiter: [len(split(line, delimiter)) for line in body] for delimiter in "\t;|, "}
+    spaced = "".join(body).replace("\t", "\t ")
+    present = filter(spaced.__contains__, "\t;|, ")
+    splits = {delimiter: [len(split(line, delimiter)) for line in body] for delimiter in present}
     found = [each for each, widths in splits.items() if sum(w > 1 for w in widths) > len(body) / 2]
     if not found or (
         found[0] in ", "
@@ -295,12 +297,16 @@ def _top(
         if any(map(kinds.is_data, head)):
             break
     header, first = kinds.locate(head)
-    if header is not None and len(head[header]) == kinds.width:
+    names = [] if header is None else head[header]
+    full = len(names) == kinds.width
+    if full and all(names[1:]):
         return top, head
     # Weather services put their header behind a comment sign, just above the rows.
     above = comments[(comments < top[first]) & (comments > (top[first - 1] if first else -1))]
     hidden = [split(lines[k].lstrip("#%/ "), delimiter) for k in above[-2:]]
-    fits = kinds.width > 1 and any(len(row) == kinds.width for row in hidden)
+    # A spreadsheet pads every title and comment to the table's width.
+    wide = [row for row in hidden if len(row) == kinds.width and (all(row) or not full)]
+    fits = kinds.width > 1 and bool(wide)
     if fits or (first == 0 and _is_value(head[0][0])):
         return above[-2:].tolist() + top[first:], hidden + head[first:]
     return top, head

@@ -42,11 +42,9 @@ CODE = _names(_CODES)
 IDENTIFIER = _names(rf"{_CODES}|series")
 FLAG = _names(
     r"(.*[\W_])?([mqs]?flags?|qc|qualifiers?|qualification|sym|symbol|status|statut|attributes)"
-    r"|(data~)?(quality|qualit[eéä]t?|kvalitet|grade)(~code)?|.+_cd|codes|qn(_\d+)?"
+    r"|(data~)?(quality|qualit[eéä]t?|kvalitet|grade)(~code)?|.+_cd|codes"
     r"|.*(?-i:[a-z\d](Status|Flag))"
 )
-#: The name of a flag, if the rest of it is that of another column.
-_QUALITY_OF = _names(r"q_(.+)|(.+)_q")
 #: What tells rows of one station apart.
 FACTOR = _names(r"season|saison|month|quarter|week|weekday|day|hour|year|sector|direction|tz|zone")
 _POSITION = _names(r"(lat|latitude|lon|long|longitude|elev|elevation|altitude)( ?\(.*\))?")
@@ -79,8 +77,7 @@ def is_label(name: str, cells: Cells, time_columns: list[str]) -> bool:
     # Rows that were sorted by size keep their numbers.
     if _ROW.fullmatch(name) and is_whole(values) and (np.diff(np.sort(values)) == 1).all():
         return True
-    owner = _QUALITY_OF.fullmatch(name)
-    if FLAG.fullmatch(name) or (owner and (owner[1] or owner[2]) in cells.columns):
+    if FLAG.fullmatch(name) or (name.lower().endswith("_q") and name[:-2] in cells.columns):
         return (is_whole(values) or name in cells.bad) and values.nunique() <= _MOST_FLAGS
     named = any(each.fullmatch(name) for each in (STATION, PARAMETER, IDENTIFIER, _POSITION))
     named = named or name.lower().endswith("_id")

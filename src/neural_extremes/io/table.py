@@ -291,6 +291,7 @@ def read_table(
     marked, flagged = {mark.column: cells.series(mark.column) for mark in marks}, list[str]()
     peaks = flags.flagged_peaks(marked, marks) if cells.stated.annual else None
     kept, doubts = flags.without_flagged(marked, marks, flagged)
+    doubts |= flags.unflagged_copies(cells.columns, kept)
     cells = replace(cells, columns=cells.columns | kept)
     notes += flagged
 
@@ -306,11 +307,12 @@ def _measured(frame: pd.DataFrame, cells: Cells, used: list[str], notes: list[st
     """The columns of measurements: those that the format states, or else those that look it."""
     numbers = [name for name in frame if frame[name].dtype.kind == "f"]
     empty = [name for name in numbers if name not in cells.bad and frame[name].isna().all()]
-    stated = cells.stated.data
+    # A table that was saved again may have other names for its measurements, and row numbers.
+    stated = [name for name in cells.stated.data or () if name in frame] or numbers
     data = [
         name
         for name in numbers
-        if name not in empty and (name in stated if stated else not is_label(name, cells, used))
+        if name in stated and name not in empty and not is_label(name, cells, used)
     ]
     note_parts(data, notes)
     others = [name for name in frame if name not in data and name not in empty]
@@ -332,7 +334,8 @@ def _arranged(
     time = "none" if cells.stated.untimed else time
     times, used = None, list[str]()
     if time != "none":
-        chosen = find_column(time, cells.columns) if time else cells.stated.time
+        own = cells.stated.time if cells.stated.time in cells.columns else None
+        chosen = find_column(time, cells.columns) if time else own
         times, used = find_times(cells, chosen, date_order, notes)
     if times is not None:
         cells, times = unfold(cells, times, notes)
@@ -347,7 +350,7 @@ def _arranged(
     stated = cells.stated.keys
     # A table that was saved again may name its stations in a column of its own.
     if stated is not None and (not stated or stated[0] in frame):
-        keys = groups.parting(frame, stated)
+        keys = groups.stated_keys(frame, stated)
     elif by is None:
         keys = groups.find_keys(frame, data, years, notes)
     grouping = groups.Grouping(keys, years, cells.digits)

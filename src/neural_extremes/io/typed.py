@@ -22,9 +22,7 @@ def typed_cells(
     return type_columns(raw, range(1, len(raw) + 1), units, na, decimal, place="Row")
 
 
-def parquet_cells(
-    content: bytes, na: Sequence[str], decimal: str | None, notes: list[str]
-) -> Cells:
+def parquet_frame(content: bytes, notes: list[str]) -> pd.DataFrame:
     parquet, arrow = (need(name, "Parquet", "formats") for name in ("pyarrow.parquet", "pyarrow"))
     with decoding("Parquet"):
         file = parquet.ParquetFile(arrow.BufferReader(content))
@@ -38,5 +36,4 @@ def parquet_cells(
                 notes.append(f"Skipped column {field.name!r}, whose cells are lists or records.")
                 del raw[field.name]
         numbered = not any(raw.index.names) and raw.index.dtype.kind in "iu"
-        raw = raw.reset_index(drop=numbered, allow_duplicates=True)
-    return typed_cells(raw, {}, na, decimal)
+        return raw.reset_index(drop=numbered, allow_duplicates=True)

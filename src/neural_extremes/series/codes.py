@@ -4,9 +4,8 @@ import numpy as np
 
 #: NetCDF's default fill value.
 FILL = 9.969209968386869e36
-_CODES = np.sort(
-    [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768, 1e20]
-)
+_NINES = [99, 99.9, 99.99, 99.999, 99.9999, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999]
+_CODES = np.sort([*_NINES, 999999, 32767, 32768, 1e20])
 
 
 def is_code(values: np.ndarray) -> np.ndarray:

@@ -1,8 +1,8 @@
 """The UK Tide Gauge Network's files, from the British Oceanographic Data Centre.
 
-Specification: the network's description of its file format, at bodc.ac.uk. A row has a cycle's
-number, a date, a time, the level and often the residual, in metres. A letter may follow a value: N
-for a null one, M for an improbable one and T for an interpolated one.
+Specification: "NTSLF format", bodc.ac.uk/resources/delivery_formats/sea_level/ntslf_format. A row
+has a cycle's number, a date, a time, the level and often the residual, in metres. A letter may
+follow a value: N for a null one, M for an improbable one and T for an interpolated one.
 """
 
 import re

@@ -1,7 +1,7 @@
 """The daily flows of CAMELS, for the United States.
 
-Specification: the read-me of Newman et al. (2014), doi:10.5065/D6MW2F4D. A row has the gauge, the
-year, month and day, the flow in cubic feet per second and a flag.
+The layout is that of its files: a row has the gauge, the year, month and day, the flow and a flag.
+A missing flow is -999, with the flag M.
 """
 
 from neural_extremes.io.tables.format import Format

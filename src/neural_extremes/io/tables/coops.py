@@ -1,7 +1,6 @@
 """Water levels from the data API of NOAA's CO-OPS.
 
-Specification: api.tidesandcurrents.noaa.gov/api/prod/responseHelp.html. The columns beside the
-level are its standard deviation and flags.
+The layout is that of its files: the columns beside the level are its standard deviation and flags.
 """
 
 from neural_extremes.io.tables.format import Format

@@ -1,6 +1,6 @@
 """The station records of the Deutscher Wetterdienst's Climate Data Center.
 
-Specification: the description beside each data set, at opendata.dwd.de/climate_environment/CDC.
+The layout is that of its daily, hourly and ten-minute files, in which -999 is missing.
 """
 
 import re
@@ -16,12 +16,12 @@ _NO_MEASUREMENT = re.compile(
 
 def _interpret(cells: Cells, _: list[str]) -> Cells:
     data = tuple(name for name in cells.columns if not _NO_MEASUREMENT.fullmatch(name))
-    return cells.stating(data=data)
+    return cells.stating(data=data, keys=("STATIONS_ID",))
 
 
 DWD = Format(
     "DWD",
-    rb'(?i:"?STATIONS_ID"?[;,\t] *"?MESS_DATUM)',
+    columns=("STATIONS_ID|MESS_DATUM|QN_3|QN_4|QN_6|QN_8|QN_9",),
     missing=("-999",),
     interpret=_interpret,
 )

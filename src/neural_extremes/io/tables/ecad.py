@@ -9,11 +9,18 @@ from neural_extremes.io.flags import SUSPECT
 from neural_extremes.io.tables.format import Format
 
 
-def _interpret(cells: Cells, _: list[str]) -> Cells:
-    data = tuple(name for name in cells.columns if f"Q_{name}" in cells.columns)
+def _interpret(cells: Cells, notes: list[str]) -> Cells:
+    notes.append("The values are the file's own: rain and temperature are in tenths.")
+    data = tuple(name for name in cells.columns if not name.startswith(("Q_", "SOUID", "STAID")))
     for name in data:
         cells = cells.marking(SUSPECT, cells.holds(f"Q_{name}", "1"), name)
     return cells.stating(data=data, keys=("STAID",))
 
 
-ECAD = Format("ECA&D", columns=("SOUID", "DATE"), missing=("-9999",), interpret=_interpret)
+ECAD = Format(
+    "ECA&D",
+    columns=("SOUID|Q_RR|Q_TX|Q_TN|Q_TG|Q_FX|Q_FG", "RR|TX|TN|TG|FX|FG|DATE"),
+    capitals=True,
+    missing=("-9999",),
+    interpret=_interpret,
+)

@@ -1,8 +1,7 @@
 """The daily climate data of Environment and Climate Change Canada.
 
-Specification: the legend of its bulk downloads, at climate.weather.gc.ca. A flag follows each
-measurement, and is A or F if it was accumulated over several days. A day without a gust of 31 km/h
-may have "<31".
+Specification: the agency's legend of flags. One follows each measurement, and is A or F if that was
+accumulated over several days. A day without a gust of 31 km/h may have "<31".
 """
 
 from dataclasses import replace
@@ -14,6 +13,11 @@ from neural_extremes.io.flags import ACCUMULATED
 from neural_extremes.io.tables.format import Format
 
 _GUST = "Spd of Max Gust (km/h)"
+_FLAG_OF = {
+    "Total Rain (mm)": "Total Rain Flag",
+    "Total Snow (cm)": "Total Snow Flag",
+    "Total Precip (mm)": "Total Precip Flag",
+}
 
 
 def _without_bounds(cells: Cells, notes: list[str]) -> Cells:
@@ -30,10 +34,14 @@ def _without_bounds(cells: Cells, notes: list[str]) -> Cells:
 
 def _interpret(cells: Cells, notes: list[str]) -> Cells:
     cells = _without_bounds(cells, notes)
-    for name in ("Total Rain (mm)", "Total Snow (cm)", "Total Precip (mm)"):
-        flag = name.partition("(")[0] + "Flag"
+    for name, flag in _FLAG_OF.items():
         cells = cells.marking(ACCUMULATED, cells.holds(flag, "[AF]"), name)
     return cells
 
 
-DAILY = Format("Environment Canada", columns=("Date/Time", "Total Rain Flag"), interpret=_interpret)
+DAILY = Format(
+    "Environment Canada",
+    columns=("|".join([_GUST, *_FLAG_OF.values()]),),
+    others=tuple(_FLAG_OF),
+    interpret=_interpret,
+)

@@ -1,7 +1,7 @@
 """Readings of the Environment Agency's Hydrology API, for England.
 
-Specification: environment.data.gov.uk/hydrology/doc/reference. The ``quality`` of a reading is
-Good, Estimated, Suspect, Unchecked or Missing.
+The layout is that of its files: the ``quality`` of a reading is a word such as Good, Unchecked or
+Suspect, and ``dateTime`` has the clock time that ``date`` lacks.
 """
 
 from neural_extremes.io.cells import Cells
@@ -11,11 +11,12 @@ from neural_extremes.io.tables.format import Format
 
 def _interpret(cells: Cells, _: list[str]) -> Cells:
     cells = cells.marking(SUSPECT, cells.holds("quality", "Suspect"), "value")
-    return cells.stating(data=("value",), keys=("measure",))
+    return cells.stating(data=("value",), time="dateTime", keys=("measure",))
 
 
 HYDROLOGY = Format(
     "the Environment Agency",
-    columns=("measure", "date", "value", "completeness", "quality"),
+    columns=("value", "quality", "completeness|qcode"),
+    others=("measure", "dateTime"),
     interpret=_interpret,
 )

@@ -1,7 +1,7 @@
 """What it takes to describe a published format, and what several of them share."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Container, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +9,8 @@ import pandas as pd
 
 from neural_extremes.core.errors import InputError
 from neural_extremes.io.cells import Cells
+
+_WORD = re.compile(r"[^\W_]+")
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,11 @@ class Format:
         name: For the note.
         signature: A pattern that a line near the top of the file starts with. A format without
             one is known by its columns alone, also in a workbook or a Parquet file.
-        columns: Names that the table has, after any ``rewrite``.
+        columns: Names that the table has, after any ``rewrite``, in any case and punctuation.
+            Where one of several will do, bars part them. Ask for no more than tells the format
+            from others, since users drop the columns that they do not need.
+        others: Further names that ``interpret`` looks for.
+        capitals: Whether all of the agency's names are in capitals.
         encoding: That in which the agency writes the signature, if it is not UTF-8.
         delimiter: If it is fixed.
         decimal: The decimal mark, if it is fixed.
@@ -35,6 +41,8 @@ class Format:
     name: str
     signature: bytes = b""
     columns: tuple[str, ...] = ()
+    others: tuple[str, ...] = ()
+    capitals: bool = False
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
@@ -45,21 +53,30 @@ class Format:
     interpret: Callable[[Cells, list[str]], Cells] = lambda cells, _: cells
     rate: Callable[[bytes], float | None] = lambda _: None
 
-    def spelling(self, names: Iterable[str]) -> dict[str, str] | None:
-        """The format's name for each of a table's ``names``; None if it lacks the ``columns``.
+    def fits(self, plain_names: Container[str]) -> bool:
+        """Whether a table has the ``columns``, given its names in their ``plain`` form."""
+        return all(
+            any(plain(name) in plain_names for name in choices.split("|"))
+            for choices in self.columns
+        )
 
-        A table that was saved again may have PEAK_VA or Peak Va for peak_va, or the reverse.
-        """
-        joined = {name: name.replace(" ", "_") for name in names}
-        for spelled in (
-            {name: name for name in joined},
-            {name: word.lower() for name, word in joined.items()},
-            {name: word.upper() for name, word in joined.items()},
-        ):
-            own = set(spelled.values())
-            if len(own) == len(joined) and own >= set(self.columns):
-                return spelled
-        return None
+    def spelling(self, names: Collection[str]) -> dict[str, str]:
+        """The format's own name for each of a table's ``names`` that is written otherwise."""
+        spoken = [*"|".join(self.columns).split("|"), *self.others, *self.missing_by_column]
+        own = {plain(name): name for name in spoken if name}
+        if self.capitals:
+            own = {plain(name): name.upper() for name in names} | own
+        spelled: dict[str, str] = {}
+        for name in names:
+            meant = own.get(plain(name), name)
+            if meant not in names and meant not in spelled.values():
+                spelled[name] = meant
+        return spelled
+
+
+def plain(name: str) -> str:
+    """What is left of a name when it is saved again: peak_va may become PEAK.VA or Peak Va."""
+    return "_".join(_WORD.findall(name)).casefold()
 
 
 def with_top(content: bytes, end: int, top: bytes) -> bytes:
@@ -86,7 +103,10 @@ class Records:
         filled = [k for k, line in enumerate(lines) if line.strip() and line[:1] != b"#"]
         for k in filled:
             if not pattern.match(lines[k]):
-                raise InputError(f"Line {k + 1} is no record of {name}. Correct or remove it.")
+                raise InputError(
+                    f"Line {k + 1} is no record of {name}, whose fields stand in fixed columns. "
+                    "Correct or remove it, or use the file as the agency gives it."
+                )
         text = b"".join(lines[k][:width].ljust(width) for k in filled)
         return cls(np.frombuffer(text, np.uint8).reshape(-1, width), np.array(filled) + 1)
 

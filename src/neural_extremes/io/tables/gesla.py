@@ -1,12 +1,14 @@
 """The tide gauge records of GESLA, the Global Extreme Sea Level Analysis.
 
-Specification: the comments that head each file, and "Format" at gesla.org. A row has a date, a
-time, the level in metres and its quality: 3 for a doubtful value, 4 for a wrong one and 5 for a
-missing one. The last column is 0 for a value that is not to be used for extremes.
+Specification: "Format", on the project's site, and the comments that head each file. A row has a
+date, a time, the level in metres and its quality: 3 for a doubtful value, 4 for a wrong one and 5
+for a missing one. The last column is 0 for a value that is not to be used for extremes.
 """
 
 import re
+from dataclasses import replace
 
+from neural_extremes.core.errors import InputError
 from neural_extremes.io.cells import Cells
 from neural_extremes.io.flags import SUSPECT, WRONG
 from neural_extremes.io.tables.format import Format, with_top
@@ -17,6 +19,13 @@ _LEVEL, _QUALITY = "column 3", "column 4"
 
 def _as_table(content: bytes, _: list[str]) -> bytes:
     """The last of the comments is no header."""
+    heads = content[: content.find(b"\n", content.rfind(b"#"))] if b"#" in content else b""
+    sites = {name.strip(b" ,;\t") for name in re.findall(rb"\n#.SITE.NAME(.*)", heads)}
+    if len(sites) > 1:
+        raise InputError(
+            f"The file joins the records of {len(sites)} sites, which its rows do not tell apart. "
+            "Read each site from a file of its own."
+        )
     comments = re.match(rb"(?:\s*#.*\n)*", content)
     return with_top(content, comments.end(), b"") if comments and comments.end() else content
 
@@ -39,3 +48,5 @@ GESLA = Format(
     rewrite=_as_table,
     interpret=_interpret,
 )
+#: Split into cells by a spreadsheet, comments and all.
+SAVED = replace(GESLA, signature=rb"#[,;\t]FORMAT[,;\t]VERSION", delimiter=None, decimal=None)

@@ -19,8 +19,9 @@ _FAILED = Flag("failed_check", "having failed a check of quality", unsure=True)
 _START = rb"[A-Z]{2}[\w-]{9}[12]\d{3}(?:0[1-9]|1[0-2])[A-Z][A-Z\d]{3}[ \d-]{4}\d"
 _WIDTH = 269
 _MISSING = -9999
+_IN_TENTHS = "The values are the file's own: rain, temperature and wind are in tenths."
 #: Kinds of weather, times of day, directions, and totals over several days with their counts.
-_NO_SERIES = re.compile(r"W[TV]\d\d|PGTM|FMTM|WDF.|AWDR|D[AW]..|MD..")
+_NO_SERIES = re.compile(r"W[TV]\d\d|PGTM|FMTM|WDF.|AWDR|D[AW](?:EV|PR|SF|TN|TX|WM)|MD..")
 _UNITS = {"PRCP": "0.1 mm", "SNOW": "mm", "SNWD": "mm"}
 _UNITS |= dict.fromkeys(["TMAX", "TMIN", "TAVG", "TOBS"], "0.1 °C")
 _UNITS |= dict.fromkeys(["AWND", "WSF1", "WSF2", "WSF5", "WSFG", "WSFI", "WSFM"], "0.1 m/s")
@@ -64,13 +65,17 @@ def _read(content: bytes, _: list[str]) -> Cells:
     return cells
 
 
+def _series(cells: Cells) -> tuple[str, ...]:
+    return tuple(name for name in cells.columns if not _NO_SERIES.fullmatch(name))
+
+
 def _elements(cells: Cells, notes: list[str]) -> Cells:
-    notes.append("The values are the file's own: rain, temperature and wind are in tenths.")
-    data = tuple(name for name in cells.columns if not _NO_SERIES.fullmatch(name))
-    return cells.with_units(_UNITS).stating(data=data, time="date", keys=("station",))
+    notes.append(_IN_TENTHS)
+    return cells.with_units(_UNITS).stating(data=_series(cells), time="date", keys=("station",))
 
 
-def _by_station(cells: Cells, _: list[str]) -> Cells:
+def _by_station(cells: Cells, notes: list[str]) -> Cells:
+    notes.append(_IN_TENTHS)
     cells = cells.marking(_FAILED, cells.holds("column 6", "."), "column 4")
     return cells.stating(data=("column 4",), time="column 2", keys=("column 1", "column 3"))
 
@@ -79,7 +84,7 @@ def _with_attributes(cells: Cells, _: list[str]) -> Cells:
     for name in cells.columns:
         # The three flags share one cell, parted by commas.
         cells = cells.marking(_FAILED, cells.holds(f"{name}_ATTRIBUTES", "^.?,[A-Z],"), name)
-    return cells
+    return cells.stating(data=_series(cells))
 
 
 DLY = Format("GHCN-Daily", _START, read=_read, interpret=_elements)
@@ -91,6 +96,7 @@ BY_STATION = Format(
 )
 WITH_ATTRIBUTES = Format(
     "GHCN-Daily",
-    rb'"?STATION"?,.*DATE"?,.*\b(?:PRCP|TMAX)_ATTRIBUTES\b(?!.*FRSHTT)',
+    columns=("|".join(f"{element}_ATTRIBUTES" for element in _UNITS),),
+    capitals=True,
     interpret=_with_attributes,
 )

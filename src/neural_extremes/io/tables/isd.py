@@ -1,15 +1,17 @@
 """NOAA's Integrated Surface Database of hourly reports, as fixed records or as CSV.
 
-Specification: the Federal Climate Complex's "Data documentation for Integrated Surface Data",
-ncei.noaa.gov/data/global-hourly/doc. Values are in tenths, and all nines if missing. A quality code
-follows each: 2 and 6 mean suspect, 3 and 7 erroneous.
+Specification: the Federal Climate Complex's "Data documentation for Integrated Surface Data".
+Values are in tenths, and all nines if missing. A quality code follows each: 2 and 6 mean suspect,
+3 and 7 erroneous. Rain with the condition 4 ends a period over which it was accumulated.
 """
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from neural_extremes.io.cells import Cells
-from neural_extremes.io.flags import SUSPECT, WRONG
+from neural_extremes.io.flags import ACCUMULATED, SUSPECT, WRONG
 from neural_extremes.io.tables.format import Format, Records
 
 _START = rb"\d{4}\w{6}\d{5}[12]\d{11}\w[+-]\d{5}[+-]\d{6}.{5}[+-]\d{4}.{54}"
@@ -20,7 +22,7 @@ _MEASUREMENTS = {
     "wind_speed": ("WND", "m/s", r"^\d{3},.,.,(?!9999)(\d{4}),(.)"),
     "temperature": ("TMP", "°C", r"^(?!\+9999)([+-]\d{4}),(.)"),
     "sea_level_pressure": ("SLP", "hPa", r"^(?!99999)(\d{5}),(.)"),
-    "rain_1h": ("AA1", "mm", r"^01,(?!9999)(\d{4}),.,(.)"),
+    "rain_1h": ("AA1", "mm", r"^01,(?!9999)(\d{4}),(.,.)"),
 }
 #: Rain over up to four periods leads the additional fields. Each has a name and eight columns.
 _RAIN = {"AA1": 109, "AA2": 120, "AA3": 131, "AA4": 142}
@@ -58,12 +60,20 @@ def _interpret(cells: Cells, notes: list[str]) -> Cells:
                 parts = parts.fillna(cells.words(other).str.extract(pattern))
             # A special report gives the rain so far of an hour that a routine one will give whole.
             parts = parts.mask(pd.Series(cells.holds("REPORT_TYPE", "FM-16")), axis=0)
+        codes = parts[1].fillna("")
         cells = cells.with_columns({name: parts[0].astype(float) / 10}).with_units({name: unit})
-        cells = cells.marking(SUSPECT, parts[1].isin(["2", "6"]).to_numpy(), name)
-        cells = cells.marking(WRONG, parts[1].isin(["3", "7"]).to_numpy(), name)
+        cells = cells.marking(SUSPECT, codes.str.contains("[26]$").to_numpy(bool), name)
+        cells = cells.marking(WRONG, codes.str.contains("[37]$").to_numpy(bool), name)
+        cells = cells.marking(ACCUMULATED, codes.str.startswith("4,").to_numpy(bool), name)
     notes.append("Wind speed, temperature, pressure and hourly rain were taken from their fields.")
     return cells.stating(data=tuple(_MEASUREMENTS), time="DATE", keys=("STATION",))
 
 
 RECORDS = Format("NOAA ISD", _START, read=_read)
-CSV = Format("NOAA ISD", columns=("DATE", "REPORT_TYPE", "WND"), decimal=".", interpret=_interpret)
+CSV = Format(
+    "NOAA ISD", columns=("REPORT_TYPE", "WND"), capitals=True, decimal=".", interpret=_interpret
+)
+#: With some columns dropped, a temperature and its code would pass for a number with a comma.
+SOME_FIELDS = replace(
+    CSV, signature=rb'.*,"(?:[+-]\d{4}|\d{3},\d,\w,\d{4}),\w"', columns=("WND|TMP",)
+)

@@ -1,14 +1,15 @@
 """Met Éireann's historical station data.
 
-Specification: the key at the top of each file. Every column called ``ind`` is an indicator for the
-measurement after it.
+The layout is that of its files: every column called ``ind`` is an indicator for the measurement
+after it.
 """
 
 import re
 
+from neural_extremes.io.cells import Cells
 from neural_extremes.io.tables.format import Format
 
-_HEADER = rb"date,ind,.*"
+_HEADER = rb"date,ind,.*,ind,.*"
 
 
 def _as_table(content: bytes, _: list[str]) -> bytes:
@@ -18,4 +19,11 @@ def _as_table(content: bytes, _: list[str]) -> bytes:
     return re.sub(rb"(?m)^" + _HEADER, named, content, count=1)
 
 
+def _without_numbered(cells: Cells, _: list[str]) -> Cells:
+    """Other programs number the indicators, as ind.1 and ind.2."""
+    data = (name for name in cells.columns if not re.fullmatch(r"ind([._]\d+)?", name))
+    return cells.stating(data=tuple(data))
+
+
 MET_EIREANN = Format("Met Éireann", _HEADER, delimiter=",", rewrite=_as_table)
+SAVED = Format("Met Éireann", columns=("ind.1", "rain|wdsp"), interpret=_without_numbered)

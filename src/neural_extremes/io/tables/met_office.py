@@ -11,8 +11,8 @@ from neural_extremes.io.tables.format import Format
 
 def _as_table(content: bytes, notes: list[str]) -> bytes:
     notes.append("Values marked as estimated or provisional were kept.")
-    marks = rb"(?mi)(?<=[\d-])[*#$]+|[ \t]+provisional.*|^ +degC +degC.*|^site closed.*"
+    marks = rb"(?mi)(?<=[\d-])[*#$]+|[ \t]+provisional.*|^ *degC +degC.*|^site closed.*"
     return re.sub(marks, b"", content)
 
 
-STATION_DATA = Format("Met Office", rb" +yyyy +mm +tmax +tmin", delimiter=" ", rewrite=_as_table)
+STATION_DATA = Format("Met Office", rb" *yyyy +mm +tmax +tmin", delimiter=" ", rewrite=_as_table)

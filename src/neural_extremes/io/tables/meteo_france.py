@@ -1,7 +1,7 @@
 """Météo-France's basic climatological data, from daily to every six minutes.
 
-Specification: the list of fields beside each data set, at meteo.data.gouv.fr. The quality of a
-measurement, such as ``RR``, is in ``QRR``, where 2 marks a doubtful value.
+Specification: the agency's list of quality codes. The quality of a measurement, such as ``RR``, is
+in ``QRR``, where 2 marks a doubtful value.
 """
 
 from neural_extremes.io.cells import Cells
@@ -20,4 +20,9 @@ def _interpret(cells: Cells, _: list[str]) -> Cells:
     return cells.stating(data=data, time=time, keys=("NUM_POSTE",))
 
 
-METEO_FRANCE = Format("Météo-France", columns=_OF_STATION, interpret=_interpret)
+METEO_FRANCE = Format(
+    "Météo-France",
+    columns=("NUM_POSTE|NOM_USUEL|AAAAMMJJ|AAAAMMJJHH",),
+    capitals=True,
+    interpret=_interpret,
+)

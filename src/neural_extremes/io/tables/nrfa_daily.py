@@ -29,5 +29,9 @@ def _as_table(content: bytes, _: list[str]) -> bytes:
 
 
 SERIES = Format(
-    "NRFA time series", rb'"?dataType"?[,;\t] ?"?parameter', columns=("flag",), rewrite=_as_table
+    "NRFA time series",
+    rb'"?dataType"?[,;\t] ?"?parameter',
+    columns=("flag",),
+    rewrite=_as_table,
+    interpret=lambda cells, _: cells.stating(data=tuple(cells.columns)[1:2], keys=()),
 )

@@ -1,7 +1,7 @@
 """The peak flow files of the UK National River Flow Archive, which come in sections.
 
-Specification: "WINFAP files", nrfa.ceh.ac.uk/peak-flow-dataset. A ``.AM`` file has annual maxima
-and a ``.PT`` file peaks over a threshold. A water day, and so a water year, starts at 09:00.
+The layout is that of its files for WINFAP. A ``.AM`` file has annual maxima and a ``.PT`` file
+peaks over a threshold. A water day, and so a water year, starts at 09:00.
 """
 
 import re
@@ -30,7 +30,7 @@ def _sections(lines: list[bytes]) -> dict[str, list[int]]:
             if section == "values" and section in sections:
                 raise InputError(f"Line {k + 1} starts a second list of peaks. Keep one in a file.")
             sections.setdefault(section, [])
-        elif line.strip():
+        elif line.strip(b" ,\t"):
             sections.setdefault(section, []).append(k)
     if not sections.get("values"):
         raise InputError("The file lists no peaks. Check the export that made it.")
@@ -57,9 +57,15 @@ def _period(line: bytes) -> Period:
     return _moment(first), _moment(last) + pd.Timedelta(days=int(b":" not in last))
 
 
+def _periods(lines: list[bytes], rows: list[int]) -> list[Period]:
+    """A line may list several pairs."""
+    pairs = (re.findall(rb"[^,]+(?:,[^,]+)?", lines[k].strip(b", \t")) for k in rows)
+    return [_period(pair) for each in pairs for pair in each]
+
+
 def _rejected(lines: list[bytes], sections: dict[str, list[int]]) -> set[int]:
     """The lines of the peaks in periods that the file rejects."""
-    periods = [_period(lines[k]) for k in sections.get("rejected", [])]
+    periods = _periods(lines, sections.get("rejected", []))
     times = {k: _moment(lines[k].split(b",")[0]) for k in sections["values"] if periods}
     return {k for k, time in times.items() if any(start <= time < end for start, end in periods)}
 
@@ -109,7 +115,7 @@ def _rate(content: bytes) -> float | None:
         return None
     days = pd.date_range(*_record_period(lines, sections), inclusive="left")
     lost = np.zeros(len(days), bool)
-    for start, end in (_period(lines[k]) for k in unseen):
+    for start, end in _periods(lines, unseen):
         lost |= (days >= start) & (days < end)
     kept = set(sections["values"]) - _rejected(lines, sections)
     peaks = sum(not re.match(rb"[^,]*,\s*(-9999|,|$)", lines[k]) for k in kept)

@@ -1,8 +1,8 @@
 """The monthly and annual mean sea levels of the Permanent Service for Mean Sea Level.
 
 Specification: "Individual station data and plot notes", psmsl.org/data/obtaining/notes.php. A row
-has the time, the level in mm, the days missing, and three digits whose last is 1 if the value needs
-attention. A month is written as year + (month - 0.5) / 12.
+has the time, the level in mm, the days missing (for a year, Y or N), and three digits whose last is
+1 if the value needs attention. A month is written as year + (month - 0.5) / 12.
 """
 
 import numpy as np
@@ -32,7 +32,7 @@ def _interpret(cells: Cells, notes: list[str]) -> Cells:
 
 PSMSL = Format(
     "PSMSL",
-    rb" *[12]\d{3}(?:\.\d{4})?; *-?\d+; *(?:\d\d?|[YN]);[01]{3} *$",
+    rb" *[12]\d{3}(?:\.\d(?:417|250?|083|917|750?|583); *-?\d+; *\d\d?|; *-?\d+;[YN]);[01]{1,3} *$",
     (_TIME, _LEVEL, _ATTENTION),
     delimiter=";",
     decimal=".",

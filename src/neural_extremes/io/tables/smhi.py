@@ -1,6 +1,6 @@
 """The station records of the Swedish Meteorological and Hydrological Institute.
 
-Specification: the CSV data of its API for observations, opendata.smhi.se/apidocs/metobs.
+The layout is that of the CSV files of its API for observations.
 """
 
 import re

@@ -1,11 +1,13 @@
 """The US Geological Survey's table of annual peaks, as RDB or saved in any other form.
 
-Specification: the fields and the qualification codes that head each of its RDB files, and Flynn,
-Kirby and Hummel (2006), User's manual for program PeakFQ, Techniques and Methods 4-B4, appendix B.
+Specification: the fields and the qualification codes that head each of its RDB files.
 """
+
+from dataclasses import replace
 
 from neural_extremes.io import flags
 from neural_extremes.io.cells import Cells
+from neural_extremes.io.roles import is_label
 from neural_extremes.io.tables.format import Format
 
 #: These say what kind of flood it was, so they hold for its stage too.
@@ -19,6 +21,7 @@ ALTERED = flags.Flag(
     kept=True,
 )
 WATER_YEARS = "USGS lists a peak for each water year, which starts in October."
+_OTHERS = ("site_no", "peak_dt", "peak_tm", "peak_cd", "gage_ht", "gage_ht_cd", "year_last_pk")
 
 
 def _whole_dates(cells: Cells) -> Cells:
@@ -28,18 +31,31 @@ def _whole_dates(cells: Cells) -> Cells:
     return cells.with_dates("peak_dt", cells.words("peak_dt"))
 
 
+def _flows(cells: Cells) -> list[str]:
+    """The column of flows or, if it was renamed, all that are not the agency's own."""
+    if "peak_va" in cells.columns:
+        return ["peak_va"]
+    numbers = [name for name, each in cells.columns.items() if each.dtype.kind == "f"]
+    added = [name for name in numbers if name not in _OTHERS and not name.startswith("ag_")]
+    return [name for name in added if not is_label(name, cells, [])]
+
+
 def _interpret(cells: Cells, notes: list[str]) -> Cells:
     notes.append(WATER_YEARS)
     cells = _whole_dates(cells).as_text("peak_cd", "gage_ht_cd")
+    flows = _flows(cells)
     for code, flag in OF_FLOOD.items():
-        cells = cells.marking(flag, cells.holds("peak_cd", code), "peak_va", "gage_ht")
+        cells = cells.marking(flag, cells.holds("peak_cd", code), *flows, "gage_ht")
     for code, flag in CENSORED.items():
-        cells = cells.marking(flag, cells.holds("peak_cd", code), "peak_va")
+        cells = cells.marking(flag, cells.holds("peak_cd", code), *flows)
     cells = cells.marking(flags.LESS_THAN, cells.holds("gage_ht_cd", "4"), "gage_ht")
     # Codes 5 and 6 are regulation or diversion; C is urbanisation, mining or channel works.
-    cells = cells.marking(ALTERED, cells.holds("peak_cd", "[56C]"), "peak_va")
-    data = cells.stated.data or ("peak_va", "gage_ht")
+    cells = cells.marking(ALTERED, cells.holds("peak_cd", "[56C]"), *flows)
+    data = cells.stated.data or (*flows, "gage_ht")
     return cells.stating(data=data, time="peak_dt", keys=("site_no",), annual=True)
 
 
-PEAKS = Format("USGS annual peaks", columns=("peak_dt", "peak_va"), interpret=_interpret)
+PEAKS = Format(
+    "USGS annual peaks", columns=("peak_dt", "peak_va"), others=_OTHERS, interpret=_interpret
+)
+CODED = replace(PEAKS, columns=("peak_cd",), others=(*_OTHERS, "peak_va"))

@@ -1,7 +1,7 @@
 """The tab-delimited RDB files of the US Geological Survey's National Water Information System.
 
-Specification: "About tab-delimited (RDB) output", at waterdata.usgs.gov, and the comments that
-head each file. A row of names is followed by one of widths, such as ``10d``.
+Specification: the comments that head each file. A row of names is followed by one of widths, such
+as ``10d``.
 """
 
 import re
@@ -10,6 +10,8 @@ from neural_extremes.core.errors import InputError
 from neural_extremes.io.tables.format import Format
 
 _WIDTHS = rb"#?\d+[sdn](?:\t\d+[sdn])+[ \t]*$"
+#: Without names above it, such a row may be a header of durations: 1d, 2d and so on.
+_BELOW_NAMES = rb"[^\t\n]*\t.*\n(?=.*[sn])" + _WIDTHS
 _NO_VALUE = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Rat", "Mnt", "Fld", "Tst", "***")
 #: Hours east of Greenwich, by the codes in ``tz_cd``.
 _ZONES = {"UTC": 0, "GMT": 0, "AST": -4, "ADT": -3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5}
@@ -43,7 +45,9 @@ def _as_table(content: bytes, _: list[str]) -> bytes:
     return _merge_sites(content.split(b"\n"), headers) if len(headers) > 1 else content
 
 
-RDB = Format("USGS RDB", _WIDTHS, delimiter="\t", decimal=".", missing=_NO_VALUE, rewrite=_as_table)
+RDB = Format(
+    "USGS RDB", _BELOW_NAMES, delimiter="\t", decimal=".", missing=_NO_VALUE, rewrite=_as_table
+)
 ZONED = Format(
     "USGS instantaneous values",
     columns=("tz_cd",),

@@ -1,7 +1,7 @@
 """The US Geological Survey's WATSTORE cards of annual peaks, which PeakFQ reads.
 
-Specification: Flynn, Kirby and Hummel (2006), User's manual for program PeakFQ, Techniques and
-Methods 4-B4, appendix B. The first column gives a card's type, and type 3 holds an annual peak.
+Specification: the columns that ``readWATSTORE`` takes, in the Survey's R package peakfq. The first
+column gives a card's type, and type 3 holds an annual peak. A year without a month is a water year.
 The cards become the table of ``usgs_peaks``.
 """
 
@@ -15,6 +15,8 @@ from neural_extremes.io.tables.format import Format, Records
 #: A station's number may have a suffix, as in 06185500.10, and a date may lack its day or month.
 _PEAK = rb"3[ \w.-]{15}[12]\d{3}[ \d]{4}"
 _SIGNATURE = rb"3(?= ?\w\d{6})[ \w.-]{15}[12]\d{3}(?:[01]\d|  )(?:[0-3]\d|  )[ \d.]{6}[\d.]"
+#: The first card shows a file whose peaks have lost their columns, with codes joined to the flows.
+_AGENCY_CARD = rb"Z\d{8}[ ,;\t.\d]+USGS"
 #: Cards about the station, options for PeakFQ, and comments.
 _OTHER_CARD = rb"(?m)^[ZHNYI2*].*"
 _LESSER_PEAK = rb"(?m)^4.*"
@@ -42,4 +44,4 @@ def _read(content: bytes, notes: list[str]) -> Cells:
     return cells.only(_ORDER).stating(data=("peak_va",))
 
 
-WATSTORE = Format("USGS WATSTORE", _SIGNATURE, read=_read)
+WATSTORE = Format("USGS WATSTORE", _SIGNATURE + b"|" + _AGENCY_CARD, read=_read)

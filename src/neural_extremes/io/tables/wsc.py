@@ -1,8 +1,8 @@
 """The historical downloads of the Water Survey of Canada, and of its Data Explorer.
 
-Specification: the help on downloads at wateroffice.ec.gc.ca, and each file's title. ``PARAM`` is 1
-for flow in m3/s and 2 for level in m. A ``SYM`` follows each value: A for part of a day, B for
-ice, D for dry, E for an estimate and R for a revision. All such values are kept.
+The layout is that of its files, whose title says that ``PARAM`` is 1 for flow in m3/s and 2 for
+level in m. A ``SYM`` follows each value, such as B for ice or E for an estimate. All such values
+are kept.
 """
 
 import re
@@ -16,7 +16,7 @@ from neural_extremes.io.cells import Cells
 from neural_extremes.io.dates import MONTHS
 from neural_extremes.io.tables.format import Format
 
-_HEADER = rb' ?"? ?ID"?([,;\t])"?PARAM"?\1.*'
+_HEADER = rb' ?"? ?ID"?([,;\t])"?PARAM"?\1.*(?:SYM|MM--).*'
 _MONTHS = [month.title() for month in MONTHS]
 _VALUES = ("Value", "Flow", "Level", "MAX", "MIN", *_MONTHS)
 _KEYS = ("ID", "PARAM")
@@ -30,8 +30,6 @@ def _named(header: re.Match[bytes]) -> bytes:
         owners = [each for each in values if (each == k - 1 if name == b"SYM" else each > k)]
         if len(values) > 1 and owners and name in (b"SYM", b"MM--DD", b"HH:MM"):
             names[k] = names[owners[0]] + b" " + name
-        elif name == b"DD" and len(values) == 1:
-            names[k] = b"doy"
     return header[1].join(names)
 
 
@@ -55,7 +53,7 @@ def _by_day(cells: Cells) -> Cells:
         row, month = divmod(int(impossible.argmax()), 12)
         raise cells.error(row, _MONTHS[month], "stands on a day that does not exist. Correct it")
     real = dates.dropna().sort_values(kind="stable").index.to_numpy()
-    columns = {name: cells.series(name).iloc[real // 12] for name in _KEYS}
+    columns = {name: cells.series(name).iloc[real // 12] for name in _KEYS if name in cells.columns}
     columns |= {"Date": dates[real], "Value": pd.Series(values[real])}
     columns = {name: each.reset_index(drop=True) for name, each in columns.items()}
     return replace(cells, columns={**columns}, bad={}, lines=np.asarray(cells.lines)[real // 12])
@@ -65,7 +63,15 @@ def _interpret(cells: Cells, notes: list[str]) -> Cells:
     notes.append("PARAM 1 is flow in m3/s, and PARAM 2 is water level in m.")
     if {"YEAR", "DD", *_MONTHS} <= set(cells.columns):
         cells = _by_day(cells)
+    elif "DD" in cells.columns and not {"MM", "Month"} & set(cells.columns):
+        cells = cells.renamed({"DD": "doy"})
     return cells.stating(data=_VALUES, keys=_KEYS)
 
 
-WSC = Format("the Water Survey of Canada", _HEADER, _KEYS, rewrite=_as_table, interpret=_interpret)
+SAVED = Format(
+    "the Water Survey of Canada",
+    columns=("PARAM", "SYM"),
+    others=("ID", "YEAR", "Month", "MM", "DD", *_VALUES),
+    interpret=_interpret,
+)
+WSC = replace(SAVED, signature=_HEADER, columns=_KEYS, rewrite=_as_table)
