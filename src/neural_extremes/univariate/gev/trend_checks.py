@@ -67,9 +67,10 @@ def check_trend(
         return [*_Forms.of(residuals, own, zero[rows], trend.scaling), *_step(residuals, trend)]
 
     with np.errstate(all="ignore"):
-        *arrays, score, jump, year = map_slices(read, *steady.shape, parallel=True)
+        *arrays, score, jump, year = map_slices(read, len(steady), steady.shape[1], parallel=True)
         forms = _Forms(*arrays)
-        one_sign = ~((trend.maxima < 0).any(axis=1) & (trend.maxima > 0).any(axis=1))[part.rows]
+        maxima = trend.maxima[part.rows]
+        one_sign = np.fmin.reduce(maxima, axis=1) * np.fmax.reduce(maxima, axis=1) >= 0
         other_slope, evidence = forms.compared(pools, one_sign)
 
         low, high = (each[part.rows] for each in trend.ranges())
