@@ -1,5 +1,6 @@
 import copy
 import pickle
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -15,27 +16,29 @@ TABLE = pd.DataFrame(Logistic(0.6, 3).sample(600, "gumbel", 1), columns=list("ab
 GPD = stats.genpareto(0.1)
 
 
-@pytest.fixture(scope="module")
-def short_records():
+@cache
+def short_records(quantile):
     options = {"given": 0, "constrain": False, "bootstrap": 40, "confidence": 0.8}
     return [
-        nex.fit_conditional(GPD.rvs((300, 2), seed), seed=seed, **options) for seed in range(60)
+        nex.fit_conditional(GPD.rvs((300, 2), seed), margin_quantile=quantile, seed=seed, **options)
+        for seed in range(60)
     ]
 
 
-def test_an_interval_misses_a_true_level_as_often_above_as_below(short_records):
+@pytest.mark.parametrize("quantile", [None, 0.9])
+def test_an_interval_misses_a_true_level_as_often_above_as_below(quantile):
     # With the tails as refitted, the truth is above nearly half of these 80% intervals.
     medians = [
         fit.conditional_quantile(0.5, given=0, above_quantile=0.998, draws=1000)
-        for fit in short_records
+        for fit in short_records(quantile)
     ]
     truth = GPD.isf(0.001)
     assert np.mean([each.upper[0] < truth for each in medians]) < 0.2
     assert np.mean([each.lower[0] > truth for each in medians]) < 0.2
 
 
-def test_the_margins_posterior_covers_a_rare_probability_and_no_collapse_is_silent(short_records):
-    found = [fit.probability({0: GPD.isf(1e-4)}) for fit in short_records]
+def test_a_gpds_posterior_covers_a_rare_probability_and_no_collapse_is_silent():
+    found = [fit.probability({0: GPD.isf(1e-4)}) for fit in short_records(0.9)]
     # These are 80% intervals.
     assert 0.7 < np.mean([each.lower <= 1e-4 <= each.upper for each in found]) < 0.95
     assert np.mean([each.value < 1e-5 and not each.notes for each in found]) < 0.1

@@ -141,7 +141,7 @@ def fit_conditional(
         >>> model = nex.fit_conditional({"Upper": flows[:, 0], "Lower": flows[:, 1]}, per_year=10)
         >>> years = model.return_period({"Upper": 220, "Lower": 220})
         >>> print(f"Once in {years.value:.0f} years, {years.lower:.0f} to {years.upper:.0f}")
-        Once in 15 years, 9 to 23
+        Once in 15 years, 9 to 26
         >>> list(model.event_set(years=100))
         ['Upper', 'Lower']
     """
