@@ -110,7 +110,7 @@ def fit_tail(
         >>> rain = np.random.default_rng(0).exponential(10, 30 * 365)
         >>> level = nex.fit_tail(rain, per_year=365).return_level(100)
         >>> print(f"{level.value:.0f}, from {level.lower:.0f} to {level.upper:.0f}")
-        104, from 92 to 120
+        103, from 91 to 127
     """
     from neural_extremes.neural.checkpoint import choose_estimator
 
