@@ -61,6 +61,16 @@ def maxima():
     return pd.DataFrame(floods, years, [NAME, "b", "=c", "d"])
 
 
+def with_droughts():
+    floods = maxima()[[NAME, "b"]] + 200
+    floods.iloc[::6, 0] /= 20
+    return floods
+
+
+def low_flows():
+    return pd.Series(np.random.default_rng(0).weibull(1.2, 30), maxima().index, name=NAME)
+
+
 def warming():
     return pd.Series(np.linspace(0, 1, 30) ** 2, maxima().index, name=NAME)
 
@@ -211,6 +221,9 @@ KINDS = {
     ),
     "occurrence": (rain_regression, at_a_place),
     "binned_mle": (partial(binned, method="mle"), lambda model: model.lock_point(100)),
+    # The kinds from here on are not in format 2.
+    "low_outliers": (lambda: nex.fit_gev(with_droughts()), both_levels),
+    "low_flows": (lambda: nex.fit_gev(low_flows(), tail="lower"), both_levels),
 }
 
 

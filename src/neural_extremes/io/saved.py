@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from neural_extremes.neural.estimator import Estimator
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: The array that holds the state's JSON. The header of a safetensors file has a limited size.
 _STATE = "state.json"
 _RESULT_NAMES = {f"neural_extremes.{path}": name for name, path in RESULTS.items()}
