@@ -111,3 +111,11 @@ class TestFits:
         for parameter in damaged.network.head.parameters():
             parameter.data += 0.3
         assert np.mean(nex.fit_tail(values, estimator=damaged).status == "unlike_record") > 0.5
+
+
+def test_a_joint_fit_names_a_gauge_that_runs_in_summer_alone():
+    days = pd.date_range("1990", periods=12 * 365)
+    table = pd.DataFrame(np.random.default_rng(9).gumbel(size=(len(days), 2)), days, ["a", "b"])
+    table.loc[~days.month.isin([5, 6, 7, 8, 9]), "b"] = np.nan
+    with pytest.warns(nex.FitWarning, match="Some months of 'b' were observed"):
+        assert nex.fit_conditional(table).status == "seasonal_gaps"

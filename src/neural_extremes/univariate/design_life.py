@@ -1,8 +1,12 @@
 """Whether the covariates that a user gives can be those of each year of a structure's life."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
 from neural_extremes.core.errors import InputError, warn
+from neural_extremes.series.times import numeric_labels
 from neural_extremes.univariate.trend import Trend
 
 #: The life that a message shows, where the user's own cannot be guessed.
@@ -16,12 +20,33 @@ def check_life(given: object, covariates: np.ndarray, trend: Trend) -> None:
     Each value counts as one year. So a start and an end would make a life of two years, and a
     level that is far too low.
     """
+    _check_index(getattr(given, "indexes", {}).values() or [getattr(given, "index", None)])
     if len(covariates) > 2 and not np.ptp(covariates):
         return  # One climate, held for so many years.
     if _counts_years(trend):
         _check_years(covariates, spelled_out=isinstance(given, range))
     elif len(covariates) <= 2:
         _check_short(covariates, as_span=isinstance(given, tuple))
+
+
+def _check_index(indexes: Iterable[Any]) -> None:
+    """A path that names its own years, as a scenario's does, must have a value for each."""
+    for index in indexes:
+        years = np.asarray(index.year) if hasattr(index, "year") else _year_labels(index)
+        if years is None or (np.diff(np.sort(years)) == 1).all():
+            continue
+        first, last = int(years.min()), int(years.max())
+        raise InputError(
+            f"at= takes one value for each year of the structure's life, but these {len(years)} "
+            f"values run from {first} to {last}. Give the mean of each year, and interpolate over "
+            f"the years that are missing: for a Series by year, path.reindex(range({first}, "
+            f"{last + 1})).interpolate()."
+        )
+
+
+def _year_labels(index: Any) -> np.ndarray | None:
+    labels = numeric_labels(index) if hasattr(index, "nlevels") else None
+    return labels if labels is not None and ((labels > 1500) & (labels < 3000)).all() else None
 
 
 def _counts_years(trend: Trend) -> bool:

@@ -168,6 +168,13 @@ _FORMS = (
 BETTER_FORM = _finding(
     "other_form", Severity.DOUBT, "The other trend_form (--trend-form) fits better. " + _FORMS
 )
+CHANGING_SPREAD = _finding(
+    "spread",
+    Severity.DOUBT,
+    "The spread of the extremes changes with the covariate in a way that this trend_form does not "
+    "describe, here or over the site's group. The change of rare levels may be far off. Try the "
+    "other trend_form (--trend-form), or fit the earlier and the later years apart.",
+)
 SHORT_END = _finding(
     "end_point",
     Severity.DOUBT,

@@ -65,3 +65,19 @@ def test_another_covariate_may_repeat_but_needs_more_than_its_ends():
     level = fit.design_level(0.1, at=[1.5, 1.2, 1.5, 1.5]).value
     least, most = (fit.at(each).design_level(0.1, years=4).value for each in (1.2, 1.5))
     assert least < level < most
+
+
+@pytest.mark.parametrize(
+    "index", [range(2030, 2081, 10), pd.date_range("2030", periods=612, freq="MS")]
+)
+@pytest.mark.parametrize("form", [pd.Series, lambda path: xr.DataArray(path, dims="time")])
+def test_a_path_by_decade_or_by_month_is_no_life(index, form):
+    fit = nex.fit_gev(MAXIMA, trend=pd.Series(np.linspace(0, 1.2, 70) ** 2, YEARS))
+    path = pd.Series(np.linspace(1.3, 2, len(index)), index)
+    with pytest.raises(nex.InputError, match=r"from 2030 to 2080.*range\(2030, 2081\)"):
+        fit.design_level(0.1, at=form(path))
+    by_year = path.groupby(getattr(index, "year", path.index)).mean()
+    level = fit.design_level(0.1, at=form(by_year.reindex(range(2030, 2081)).interpolate()))
+    assert level.value == pytest.approx(
+        fit.design_level(0.1, at=np.linspace(1.3, 2, 51)).value, 1e-3
+    )

@@ -300,3 +300,14 @@ def test_questions_that_do_not_suit_the_fit_are_refused():
         steady.design_level(0.1, at=[2030])
     with pytest.raises(nex.InputError, match="only one of the two"):
         steady.design_level(0.1)
+
+
+@pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
+@pytest.mark.parametrize("form", ["shift", "scale"])
+def test_a_pool_shows_a_spread_that_grows_alone(form):
+    scatter = stats.genextreme.rvs(-0.1, 0, 30, (60, 300), random_state=4)
+    options = {"trend": "time", "trend_form": form, "pool": np.arange(300) // 15}
+    growing = nex.fit_gev(100 + scatter * 2 ** np.linspace(-1, 0, 60)[:, None], **options)
+    assert np.mean(growing.status == "ok") < 0.06
+    assert "spread" in growing.status
+    assert np.mean(nex.fit_gev(100 + scatter, **options).status == "spread") < 0.06

@@ -189,7 +189,9 @@ def fit_conditional(
     )
     model, settings = fit_table(events.values, sites, settings, confidence, margin)
     found = [
-        *column_findings(values, list(map(repr, names)), raw.index, peaks=events.values),
+        *column_findings(
+            values, list(map(repr, names)), raw.index, peaks=events.values, seasons=True
+        ),
         *screening.margin_doubts(model.margin, names),
         *doubts,
         *screening.findings(model, events.values, settings),

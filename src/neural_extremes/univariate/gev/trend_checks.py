@@ -33,6 +33,10 @@ _AS_WELL = -2.0
 _BETTER = 3.5
 #: Two changes of a level differ if by more than this share of the larger, and of the scale.
 _MATERIAL_SHARE = 0.25
+#: The spread changes if the score across the fitted form is this large, for a group and for one
+#: of its sites. The change must also be this long: about a seventh of the scale over the record.
+_SPREAD_SCORES = (2.6, 3.3)
+_SPREAD_LENGTH = 0.055
 #: A step needs so many years on each side, a score this large, and a height of so many scales.
 _STEP_YEARS = 5
 _STEP_SCORE = 3.5
@@ -73,6 +77,8 @@ def check_trend(
         one_sign = np.fmin.reduce(maxima, axis=1) * np.fmax.reduce(maxima, axis=1) >= 0
         other_slope, evidence = forms.compared(pools, one_sign)
 
+        spreading = forms.spreading(pools)
+
         low, high = (each[part.rows] for each in trend.ranges())
         ends = np.column_stack([low, high]) - forms.reference
         level = level_at(np.array(_HUNDRED_YEARS), estimates) - zero
@@ -85,6 +91,7 @@ def check_trend(
     masks = {
         found.STEP: (score > _STEP_SCORE) & (np.abs(jump) > _STEP_HEIGHT),
         found.BETTER_FORM: better,
+        found.CHANGING_SPREAD: spreading & ~better,
         found.OTHER_FORM: differs & (evidence > _AS_WELL) & ~better,
     }
     unit = sign * part.unit[:, 0]
@@ -180,10 +187,27 @@ class _Forms(NamedTuple):
         other = self.length * self.cosine + self.sine * over_group(score) / over_group(self.years)
         distance = np.square(self.length - other * self.cosine) + np.square(other * self.sine)
         evidence = over_group(score * other * self.sine - self.years * distance / 2)
-        together = np.square(pools.sums(np.where(counted, self.terms, 0))).sum(axis=1)
-        apart = over_group(np.vecdot(self.terms, self.terms)[:, None])[:, 0]
-        inflation = np.maximum(together[pools.group_of] / apart, 1)
+        inflation = _inflation(np.where(counted, self.terms, 0), pools)[pools.group_of]
         return other / self.other_unit, evidence[:, 0] / inflation
+
+    def spreading(self, pools: Pools) -> np.ndarray:
+        """Which series, or their groups, change across the fitted form beyond doubt."""
+        terms = np.nan_to_num(self.terms)
+        own = np.hstack([terms.sum(axis=1, keepdims=True), self.years])
+        group = pools.sums(own)[pools.group_of]
+        inflation = _inflation(terms, pools)[pools.group_of]
+
+        def clear(sums: np.ndarray, score: np.ndarray | float) -> np.ndarray:
+            total, years = sums.T
+            return np.abs(total) > np.maximum(score * np.sqrt(years), _SPREAD_LENGTH * years)
+
+        return clear(group, _SPREAD_SCORES[0] * np.sqrt(inflation)) | clear(own, _SPREAD_SCORES[1])
+
+
+def _inflation(terms: np.ndarray, pools: Pools) -> np.ndarray:
+    """By how much shared storms raise the variance of each group's summed scores."""
+    together = np.square(pools.sums(terms)).sum(axis=1)
+    return np.maximum(together / pools.sums(np.vecdot(terms, terms)[:, None])[:, 0], 1)
 
 
 def _scores(rarity: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
