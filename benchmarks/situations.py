@@ -159,6 +159,14 @@ def regulated_river(rng):
     return Climate(steady(released), length(rng), ordinary=steady(flows), turn=spill)
 
 
+def floodplain(rng):
+    """A river's stage, which rises a quarter to three fifths as fast once it is over its banks."""
+    stages = np.exp(rng.uniform(0.25, 0.45) * normal())
+    bank = np.interp(np.log(DAYS * rng.uniform(1.5, 8)), RARITIES, stages)
+    spread_out = np.minimum(stages, bank + rng.uniform(0.25, 0.6) * (stages - bank))
+    return Climate(steady(spread_out), length(rng), ordinary=steady(stages))
+
+
 def low_outliers(rng):
     """In 4% to 25% of the years the river all but fails."""
     flows = steady(river(rng)[0])
@@ -275,6 +283,7 @@ SITUATIONS = (
     *COMMON,
     bounded_tail,
     regulated_river,
+    floodplain,
     hurricanes,
     snowmelt_and_rain,
     strong_seasons,
