@@ -20,12 +20,12 @@ from scipy import special, stats
 from situations import CLEAN, COMMON, DAYS, RARITIES, SITUATIONS
 
 import neural_extremes as nex
+from neural_extremes.regression.binned.fit import season_edges
 
 PERIODS = np.array([100, 1000])
 SITES = 10
 #: Between the normal scores of any two sites on one day.
 CORRELATION = 0.6
-SEASONS = {"season": [0, 90, 180, 270]}
 
 
 @cache
@@ -128,6 +128,11 @@ def of_series(fit, form="daily", records=200, **options):
     return Model(fitted, records=records, tails=("upper", "lower"))
 
 
+def binned(storms):
+    """With the seasons that the contour command takes."""
+    return nex.fit_binned(storms, "a", bins=season_edges(storms.season))
+
+
 def regression(storms):
     rate = len(storms) / storms.attrs["years"]
     return nex.fit_regression(storms[["a", "season"]], "a", cyclic={"season": 360}, per_year=rate)
@@ -142,7 +147,7 @@ FITS = {
     "trend": of_series(nex.fit_gev, trend="time"),
     "joint": Model(lambda record: nex.fit_conditional(record.pair), level_of_one, 50),
     "both": Model(lambda record: nex.fit_conditional(record.pair), periods_of_both, 50),
-    "binned": Model(lambda record: nex.fit_binned(record.storms, "a", bins=SEASONS)),
+    "binned": Model(lambda record: binned(record.storms)),
     "additive": Model(lambda record: regression(record.storms)),
 }
 

@@ -118,6 +118,20 @@ def binned(**options):
         )
 
 
+def heavy_sector():
+    """Storms from one quarter have a tail of their own."""
+    rng = np.random.default_rng(0)
+    direction = rng.uniform(0, 360, 600)
+    height = (
+        2
+        + rng.weibull(1.5, 600)
+        + (direction < 90) * (rng.random(600) < 0.1) * rng.exponential(4, 600)
+    )
+    storms = pd.DataFrame({NAME: height, "direction": direction})
+    with patch("neural_extremes.regression.binned.posterior._MARGIN_DRAWS", 40):
+        return nex.fit_binned(storms, NAME, bins={"direction": [0, 90]}, per_year=20, bootstrap=20)
+
+
 def level(fit):
     return fit.return_level([20, 100])
 
@@ -223,6 +237,7 @@ KINDS = {
     "binned_mle": (partial(binned, method="mle"), lambda model: model.lock_point(100)),
     # The kinds from here on are not in format 2.
     "low_outliers": (lambda: nex.fit_gev(with_droughts()), both_levels),
+    "far_tail": (heavy_sector, level),
     "low_flows": (lambda: nex.fit_gev(low_flows(), tail="lower"), both_levels),
 }
 

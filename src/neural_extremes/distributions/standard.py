@@ -9,7 +9,10 @@ import numpy as np
 
 def _nonzero(shape: np.ndarray) -> np.ndarray:
     # expm1 and log1p are exact for so small an argument, so this gives the limit at shape 0.
-    return np.where(shape == 0, np.float32(1e-20), shape)
+    zero = shape == 0
+    if np.ndim(zero) and not zero.any():
+        return shape
+    return np.where(zero, np.float32(1e-20), shape)
 
 
 def standard_level(rarity: np.ndarray, shape: np.ndarray) -> np.ndarray:

@@ -63,13 +63,24 @@ def as_dry_years(
     The networks of regions take such a pile for dry years. With a ``covariate``, outliers are
     those that lie far below its trend.
     """
-    low = _below_gap(maxima, step, significance)
-    if covariate is not None:
-        # The error of a rough trend can blur a gap, and a true trend can both blur and make one.
-        steady = maxima - _rough_trend(maxima, covariate)
-        low &= _are_lowest(steady, low).sum(axis=1, keepdims=True) == low.sum(axis=1, keepdims=True)
-        low = _are_lowest(maxima, low | _below_gap(steady, step, significance))
-    return np.where(low, np.fmin.reduce(maxima, axis=1, keepdims=True), maxima), low.sum(axis=1)
+
+    def found(maxima: np.ndarray, step: np.ndarray) -> list[np.ndarray]:
+        low = _below_gap(maxima, step, significance)
+        if covariate is not None:
+            steady = maxima - _rough_trend(maxima, covariate)
+            under_trend = _below_gap(steady, step, significance)
+            rows = np.flatnonzero((low | under_trend).any(axis=1))
+            # A rough trend's error can blur a gap, and a true trend can both blur and make one.
+            confirmed = (_are_lowest(steady[rows], low[rows]) == low[rows]).all(axis=1)
+            either = (low[rows] & confirmed[:, None]) | under_trend[rows]
+            low[rows] = _are_lowest(maxima[rows], either)
+        return [low]
+
+    (low,) = map_rows(found, maxima, step, budget=2**18)
+    rows, years = np.nonzero(low)
+    tied = maxima.copy()
+    tied[rows, years] = np.fmin.reduce(maxima[rows], axis=1)
+    return tied, np.bincount(rows, minlength=len(maxima))
 
 
 def _below_gap(values: np.ndarray, step: np.ndarray, significance: float) -> np.ndarray:
@@ -93,22 +104,23 @@ def _counted(sample: np.ndarray, step: np.ndarray, significance: float) -> np.nd
     below = np.arange(1, int(_MOST_SHARE * years) + 1)
     window = np.minimum((years - below) // 2, below + _WINDOW)
     limit = window * np.expm1(np.log(len(below) / significance) / window)
+    gaps = np.diff(sample[:, : len(below) + 1]) - step
 
     def too_wide(rows: np.ndarray | slice, shape: np.ndarray) -> np.ndarray:
-        values, places = sample[rows], standard_level(gumbel, shape)
-        gap = values[:, below] - values[:, below - 1] - step[rows]
+        places, values, gap = standard_level(gumbel, shape), sample[rows], gaps[rows]
         rise = values[:, below + window] - values[:, below] + step[rows] / 2
         usual = (places[:, below] - places[:, below - 1]) / (
             places[:, below + window] - places[:, below]
         )
-        among = (values[:, below - 1] - values[:, :1]) / np.maximum(below - 1, 1)
-        return (gap > np.maximum(limit * usual * rise, _APART * among)) & (rise > 0)
+        return (gap > limit * usual * rise) & (rise > 0)
 
     outliers = np.zeros(len(sample), np.intp)
     # The heaviest tail has the narrowest gaps, so most samples need no shape of their own.
     rows = np.flatnonzero(too_wide(slice(None), np.full((1, 1), _SHAPE_LIMITS[1])).any(axis=1))
     if len(rows):
         found = too_wide(rows, _upper_shape(sample[rows], step[rows], gumbel))
+        among = (sample[rows, : len(below)] - sample[rows, :1]) / np.maximum(below - 1, 1)
+        found &= gaps[rows] > _APART * among
         outliers[rows] = (found * below).max(axis=1)
     return outliers
 
@@ -125,13 +137,13 @@ def _upper_shape(sample: np.ndarray, step: np.ndarray, gumbel: np.ndarray) -> np
 
 def _rough_trend(maxima: np.ndarray, covariate: np.ndarray) -> np.ndarray:
     """The line through the upper parts of the years of low and of high covariate."""
-    path = np.where(np.isnan(maxima), np.nan, covariate)
-    path = path - np.nanmean(path, axis=1, keepdims=True)
+    present, known = ~np.isnan(maxima), np.nan_to_num(covariate)
+    high = known > (present @ known / present.sum(axis=1))[:, None]
     ends = []
-    for half in (path <= 0, path > 0):
+    for half in (present & ~high, present & high):
         count = half.sum(axis=1, keepdims=True)
-        ordered = np.sort(np.where(half, maxima, np.nan), axis=1)
-        centre = np.where(half, path, 0).sum(axis=1, keepdims=True) / count
+        ordered = np.sort(np.where(half, maxima, np.inf), axis=1)
+        centre = (half @ known)[:, None] / count
         ends.append((centre, np.take_along_axis(ordered, count * 3 // 5, axis=1)))
     (before, first), (after, second) = ends
-    return path * (second - first) / (after - before)
+    return (known - before) * ((second - first) / (after - before))

@@ -23,9 +23,12 @@ def judge_own_fit(
 ) -> tuple[Masks, Columns]:
     """Judge the GEV of each sorted sample's own L-moments, leaving out its ``dry`` lowest years."""
     if dry is not None and dry.any():
-        places = np.arange(sample.shape[1]) + dry[:, None]
-        kept = np.take_along_axis(sample, places.clip(max=sample.shape[1] - 1), axis=1)
-        sample, count = np.where(places < count[:, None], kept, np.nan), count - dry
+        rows = np.flatnonzero(dry)
+        places = np.arange(sample.shape[1]) + dry[rows, None]
+        kept = sample[rows[:, None], places.clip(max=sample.shape[1] - 1)]
+        sample = sample.copy()
+        sample[rows] = np.where(places < count[rows, None], kept, np.nan)
+        count = count - dry
     mean, l_scale, third = sample_lmoments(sample, count)[..., None]
     judged = (count >= _FEWEST_YEARS) & (l_scale[:, 0] > 0)
     l_scale = np.where(judged[:, None], l_scale, np.nan)
@@ -48,6 +51,7 @@ def judge_sites(
     all sites share may show in only some of their records. A site that is ``unlike`` its group
     borrows little, so the estimates must be as close to its record as its own would be.
     """
+    sample = sample.astype(np.float32)
     masks, facts = judge_own_fit(sample, count, step, dry)
     failing = masks[found.POOR_FIT] | masks[found.UNLIKE_RECORD]
     present = pools.members >= 0
@@ -55,15 +59,20 @@ def judge_sites(
     suspect = (present & failing[pools.members]).sum(axis=1) >= enough
 
     # The network does not follow the lowest values, so they are not held against it.
-    place = np.arange(sample.shape[1])
-    ignored = place < np.maximum(dry, count // 4)[:, None]
-    below = np.minimum((place + 0.5) / count[:, None], 0.999)
-    upper_part = np.where(ignored, level_at(-np.log(-np.log(below)), estimates), sample)
+    ignored = np.maximum(dry, count // 4)
+    rows, place = np.nonzero(np.arange(ignored.max()) < ignored[:, None])
+    below = np.minimum((place + 0.5) / count[rows], 0.999).astype(np.float32)
+    upper_part = sample.copy()
+    by_value = {name: each[:, 0].astype(np.float32)[rows] for name, each in estimates.items()}
+    upper_part[rows, place] = level_at(-np.log(-np.log(below)), by_value)
     fit = GEVFamily(), estimates, upper_part, count, step, 0 * step
     given, given_facts = judge_law(*fit, own=False, loose_end=True)
     if unlike.any():
-        strict = judge_law(*fit, loose_end=True)[0]
-        given = {each: np.where(unlike, strict[each], given[each]) for each in given}
+        theirs = {name: each[unlike] for name, each in estimates.items()}
+        described = upper_part[unlike], count[unlike], step[unlike], 0 * step[unlike]
+        strict, _ = judge_law(GEVFamily(), theirs, *described, loose_end=True)
+        for finding, mask in strict.items():
+            given[finding][unlike] = mask
     for finding, names in _QUOTED.items():
         facts |= {name: np.where(given[finding], given_facts[name], facts[name]) for name in names}
         masks[finding] |= given[finding]

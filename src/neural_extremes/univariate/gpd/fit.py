@@ -27,6 +27,8 @@ from neural_extremes.univariate.steadiness import TrendTest
 
 #: The share of a chosen threshold's exceedances that are fitted alone too, for the intervals.
 _HIGHER_SHARE = 1 / 3
+#: And the most of them. A third of a long record's still lies far below its design levels.
+_MOST_HIGHER = 150
 
 
 @stays_lazy
@@ -182,7 +184,7 @@ def _with_higher_threshold(part: FittedRows, columns: Columns, fitter: SampleFit
     """The ``part``, with the same method's fit to its top exceedances beside its own."""
     sample, count, step = (columns[name][part.rows] for name in ("sample", "events", "step"))
     least = max(LEAST_EXCEEDANCES, fitter.least)
-    wanted = np.maximum(_HIGHER_SHARE * count, least).astype(np.intp)
+    wanted = np.maximum(np.minimum(_HIGHER_SHARE * count, _MOST_HIGHER), least).astype(np.intp)
     smallest = from_top(sample, count, wanted[:, None])
     following = np.fmax.reduce(np.where(sample < smallest, sample, np.nan), axis=1)
     # Too few exceedances, or ties at the top, leave the threshold where it is.

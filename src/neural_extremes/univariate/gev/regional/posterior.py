@@ -153,7 +153,7 @@ def gev_parameters(
     """The GEV with this median, and this rise over the next ``RARITY_STEP``."""
     rarity = shape.dtype.type(MEDIAN_RARITY)
     step = shape.dtype.type(RARITY_STEP)
-    shape = np.where(shape == 0, 1e-20, shape)
+    shape = np.where(zero, 1e-20, shape) if (zero := shape == 0).any() else shape
     # Each is the shape times a standard level.
     to_median = np.expm1(shape * rarity)
     beyond = np.expm1(shape * step)
