@@ -13,7 +13,7 @@ def test_the_demo_explains_the_numbers_that_it_prints(capsys):
     assert max(map(len, lines)) <= 100
 
     rainfall = [list(map(int, each)) for each in re.findall(r"(\d+) \((\d+) to (\d+)\)", printed)]
-    assert [each[0] for each in rainfall[::2]] == [89, 107]
+    assert [each[0] for each in rainfall[::2]] == [92, 107]
     assert all(low < value < high for value, *_ in rainfall for _, low, high in rainfall)
     by_lmoments, alone, pooled = map(int, re.findall(r"(\d+)%$", printed, re.MULTILINE))
     assert pooled < alone < by_lmoments

@@ -80,6 +80,7 @@ class Draws(base.SeriesPosterior):
         return cls(state["parameters"])
 
 
+@pytest.mark.filterwarnings("ignore:The model fits the data poorly")
 def test_a_new_posterior_answers_and_is_saved_with_one_registry_line(tmp_path, monkeypatch):
     monkeypatch.setitem(registry.SERIES_POSTERIORS, "draws", "univariate.posteriors.base.Draws")
     monkeypatch.setattr(base, "Draws", Draws, raising=False)

@@ -161,6 +161,10 @@ class JointFitter:
         )
         if trend is None:
             return judged
+        # Years of drought follow no trend, and say nothing of its form.
+        some = np.flatnonzero(low_years)
+        dry = cleaned[some] == np.fmin.reduce(cleaned[some], axis=1, keepdims=True)
+        steady[some] = np.where(dry, np.nan, steady[some])
         return self._trend_checked(judged, steady, {**estimates, "slope": slope[0]}, among_rows)
 
     def _trend_checked(
