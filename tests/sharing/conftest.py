@@ -129,7 +129,9 @@ def heavy_sector():
     )
     storms = pd.DataFrame({NAME: height, "direction": direction})
     with patch("neural_extremes.regression.binned.posterior._MARGIN_DRAWS", 40):
-        return nex.fit_binned(storms, NAME, bins={"direction": [0, 90]}, years=30, bootstrap=20)
+        return nex.fit_binned(
+            storms, NAME, bins={"direction": [0, 90, 360]}, years=30, bootstrap=20
+        )
 
 
 def level(fit):
