@@ -7,8 +7,8 @@ the two have the same quantile function.
 import numpy as np
 
 
-def _nonzero(shape: np.ndarray) -> np.ndarray:
-    # expm1 and log1p are exact for so small an argument, so this gives the limit at shape 0.
+def nonzero_shape(shape: np.ndarray) -> np.ndarray:
+    """With 1e-20 for 0. expm1 and log1p are exact for so small an argument, and give the limit."""
     zero = shape == 0
     if np.ndim(zero) and not zero.any():
         return shape
@@ -17,13 +17,13 @@ def _nonzero(shape: np.ndarray) -> np.ndarray:
 
 def standard_level(rarity: np.ndarray, shape: np.ndarray) -> np.ndarray:
     """``(exp(shape * rarity) - 1) / shape``."""
-    shape = _nonzero(shape)
+    shape = nonzero_shape(shape)
     with np.errstate(over="ignore"):
         return np.expm1(shape * rarity) / shape
 
 
 def standard_rarity(level: np.ndarray, shape: np.ndarray) -> np.ndarray:
     """The inverse of :func:`standard_level`: infinite at and beyond an end point."""
-    shape = _nonzero(shape)
+    shape = nonzero_shape(shape)
     with np.errstate(divide="ignore"):
         return np.log1p(np.maximum(shape * level, -1)) / shape

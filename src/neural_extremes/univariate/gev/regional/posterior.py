@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from neural_extremes.core.chunks import map_arrays, map_slices
 from neural_extremes.core.result import State
+from neural_extremes.distributions.standard import nonzero_shape
 from neural_extremes.numerics.roots import rising_root
 from neural_extremes.simulators.regions import MEDIAN_RARITY, RARITY_STEP
 from neural_extremes.univariate.climates import ROOT_TOLERANCE, DesignLevel, in_climate, moved
@@ -153,7 +154,7 @@ def gev_parameters(
     """The GEV with this median, and this rise over the next ``RARITY_STEP``."""
     rarity = shape.dtype.type(MEDIAN_RARITY)
     step = shape.dtype.type(RARITY_STEP)
-    shape = np.where(zero, 1e-20, shape) if (zero := shape == 0).any() else shape
+    shape = nonzero_shape(shape)
     # Each is the shape times a standard level.
     to_median = np.expm1(shape * rarity)
     beyond = np.expm1(shape * step)
