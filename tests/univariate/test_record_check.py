@@ -1,4 +1,5 @@
 import copy
+import re
 
 import numpy as np
 import pandas as pd
@@ -119,3 +120,15 @@ def test_a_joint_fit_names_a_gauge_that_runs_in_summer_alone():
     table.loc[~days.month.isin([5, 6, 7, 8, 9]), "b"] = np.nan
     with pytest.warns(nex.FitWarning, match="Some months of 'b' were observed"):
         assert nex.fit_conditional(table).status == "seasonal_gaps"
+
+
+@pytest.mark.filterwarnings("ignore::neural_extremes.FitWarning")
+def test_a_pooled_site_that_fails_is_told_of_a_rank_that_fails():
+    maxima = np.where(np.arange(2000) % 20 < 2, regulated(inflows(40, 2000)), inflows(40, 2000))
+    fit = nex.fit_gev(maxima, pool=np.arange(2000) // 20)
+    notes = " ".join(" ".join(fit.notes_for(site)) for site in range(0, 2000, 20))
+    quoted = re.findall(r"expects (\S+) events to reach a level that (\d+) reached", notes)
+    expected, passes = np.array(quoted, float).T
+    chance = stats.beta.cdf(expected / 40, passes, 41 - passes)
+    assert len(chance) > 50
+    assert np.minimum(chance, 1 - chance).max() < 0.15

@@ -65,14 +65,16 @@ def judge_sites(
     upper_part = sample.copy()
     by_value = {name: each[:, 0].astype(np.float32)[rows] for name, each in estimates.items()}
     upper_part[rows, place] = level_at(-np.log(-np.log(below)), by_value)
-    fit = GEVFamily(), estimates, upper_part, count, step, 0 * step
-    given, given_facts = judge_law(*fit, own=False, loose_end=True)
+    described = upper_part, count, step, 0 * step
+    given, given_facts = judge_law(GEVFamily(), estimates, *described, own=False, loose_end=True)
     if unlike.any():
         theirs = {name: each[unlike] for name, each in estimates.items()}
         described = upper_part[unlike], count[unlike], step[unlike], 0 * step[unlike]
-        strict, _ = judge_law(GEVFamily(), theirs, *described, loose_end=True)
+        strict, strict_facts = judge_law(GEVFamily(), theirs, *described, loose_end=True)
         for finding, mask in strict.items():
             given[finding][unlike] = mask
+        for name, fact in strict_facts.items():
+            given_facts[name][unlike] = fact
     for finding, names in _QUOTED.items():
         facts |= {name: np.where(given[finding], given_facts[name], facts[name]) for name in names}
         masks[finding] |= given[finding]
